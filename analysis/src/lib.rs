@@ -1,0 +1,1 @@
+//! Entropies, complexity, word statistics and plots of a sequence.

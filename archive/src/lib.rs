@@ -1,0 +1,1 @@
+//! Histone's stores and sealed files, and reading from them.

@@ -1,0 +1,1 @@
+//! A distributed genome compressor: exact, small, with region reads.

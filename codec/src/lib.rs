@@ -1,0 +1,1 @@
+//! Histone's compression methods, and the parse and coding of one chunk.

@@ -1,0 +1,1 @@
+//! Histone's coordinator: shards, plans, schedules and merges.

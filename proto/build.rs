@@ -1,0 +1,3 @@
+//! Generates the messages and services.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! Histone's gRPC protocol.

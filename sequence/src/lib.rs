@@ -1,0 +1,1 @@
+//! Splits sequence files into bases and side streams, and joins them back exactly.

@@ -1,0 +1,1 @@
+//! Histone's worker: turns tasks into results for a coordinator.
