@@ -1,0 +1,67 @@
+//! The part of a file that one chunk holds.
+
+use crate::{Bases, Error, Result, Stream, StreamKind, Summary, varint};
+
+/// The most bases that the splitter puts in a piece, whatever it is asked for.
+pub const MAX_PIECE_BASES: usize = 1 << 26;
+
+/// A part of a file, which joins to its bytes with no help from the other parts.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Piece {
+    /// The A, C, G and T (or U) of its records, end to end.
+    pub bases: Bases,
+    /// All else, in order of kind. Empty streams are left out.
+    pub streams: Vec<Stream>,
+    /// Its sizes and checksum.
+    pub summary: Summary,
+}
+
+/// What tells one file's content from another's.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Content {
+    /// The length.
+    pub bytes: u64,
+    /// The XXH3 hash of 128 bits.
+    pub hash: u128,
+}
+
+impl Piece {
+    /// The bytes that its bases and streams take in memory.
+    pub fn heap_bytes(&self) -> usize {
+        self.bases.as_packed().len() + self.streams.iter().map(|stream| stream.bytes.len()).sum::<usize>()
+    }
+
+    /// The form for the wire and the spool. Nothing in it is compressed.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut out = Vec::with_capacity(self.heap_bytes() + 256);
+        self.summary.write(&mut out);
+        varint::write(&mut out, self.bases.len() as u64);
+        out.extend_from_slice(self.bases.as_packed());
+        varint::write(&mut out, self.streams.len() as u64);
+        for stream in &self.streams {
+            out.push(stream.kind.id());
+            varint::write_bytes(&mut out, &stream.bytes);
+        }
+        out
+    }
+
+    /// Reads what [`Piece::to_bytes`] wrote. This checks the framing; [`crate::join`] checks the content.
+    pub fn from_bytes(mut bytes: &[u8]) -> Result<Self> {
+        let summary = Summary::read(&mut bytes)?;
+        Self::parse(summary, bytes).ok_or(Error::Damaged("its bases and streams cannot be told apart"))
+    }
+
+    fn parse(summary: Summary, mut input: &[u8]) -> Option<Self> {
+        let len = varint::read(&mut input).filter(|&len| len <= summary.residues)? as usize;
+        let bases = Bases::from_packed(input.split_off(..len.div_ceil(4))?.to_vec(), len)?;
+        let mut streams: Vec<Stream> = Vec::new();
+        for _ in 0..varint::read(&mut input)? {
+            let kind = StreamKind::from_id(*input.split_off_first()?)?;
+            if streams.iter().any(|stream| stream.kind == kind) {
+                return None;
+            }
+            streams.push(Stream { kind, bytes: varint::read_bytes(&mut input)?.to_vec() });
+        }
+        input.is_empty().then_some(Self { bases, streams, summary })
+    }
+}

@@ -1,0 +1,109 @@
+//! What is known of a piece without its bases and streams.
+
+use crate::{Error, Result, varint};
+
+/// The most bytes that a piece joins to. Its residues and records are fewer still.
+pub const MAX_PIECE_BYTES: usize = 1 << 30;
+
+/// What the text of a piece is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// FASTA of DNA or RNA, or bare bases.
+    #[default]
+    Fasta,
+    /// FASTA of proteins, which has no bases.
+    Protein,
+    /// FASTQ.
+    Fastq,
+    /// Anything else, which has no records.
+    Opaque,
+}
+
+/// How the text of a piece is written in the file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Encoding {
+    /// As it is.
+    #[default]
+    Bytes,
+    /// As little-endian UTF-16. The streams hold UTF-8.
+    Utf16Le,
+    /// As big-endian UTF-16. The streams hold UTF-8.
+    Utf16Be,
+}
+
+/// The sizes, checksum and flags of a piece.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Summary {
+    /// The length of the joined bytes.
+    pub input_bytes: u64,
+    /// Their XXH3 hash of 64 bits.
+    pub checksum: u64,
+    /// The number of sequence letters: bases, N, gaps, amino acids and so on.
+    pub residues: u64,
+    /// The number of records whose header is in this piece.
+    pub records: u64,
+    /// What the text is.
+    pub format: Format,
+    /// How the text is written.
+    pub encoding: Encoding,
+    /// Whether residues come before the first header. They belong to the last record of the pieces
+    /// before, or to a record with no name if there is none.
+    pub continues: bool,
+    /// Whether the first residue is in lower case.
+    pub starts_lower: bool,
+    /// Whether the first residues are written with U for T.
+    pub starts_uracil: bool,
+}
+
+impl Summary {
+    /// Appends the stored form, of 12 bytes or more.
+    pub fn write(&self, out: &mut Vec<u8>) {
+        out.push(
+            self.format as u8
+                | (self.encoding as u8) << 2
+                | u8::from(self.continues) << 4
+                | u8::from(self.starts_lower) << 5
+                | u8::from(self.starts_uracil) << 6,
+        );
+        varint::write(out, self.residues);
+        varint::write(out, self.input_bytes.wrapping_sub(self.residues));
+        varint::write(out, self.records);
+        out.extend_from_slice(&self.checksum.to_le_bytes());
+    }
+
+    /// Takes a summary off the front of `input`, and checks it against the limits.
+    pub fn read(input: &mut &[u8]) -> Result<Self> {
+        let summary = Self::parse(input).ok_or(Error::Damaged("the summary cannot be read"))?;
+        summary.check()?;
+        Ok(summary)
+    }
+
+    fn parse(input: &mut &[u8]) -> Option<Self> {
+        let flags = usize::from(*input.split_off_first().filter(|&&flags| flags < 0x80)?);
+        let residues = varint::read(input)?;
+        Some(Self {
+            residues,
+            input_bytes: varint::read(input)?.checked_add(residues)?,
+            records: varint::read(input)?,
+            checksum: u64::from_le_bytes(input.split_off(..8)?.try_into().ok()?),
+            format: [Format::Fasta, Format::Protein, Format::Fastq, Format::Opaque][flags & 3],
+            encoding: *[Encoding::Bytes, Encoding::Utf16Le, Encoding::Utf16Be].get(flags >> 2 & 3)?,
+            continues: flags & 1 << 4 != 0,
+            starts_lower: flags & 1 << 5 != 0,
+            starts_uracil: flags & 1 << 6 != 0,
+        })
+    }
+
+    /// After this, every count fits a `u32`.
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.input_bytes > MAX_PIECE_BYTES as u64 {
+            return Err(Error::Damaged("it is larger than the limit of 1 GiB"));
+        }
+        if self.residues.saturating_add(self.records) > self.input_bytes {
+            return Err(Error::Damaged("it has more residues and records than bytes"));
+        }
+        Ok(())
+    }
+}

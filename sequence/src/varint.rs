@@ -1,0 +1,63 @@
+//! Unsigned numbers in seven bits a byte, low bits first (LEB128).
+
+/// Appends `value`.
+#[inline]
+pub fn write(out: &mut Vec<u8>, mut value: u64) {
+    while value >= 0x80 {
+        out.push(value as u8 | 0x80);
+        value >>= 7;
+    }
+    out.push(value as u8);
+}
+
+/// Takes a number off the front of `input`, or gives `None` if it is cut short or overflows.
+#[inline]
+pub fn read(input: &mut &[u8]) -> Option<u64> {
+    let mut value = 0;
+    for (index, &byte) in input.iter().enumerate().take(10) {
+        if index == 9 && byte > 1 {
+            return None;
+        }
+        value |= u64::from(byte & 0x7f) << (7 * index);
+        if byte < 0x80 {
+            *input = &input[index + 1..];
+            return Some(value);
+        }
+    }
+    None
+}
+
+/// Appends `bytes` after their length.
+pub fn write_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
+    write(out, bytes.len() as u64);
+    out.extend_from_slice(bytes);
+}
+
+/// Takes what [`write_bytes`] wrote off the front of `input`.
+pub fn read_bytes<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let len = usize::try_from(read(input)?).ok()?;
+    input.split_off(..len)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_come_back() {
+        for value in [0, 127, 128, 624_485, u64::MAX] {
+            let mut bytes = Vec::new();
+            write(&mut bytes, value);
+            let mut input = &bytes[..];
+            assert_eq!((read(&mut input), input.len()), (Some(value), 0));
+        }
+        assert_eq!(read(&mut &[0xe5, 0x8e, 0x26][..]), Some(624_485));
+    }
+
+    #[test]
+    fn cut_and_overflowing_numbers_are_refused() {
+        assert_eq!(read(&mut &[0x80][..]), None);
+        assert_eq!(read(&mut &[0xff; 11][..]), None);
+        assert_eq!(read_bytes(&mut &[3, 1, 2][..]), None);
+    }
+}
