@@ -1,5 +1,7 @@
 //! Bases at two bits each.
 
+mod bulk;
+
 use std::ops::Range;
 
 /// Zero bytes kept after the last base, so that a whole word can be read or written at any position.
@@ -70,9 +72,21 @@ impl Bases {
     }
 
     /// The 32 bases from `at`, which is at most `len`. Those past the end read as A.
-    #[inline]
+    #[inline(always)]
     pub fn word(&self, at: usize) -> u64 {
         word_at(&self.bytes, at)
+    }
+
+    /// As [`Bases::word`] but quicker, with only the first 29 bases certain.
+    #[inline(always)]
+    pub fn short_word(&self, at: usize) -> u64 {
+        u64::from_le_bytes(self.bytes[at / 4..at / 4 + 8].try_into().expect("eight bytes")) >> (at % 4 * 2)
+    }
+
+    /// Hints that the bases at `at` will soon be read.
+    #[inline(always)]
+    pub fn prefetch(&self, at: usize) {
+        self.bytes.get(at / 4).inspect(|byte| crate::cpu::prefetch(byte));
     }
 
     /// Replaces the base at `at` with its code XOR `change`.
@@ -99,17 +113,44 @@ impl Bases {
     }
 
     /// Appends a range of `other`.
+    #[inline]
     pub fn extend_from(&mut self, other: &Bases, range: Range<usize>) {
-        assert!(range.start <= range.end && range.end <= other.len, "range outside the bases");
-        self.extend_words(range.len(), |done, _| other.word(range.start + done));
+        self.append::<false>(Some(other), range);
     }
 
     /// Appends the reverse complement of a range of `other`.
+    #[inline]
     pub fn extend_reverse_complement(&mut self, other: &Bases, range: Range<usize>) {
-        assert!(range.start <= range.end && range.end <= other.len, "range outside the bases");
-        self.extend_words(range.len(), |done, count| {
-            reverse_complement(other.word(range.end - done - count)) >> (64 - 2 * count)
-        });
+        self.append::<true>(Some(other), range);
+    }
+
+    /// Appends a range of itself.
+    #[inline]
+    pub fn extend_within(&mut self, range: Range<usize>) {
+        self.append::<false>(None, range);
+    }
+
+    /// Appends the reverse complement of a range of itself.
+    #[inline]
+    pub fn extend_reverse_complement_within(&mut self, range: Range<usize>) {
+        self.append::<true>(None, range);
+    }
+
+    /// How many bases agree from `a` and from `b`, of at most `most`. Neither stretch may pass the end.
+    #[inline(always)]
+    pub fn common_prefix(&self, a: usize, b: usize, most: usize) -> usize {
+        let mut done = 0;
+        while done < most {
+            let differ = self.word(a + done) ^ self.word(b + done);
+            if differ != 0 {
+                return most.min(done + differ.trailing_zeros() as usize / 2);
+            }
+            done += 32;
+            if done == 64 && most >= done + bulk::STRIDE {
+                done += bulk::common_strides(&self.bytes, a + done, b + done, most - done);
+            }
+        }
+        most
     }
 
     /// A copy of a range.
@@ -126,21 +167,42 @@ impl Bases {
         self.len = 0;
     }
 
-    /// Appends `len` bases, asking `next(done, count)` for `count` of them (1 to 32) at a time.
-    #[inline]
-    fn extend_words(&mut self, len: usize, next: impl Fn(usize, usize) -> u64) {
-        let head = (self.len.wrapping_neg() % 4).min(len);
-        if head > 0 {
-            self.push_word(next(0, head), head);
+    /// Appends a range of `other`, or else of itself: first up to a byte's edge, then vectors, then words.
+    fn append<const REVERSE: bool>(&mut self, other: Option<&Bases>, range: Range<usize>) {
+        assert!(
+            range.start <= range.end && range.end <= other.unwrap_or(self).len,
+            "range outside the bases"
+        );
+        let (start, len) = (self.len, range.len());
+        self.grow(len);
+        // The `count` bases, from 1 to 32, that come after `done` others.
+        let next = |own: &[u8], done: usize, count: usize| {
+            let source = other.map_or(own, |other| &other.bytes);
+            match REVERSE {
+                false => word_at(source, range.start + done) & u64::MAX >> (64 - 2 * count),
+                true => reverse_complement(word_at(source, range.end - done - count)) >> (64 - 2 * count),
+            }
+        };
+        let mut done = (start.wrapping_neg() % 4).min(len);
+        if done > 0 {
+            self.bytes[start / 4] |= (next(&self.bytes, 0, done) as u8) << (start % 4 * 2);
         }
-        let (start, words) = (self.len / 4, (len - head) / 32);
-        self.grow(words * 32);
-        for (index, target) in self.bytes[start..start + words * 8].chunks_exact_mut(8).enumerate() {
-            target.copy_from_slice(&next(head + index * 32, 32).to_le_bytes());
+        // A vector is read with one byte more, which must lie before what is being written.
+        let in_vectors = (len - done).saturating_sub(4) / bulk::STRIDE * bulk::STRIDE;
+        if in_vectors >= 2 * bulk::STRIDE && (other.is_some() || !REVERSE || range.end - done < start + done)
+        {
+            let (own, target) = self.bytes.split_at_mut((start + done) / 4);
+            let (source, target) = (other.map_or(&*own, |other| &other.bytes), &mut target[..in_vectors / 4]);
+            match REVERSE {
+                false => bulk::copy(source, range.start + done, target),
+                true => bulk::reverse(source, range.end - done, target),
+            }
+            done += in_vectors;
         }
-        let done = head + words * 32;
-        if done < len {
-            self.push_word(next(done, len - done), len - done);
+        while done < len {
+            let word = next(&self.bytes, done, (len - done).min(32));
+            self.bytes[(start + done) / 4..][..8].copy_from_slice(&word.to_le_bytes());
+            done += 32;
         }
     }
 
@@ -151,14 +213,15 @@ impl Bases {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn word_at(bytes: &[u8], at: usize) -> u64 {
-    let window: [u8; 16] = bytes[at / 4..at / 4 + 16].try_into().expect("a slice of 16 bytes");
-    (u128::from_le_bytes(window) >> (at % 4 * 2)) as u64
+    let (bytes, shift) = (&bytes[at / 4..at / 4 + 9], at % 4 * 2);
+    let word = |at: usize| u64::from_le_bytes(bytes[at..at + 8].try_into().expect("eight bytes"));
+    word(0) >> shift | word(1) << (8 - shift)
 }
 
 /// The reverse complement of a word of 32 bases.
-#[inline]
+#[inline(always)]
 pub fn reverse_complement(word: u64) -> u64 {
     let word = (!word).swap_bytes();
     let word = ((word >> 4) & 0x0f0f_0f0f_0f0f_0f0f) | ((word & 0x0f0f_0f0f_0f0f_0f0f) << 4);
@@ -206,7 +269,7 @@ mod tests {
         #[test]
         fn extending_agrees_with_one_code_a_byte(
             start in prop::collection::vec(0u8..4, 0..9),
-            other in prop::collection::vec(0u8..4, 0..200),
+            other in prop::collection::vec(0u8..4, 0..1500),
             cuts: (usize, usize),
         ) {
             let (a, b) = (cuts.0 % (other.len() + 1), cuts.1 % (other.len() + 1));
@@ -216,9 +279,30 @@ mod tests {
             bases.extend_from(&source, range.clone());
             bases.extend_reverse_complement(&source, range.clone());
 
-            let part = &other[range];
+            let part = &other[range.clone()];
             let expected = start.iter().chain(part).copied().chain(part.iter().rev().map(|code| 3 - code));
             prop_assert_eq!(bases, expected.collect::<Bases>());
+
+            let mut own = source.slice(0..range.end);
+            own.extend_reverse_complement_within(range.clone());
+            own.extend_within(range.start..own.len());
+            let reversed = || part.iter().rev().map(|code| 3 - code);
+            let expected = other[..range.end].iter().copied().chain(reversed()).chain(part.to_vec()).chain(reversed());
+            prop_assert_eq!(own, expected.collect::<Bases>());
+        }
+
+        #[test]
+        fn comparing_agrees_with_one_code_a_byte(
+            unit in prop::collection::vec(0u8..4, 1..9),
+            changed in 0usize..2000,
+            a in 0usize..500,
+            most in 0usize..1400,
+        ) {
+            let mut codes: Vec<u8> = unit.iter().copied().cycle().take(2000).collect();
+            codes[changed] ^= 1;
+            let b = a + 3 * unit.len();
+            let expected = (0..most).take_while(|at| codes[a + at] == codes[b + at]).count();
+            prop_assert_eq!(codes.into_iter().collect::<Bases>().common_prefix(a, b, most), expected);
         }
     }
 }

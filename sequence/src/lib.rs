@@ -1,6 +1,7 @@
 //! Splits sequence files into bases and side streams, and joins them back exactly.
 
 mod bases;
+pub mod cpu;
 mod draft;
 mod error;
 mod piece;

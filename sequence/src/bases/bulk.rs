@@ -1,0 +1,66 @@
+//! Copies, reverses and compares packed bases 128 at a time, in loops that compile to vector instructions.
+
+use super::reverse_complement;
+use crate::cpu::tuned;
+
+/// The bytes in a vector.
+const VECTOR: usize = 32;
+/// The bases in a vector.
+pub(super) const STRIDE: usize = 4 * VECTOR;
+
+/// The 128 bases from `at`, as four words.
+#[inline(always)]
+fn load(bytes: &[u8], at: usize) -> [u64; 4] {
+    let (bytes, shift) = (&bytes[at / 4..at / 4 + VECTOR + 1], at % 4 * 2);
+    let word = |at: usize| u64::from_le_bytes(bytes[at..at + 8].try_into().expect("eight bytes"));
+    std::array::from_fn(|lane| word(8 * lane) >> shift | word(8 * lane + 1) << (8 - shift))
+}
+
+#[inline(always)]
+fn store(words: [u64; 4], target: &mut [u8]) {
+    for (word, target) in words.into_iter().zip(target.chunks_exact_mut(8)) {
+        target.copy_from_slice(&word.to_le_bytes());
+    }
+}
+
+/// Fills `target`, a whole number of vectors, with the bases of `source` from `start`.
+pub(super) fn copy(source: &[u8], start: usize, target: &mut [u8]) {
+    tuned(
+        #[inline(always)]
+        || {
+            for (index, target) in target.chunks_exact_mut(VECTOR).enumerate() {
+                store(load(&source[start / 4 + index * VECTOR..], start % 4), target);
+            }
+        },
+    );
+}
+
+/// Fills `target`, a whole number of vectors, with the reverse complement of what ends at `end` in `source`.
+pub(super) fn reverse(source: &[u8], end: usize, target: &mut [u8]) {
+    tuned(
+        #[inline(always)]
+        || {
+            for (index, target) in target.chunks_exact_mut(VECTOR).enumerate() {
+                let [a, b, c, d] = load(&source[end / 4 - (index + 1) * VECTOR..], end % 4);
+                store([d, c, b, a].map(reverse_complement), target);
+            }
+        },
+    );
+}
+
+/// How many bases agree from `a` and from `b`, in whole strides, of at most `most`.
+pub(super) fn common_strides(bytes: &[u8], a: usize, b: usize, most: usize) -> usize {
+    tuned(
+        #[inline(always)]
+        || {
+            for stride in 0..most / STRIDE {
+                let rest = &bytes[stride * VECTOR..];
+                let (a, b) = (load(rest, a), load(rest, b));
+                if (0..4).fold(0, |differ, lane| differ | a[lane] ^ b[lane]) != 0 {
+                    return stride * STRIDE;
+                }
+            }
+            most / STRIDE * STRIDE
+        },
+    )
+}
