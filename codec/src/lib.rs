@@ -2,9 +2,12 @@
 
 pub mod autocorrelation;
 mod bits;
+pub mod chunk;
 mod codecs;
 mod error;
+pub mod fingerprint;
 mod level;
+mod sampling;
 pub mod stream;
 
 pub use codecs::Codec;

@@ -1,0 +1,207 @@
+//! The parse and coding of one chunk.
+//!
+//! [`encode`] parses a piece's bases into a *dictionary* of new text and a *script* of pointers and edits,
+//! and codes both in blocks, beside the piece's streams. A [`Chunk`] reads the result, whole or in part.
+//!
+//! ```
+//! use histone_codec::chunk::{Chunk, Settings, encode};
+//! use histone_sequence::{Bases, Splitter};
+//!
+//! let piece = Splitter::new(&b">one\nGATTACAGATTACA\n"[..], 1000).next().unwrap()?;
+//! let chunk = Chunk::parse(encode(&piece, &[], Settings::default())?.bytes)?;
+//!
+//! let (mut region, no_sources): (_, &[Bases]) = (Bases::new(), &[]);
+//! chunk.read(4..9, no_sources, &mut region)?;
+//! assert_eq!(region, piece.bases.slice(4..9));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod assemble;
+mod cost;
+mod dictionary;
+mod encode;
+mod layout;
+mod parse;
+mod rans;
+mod region;
+mod script;
+mod settings;
+#[cfg(test)]
+mod tests;
+
+use std::{
+    borrow::Borrow,
+    ops::Range,
+    sync::{
+        OnceLock,
+        atomic::{AtomicUsize, Ordering},
+    },
+};
+
+pub use assemble::Unfolded;
+pub use encode::{Encoded, Source, encode};
+use histone_sequence::{Bases, Stream, StreamKind, Summary};
+use layout::Layout;
+use rayon::prelude::*;
+use script::Script;
+pub use settings::{Method, Settings};
+
+use crate::{Error, Result};
+
+/// The longest chain of chunks that copy from one another. It bounds the work of a region read.
+pub const MAX_DEPTH: u8 = 16;
+
+/// The most bases in a chunk.
+const MAX_BASES: usize = histone_sequence::MAX_PIECE_BASES;
+
+/// Supplies the bases of the earlier chunks that a chunk copies from.
+pub trait Sources {
+    /// What can go wrong in fetching them, or in decoding the chunk itself.
+    type Error: From<Error>;
+
+    /// Appends a range of the source with this number. The range comes from coded bytes, so check it.
+    fn append(&self, number: u32, range: Range<usize>, out: &mut Bases) -> Result<(), Self::Error>;
+}
+
+impl<B: Borrow<Bases>> Sources for [B] {
+    type Error = Error;
+
+    fn append(&self, number: u32, range: Range<usize>, out: &mut Bases) -> Result<()> {
+        let source = self.get(number as usize).map(B::borrow).filter(|source| range.end <= source.len());
+        out.extend_from(source.ok_or(Error::Damaged("a pointer reaches outside its source"))?, range);
+        Ok(())
+    }
+}
+
+/// Where a chunk's bases and bytes went.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Bases stored as new text.
+    pub dictionary_bases: u64,
+    /// Bases stored as pointers.
+    pub copied_bases: u64,
+    /// Stored bytes by family of codec. A family may appear more than once.
+    pub codecs: Vec<(&'static str, u64)>,
+}
+
+/// A coded chunk. Only its header is read at first; each block is checked and decoded when it is needed.
+pub struct Chunk<B> {
+    bytes: B,
+    layout: Layout,
+    dictionary_decoder: OnceLock<dictionary::Decoder>,
+    script_tables: OnceLock<script::Tables>,
+    kept: region::Kept,
+    cached_bytes: AtomicUsize,
+}
+
+impl<B: AsRef<[u8]> + Sync> Chunk<B> {
+    /// Reads and checks the header.
+    pub fn parse(bytes: B) -> Result<Self> {
+        let layout = Layout::read(bytes.as_ref())?;
+        Ok(Self {
+            bytes,
+            kept: region::Kept::new(&layout),
+            layout,
+            dictionary_decoder: OnceLock::new(),
+            script_tables: OnceLock::new(),
+            cached_bytes: AtomicUsize::new(0),
+        })
+    }
+
+    /// The sizes and checksum of its piece.
+    pub fn summary(&self) -> Summary {
+        self.layout.summary
+    }
+
+    /// The number of its bases.
+    pub fn bases_len(&self) -> usize {
+        self.layout.bases
+    }
+
+    /// The number of earlier chunks that it copies from.
+    pub fn source_count(&self) -> usize {
+        self.layout.sources as usize
+    }
+
+    /// Where its bases and bytes went.
+    pub fn stats(&self) -> Stats {
+        let Layout { bases, dictionary_bases, coding, dictionary, script, streams, .. } = &self.layout;
+        let codecs = [
+            (coding.family(), dictionary.iter().map(|part| part.len()).sum()),
+            ("entropy", script.iter().map(|block| block.part.len()).sum()),
+        ];
+        let streams = streams.iter().map(|stream| (stream.codec.family(), stream.part.len()));
+        Stats {
+            dictionary_bases: *dictionary_bases as u64,
+            copied_bases: (bases - dictionary_bases) as u64,
+            codecs: codecs.into_iter().chain(streams).map(|(family, len)| (family, len as u64)).collect(),
+        }
+    }
+
+    /// The memory that decoded blocks and tables take.
+    pub fn cached_bytes(&self) -> usize {
+        self.cached_bytes.load(Ordering::Relaxed)
+    }
+
+    /// Checks every checksum, and decodes nothing.
+    pub fn check(&self) -> Result<()> {
+        self.layout.parts().try_for_each(|part| part.checked(self.bytes.as_ref()).map(drop))
+    }
+
+    /// Decodes one stream, if the piece has it.
+    pub fn stream(&self, kind: StreamKind) -> Result<Option<Vec<u8>>> {
+        let stream = self.layout.streams.iter().find(|stream| stream.kind == kind);
+        stream.map(|stream| Ok(self.decode_stream(stream)?.bytes)).transpose()
+    }
+
+    /// Decodes all the streams.
+    pub fn streams(&self) -> Result<Vec<Stream>> {
+        self.layout.streams.iter().map(|stream| self.decode_stream(stream)).collect()
+    }
+
+    /// Decodes the dictionary and the script. This is most of the work of decoding, and needs no source.
+    pub fn unfold(&self) -> Result<Unfolded> {
+        let Layout { coding, dictionary, script, .. } = &self.layout;
+        let mut packed = Vec::with_capacity(self.layout.dictionary_bases.div_ceil(4) + 16);
+        packed.resize(self.layout.dictionary_bases.div_ceil(4), 0);
+        let blocks = packed.chunks_mut(coding.block_bases() / 4).enumerate();
+        let decode = |(index, packed)| self.decode_dictionary(index, packed);
+        // Off rayon's threads the caller has parallel work of its own, and a hand-over would only cost.
+        let blocks = if rayon::current_thread_index().is_some() && dictionary.len() + script.len() > 2 {
+            blocks.collect::<Vec<_>>().into_par_iter().try_for_each(decode)?;
+            (0..script.len()).into_par_iter().map(|index| self.decode_script(index)).collect::<Result<_>>()?
+        } else {
+            blocks.into_iter().try_for_each(decode)?;
+            (0..script.len()).map(|index| self.decode_script(index)).collect::<Result<_>>()?
+        };
+        let dictionary = Bases::from_packed(packed, self.layout.dictionary_bases).expect("sized to fit");
+        Ok(Unfolded { len: self.layout.bases, dictionary, blocks })
+    }
+
+    fn decode_stream(&self, stream: &layout::StreamEntry) -> Result<Stream> {
+        let bytes = stream.codec.decode(stream.part.checked(self.bytes.as_ref())?, stream.len)?;
+        Ok(Stream { kind: stream.kind, bytes })
+    }
+
+    fn decode_dictionary(&self, index: usize, packed: &mut [u8]) -> Result<()> {
+        let decoder = self.dictionary_decoder.get_or_init(|| {
+            let decoder = self.layout.coding.decoder();
+            self.cached_bytes.fetch_add(decoder.heap_bytes(), Ordering::Relaxed);
+            decoder
+        });
+        let coded = self.layout.dictionary[index].checked(self.bytes.as_ref())?;
+        decoder.decode(coded, self.layout.dictionary_block(index).len(), packed)
+    }
+
+    fn decode_script(&self, index: usize) -> Result<Script> {
+        let tables = self.script_tables.get_or_init(|| {
+            let tables = self.layout.model.tables();
+            self.cached_bytes.fetch_add(tables.heap_bytes(), Ordering::Relaxed);
+            tables
+        });
+        let block = &self.layout.script[index];
+        let coded = block.part.checked(self.bytes.as_ref())?;
+        script::decode(coded, tables, block.start.bases, block.extent, self.layout.sources)
+    }
+}

@@ -1,0 +1,156 @@
+//! A chunk's dictionary: the bases that no pointer covers, coded in blocks that decode alone.
+
+mod markov;
+
+use histone_sequence::Bases;
+use rayon::prelude::*;
+
+use super::{
+    Method,
+    cost::{BIT, entropy},
+};
+use crate::{
+    Codec, Error, Result,
+    bits::{BitReader, BitWriter},
+};
+
+/// The bases in a block under the table-driven codings: about 80 µs to decode, for 20 bytes a block.
+const TABLE_BLOCK: usize = 1 << 17;
+/// The bases in a block under a byte codec, which finds no repeat across blocks.
+const CODEC_BLOCK: usize = 1 << 21;
+/// Above this many bases, a Markov model's table costs less than enumerative coding's counts.
+const SHORT: usize = 1 << 13;
+
+/// How a dictionary's blocks are coded.
+#[derive(Debug, Clone, Default)]
+pub(super) enum Coding {
+    /// Two bits a base.
+    #[default]
+    Packed,
+    Markov(markov::Model),
+    /// A byte codec, given one code from 0 to 3 in each byte.
+    Codec(Codec),
+}
+
+impl Coding {
+    pub(super) fn block_bases(&self) -> usize {
+        if matches!(self, Self::Codec(_)) { CODEC_BLOCK } else { TABLE_BLOCK }
+    }
+
+    pub(super) fn family(&self) -> &'static str {
+        match self {
+            Self::Packed => Codec::Stored.family(),
+            Self::Markov(_) => "entropy",
+            Self::Codec(codec) => codec.family(),
+        }
+    }
+
+    pub(super) fn write(&self, bits: &mut BitWriter) {
+        match self {
+            Self::Packed => bits.write(0, 6),
+            Self::Markov(model) => {
+                bits.write(1, 6);
+                model.write(bits);
+            }
+            Self::Codec(codec) => bits.write(32 + u64::from(codec.id()), 6),
+        }
+    }
+
+    pub(super) fn read(bits: &mut BitReader) -> Result<Self> {
+        match bits.read(6)? as u8 {
+            0 => Ok(Self::Packed),
+            1 => markov::Model::read(bits).map(Self::Markov),
+            id => id.checked_sub(32).and_then(Codec::from_id).map(Self::Codec).ok_or(Error::UnknownCodec(id)),
+        }
+    }
+
+    pub(super) fn decoder(&self) -> Decoder {
+        match self {
+            Self::Packed => Decoder::Packed,
+            Self::Markov(model) => Decoder::Markov(model.widen()),
+            Self::Codec(codec) => Decoder::Codec(*codec),
+        }
+    }
+}
+
+/// A coded dictionary.
+pub(super) struct Coded {
+    pub(super) coding: Coding,
+    pub(super) blocks: Vec<Vec<u8>>,
+}
+
+impl Coded {
+    fn new(dictionary: &Bases, coding: Coding) -> Self {
+        let (size, decoder) = (coding.block_bases(), coding.decoder());
+        let code = |(index, packed): (usize, &[u8])| match &decoder {
+            Decoder::Packed => packed.to_vec(),
+            Decoder::Markov(tables) => tables.encode(packed),
+            Decoder::Codec(codec) => {
+                let block = index * size..dictionary.len().min((index + 1) * size);
+                codec.encode(&block.map(|at| dictionary.get(at)).collect::<Vec<_>>())
+            }
+        };
+        Self { blocks: dictionary.as_packed().par_chunks(size / 4).enumerate().map(code).collect(), coding }
+    }
+
+    fn len(&self) -> usize {
+        let mut bits = BitWriter::new();
+        self.coding.write(&mut bits);
+        bits.finish().len() + self.blocks.iter().map(Vec::len).sum::<usize>()
+    }
+}
+
+/// Codes `dictionary` with `codec`.
+pub(super) fn encode_with(dictionary: &Bases, codec: Codec) -> Coded {
+    Coded::new(dictionary, Coding::Codec(codec))
+}
+
+/// Codes `dictionary` in the ways that stand a chance, and keeps the smallest.
+pub(super) fn encode(dictionary: &Bases) -> Coded {
+    let mut codings = vec![Coding::Packed];
+    let (model, estimate) = markov::Model::fit(dictionary.as_packed());
+    if estimate < dictionary.as_packed().len() {
+        codings.push(Coding::Markov(model));
+    }
+    if dictionary.len() <= SHORT && is_skewed(dictionary) {
+        codings.extend(Method::all().filter_map(|method| match method {
+            Method::Alone(codec) if codec.family() == "enumerative" => Some(Coding::Codec(codec)),
+            _ => None,
+        }));
+    }
+    let coded = codings.into_iter().map(|coding| Coded::new(dictionary, coding));
+    coded.min_by_key(Coded::len).expect("packed bases are always tried")
+}
+
+/// Whether the composition alone would save more than it costs to state.
+fn is_skewed(dictionary: &Bases) -> bool {
+    let mut counts = [0; 4];
+    dictionary.codes().for_each(|code| counts[usize::from(code)] += 1);
+    entropy(&counts) + 48 * BIT < 2 * BIT * dictionary.len() as u64
+}
+
+/// A [`Coding`], ready to use.
+pub(super) enum Decoder {
+    Packed,
+    Markov(markov::Tables),
+    Codec(Codec),
+}
+
+impl Decoder {
+    /// Decodes a block of `len` bases into `packed`, which is just large enough.
+    pub(super) fn decode(&self, coded: &[u8], len: usize, packed: &mut [u8]) -> Result<()> {
+        match self {
+            Self::Packed if coded.len() == packed.len() => packed.copy_from_slice(coded),
+            Self::Packed => return Err(Error::Damaged("a block of bases has the wrong length")),
+            Self::Markov(tables) => tables.decode(coded, packed)?,
+            Self::Codec(codec) => {
+                packed.copy_from_slice(codec.decode(coded, len)?.into_iter().collect::<Bases>().as_packed());
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        if let Self::Markov(tables) = self { tables.heap_bytes() } else { 0 }
+    }
+}

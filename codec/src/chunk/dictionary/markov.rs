@@ -1,0 +1,217 @@
+//! A static Markov model of order up to 4, widened into tables that code four bases a step.
+
+use crate::{
+    Error, Result,
+    bits::{BitReader, BitWriter},
+    chunk::{
+        cost::{BIT, entropy},
+        rans::{self, PRECISION, Share, TOTAL},
+    },
+};
+
+/// Order 5 gains about as much as its table costs.
+const MAX_ORDER: usize = 4;
+/// The bases before a step that choose its table. With four, the tables would outgrow a core's cache.
+const CARRIED: usize = 3;
+/// A base's weight is the square of a number of this many bits, plus one.
+const ROOT_BITS: u32 = 5;
+/// Interleaved states, which hide the latency of the table look-ups. Each costs a block three bytes.
+const LANES: usize = 4;
+
+/// For each context, the square roots of the four bases' weights. The latest base is in a context's high bits.
+type Roots = Vec<[u8; 4]>;
+
+/// The odds of each base after each context.
+#[derive(Debug, Clone, PartialEq)]
+pub(in crate::chunk) struct Model {
+    order: usize,
+    /// For the first base of a step, and for the other three where they have a longer context.
+    roots: Vec<Roots>,
+}
+
+impl Model {
+    /// The model that codes `packed` smallest, its own size included, and that size in bytes.
+    pub(super) fn fit(packed: &[u8]) -> (Self, usize) {
+        // Each base, with the four before it.
+        let mut counts = vec![vec![0u32; 4 << (2 * MAX_ORDER)]];
+        packed.iter().fold(0, |before, &byte| {
+            let window = usize::from(byte) << 8 | before;
+            (0..4).for_each(|base| counts[0][window >> (2 * base) & 0x3ff] += 1);
+            byte.into()
+        });
+        for _ in 0..MAX_ORDER {
+            counts.insert(0, counts[0].chunks(4).map(|oldest| oldest.iter().sum()).collect());
+        }
+        let by_context = |order: usize| {
+            let counts = &counts[order];
+            (0..1 << (2 * order))
+                .map(move |context| [0, 1, 2, 3].map(|base| counts[base << (2 * order) | context]))
+        };
+        let cost = |order: usize| {
+            let bases = |order| by_context(order).map(|counts| entropy(&counts)).sum::<u64>();
+            let contexts: u64 = orders(order).map(|order| 1 << (2 * order)).sum();
+            (bases(order.min(CARRIED)) + 3 * bases(order)) / 4 + contexts * u64::from(2 + 3 * ROOT_BITS) * BIT
+        };
+        // A context seen only a few times cannot pay for its weights.
+        let worth_trying = (0..=MAX_ORDER).filter(|&order| order == 0 || packed.len() >> (2 * order) >= 16);
+        let (cost, order) = worth_trying.map(|order| (cost(order), order)).min().expect("order 0 is tried");
+        let roots = orders(order).map(|order| by_context(order).map(roots_of).collect()).collect();
+        (Self { order, roots }, (cost / BIT / 8) as usize + 4 * LANES)
+    }
+
+    pub(super) fn write(&self, bits: &mut BitWriter) {
+        bits.write(self.order as u64, 3);
+        for roots in self.roots.iter().flatten() {
+            let commonest = (0..4).max_by_key(|&base| roots[base]).expect("four bases");
+            bits.write(commonest as u64, 2);
+            (0..4)
+                .filter(|&base| base != commonest)
+                .for_each(|base| bits.write(roots[base].into(), ROOT_BITS));
+        }
+    }
+
+    pub(super) fn read(bits: &mut BitReader) -> Result<Self> {
+        let order = bits.read(3)? as usize;
+        if order > MAX_ORDER {
+            return Err(Error::Damaged("a dictionary's model has too high an order"));
+        }
+        let mut context = || {
+            let (commonest, mut roots) = (bits.read(2)? as usize, [(1 << ROOT_BITS) - 1; 4]);
+            for base in (0..4).filter(|&base| base != commonest) {
+                roots[base] = bits.read(ROOT_BITS)? as u8;
+            }
+            Ok(roots)
+        };
+        let roots = orders(order).map(|order| (0..1 << (2 * order)).map(|_| context()).collect());
+        Ok(Self { order, roots: roots.collect::<Result<_>>()? })
+    }
+
+    /// Multiplies the odds of four bases in a row into the odds of a byte.
+    pub(super) fn widen(&self) -> Tables {
+        let odds: Vec<Vec<_>> = self.roots.iter().map(|roots| roots.iter().map(odds_of).collect()).collect();
+        let carried = self.order.min(CARRIED);
+        let mut steps = vec![Step { shares: [Share::default(); 256], slots: [0; TOTAL] }; 1 << (2 * carried)];
+        for (before, step) in steps.iter_mut().enumerate() {
+            let weights: [u64; 256] = std::array::from_fn(|byte| {
+                let window = byte << 8 | before << (8 - 2 * carried);
+                let odds_at = |at: usize| {
+                    let (order, odds) =
+                        if at == 0 { (carried, &odds[0]) } else { (self.order, &odds[odds.len() - 1]) };
+                    odds[window >> (8 + 2 * at - 2 * order) & (odds.len() - 1)][byte >> (2 * at) & 3]
+                };
+                (0..4).map(odds_at).product::<u64>() / (1 << 16) + 1
+            });
+            rans::divide(&weights, &mut step.shares);
+            rans::assign_slots(&step.shares, &mut step.slots);
+        }
+        Tables { steps, shift: 8 - 2 * carried as u32 }
+    }
+}
+
+/// The orders whose weights a model of this order stores.
+fn orders(order: usize) -> std::ops::RangeInclusive<usize> {
+    order.min(CARRIED)..=order
+}
+
+fn roots_of(counts: [u32; 4]) -> [u8; 4] {
+    let most = counts.into_iter().max().map_or(0, u64::from) + 1;
+    let doubled = |count: u32| ((u64::from(count) + 1) * (2 << ROOT_BITS) * (2 << ROOT_BITS) / most).isqrt();
+    counts.map(|count| (doubled(count).div_ceil(2).max(1) - 1) as u8)
+}
+
+/// Four odds that sum to about 4096.
+fn odds_of(roots: &[u8; 4]) -> [u64; 4] {
+    let weights = roots.map(|root| (u64::from(root) + 1).pow(2));
+    weights.map(|weight| (weight << 12) / weights.iter().sum::<u64>())
+}
+
+#[derive(Clone)]
+struct Step {
+    shares: [Share; 256],
+    slots: [u8; TOTAL],
+}
+
+/// Codes blocks of packed bases, each alone.
+pub(in crate::chunk) struct Tables {
+    steps: Vec<Step>,
+    /// Turns the previous byte into an index of `steps`.
+    shift: u32,
+}
+
+impl Tables {
+    pub(super) fn heap_bytes(&self) -> usize {
+        size_of_val(&self.steps[..])
+    }
+
+    #[inline]
+    fn after(&self, byte: u8) -> &Step {
+        &self.steps[usize::from(byte) >> self.shift]
+    }
+
+    /// Each lane codes an equal part of the block, and the last lane then codes what is left over.
+    pub(super) fn encode(&self, packed: &[u8]) -> Vec<u8> {
+        let part = packed.len() / LANES;
+        let (mut writer, mut states) = (rans::Writer::default(), [rans::START; LANES]);
+        let mut put = |lane: usize, step: usize| {
+            let at = lane * part + step;
+            let before = if step == 0 { 0 } else { packed[at - 1] };
+            writer.put(&mut states[lane], self.after(before).shares[usize::from(packed[at])], PRECISION);
+        };
+        (part..part + packed.len() % LANES).rev().for_each(|step| put(LANES - 1, step));
+        for step in (0..part).rev() {
+            (0..LANES).rev().for_each(|lane| put(lane, step));
+        }
+        writer.finish(&states)
+    }
+
+    pub(super) fn decode(&self, coded: &[u8], packed: &mut [u8]) -> Result<()> {
+        let part = packed.len() / LANES;
+        let (mut reader, mut states) = rans::Reader::new::<LANES>(coded);
+        let mut before = [0; LANES];
+        let mut take = |lane: usize| {
+            let step = self.after(before[lane]);
+            before[lane] = step.slots[states[lane] as usize % TOTAL];
+            reader.advance(&mut states[lane], step.shares[usize::from(before[lane])]);
+            before[lane]
+        };
+        let (first, rest) = packed.split_at_mut(part);
+        let (second, rest) = rest.split_at_mut(part);
+        let (third, rest) = rest.split_at_mut(part);
+        let (fourth, left_over) = rest.split_at_mut(part);
+        for (((first, second), third), fourth) in first.iter_mut().zip(second).zip(third).zip(fourth) {
+            (*first, *second, *third, *fourth) = (take(0), take(1), take(2), take(3));
+        }
+        left_over.fill_with(|| take(LANES - 1));
+        reader.finish(&states)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use histone_sequence::Bases;
+
+    use super::*;
+
+    #[test]
+    fn a_markov_source_is_coded_near_its_entropy() {
+        // A base repeats the one three back with odds 5/8, else is one of the others: 1.549 bits.
+        let (mut rng, mut codes) = (fastrand::Rng::with_seed(1), vec![0, 1, 2]);
+        while codes.len() < 400_004 {
+            codes.push(codes[codes.len() - 3] ^ rng.u8(..8).saturating_sub(4));
+        }
+        let bases: Bases = codes.into_iter().collect();
+        let (model, estimate) = Model::fit(bases.as_packed());
+        assert_eq!(model.order, 3);
+
+        let mut bits = BitWriter::new();
+        model.write(&mut bits);
+        assert_eq!(Model::read(&mut BitReader::new(&bits.finish())).as_ref(), Ok(&model));
+
+        let coded = model.widen().encode(bases.as_packed());
+        assert!(coded.len() < 400_004 * 1555 / 8000, "{}", coded.len());
+        assert!(coded.len().abs_diff(estimate) < 300);
+        let mut packed = vec![0; bases.as_packed().len()];
+        model.widen().decode(&coded, &mut packed).unwrap();
+        assert_eq!(packed, bases.as_packed());
+    }
+}

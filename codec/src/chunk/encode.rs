@@ -1,0 +1,139 @@
+//! Turns a piece into a coded chunk, and proves that it turns back.
+
+use std::ops::Range;
+
+use histone_sequence::{Bases, Piece};
+use rayon::prelude::*;
+
+use super::{
+    Chunk, MAX_BASES, Method, Settings, Sources, dictionary,
+    layout::{self, CodedBases, CodedStream, MAX_SOURCES},
+    parse::parse,
+    script,
+};
+use crate::{Error, Level, Result, stream};
+
+/// The most bases of sources that a chunk may be given, which keeps positions within 32 bits.
+const MAX_SOURCE_BASES: usize = 1 << 29;
+
+/// A range of an earlier chunk that may be copied from.
+#[derive(Debug, Clone)]
+pub struct Source {
+    /// Tells the earlier chunks apart. Where two offer the same, the higher slot is preferred.
+    pub slot: u32,
+    /// Where the range starts in its chunk.
+    pub start: usize,
+    /// The bases of the range.
+    pub bases: Bases,
+}
+
+impl Source {
+    fn end(&self) -> usize {
+        self.start.saturating_add(self.bases.len())
+    }
+}
+
+/// A coded chunk.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Encoded {
+    /// What [`Chunk::parse`] reads.
+    pub bytes: Vec<u8>,
+    /// The slots that it copies from, in the order by which it numbers them.
+    pub slots: Vec<u32>,
+}
+
+/// Codes `piece`, which may copy from `sources`. Those are in order of slot and start, and do not overlap.
+///
+/// The result depends on the arguments alone. It is decoded and joined before it is returned.
+pub fn encode(piece: &Piece, sources: &[Source], settings: Settings) -> Result<Encoded> {
+    check_limits(&piece.bases, sources)?;
+    let code_stream = |stream: &histone_sequence::Stream| {
+        let (codec, coded) = stream::smallest(&stream.bytes, stream.kind.class(), settings.level);
+        CodedStream { kind: stream.kind, codec, len: stream.bytes.len(), coded }
+    };
+    let code_bases = |method| match method {
+        Method::Alone(codec) => {
+            let (len, dictionary) = (piece.bases.len(), dictionary::encode_with(&piece.bases, codec));
+            (
+                CodedBases { len, sources: 0, dictionary, model: Default::default(), script: Vec::new() },
+                Vec::new(),
+            )
+        }
+        _ => parse_and_code(&piece.bases, sources, settings.level),
+    };
+    let methods: Vec<_> = match settings.method {
+        Method::Best => Method::all().filter(|&method| method != Method::Best).collect(),
+        method => vec![method],
+    };
+    let (candidates, streams): (Vec<_>, Vec<_>) = rayon::join(
+        || methods.into_par_iter().map(code_bases).collect(),
+        || piece.streams.par_iter().map(code_stream).collect(),
+    );
+    let encoded = (candidates.into_iter())
+        .map(|(bases, slots)| Encoded { bytes: layout::write(&piece.summary, &bases, &streams), slots })
+        .min_by_key(|encoded| encoded.bytes.len())
+        .expect("there is a method");
+    prove(piece, sources, &encoded).map_err(|error| Error::SelfCheck(error.to_string()))?;
+    Ok(encoded)
+}
+
+fn check_limits(bases: &Bases, sources: &[Source]) -> Result<()> {
+    let in_order =
+        sources.windows(2).all(|pair| (pair[0].slot, pair[0].end()) <= (pair[1].slot, pair[1].start));
+    let within = bases.len() <= MAX_BASES
+        && sources.iter().all(|source| source.end() <= MAX_BASES)
+        && sources.chunk_by(|a, b| a.slot == b.slot).count() <= MAX_SOURCES
+        && sources.iter().map(|source| source.bases.len()).sum::<usize>() <= MAX_SOURCE_BASES;
+    match (in_order, within) {
+        (false, _) => Err(Error::Invalid("a chunk's sources overlap or are out of order".into())),
+        (_, false) => Err(Error::Invalid("a chunk or its sources are larger than the format allows".into())),
+        _ => Ok(()),
+    }
+}
+
+fn parse_and_code(bases: &Bases, sources: &[Source], level: Level) -> (CodedBases, Vec<u32>) {
+    let (script, slots) = parse(bases, sources, level);
+    let code_dictionary = || {
+        let (mut new, mut at) = (Bases::new(), 0);
+        for target in script.pointers.iter().map(|pointer| pointer.target()) {
+            new.extend_from(bases, at..target.start);
+            at = target.end;
+        }
+        new.extend_from(bases, at..bases.len());
+        dictionary::encode(&new)
+    };
+    let (dictionary, (model, script)) = rayon::join(code_dictionary, || script::encode(&script));
+    (CodedBases { len: bases.len(), sources: slots.len(), dictionary, model, script }, slots)
+}
+
+/// Decodes `encoded` as a reader would, and joins the piece to check it against the input's checksum.
+fn prove(piece: &Piece, sources: &[Source], encoded: &Encoded) -> Result<()> {
+    let chunk = Chunk::parse(&encoded.bytes)?;
+    let (bases, (streams, joined)) = rayon::join(
+        || chunk.unfold()?.assemble(&Given { sources, slots: &encoded.slots }),
+        || (chunk.streams(), histone_sequence::join(piece, &mut Vec::new())),
+    );
+    joined.map_err(|error| Error::Invalid(error.to_string()))?;
+    let same = chunk.summary() == piece.summary && bases? == piece.bases && streams? == piece.streams;
+    same.then_some(()).ok_or(Error::Damaged("the result differs"))
+}
+
+/// The ranges that a task was given, under the numbers that its result uses.
+struct Given<'a> {
+    sources: &'a [Source],
+    slots: &'a [u32],
+}
+
+impl Sources for Given<'_> {
+    type Error = Error;
+
+    fn append(&self, number: u32, range: Range<usize>, out: &mut Bases) -> Result<()> {
+        let slot = self.slots[number as usize];
+        let index = self.sources.partition_point(|source| (source.slot, source.end()) < (slot, range.end));
+        let source =
+            self.sources.get(index).filter(|source| source.slot == slot && source.start <= range.start);
+        let source = source.ok_or(Error::Damaged("a pointer reaches outside the sources given"))?;
+        out.extend_from(&source.bases, range.start - source.start..range.end - source.start);
+        Ok(())
+    }
+}

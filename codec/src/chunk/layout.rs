@@ -1,0 +1,201 @@
+//! The bytes of a coded chunk: a header that lists the parts, then the parts, each with a checksum.
+
+use std::ops::Range;
+
+use histone_sequence::{MAX_PIECE_BYTES, StreamKind, Summary, varint};
+
+use super::{
+    MAX_BASES,
+    dictionary::{self, Coding},
+    script::{self, Extent},
+};
+use crate::{
+    Codec, Error, Result,
+    bits::{BitReader, BitWriter},
+};
+
+/// The most earlier chunks that one may copy from.
+pub(super) const MAX_SOURCES: usize = 1 << 12;
+const CHECKSUM: usize = 4;
+const OUT_OF_RANGE: Error = Error::Damaged("a length in a chunk's header is out of range");
+
+/// Where a block or a stream lies. Its checksum follows it.
+#[derive(Debug, Clone)]
+pub(super) struct Part(Range<usize>);
+
+impl Part {
+    pub(super) fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub(super) fn checked<'a>(&self, chunk: &'a [u8]) -> Result<&'a [u8]> {
+        let bytes = &chunk[self.0.clone()];
+        let matches = chunk[self.0.end..][..CHECKSUM] == checksum(bytes);
+        matches.then_some(bytes).ok_or(Error::Damaged("a checksum does not match"))
+    }
+}
+
+fn checksum(bytes: &[u8]) -> [u8; CHECKSUM] {
+    (xxhash_rust::xxh3::xxh3_64(bytes) as u32).to_le_bytes()
+}
+
+pub(super) struct ScriptEntry {
+    /// The extent of all the blocks before.
+    pub(super) start: Extent,
+    pub(super) extent: Extent,
+    pub(super) part: Part,
+}
+
+pub(super) struct StreamEntry {
+    pub(super) kind: StreamKind,
+    pub(super) codec: Codec,
+    pub(super) len: usize,
+    pub(super) part: Part,
+}
+
+/// A chunk's header, with every length checked.
+pub(super) struct Layout {
+    pub(super) summary: Summary,
+    pub(super) bases: usize,
+    pub(super) dictionary_bases: usize,
+    pub(super) sources: u32,
+    pub(super) coding: Coding,
+    pub(super) dictionary: Vec<Part>,
+    pub(super) model: script::Model,
+    pub(super) script: Vec<ScriptEntry>,
+    pub(super) streams: Vec<StreamEntry>,
+}
+
+/// A coded stream.
+pub(super) struct CodedStream {
+    pub(super) kind: StreamKind,
+    pub(super) codec: Codec,
+    pub(super) len: usize,
+    pub(super) coded: Vec<u8>,
+}
+
+/// Coded bases.
+pub(super) struct CodedBases {
+    pub(super) len: usize,
+    pub(super) sources: usize,
+    pub(super) dictionary: dictionary::Coded,
+    pub(super) model: script::Model,
+    pub(super) script: Vec<(Extent, Vec<u8>)>,
+}
+
+/// Lays out a chunk.
+pub(super) fn write(summary: &Summary, bases: &CodedBases, streams: &[CodedStream]) -> Vec<u8> {
+    let mut bits = BitWriter::new();
+    bases.dictionary.coding.write(&mut bits);
+    let mut numbers = vec![bases.len, bases.sources, bases.script.len()];
+    numbers.extend(bases.script.iter().flat_map(|(extent, coded)| [extent.bases, extent.new, coded.len()]));
+    numbers.extend(bases.dictionary.blocks.iter().map(Vec::len));
+    numbers.push(streams.len());
+    numbers.into_iter().for_each(|number| write_number(&mut bits, number));
+    for stream in streams {
+        bits.write(u64::from(stream.kind.id()) << 5 | u64::from(stream.codec.id()), 10);
+        write_number(&mut bits, stream.len);
+        write_number(&mut bits, stream.coded.len());
+    }
+    if !bases.script.is_empty() {
+        bases.model.write(&mut bits);
+    }
+    let mut header = Vec::new();
+    summary.write(&mut header);
+    header.extend(bits.finish());
+
+    let mut chunk = Vec::new();
+    varint::write(&mut chunk, header.len() as u64);
+    let script = bases.script.iter().map(|(_, coded)| coded);
+    let streams = streams.iter().map(|stream| &stream.coded);
+    for part in [&header].into_iter().chain(script).chain(&bases.dictionary.blocks).chain(streams) {
+        chunk.extend_from_slice(part);
+        chunk.extend(checksum(part));
+    }
+    chunk
+}
+
+/// The width of `number + 1` in five bits, then its bits below the highest.
+fn write_number(bits: &mut BitWriter, number: usize) {
+    let width = (number + 1).ilog2();
+    bits.write(width.into(), 5);
+    bits.write(number as u64 + 1, width);
+}
+
+/// Reads a header's numbers, and keeps track of where the next part starts.
+struct Fields<'a> {
+    bits: BitReader<'a>,
+    next_part: usize,
+    chunk_len: usize,
+}
+
+impl Fields<'_> {
+    fn number(&mut self, most: usize) -> Result<usize> {
+        let width = self.bits.read(5)? as u32;
+        let number = (1 << width | self.bits.read(width)?) as usize - 1;
+        if number <= most { Ok(number) } else { Err(OUT_OF_RANGE) }
+    }
+
+    fn part(&mut self) -> Result<Part> {
+        let start = self.next_part;
+        let len = self.number(self.chunk_len.checked_sub(start + CHECKSUM).ok_or(OUT_OF_RANGE)?)?;
+        self.next_part += len + CHECKSUM;
+        Ok(Part(start..start + len))
+    }
+
+    fn stream(&mut self) -> Result<StreamEntry> {
+        let (codec, kind) = (self.bits.read(5)? as u8, self.bits.read(5)? as u8);
+        Ok(StreamEntry {
+            codec: Codec::from_id(codec).ok_or(Error::UnknownCodec(codec))?,
+            kind: StreamKind::from_id(kind).ok_or(Error::Damaged("a stream is of an unknown kind"))?,
+            len: self.number(MAX_PIECE_BYTES as usize)?,
+            part: self.part()?,
+        })
+    }
+}
+
+impl Layout {
+    pub(super) fn read(chunk: &[u8]) -> Result<Self> {
+        let mut rest = chunk;
+        let len = varint::read_bytes(&mut rest).filter(|_| rest.len() >= CHECKSUM).ok_or(OUT_OF_RANGE)?.len();
+        let end = chunk.len() - rest.len();
+        let mut header = Part(end - len..end).checked(chunk)?;
+        let summary = Summary::read(&mut header).map_err(|_| OUT_OF_RANGE)?;
+        let mut fields =
+            Fields { bits: BitReader::new(header), next_part: end + CHECKSUM, chunk_len: chunk.len() };
+
+        let coding = Coding::read(&mut fields.bits)?;
+        let bases = fields.number(MAX_BASES.min(summary.residues as usize))?;
+        let sources = fields.number(MAX_SOURCES)? as u32;
+        let (mut script, mut start) = (Vec::new(), Extent::default());
+        for _ in 0..fields.number(bases)? {
+            let covered = fields.number(bases - start.bases)?;
+            let extent = Extent { bases: covered, new: fields.number(covered)? };
+            script.push(ScriptEntry { start, extent, part: fields.part()? });
+            start = Extent { bases: start.bases + extent.bases, new: start.new + extent.new };
+        }
+        // What follows the last pointer is new.
+        let dictionary_bases = start.new + (bases - start.bases);
+        let blocks = dictionary_bases.div_ceil(coding.block_bases());
+        let dictionary = (0..blocks).map(|_| fields.part()).collect::<Result<_>>()?;
+        let streams =
+            (0..fields.number(StreamKind::ALL.len())?).map(|_| fields.stream()).collect::<Result<_>>()?;
+        let model =
+            if script.is_empty() { Default::default() } else { script::Model::read(&mut fields.bits)? };
+        if fields.next_part != chunk.len() {
+            return Err(OUT_OF_RANGE);
+        }
+        Ok(Self { summary, bases, dictionary_bases, sources, coding, dictionary, model, script, streams })
+    }
+
+    pub(super) fn parts(&self) -> impl Iterator<Item = &Part> {
+        let script = self.script.iter().map(|block| &block.part);
+        script.chain(&self.dictionary).chain(self.streams.iter().map(|stream| &stream.part))
+    }
+
+    /// The range of the dictionary that a block holds.
+    pub(super) fn dictionary_block(&self, index: usize) -> Range<usize> {
+        let size = self.coding.block_bases();
+        index * size..self.dictionary_bases.min((index + 1) * size)
+    }
+}

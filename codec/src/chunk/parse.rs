@@ -1,0 +1,96 @@
+//! Finds a chunk's repeats and chooses among them.
+//!
+//! 1. Sorted suffixes of both strands, and periods, give *anchors*: places where a repeat shows.
+//! 2. A beam search follows the anchors through substitutions and indels, and finds the cheapest way
+//!    through the chunk in windows of eight bases.
+//! 3. The ends of its copies are moved to the best base, and the copies become pointers and edits.
+//!
+//! The first two steps run first with a thin sample of the suffixes, which is enough to find a relative among
+//! the sources. Denser samples are then sorted only for the stretches that are still costly.
+
+mod beam;
+mod effort;
+mod polish;
+mod prices;
+mod suffixes;
+mod tandem;
+mod text;
+
+use std::ops::Range;
+
+use effort::Effort;
+use histone_sequence::Bases;
+use prices::Prices;
+use rayon::prelude::*;
+use text::Text;
+
+use super::{Source, script::Script};
+use crate::Level;
+
+/// The bases searched by one thread. Each cut costs a few bytes at most.
+const SEGMENT: usize = 1 << 19;
+/// The bases that are judged together as cheap or still costly.
+const TILE: usize = 256;
+
+/// The text at `at` resembles the text at `from`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Anchor {
+    at: u32,
+    from: u32,
+}
+
+/// A stretch of the text that resembles the stretch `offset` further on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+struct Match {
+    start: usize,
+    end: usize,
+    offset: isize,
+}
+
+/// A stretch of the chunk, and the best that is known of it so far.
+struct Segment {
+    range: Range<usize>,
+    anchors: Vec<Anchor>,
+    matches: Vec<Match>,
+    /// The price of each tile.
+    prices: Vec<u16>,
+}
+
+/// The script of `bases`, and the slots that its source numbers stand for.
+pub(super) fn parse(bases: &Bases, sources: &[Source], level: Level) -> (Script, Vec<u32>) {
+    let text = Text::new(sources, bases);
+    let (target, prices) = (text.target(), Prices::new(bases, text.target().end));
+    let effort = Effort::new(level, bases.len(), sources.iter().map(|source| source.bases.len()).sum());
+    let mut segments: Vec<_> = (target.clone().step_by(SEGMENT))
+        .map(|start| start..target.end.min(start + SEGMENT))
+        .map(|range| Segment {
+            prices: vec![u16::MAX; range.len().div_ceil(TILE)],
+            range,
+            anchors: Vec::new(),
+            matches: Vec::new(),
+        })
+        .collect();
+
+    for pass in &effort.passes {
+        let tiles = segments.iter().flat_map(|segment| &segment.prices);
+        let wanted: Vec<bool> = tiles.map(|&price| price >= pass.above_price).collect();
+        if wanted.iter().filter(|&&wanted| wanted).count() * pass.unless_rarer < wanted.len() {
+            continue;
+        }
+        let found = suffixes::anchors(&text, &wanted, pass);
+        let work = segments.par_iter_mut().zip(found).zip(wanted.par_chunks(SEGMENT / TILE));
+        work.for_each(|((segment, mut anchors), wanted)| {
+            if pass.within_chunk {
+                tandem::add_anchors(&text, segment.range.clone(), wanted, &mut anchors);
+            }
+            if !anchors.is_empty() {
+                segment.anchors.append(&mut anchors);
+                segment
+                    .anchors
+                    .sort_unstable_by_key(|anchor| u64::from(anchor.at) << 32 | u64::from(!anchor.from));
+                beam::search(&text, &prices, effort.tracks, segment);
+            }
+        });
+    }
+    polish::script(&text, segments.into_iter().flat_map(|segment| segment.matches).collect())
+}

@@ -1,0 +1,78 @@
+//! How hard each level searches.
+
+use super::prices::BIT;
+use crate::{Level, sampling::Sampling};
+
+pub(super) struct Effort {
+    /// From the thinnest sample to the densest.
+    pub(super) passes: Vec<Pass>,
+    /// The most alignments followed side by side.
+    pub(super) tracks: usize,
+}
+
+/// One round of sorting suffixes and following what they show.
+pub(super) struct Pass {
+    /// Suffixes are sampled by, and must agree in, their first `k` bases. An odd `k` tells the strands apart.
+    pub(super) sampling: Sampling,
+    /// Whether repeats within the chunk are sought, besides those in its sources.
+    pub(super) within_chunk: bool,
+    /// Only tiles that still cost this much are searched.
+    pub(super) above_price: u16,
+    /// The pass is left out if fewer than one tile in this many do.
+    pub(super) unless_rarer: usize,
+    /// How many suffixes on each side of one are compared with it.
+    pub(super) neighbours: usize,
+    /// How many of those become anchors.
+    pub(super) anchors: usize,
+    /// The most of the 48 bases around a seed that may differ. More finds fainter repeats and more false ones.
+    pub(super) differences: u32,
+    /// The most suffixes of sources that are sorted, at 16 bytes each. The latest sources come first.
+    pub(super) source_suffixes: usize,
+}
+
+impl Effort {
+    pub(super) fn new(level: Level, chunk_bases: usize, source_bases: usize) -> Self {
+        let relatives = Pass {
+            sampling: Sampling { k: 23, rarity: 8 },
+            within_chunk: false,
+            above_price: 0,
+            unless_rarer: 1,
+            neighbours: 8,
+            anchors: 4,
+            differences: 12,
+            source_suffixes: 1 << 21,
+        };
+        let variants = Pass {
+            sampling: Sampling { k: 17, rarity: 4 },
+            above_price: 24 * BIT as u16,
+            unless_rarer: 32,
+            anchors: 3,
+            ..relatives
+        };
+        // A short text has few chance matches and takes little time, so shorter seeds are affordable.
+        let (k, rarity) = match chunk_bases + source_bases {
+            ..400_000 => (9, 0),
+            ..2_000_000 => (11, 1),
+            _ => (11, 2),
+        };
+        let repeats = Pass {
+            sampling: Sampling { k, rarity },
+            within_chunk: true,
+            above_price: 100 * BIT as u16,
+            unless_rarer: 200,
+            neighbours: 8,
+            anchors: 2,
+            differences: 17,
+            source_suffixes: 4 << 20,
+        };
+        let (mut passes, tracks) = match level {
+            Level::Fast => {
+                let sampling = Sampling { k: 17, rarity: 6 };
+                (vec![relatives, Pass { sampling, neighbours: 2, anchors: 1, differences: 8, ..repeats }], 4)
+            }
+            Level::Default | Level::Max => (vec![relatives, variants, repeats], 12),
+        };
+        passes.retain(|pass| pass.within_chunk || source_bases > 0);
+        Self { passes, tracks }
+    }
+}

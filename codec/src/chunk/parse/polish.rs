@@ -1,0 +1,142 @@
+//! Moves the ends of matches from the edges of windows to the best base, and writes them as a script.
+
+use std::{collections::BTreeMap, ops::Range};
+
+use super::{Match, text::Text};
+use crate::chunk::script::{Edit, Origin, Pointer, Script, Strand};
+
+/// How far an end may move each way.
+const PLAY: usize = 15;
+/// What a copied base saves and what an edit loses, against new text, in halves of a bit.
+const SAME: i32 = 3;
+const DIFFERENT: i32 = -6;
+
+/// The script of these matches, and the slots that its source numbers stand for.
+pub(super) fn script(text: &Text, mut matches: Vec<Match>) -> (Script, Vec<u32>) {
+    matches.retain(|found| found.start < found.end);
+    matches.dedup_by(|next, last| {
+        let continues = (next.start, next.offset) == (last.end, last.offset);
+        last.end = if continues { next.end } else { last.end };
+        continues
+    });
+    let (mut script, target) = (Script::default(), text.target());
+    let mut settled = target.start;
+    for index in 0..matches.len() {
+        let (this, next) = match &mut matches[index..] {
+            [this, next, ..] => (this, Some(next)),
+            rest => (&mut rest[0], None),
+        };
+        if this.start > settled {
+            move_start(text, this, settled);
+        }
+        settled = match next {
+            Some(next) if next.start == this.end => {
+                move_joint(text, this, next);
+                next.start
+            }
+            next => {
+                move_end(text, this, next.map_or(target.end, |next| next.start));
+                this.end
+            }
+        };
+        append(text, *this, &mut script);
+    }
+    let slots = number_sources(&mut script.pointers);
+    (script, slots)
+}
+
+/// The worth of copying each base of `range`, which is at most 32 long.
+fn worth(text: &Text, range: Range<usize>, offset: isize) -> impl DoubleEndedIterator<Item = i32> {
+    let differences = text.compare(range.start, offset);
+    (0..range.len()).map(move |base| if differences >> (2 * base) & 1 == 0 { SAME } else { DIFFERENT })
+}
+
+/// How many of these to take for the greatest sum.
+fn best_prefix(worth: impl Iterator<Item = i32>) -> usize {
+    let (mut sum, mut best) = (0, (0, 0));
+    for (count, worth) in (1..).zip(worth) {
+        sum += worth;
+        best = best.max((sum, count));
+    }
+    best.1
+}
+
+fn move_start(text: &Text, found: &mut Match, floor: usize) {
+    let floor = floor.max(text.reach(found.offset).start).max(found.start - PLAY);
+    let range = floor.min(found.start)..found.end.min(found.start + PLAY);
+    found.start = range.end - best_prefix(worth(text, range.clone(), found.offset).rev());
+}
+
+fn move_end(text: &Text, found: &mut Match, ceiling: usize) {
+    let range = found.start.max(found.end - PLAY)..ceiling.min(found.end + PLAY);
+    found.end = range.start + best_prefix(worth(text, range.clone(), found.offset));
+}
+
+/// Finds the best place to pass from one match to the next, leaving room for what was inserted.
+fn move_joint(text: &Text, this: &mut Match, next: &mut Match) {
+    let floor = this.start.max(this.end - PLAY).max(text.reach(next.offset).start).min(this.end);
+    let inserted =
+        Some(this.offset - next.offset).filter(|inserted| (1..=2 * PLAY as isize).contains(inserted));
+    let inserted = (inserted.unwrap_or(0) as usize).min(next.end - floor);
+    let range = floor..(next.end - inserted).min(next.start + PLAY);
+    let after = worth(text, range.start + inserted..range.end + inserted, next.offset);
+    this.end =
+        floor + best_prefix(worth(text, range, this.offset).zip(after).map(|(this, next)| this - next));
+    next.start = this.end + inserted;
+}
+
+/// Adds a pointer for each span that the match's original touches, with its edits.
+fn append(text: &Text, found: Match, script: &mut Script) {
+    let (reach, chunk_start) = (text.reach(found.offset), text.target().start);
+    let (mut at, end) = (found.start.max(reach.start), found.end.min(reach.end));
+    while at < end {
+        let original = at.wrapping_add_signed(found.offset);
+        let strand = text.strand(original);
+        let first = if strand == Strand::Forward { original } else { text.mirror(original, 1) };
+        let index = text.spans().partition_point(|span| span.range.end <= first);
+        let Some(span) = text.spans().get(index).filter(|span| span.range.contains(&first)) else {
+            at += 1;
+            continue;
+        };
+        let within = first - span.range.start;
+        let len =
+            (end - at).min(if strand == Strand::Forward { span.range.len() - within } else { within + 1 });
+        let from = span.from + if strand == Strand::Forward { within } else { within + 1 - len };
+        let (origin, range) = (span.origin, at..at + len);
+        script.pointers.push(Pointer {
+            at: (at - chunk_start) as u32,
+            len: len as u32,
+            origin,
+            strand,
+            from: from as u32,
+        });
+        loop {
+            at = text.first_difference(at..range.end, found.offset);
+            if at == range.end {
+                break;
+            }
+            let change = text.bases().get(at) ^ text.bases().get(at.wrapping_add_signed(found.offset));
+            script.edits.push(Edit::new(at - chunk_start, change));
+            at += 1;
+        }
+    }
+}
+
+/// Replaces slots with numbers from 0, the most used first, and gives the slot of each number.
+fn number_sources(pointers: &mut [Pointer]) -> Vec<u32> {
+    let mut uses = BTreeMap::new();
+    for pointer in pointers.iter() {
+        if let Origin::Source(slot) = pointer.origin {
+            *uses.entry(slot).or_insert(0u32) += 1;
+        }
+    }
+    let mut slots: Vec<u32> = uses.keys().copied().collect();
+    slots.sort_by_key(|slot| std::cmp::Reverse(uses[slot]));
+    let numbers: BTreeMap<u32, u32> = slots.iter().copied().zip(0..).collect();
+    for pointer in pointers {
+        if let Origin::Source(slot) = &mut pointer.origin {
+            *slot = numbers[slot];
+        }
+    }
+    slots
+}

@@ -1,0 +1,99 @@
+//! What the search expects each choice to cost once coded.
+
+use histone_sequence::Bases;
+
+use crate::chunk::cost;
+
+/// One bit.
+pub(super) const BIT: u32 = 16;
+/// Gaps from here on all cost the same.
+const LONG_GAP: usize = 4096;
+
+/// The eight bases of a window: where they differ from a copy, and what the edits after the first cost.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Pattern {
+    pub(super) first: u8,
+    /// Just past the last.
+    pub(super) end: u8,
+    pub(super) count: u8,
+    pub(super) price: u16,
+}
+
+pub(super) struct Prices {
+    /// Four new bases, from the chunk's own composition.
+    new: [u16; 256],
+    /// A gap and the event that ends it. The coder adapts to the density of edits, so the price is logarithmic.
+    gaps: Vec<u16>,
+    patterns: [Pattern; 256],
+    /// A pointer to anywhere, beyond the price of its last gap.
+    far: u32,
+    pub(super) near: u32,
+    pub(super) recent: u32,
+    pub(super) indel: u32,
+}
+
+impl Prices {
+    /// For a chunk that may copy from `reach` bases.
+    pub(super) fn new(chunk: &Bases, reach: usize) -> Self {
+        let log = |value: usize| (cost::log2(value as u64) * u64::from(BIT) / cost::BIT) as u16;
+        let packed = chunk.as_packed();
+        let mut counts = [8; 256];
+        packed.iter().step_by(packed.len() >> 15 | 1).for_each(|&byte| counts[usize::from(byte)] += 1);
+        let total = log(counts.iter().sum());
+
+        let (g0, g1) = (3, 40);
+        let gaps: Vec<u16> = (0..=LONG_GAP).map(|gap| log(gap + g0) + g1).collect();
+        let mut patterns = [Pattern::default(); 256];
+        for mask in 1..256 {
+            let changed: Vec<u8> = (0..8).filter(|at| mask >> at & 1 == 1).collect();
+            patterns[fold(changed.iter().map(|at| 1 << (2 * at)).sum())] = Pattern {
+                first: changed[0],
+                end: changed[changed.len() - 1] + 1,
+                count: changed.len() as u8,
+                price: changed.windows(2).map(|pair| gaps[usize::from(pair[1] - pair[0] - 1)]).sum(),
+            };
+        }
+        Self {
+            new: counts.map(|count| total - log(count)),
+            gaps,
+            patterns,
+            far: (reach.ilog2() + 8) * BIT,
+            near: 9 * BIT,
+            recent: 5 * BIT,
+            indel: 4 * BIT,
+        }
+    }
+
+    /// A window stored as new text.
+    #[inline(always)]
+    pub(super) fn new_text(&self, window: u64) -> u32 {
+        u32::from(self.new[window as usize & 255] + self.new[window as usize >> 8 & 255])
+    }
+
+    #[inline(always)]
+    pub(super) fn gap(&self, gap: usize) -> u32 {
+        self.gaps[gap.min(LONG_GAP)].into()
+    }
+
+    /// The pattern of the first eight of these differences.
+    #[inline(always)]
+    pub(super) fn pattern(&self, differences: u64) -> Pattern {
+        self.patterns[fold(differences)]
+    }
+
+    /// A pointer named afresh.
+    pub(super) fn fresh(&self, offset: isize) -> u32 {
+        self.far.min(offset.unsigned_abs().ilog2() * BIT + self.near)
+    }
+
+    /// Moving a copy by `shift` bases.
+    pub(super) fn shift(&self, shift: usize) -> u32 {
+        if shift == 0 { 0 } else { self.indel + shift.ilog2() * 3 * BIT / 2 }
+    }
+}
+
+/// Eight differences in one byte, in no useful order.
+#[inline(always)]
+fn fold(differences: u64) -> usize {
+    (differences & 0x55 | differences >> 7 & 0xaa) as usize
+}

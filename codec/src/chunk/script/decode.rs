@@ -1,0 +1,132 @@
+//! Decodes one block of a script, and checks that it stays within its chunk.
+
+use super::{
+    BLOCK_EVENTS, Edit, Extent, Origin, Pointer, Script, Strand, Tables,
+    context::{self, Diagonal, Memory},
+    model::{SYMBOLS, number_of},
+};
+use crate::{
+    Error, Result,
+    chunk::{
+        MAX_BASES,
+        rans::{self, TOTAL},
+    },
+};
+
+const OUTSIDE: Error = Error::Damaged("a pointer reaches outside its chunk or its source");
+
+struct Numbers<'a> {
+    reader: rans::Reader<'a>,
+    state: u32,
+    tables: &'a Tables,
+}
+
+impl Numbers<'_> {
+    #[inline(always)]
+    fn symbol(&mut self, context: usize) -> usize {
+        let table = self.tables.of(context);
+        let symbol = usize::from(table.slots[self.state as usize % TOTAL]) % SYMBOLS;
+        self.reader.advance(&mut self.state, table.shares[symbol]);
+        symbol
+    }
+
+    #[inline(always)]
+    fn number(&mut self, context: usize) -> usize {
+        let (mut number, low_bits) = number_of(self.symbol(context));
+        if low_bits > 0 {
+            number += self.reader.bits(&mut self.state, low_bits.min(16)) as usize;
+        }
+        if low_bits > 16 {
+            number += (self.reader.bits(&mut self.state, low_bits - 16) as usize) << 16;
+        }
+        number
+    }
+}
+
+/// Decodes the block that describes the chunk from `start`. The chunk has `sources` sources.
+pub(in crate::chunk) fn decode(
+    coded: &[u8],
+    tables: &Tables,
+    start: usize,
+    extent: Extent,
+    sources: u32,
+) -> Result<Script> {
+    let (reader, [state]) = rans::Reader::new(coded);
+    let mut numbers = Numbers { reader, state, tables };
+    let (mut script, mut memory) = (Script::default(), Memory::new());
+    script.edits.reserve(BLOCK_EVENTS.min(coded.len() * 2));
+    let (mut at, end, mut new) = (start, start + extent.bases, 0);
+    while at < end {
+        let head = numbers.symbol(memory.head());
+        let new_bases = numbers.number(Memory::new_bases(head));
+        (at, new) = (at + new_bases, new + new_bases);
+        let diagonal = diagonal(&mut numbers, &memory, head, at, new_bases)?;
+        memory.enter(head, diagonal);
+
+        let first = at;
+        loop {
+            let gap = numbers.number(memory.gap);
+            at += gap;
+            if at > end || script.pointers.len() + script.edits.len() == BLOCK_EVENTS {
+                return Err(Error::Damaged("a script's block is too long"));
+            }
+            match numbers.symbol(memory.pass(gap)) {
+                context::END => break,
+                change => script.edits.push(Edit::new(at, change as u8 & 3)),
+            }
+            at += 1;
+        }
+        script.pointers.push(checked(diagonal, first, at - first, sources)?);
+    }
+    if new != extent.new {
+        return Err(Error::Damaged("a script and its dictionary disagree"));
+    }
+    numbers.reader.finish(&[numbers.state])?;
+    script.edits.shrink_to_fit();
+    Ok(script)
+}
+
+fn diagonal(
+    numbers: &mut Numbers,
+    memory: &Memory,
+    head: usize,
+    at: usize,
+    new_bases: usize,
+) -> Result<Diagonal> {
+    let at = at as i64;
+    let (origin, strand, first) = match head {
+        context::OWN_FORWARD => {
+            (Origin::Own, Strand::Forward, at - 1 - numbers.number(context::DISTANCE) as i64)
+        }
+        context::OWN_REVERSE => {
+            (Origin::Own, Strand::Reverse, numbers.number(context::DISTANCE + 1) as i64 - at)
+        }
+        context::SOURCE_FORWARD | context::SOURCE_REVERSE => {
+            let origin = Origin::Source(numbers.number(context::SOURCE) as u32);
+            let position = numbers.number(context::POSITION) as i64;
+            match head {
+                context::SOURCE_FORWARD => (origin, Strand::Forward, position),
+                _ => (origin, Strand::Reverse, -position),
+            }
+        }
+        age => {
+            let recent = *memory.recent.get(age).ok_or(OUTSIDE)?;
+            let shift = context::shift_numbered(numbers.number(Memory::shift(head, new_bases)), new_bases);
+            return Ok(Diagonal { offset: recent.offset + shift, ..recent });
+        }
+    };
+    Ok(Diagonal { origin, strand, offset: first - at })
+}
+
+/// A copy from the chunk itself may only read bases that are decoded by then.
+fn checked(diagonal: Diagonal, at: usize, len: usize, sources: u32) -> Result<Pointer> {
+    let from = usize::try_from(diagonal.from(at, len)).map_err(|_| OUTSIDE)?;
+    let Diagonal { origin, strand, .. } = diagonal;
+    let inside = match (origin, strand) {
+        (Origin::Own, Strand::Forward) => from < at,
+        (Origin::Own, Strand::Reverse) => from + len <= at,
+        (Origin::Source(number), _) => number < sources && from + len <= MAX_BASES,
+    };
+    let pointer = Pointer { at: at as u32, len: len as u32, origin, strand, from: from as u32 };
+    (inside && len > 0).then_some(pointer).ok_or(OUTSIDE)
+}

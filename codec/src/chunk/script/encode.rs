@@ -1,0 +1,150 @@
+//! Cuts a script into blocks and codes them.
+
+use rayon::prelude::*;
+
+use super::{
+    BLOCK_EVENTS, Edit, Extent, Model, Origin, Pointer, Script, Strand, Tables,
+    context::{self, CONTEXTS, Diagonal, Memory},
+    model::{SYMBOLS, symbol_of},
+};
+use crate::chunk::rans::{self, PRECISION, Share};
+
+/// A number to be coded in a context.
+#[derive(Clone, Copy)]
+struct Token {
+    context: u32,
+    number: u32,
+}
+
+/// The model of `script`, and its blocks.
+pub(in crate::chunk) fn encode(script: &Script) -> (Model, Vec<(Extent, Vec<u8>)>) {
+    if script.pointers.is_empty() {
+        return Default::default();
+    }
+    let blocks = tokenize(script);
+    let mut counts = vec![[0; SYMBOLS]; CONTEXTS];
+    for token in blocks.iter().flat_map(|block| &block.tokens) {
+        counts[token.context as usize][symbol_of(token.number as usize).0] += 1;
+    }
+    let model = Model::fit(&counts);
+    let tables = model.tables();
+    let coded = blocks.par_iter().map(|block| (block.extent, code(&block.tokens, &tables))).collect();
+    (model, coded)
+}
+
+fn tokenize(script: &Script) -> Vec<Block> {
+    let (mut blocks, mut block, mut edits) = (Vec::new(), Block::starting_at(0), &script.edits[..]);
+    for &pointer in &script.pointers {
+        let (mut rest, end) = (pointer, pointer.target().end);
+        while rest.len > 0 {
+            if block.events == BLOCK_EVENTS {
+                let next = Block::starting_at(block.end);
+                blocks.push(std::mem::replace(&mut block, next));
+            }
+            let room = BLOCK_EVENTS - block.events - 1;
+            let count = edits.iter().take(room).take_while(|edit| edit.at() < end).count();
+            let (taken, later) = edits.split_at(count);
+            let cut = later.first().map_or(end, |edit| edit.at().min(end));
+            if cut > rest.target().start {
+                block.push(&rest.narrowed(rest.target().start..cut), taken);
+                (rest, edits) = (rest.narrowed(cut..end), later);
+            } else {
+                block.events = BLOCK_EVENTS;
+            }
+        }
+    }
+    blocks.push(block);
+    blocks
+}
+
+struct Block {
+    tokens: Vec<Token>,
+    extent: Extent,
+    end: usize,
+    events: usize,
+    memory: Memory,
+}
+
+impl Block {
+    fn starting_at(end: usize) -> Self {
+        Self {
+            tokens: Vec::new(),
+            extent: Extent { bases: 0, new: 0 },
+            end,
+            events: 0,
+            memory: Memory::new(),
+        }
+    }
+
+    fn put(&mut self, context: usize, number: usize) {
+        self.tokens.push(Token { context: context as u32, number: number as u32 });
+    }
+
+    fn push(&mut self, pointer: &Pointer, edits: &[Edit]) {
+        let target = pointer.target();
+        self.put_origin(pointer, target.start - self.end);
+        let events = edits.iter().map(|edit| (edit.at(), edit.change().into()));
+        let mut at = target.start;
+        for (position, event) in events.chain([(target.end, context::END)]) {
+            self.put(self.memory.gap, position - at);
+            let context = self.memory.pass(position - at);
+            self.put(context, event);
+            at = position + 1;
+        }
+        self.extent.new += target.start - self.end;
+        self.extent.bases += target.end - self.end;
+        self.events += edits.len() + 1;
+        self.end = target.end;
+    }
+
+    /// Names the pointer's origin by the nearest recent diagonal, or afresh where that is shorter.
+    fn put_origin(&mut self, pointer: &Pointer, new_bases: usize) {
+        let diagonal = Diagonal::of(pointer);
+        let (at, copied) = (pointer.at as usize, pointer.copied());
+        let (fresh_head, position_context, position) = match (pointer.origin, pointer.strand) {
+            (Origin::Own, Strand::Forward) => {
+                (context::OWN_FORWARD, context::DISTANCE, at - copied.start - 1)
+            }
+            (Origin::Own, Strand::Reverse) => (context::OWN_REVERSE, context::DISTANCE + 1, at - copied.end),
+            (_, Strand::Forward) => (context::SOURCE_FORWARD, context::POSITION, copied.start),
+            (_, Strand::Reverse) => (context::SOURCE_REVERSE, context::POSITION, copied.end),
+        };
+        let width = |number: usize| (number + 1).ilog2();
+        let nearest = (self.memory.recent.iter().enumerate())
+            .filter(|(_, recent)| (recent.origin, recent.strand) == (diagonal.origin, diagonal.strand))
+            .map(|(age, recent)| (age, context::number_shift(diagonal.offset - recent.offset, new_bases)))
+            .min_by_key(|&(age, shift)| width(shift) + width(age))
+            // Far jumps are named afresh, which tells the model that the density of edits starts anew.
+            .filter(|&(age, shift)| {
+                shift < 2 || shift < 1 << 13 && width(shift) + width(age) < width(position)
+            });
+
+        let head = nearest.map_or(fresh_head, |(age, _)| age);
+        self.put(self.memory.head(), head);
+        self.put(Memory::new_bases(head), new_bases);
+        if let Some((_, shift)) = nearest {
+            self.put(Memory::shift(head, new_bases), shift);
+        } else {
+            if let Origin::Source(number) = pointer.origin {
+                self.put(context::SOURCE, number as usize);
+            }
+            self.put(position_context, position);
+        }
+        self.memory.enter(head, diagonal);
+    }
+}
+
+fn code(tokens: &[Token], tables: &Tables) -> Vec<u8> {
+    let (mut writer, mut state) = (rans::Writer::default(), rans::START);
+    for token in tokens.iter().rev() {
+        let (symbol, low_bits) = symbol_of(token.number as usize);
+        for (shift, count) in [(16, low_bits.saturating_sub(16)), (0, low_bits.min(16))] {
+            if count > 0 {
+                let start = (token.number >> shift & ((1 << count) - 1)) as u16;
+                writer.put(&mut state, Share { start, len: 1 }, count);
+            }
+        }
+        writer.put(&mut state, tables.of(token.context as usize).shares[symbol], PRECISION);
+    }
+    writer.finish(&[state])
+}

@@ -1,0 +1,185 @@
+//! The frequencies of a script's symbols in each context, fitted to one chunk.
+
+use super::context::CONTEXTS;
+use crate::{
+    Error, Result,
+    bits::{BitReader, BitWriter},
+    chunk::{
+        cost::{BIT, entropy},
+        rans::{self, Share, TOTAL},
+    },
+};
+
+/// Numbers below this are symbols. Larger ones are a symbol for their top two bits, and the rest as they are.
+const DIRECT: usize = 16;
+/// Enough for numbers below 2^28.
+pub(super) const SYMBOLS: usize = 64;
+
+/// The symbol for `number`, and the count of low bits that it leaves out.
+#[inline(always)]
+pub(super) fn symbol_of(number: usize) -> (usize, u32) {
+    if number < DIRECT {
+        return (number, 0);
+    }
+    let low_bits = number.ilog2() - 1;
+    (DIRECT + 2 * (low_bits as usize - 3) + (number >> low_bits & 1), low_bits)
+}
+
+/// The least number with this symbol, and the count of low bits that follow it.
+#[inline(always)]
+pub(super) fn number_of(symbol: usize) -> (usize, u32) {
+    if symbol < DIRECT {
+        return (symbol, 0);
+    }
+    let low_bits = (symbol - DIRECT) / 2 + 3;
+    ((2 + symbol % 2) << low_bits, low_bits as u32)
+}
+
+pub(super) type Counts = [u32; SYMBOLS];
+
+/// Runs of neighbouring contexts, each with the square roots of its symbols' counts. Rounding a root costs
+/// the same fraction of a bit whatever the count.
+#[derive(Debug, Clone, Default)]
+pub(in crate::chunk) struct Model {
+    groups: Vec<(usize, Vec<u32>)>,
+}
+
+impl Model {
+    /// Joins neighbouring contexts for as long as one table for both is smaller than two.
+    pub(super) fn fit(counts: &[Counts]) -> Self {
+        let mut groups: Vec<Group> = Vec::new();
+        for counts in counts {
+            match groups.last_mut() {
+                Some(last) if counts.iter().all(|&count| count == 0) => last.contexts += 1,
+                _ => groups.push(Group::new(1, *counts)),
+            }
+        }
+        let mut joined: Vec<Group> = groups.windows(2).map(|pair| pair[0].join(&pair[1])).collect();
+        loop {
+            let gain = |at: usize| (groups[at].cost + groups[at + 1].cost).saturating_sub(joined[at].cost);
+            let Some(at) = (0..joined.len()).filter(|&at| gain(at) > 0).max_by_key(|&at| gain(at)) else {
+                break;
+            };
+            groups.splice(at..at + 2, [joined.remove(at)]);
+            for near in at.saturating_sub(1)..joined.len().min(at + 1) {
+                joined[near] = groups[near].join(&groups[near + 1]);
+            }
+        }
+        Self { groups: groups.iter().map(|group| (group.contexts, roots_of(&group.counts))).collect() }
+    }
+
+    pub(in crate::chunk) fn write(&self, bits: &mut BitWriter) {
+        for (contexts, roots) in &self.groups {
+            bits.write_gamma(*contexts as u64);
+            describe(roots).for_each(|number| bits.write_gamma(number));
+        }
+    }
+
+    pub(in crate::chunk) fn read(bits: &mut BitReader) -> Result<Self> {
+        const DAMAGED: Error = Error::Damaged("a script's model is out of range");
+        let mut below = |limit: usize| {
+            let number = bits.read_gamma()? - 1;
+            if number < limit as u64 { Ok(number as usize) } else { Err(DAMAGED) }
+        };
+        let (mut groups, mut left) = (Vec::new(), CONTEXTS);
+        while left > 0 {
+            let contexts = below(left)? + 1;
+            let mut roots = vec![0; below(SYMBOLS)?];
+            let mut root = 0;
+            for _ in 0..=below(SYMBOLS - roots.len())? {
+                let step = below(1 << 16)? as i32;
+                root += (step >> 1) ^ -(step & 1);
+                roots.push(u32::from(u16::try_from(root).map_err(|_| DAMAGED)?));
+            }
+            if roots.iter().all(|&root| root == 0) {
+                return Err(DAMAGED);
+            }
+            groups.push((contexts, roots));
+            left -= contexts;
+        }
+        Ok(Self { groups })
+    }
+
+    pub(in crate::chunk) fn tables(&self) -> Tables {
+        let (mut tables, mut by_context) = (Vec::with_capacity(self.groups.len()), Vec::new());
+        for (contexts, roots) in &self.groups {
+            let mut table = Table { shares: [Share::default(); SYMBOLS], slots: [0; TOTAL] };
+            let weights: Vec<u64> = roots.iter().map(|&root| u64::from(root).pow(2)).collect();
+            rans::divide(&weights, &mut table.shares);
+            rans::assign_slots(&table.shares, &mut table.slots);
+            by_context.resize(by_context.len() + contexts, tables.len() as u8);
+            tables.push(table);
+        }
+        Tables { tables, by_context }
+    }
+}
+
+struct Group {
+    contexts: usize,
+    counts: Counts,
+    /// Of its symbols and of its table.
+    cost: u64,
+}
+
+impl Group {
+    fn new(contexts: usize, counts: Counts) -> Self {
+        let table: u32 = describe(&roots_of(&counts)).map(|number| 2 * number.ilog2() + 1).sum();
+        Self { contexts, counts, cost: entropy(&counts) + u64::from(table + 3) * BIT }
+    }
+
+    fn join(&self, next: &Self) -> Self {
+        Self::new(self.contexts + next.contexts, std::array::from_fn(|at| self.counts[at] + next.counts[at]))
+    }
+}
+
+/// The roots up to the last symbol that occurs. A table always has one.
+fn roots_of(counts: &Counts) -> Vec<u32> {
+    let Some(last) = counts.iter().rposition(|&count| count > 0) else { return vec![1] };
+    counts[..=last].iter().map(|&count| if count == 0 { 0 } else { count.isqrt().div_ceil(2) }).collect()
+}
+
+/// A table as positive numbers: its first symbol, its length, and each root's step from the one before.
+fn describe(roots: &[u32]) -> impl Iterator<Item = u64> {
+    let first = roots.iter().position(|&root| root > 0).unwrap_or(0);
+    let steps = roots[first..].iter().scan(0, |before, &root| {
+        let step = i64::from(root) - i64::from(std::mem::replace(before, root));
+        Some((step << 1 ^ step >> 63) as u64 + 1)
+    });
+    [first as u64 + 1, (roots.len() - first) as u64].into_iter().chain(steps)
+}
+
+pub(super) struct Table {
+    pub(super) shares: [Share; SYMBOLS],
+    pub(super) slots: [u8; TOTAL],
+}
+
+/// A [`Model`], ready to code with.
+pub(in crate::chunk) struct Tables {
+    tables: Vec<Table>,
+    by_context: Vec<u8>,
+}
+
+impl Tables {
+    #[inline(always)]
+    pub(super) fn of(&self, context: usize) -> &Table {
+        &self.tables[usize::from(self.by_context[context])]
+    }
+
+    pub(in crate::chunk) fn heap_bytes(&self) -> usize {
+        size_of_val(&self.tables[..])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_symbol_and_its_low_bits_give_the_number() {
+        for number in (0..5000).chain([(1 << 28) - 1]) {
+            let (symbol, low_bits) = symbol_of(number);
+            assert!(symbol < SYMBOLS);
+            assert_eq!(number_of(symbol), (number >> low_bits << low_bits, low_bits));
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! Widens hits into ranges, as far as a budget of bases allows.
+
+use std::ops::Range;
+
+use histone_codec::Level;
+
+/// Ranges are whole multiples of this, so that workers can cache and share them.
+const GRAIN: usize = 1024;
+/// A shared haplotype may show a hit only every few tens of kilobases.
+const WIDEST: usize = 32 * GRAIN;
+
+/// The bases of ranges for a chunk of `bases`, of which about `held` were seen before. More sources find more,
+/// and cost time in proportion.
+pub(super) fn budget(level: Level, bases: usize, held: usize) -> usize {
+    let t = |n: &str, d: usize| std::env::var(n).map_or(d, |v| v.parse().unwrap());
+    match level {
+        Level::Fast => 2 * held,
+        Level::Default => bases * t("B0", 4) / 4 + t("B1", 3) * held,
+        Level::Max => 2 * bases + 5 * held,
+    }
+}
+
+/// For each source, given by its ascending hits and its length, the ranges within one radius of a hit.
+pub(super) fn around(sources: &[(&[u32], usize)], budget: usize) -> Vec<Vec<Range<usize>>> {
+    let within = |radius: usize| -> Vec<_> { sources.iter().map(|&(hits, len)| widen(hits, len, radius)).collect() };
+    let total = |radius: usize| within(radius).iter().flatten().map(Range::len).sum::<usize>();
+    let radii: Vec<usize> = (1..=WIDEST / 256).map(|step| 256 * step).collect();
+    within(radii[radii.partition_point(|&radius| total(radius) <= budget).saturating_sub(1)])
+}
+
+fn widen(hits: &[u32], len: usize, radius: usize) -> Vec<Range<usize>> {
+    let mut ranges: Vec<Range<usize>> = Vec::new();
+    for &hit in hits {
+        let start = (hit as usize).min(len).saturating_sub(radius) / GRAIN * GRAIN;
+        let end = (hit as usize + radius).next_multiple_of(GRAIN).min(len);
+        match ranges.last_mut() {
+            Some(last) if start <= last.end => last.end = end,
+            _ => ranges.push(start..end),
+        }
+    }
+    ranges
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn gaps_are_filled_as_the_budget_allows() {
+        let sources = [(&[10_000, 20_000, 99_000][..], 100_000)];
+        assert_eq!(around(&sources, 1 << 20), [[0..53_248, 65_536..100_000]]);
+        assert_eq!(around(&sources, 0), [[9216..11_264, 19_456..20_480, 98_304..99_328]]);
+    }
+}
