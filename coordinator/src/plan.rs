@@ -54,7 +54,12 @@ struct Hit {
 }
 
 /// Plans the chunk `id`.
-pub(crate) fn plan<H: History>(id: ChunkId, prints: &Prints, settings: Settings, history: &H) -> Result<Plan, H::Error> {
+pub(crate) fn plan<H: History>(
+    id: ChunkId,
+    prints: &Prints,
+    settings: Settings,
+    history: &H,
+) -> Result<Plan, H::Error> {
     let (holders, unheld) = look_up(prints, history)?;
     // A lone hit in a large chunk is more often chance, or a recurring mutation, than shared descent.
     let few = (prints.len() / 4096).clamp(1, 3);
@@ -83,12 +88,14 @@ pub(crate) fn plan<H: History>(id: ChunkId, prints: &Prints, settings: Settings,
         }
     }
 
-    let mut others: Vec<_> = others.into_iter().map(|holder| (holder, unexplained(holder, &explained))).collect();
+    let mut others: Vec<_> =
+        others.into_iter().map(|holder| (holder, unexplained(holder, &explained))).collect();
     others.retain(|(_, hits)| hits.len() >= few);
     others.sort_by_key(|(_, hits)| std::cmp::Reverse(hits.len()));
     others.truncate(MAX_SOURCES - sources.len());
     others.iter_mut().for_each(|(_, hits)| hits.sort_unstable());
-    let places: Vec<_> = others.iter().map(|(holder, hits)| (&hits[..], holder.profile.bases as usize)).collect();
+    let places: Vec<_> =
+        others.iter().map(|(holder, hits)| (&hits[..], holder.profile.bases as usize)).collect();
     let held = 256 * places.iter().map(|(hits, _)| hits.len()).sum::<usize>();
     let budget = ranges::budget(settings.level, prints.bases(), held);
     sources.extend(others.iter().map(|&(holder, _)| holder).zip(ranges::around(&places, budget)));
@@ -122,11 +129,18 @@ fn look_up<H: History>(prints: &Prints, history: &H) -> Result<(Vec<Holder>, Vec
             None => unheld.push(print),
         }
     }
-    let holders = hits.into_iter().map(|(chunk, hits)| Ok(Holder { chunk, profile: history.profile(chunk)?, hits }));
+    let holders =
+        hits.into_iter().map(|(chunk, hits)| Ok(Holder { chunk, profile: history.profile(chunk)?, hits }));
     Ok((holders.collect::<Result<_, _>>()?, unheld))
 }
 
-fn entries(chunk: ChunkId, prints: &Prints, depth: u8, holders: &[Holder], mut taken: Vec<u32>) -> Vec<(Fingerprint, Place)> {
+fn entries(
+    chunk: ChunkId,
+    prints: &Prints,
+    depth: u8,
+    holders: &[Holder],
+    mut taken: Vec<u32>,
+) -> Vec<(Fingerprint, Place)> {
     let outdone = holders.iter().filter(|holder| depth::takes_over(depth, holder.profile.depth));
     taken.extend(outdone.flat_map(|holder| &holder.hits).map(|hit| hit.print));
     taken.sort_unstable();
@@ -166,7 +180,8 @@ mod tests {
 
     impl Stored {
         fn add(&mut self, codes: &[u8]) -> Plan {
-            let (id, prints) = (ChunkId::new(self.chunks.len() as u32), Prints::of(&codes.iter().copied().collect()));
+            let (id, prints) =
+                (ChunkId::new(self.chunks.len() as u32), Prints::of(&codes.iter().copied().collect()));
             let Ok(plan) = plan(id, &prints, Settings::default(), self);
             let Ok((_, replayed)) = replay(id, &prints, plan.profile.depth, self);
             assert_eq!(replayed, plan.entries);

@@ -45,12 +45,17 @@ impl Prints {
     }
 
     pub(super) fn profile(&self, depth: u8) -> Profile {
-        Profile { bases: self.bases as u32, depth, sketch: self.values.iter().take(SKETCH).map(shortened).collect() }
+        Profile {
+            bases: self.bases as u32,
+            depth,
+            sketch: self.values.iter().take(SKETCH).map(shortened).collect(),
+        }
     }
 
     /// Whether much of the chunk with this sketch is in this one. A third of the 32-mers survive 3% of divergence.
     pub(super) fn resemble(&self, sketch: &[u32]) -> bool {
-        let shared = sketch.iter().filter(|print| self.values.binary_search_by_key(*print, shortened).is_ok());
+        let shared =
+            sketch.iter().filter(|print| self.values.binary_search_by_key(*print, shortened).is_ok());
         5 * shared.count() >= 2 * sketch.len()
     }
 

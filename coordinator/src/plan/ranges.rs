@@ -12,17 +12,17 @@ const WIDEST: usize = 32 * GRAIN;
 /// The bases of ranges for a chunk of `bases`, of which about `held` were seen before. More sources find more,
 /// and cost time in proportion.
 pub(super) fn budget(level: Level, bases: usize, held: usize) -> usize {
-    let t = |n: &str, d: usize| std::env::var(n).map_or(d, |v| v.parse().unwrap());
     match level {
         Level::Fast => 2 * held,
-        Level::Default => bases * t("B0", 4) / 4 + t("B1", 3) * held,
+        Level::Default => bases * 4 / 4 + 3 * held,
         Level::Max => 2 * bases + 5 * held,
     }
 }
 
 /// For each source, given by its ascending hits and its length, the ranges within one radius of a hit.
 pub(super) fn around(sources: &[(&[u32], usize)], budget: usize) -> Vec<Vec<Range<usize>>> {
-    let within = |radius: usize| -> Vec<_> { sources.iter().map(|&(hits, len)| widen(hits, len, radius)).collect() };
+    let within =
+        |radius: usize| -> Vec<_> { sources.iter().map(|&(hits, len)| widen(hits, len, radius)).collect() };
     let total = |radius: usize| within(radius).iter().flatten().map(Range::len).sum::<usize>();
     let radii: Vec<usize> = (1..=WIDEST / 256).map(|step| 256 * step).collect();
     within(radii[radii.partition_point(|&radius| total(radius) <= budget).saturating_sub(1)])
