@@ -1,18 +1,55 @@
 //! Splits sequence files into bases and side streams, and joins them back exactly.
+//!
+//! A [`Splitter`] cuts any file into [`Piece`]s as it reads. A piece holds [`Bases`] at two bits each, a
+//! few [`Stream`]s for everything else (headers, layout, case, other symbols) and a [`Summary`]. [`join`]
+//! turns one piece back into its bytes, and the file is those of all its pieces in order. [`Records`] and
+//! [`Residues`] answer questions about a piece without joining it.
+//!
+//! [`input`] unpacks compressed inputs on the way in, and [`names`] names the samples.
+//!
+//! ```
+//! use histone_sequence::{Records, Splitter, join};
+//!
+//! let file = b">chr1 an example\r\nACGTnnnnac\r\ngt\r\n";
+//! let pieces: Vec<_> = Splitter::new(&file[..], 8 << 20).collect::<Result<_, _>>()?;
+//!
+//! let records = Records::new(&pieces[0].summary, &pieces[0].streams)?;
+//! let record = records.iter().next().unwrap();
+//! assert_eq!((record.name, record.residues), (&b"chr1"[..], 0..12));
+//!
+//! let mut joined = Vec::new();
+//! for piece in &pieces {
+//!     join(piece, &mut joined)?;
+//! }
+//! assert_eq!(joined, file);
+//! # Ok::<(), histone_sequence::Error>(())
+//! ```
 
 mod bases;
 pub mod cpu;
-mod draft;
 mod error;
+mod headers;
+pub mod input;
+mod join;
+mod kernels;
+mod layout;
+pub mod names;
+mod numbers;
 mod piece;
-#[allow(dead_code)]
+mod records;
+mod residues;
+mod split;
 mod stream;
 mod summary;
+mod utf16;
 pub mod varint;
 
 pub use bases::{Bases, reverse_complement};
-pub use draft::*;
 pub use error::{Error, Result};
+pub use join::{join, join_parts};
 pub use piece::{Content, MAX_PIECE_BASES, Piece};
+pub use records::{Record, Records};
+pub use residues::Residues;
+pub use split::{Splitter, Warning};
 pub use stream::{Stream, StreamClass, StreamKind};
 pub use summary::{Encoding, Format, MAX_PIECE_BYTES, Summary};

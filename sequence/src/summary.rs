@@ -53,8 +53,6 @@ pub struct Summary {
     pub continues: bool,
     /// Whether the first residue is in lower case.
     pub starts_lower: bool,
-    /// Whether the first residues are written with U for T.
-    pub starts_uracil: bool,
 }
 
 impl Summary {
@@ -64,8 +62,7 @@ impl Summary {
             self.format as u8
                 | (self.encoding as u8) << 2
                 | u8::from(self.continues) << 4
-                | u8::from(self.starts_lower) << 5
-                | u8::from(self.starts_uracil) << 6,
+                | u8::from(self.starts_lower) << 5,
         );
         varint::write(out, self.residues);
         varint::write(out, self.input_bytes.wrapping_sub(self.residues));
@@ -81,7 +78,7 @@ impl Summary {
     }
 
     fn parse(input: &mut &[u8]) -> Option<Self> {
-        let flags = usize::from(*input.split_off_first().filter(|&&flags| flags < 0x80)?);
+        let flags = usize::from(*input.split_off_first().filter(|&&flags| flags < 1 << 6)?);
         let residues = varint::read(input)?;
         Some(Self {
             residues,
@@ -92,8 +89,15 @@ impl Summary {
             encoding: *[Encoding::Bytes, Encoding::Utf16Le, Encoding::Utf16Be].get(flags >> 2 & 3)?,
             continues: flags & 1 << 4 != 0,
             starts_lower: flags & 1 << 5 != 0,
-            starts_uracil: flags & 1 << 6 != 0,
         })
+    }
+
+    /// The most bytes that its text can have before it is encoded.
+    pub(crate) fn most_text(&self) -> usize {
+        match self.encoding {
+            Encoding::Bytes => self.input_bytes as usize,
+            Encoding::Utf16Le | Encoding::Utf16Be => self.input_bytes as usize / 2 * 3,
+        }
     }
 
     /// After this, every count fits a `u32`.

@@ -1,0 +1,121 @@
+//! One member of a packed file: a gzip member, a zstd frame, or an xz or bzip2 stream.
+
+use std::io::{self, BufRead, Read};
+
+use super::Packing;
+use crate::{Error, Result};
+
+/// How much packed data is read at once.
+const BUFFER: usize = 64 << 10;
+/// The largest window that `zstd --long` writes.
+const ZSTD_WINDOW_LOG: u32 = if usize::BITS < 64 { 30 } else { 31 };
+
+/// A buffered reader that can look ahead. Plain reads pass the buffer by once it is empty.
+pub(super) struct Source<R> {
+    reader: R,
+    buffer: Vec<u8>,
+    start: usize,
+    end: usize,
+    /// Whether the reader has ended or has failed, which tells its faults from those of the packing.
+    drained: bool,
+    failed: bool,
+}
+
+impl<R: Read> Source<R> {
+    pub(super) fn new(reader: R) -> Self {
+        Self { reader, buffer: Vec::new(), start: 0, end: 0, drained: false, failed: false }
+    }
+
+    /// At least `len` bytes, or all that are left.
+    pub(super) fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
+        while self.end - self.start < len && !self.drained {
+            let mut buffer = std::mem::take(&mut self.buffer);
+            buffer.copy_within(self.start..self.end, 0);
+            buffer.resize(buffer.len().max(len), 0);
+            (self.start, self.end) = (0, self.end - self.start);
+            let read = self.read_through(&mut buffer[self.end..]);
+            self.buffer = buffer;
+            self.end += read?;
+        }
+        Ok(&self.buffer[self.start..self.end])
+    }
+
+    fn read_through(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        while !self.drained && !out.is_empty() {
+            match self.reader.read(out) {
+                Ok(0) => self.drained = true,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                result => return result.inspect_err(|_| self.failed = true),
+            }
+        }
+        Ok(0)
+    }
+}
+
+impl<R: Read> Read for Source<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        if self.start == self.end {
+            return self.read_through(out);
+        }
+        let len = (&self.buffer[self.start..self.end]).read(out)?;
+        self.start += len;
+        Ok(len)
+    }
+}
+
+impl<R: Read> BufRead for Source<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.buffer.resize(BUFFER, 0);
+        self.peek(1)
+    }
+
+    fn consume(&mut self, len: usize) {
+        self.start += len;
+    }
+}
+
+/// A decoder that stops at the end of one member and reads nothing past it.
+pub(super) enum Member<R> {
+    Gzip(flate2::bufread::GzDecoder<Source<R>>),
+    Zstd(zstd::Decoder<'static, Source<R>>),
+    Xz(liblzma::bufread::XzDecoder<Source<R>>),
+    Bzip2(bzip2::bufread::BzDecoder<Source<R>>),
+}
+
+impl<R: Read> Member<R> {
+    pub(super) fn new(packing: Packing, source: Source<R>) -> Result<Self> {
+        Ok(match packing {
+            Packing::Gzip => Self::Gzip(flate2::bufread::GzDecoder::new(source)),
+            Packing::Xz => Self::Xz(liblzma::bufread::XzDecoder::new(source)),
+            Packing::Bzip2 => Self::Bzip2(bzip2::bufread::BzDecoder::new(source)),
+            Packing::Zstd => {
+                let mut decoder = zstd::Decoder::with_buffer(source)?.single_frame();
+                decoder.window_log_max(ZSTD_WINDOW_LOG)?;
+                Self::Zstd(decoder)
+            }
+        })
+    }
+
+    pub(super) fn read(&mut self, out: &mut [u8]) -> Result<usize> {
+        let (result, packing, source) = match self {
+            Self::Gzip(decoder) => (decoder.read(out), Packing::Gzip, decoder.get_ref()),
+            Self::Zstd(decoder) => (decoder.read(out), Packing::Zstd, decoder.get_ref()),
+            Self::Xz(decoder) => (decoder.read(out), Packing::Xz, decoder.get_ref()),
+            Self::Bzip2(decoder) => (decoder.read(out), Packing::Bzip2, decoder.get_ref()),
+        };
+        result.map_err(|error| match error.kind() {
+            _ if source.failed => Error::Io(error),
+            io::ErrorKind::UnexpectedEof => Error::CutShort(packing),
+            _ => Error::BadPacking(packing, error.to_string()),
+        })
+    }
+
+    pub(super) fn finish(self) -> (Packing, Source<R>) {
+        match self {
+            Self::Gzip(decoder) => (Packing::Gzip, decoder.into_inner()),
+            Self::Zstd(decoder) => (Packing::Zstd, decoder.finish()),
+            Self::Xz(decoder) => (Packing::Xz, decoder.into_inner()),
+            Self::Bzip2(decoder) => (Packing::Bzip2, decoder.into_inner()),
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! The shape of a line: where its residues go, and what stands around them.
+
+use super::Op;
+use crate::headers::{Decimal, digits_at};
+use crate::varint;
+
+/// The most runs of residues in a line. A line with more counts as several.
+pub(super) const MAX_RUNS: usize = 1024;
+/// Text before each run and after the last, one of them split around a counter.
+const MAX_PARTS: usize = 2 * MAX_RUNS + 3;
+/// The width of a line that takes a whole record.
+const UNLIMITED: u32 = u32::MAX;
+
+/// What a line is written to.
+pub(crate) trait Sink {
+    fn run(&mut self, residues: u32);
+    fn text(&mut self, text: &[u8]);
+}
+
+/// An actual line, with its residues left out.
+#[derive(Default, PartialEq, Eq)]
+pub(super) struct Line {
+    pub(super) text: Vec<u8>,
+    /// For each run of residues, its place in `text` and its length.
+    pub(super) runs: Vec<(usize, u32)>,
+    pub(super) residues: u32,
+}
+
+impl Line {
+    pub(super) fn clear(&mut self) {
+        self.text.clear();
+        self.runs.clear();
+        self.residues = 0;
+    }
+}
+
+impl Sink for Line {
+    fn run(&mut self, residues: u32) {
+        self.residues += residues;
+        match self.runs.last_mut() {
+            Some((place, len)) if *place == self.text.len() => *len += residues,
+            _ => self.runs.push((self.text.len(), residues)),
+        }
+    }
+
+    fn text(&mut self, text: &[u8]) {
+        self.text.extend_from_slice(text);
+    }
+}
+
+#[derive(PartialEq, Eq)]
+enum Part {
+    Run(u32),
+    Text(Vec<u8>),
+    /// The record's residues so far plus `offset`, padded with spaces to `width`.
+    Counter {
+        width: usize,
+        offset: u64,
+    },
+}
+
+/// A pattern for lines. It has at least one run, and no empty part.
+pub(crate) struct Shape {
+    parts: Vec<Part>,
+    /// The first part after the last run. A line that runs out of residues skips to here.
+    tail: usize,
+    width: u32,
+}
+
+impl Default for Shape {
+    fn default() -> Self {
+        Self { parts: vec![Part::Run(UNLIMITED), Part::Text(b"\n".to_vec())], tail: 1, width: UNLIMITED }
+    }
+}
+
+impl Shape {
+    fn new(parts: Vec<Part>) -> Option<Self> {
+        let tail = parts.iter().rposition(|part| matches!(part, Part::Run(_)))? + 1;
+        let runs = parts.iter().map(|part| if let Part::Run(len) = part { *len } else { 0 });
+        Some(Self { tail, width: runs.fold(0, u32::saturating_add), parts })
+    }
+
+    /// The shape of `line`, which has residues and comes after `position` others in its record.
+    pub(super) fn of(line: &Line, position: u32) -> Self {
+        let (mut parts, mut start, mut position, mut counted) = (Vec::new(), 0, position, false);
+        for &(end, len) in line.runs.iter().chain(&[(line.text.len(), 0)]) {
+            let mut text = &line.text[start..end];
+            if !counted && let Some((before, counter, after)) = find_counter(text, position) {
+                parts.extend((!before.is_empty()).then(|| Part::Text(before.to_vec())));
+                parts.push(counter);
+                (text, counted) = (after, true);
+            }
+            parts.extend((!text.is_empty()).then(|| Part::Text(text.to_vec())));
+            parts.extend((len > 0).then_some(Part::Run(len)));
+            (start, position) = (end, position + len);
+        }
+        Self::new(parts).expect("the line has residues")
+    }
+
+    /// The number of residues in a full line.
+    pub(crate) fn width(&self) -> u32 {
+        self.width
+    }
+
+    /// What follows the residues, if a line is nothing but one run and that.
+    pub(crate) fn plain_ending(&self) -> Option<&[u8]> {
+        match &self.parts[..] {
+            [Part::Run(_), Part::Text(ending)] => Some(ending),
+            _ => None,
+        }
+    }
+
+    /// Sets the width, 0 meaning no limit, if the shape is one run and a tail.
+    pub(crate) fn set_width(&mut self, width: u32) -> Option<()> {
+        (self.tail == 1).then(|| {
+            self.width = width_from_stored(width);
+            self.parts[0] = Part::Run(self.width);
+        })
+    }
+
+    /// Writes a line of `residues`, from 1 to the width, that comes after `position` others in its record.
+    pub(crate) fn render(&self, mut position: u32, residues: u32, sink: &mut impl Sink) {
+        let (end, mut next) = (position + residues, 0);
+        while let Some(part) = self.parts.get(next) {
+            next += 1;
+            match part {
+                Part::Run(len) => {
+                    let len = (end - position).min(*len);
+                    sink.run(len);
+                    position += len;
+                    if position == end {
+                        next = self.tail;
+                    }
+                }
+                Part::Text(text) => sink.text(text),
+                Part::Counter { width, offset } => {
+                    sink.text(Decimal::new(offset.wrapping_add(position.into()), *width, b' ').as_bytes());
+                }
+            }
+        }
+    }
+
+    /// Appends the operation that changes `previous` into this.
+    pub(super) fn write(&self, previous: &Shape, out: &mut Vec<u8>) {
+        let stored = |width| if width == UNLIMITED { 0 } else { u64::from(width) };
+        if self.tail == 1 && previous.tail == 1 && self.parts[1..] == previous.parts[1..] {
+            return Op::Width.write(stored(self.width), out);
+        }
+        Op::Shape.write(self.parts.len() as u64, out);
+        for part in &self.parts {
+            match part {
+                Part::Run(len) => varint::write(out, stored(*len) << 2),
+                Part::Text(text) => {
+                    varint::write(out, (text.len() as u64) << 2 | 1);
+                    out.extend_from_slice(text);
+                }
+                Part::Counter { width, offset } => {
+                    varint::write(out, (*width as u64) << 2 | 2);
+                    varint::write(out, *offset);
+                }
+            }
+        }
+    }
+
+    /// Takes a shape of `count` parts off the front of `input`.
+    pub(crate) fn read(count: usize, input: &mut &[u8]) -> Option<Self> {
+        if count > MAX_PARTS {
+            return None;
+        }
+        let mut read_part = || {
+            let number = varint::read(input)?;
+            let value = u32::try_from(number >> 2).ok()?;
+            match (number & 3, value as usize) {
+                (0, _) => Some(Part::Run(width_from_stored(value))),
+                (1, len @ 1..) => Some(Part::Text(input.split_off(..len)?.to_vec())),
+                (2, width @ ..=Decimal::MAX_WIDTH) => {
+                    Some(Part::Counter { width, offset: varint::read(input)? })
+                }
+                _ => None,
+            }
+        };
+        Self::new((0..count).map(|_| read_part()).collect::<Option<_>>()?)
+    }
+}
+
+fn width_from_stored(width: u32) -> u32 {
+    if width == 0 { UNLIMITED } else { width }
+}
+
+/// Splits `text` around its first number and the spaces before that.
+fn find_counter(text: &[u8], position: u32) -> Option<(&[u8], Part, &[u8])> {
+    let at = text.iter().position(u8::is_ascii_digit)?;
+    let digits = digits_at(text, at);
+    let value = Decimal::parse(digits).filter(|_| digits == b"0" || digits[0] != b'0')?;
+    let spaces = text[..at].iter().rev().take_while(|&&byte| byte == b' ').count();
+    let (width, end) = (Decimal::MAX_WIDTH.min(spaces + digits.len()), at + digits.len());
+    let counter = Part::Counter { width, offset: value.wrapping_sub(position.into()) };
+    Some((&text[..end - width], counter, &text[end..]))
+}

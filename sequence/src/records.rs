@@ -1,0 +1,145 @@
+//! The records of a piece: their headers and lengths.
+
+use std::ops::Range;
+
+use crate::numbers::{self, LENGTHS};
+use crate::stream::Streams;
+use crate::{Error, Piece, Result, Stream, StreamKind, Summary, headers};
+
+/// A record, or as much of it as lies in one piece.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Record<'a> {
+    /// The first word of its header. Empty if it `continues`.
+    pub name: &'a [u8],
+    /// Its place among the piece's residues.
+    pub residues: Range<u64>,
+    /// Whether it is more of the last record of the pieces before. If they have none, the file starts
+    /// with bare bases and this record has no name.
+    pub continues: bool,
+}
+
+/// The records of a piece, read without its bases.
+pub struct Records {
+    /// The headers end to end, and where each starts and ends.
+    text: Vec<u8>,
+    text_bounds: Vec<u32>,
+    /// Where the residues of each record with a header start and end.
+    bounds: Vec<u32>,
+}
+
+impl Records {
+    /// The kinds of stream that [`Records::new`] reads.
+    pub const STREAMS: &[StreamKind] = &[StreamKind::Small, StreamKind::Headers, LENGTHS[0], LENGTHS[1]];
+
+    /// Reads those of `streams` whose kinds are in [`Records::STREAMS`].
+    pub fn new(summary: &Summary, streams: &[Stream]) -> Result<Self> {
+        summary.check()?;
+        let streams = Streams::new(streams)?;
+        let lengths = numbers::read(LENGTHS, &streams)?;
+        let has_empty_lead = !summary.continues && summary.records > 0;
+        let mut bounds =
+            numbers::ends(has_empty_lead.then_some(0).into_iter().chain(lengths), summary.residues)?;
+        bounds.push(summary.residues as u32);
+        if bounds.len() as u64 != summary.records + 1 || summary.continues != (bounds[0] > 0) {
+            return Err(Error::Damaged("the number of records is wrong"));
+        }
+
+        let mut stream = streams.get(StreamKind::Headers);
+        let (mut text, mut text_bounds) = (Vec::with_capacity(stream.len()), vec![0]);
+        let (mut header, mut previous) = (Vec::new(), 0..0);
+        for record in bounds.windows(2) {
+            header.clear();
+            headers::read(&mut stream, &text[previous], record[1] - record[0], &mut header)?;
+            previous = text.len()..text.len() + header.len();
+            if previous.end > summary.most_text() {
+                return Err(Error::Damaged("the headers are longer than the piece"));
+            }
+            text.extend_from_slice(&header);
+            text_bounds.push(text.len() as u32);
+        }
+        Ok(Self { text, text_bounds, bounds })
+    }
+
+    /// The records in order. Only the first can continue an earlier one.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Record<'_>> {
+        (usize::from(self.lead() == 0)..self.bounds.len()).map(|index| match index.checked_sub(1) {
+            None => Record { name: &[], residues: 0..self.bounds[0].into(), continues: true },
+            Some(index) => Record {
+                name: headers::name(self.header(index)),
+                residues: self.bounds[index].into()..self.bounds[index + 1].into(),
+                continues: false,
+            },
+        })
+    }
+
+    /// The bytes that it takes in memory.
+    pub fn heap_bytes(&self) -> usize {
+        self.text.len() + 2 * size_of_val(&self.bounds[..])
+    }
+
+    /// The number of residues before the first header.
+    pub(crate) fn lead(&self) -> u32 {
+        self.bounds[0]
+    }
+
+    /// The header and length of the record with the piece's header number `index`.
+    pub(crate) fn get(&self, index: usize) -> Option<(&[u8], u32)> {
+        let end = self.bounds.get(index + 1)?;
+        Some((self.header(index), end - self.bounds[index]))
+    }
+
+    fn header(&self, index: usize) -> &[u8] {
+        &self.text[self.text_bounds[index] as usize..self.text_bounds[index + 1] as usize]
+    }
+}
+
+/// Collects the headers and lengths of one piece.
+#[derive(Default)]
+pub(crate) struct RecordWriter {
+    stream: Vec<u8>,
+    /// The latest header, which is written once its record's length is known, and the one before it.
+    header: Vec<u8>,
+    previous: Vec<u8>,
+    /// The number of residues before the first header, then in each record that has ended.
+    lengths: Vec<u32>,
+    start: usize,
+}
+
+impl RecordWriter {
+    /// Starts a record after `residues` residues of the piece.
+    pub(crate) fn push(&mut self, header: &[u8], residues: usize) {
+        self.end_record(residues);
+        std::mem::swap(&mut self.header, &mut self.previous);
+        self.header.clear();
+        self.header.extend_from_slice(header);
+    }
+
+    /// The latest header in this piece.
+    pub(crate) fn header(&self) -> Option<&[u8]> {
+        (!self.lengths.is_empty()).then_some(&self.header)
+    }
+
+    /// The memory that it takes.
+    pub(crate) fn weight(&self) -> usize {
+        self.stream.len() + size_of_val(&self.lengths[..])
+    }
+
+    /// Completes `piece`, whose residues have been counted.
+    pub(crate) fn finish(mut self, piece: &mut Piece) {
+        let records = self.lengths.len();
+        self.end_record(piece.summary.residues as usize);
+        let continues = self.lengths[0] > 0;
+        let lengths = self.lengths[..records].iter().copied().skip(usize::from(!continues));
+        numbers::write(LENGTHS, lengths, &mut piece.streams);
+        piece.streams.push(Stream { kind: StreamKind::Headers, bytes: self.stream });
+        (piece.summary.records, piece.summary.continues) = (records as u64, continues);
+    }
+
+    fn end_record(&mut self, residues: usize) {
+        let length = (residues - std::mem::replace(&mut self.start, residues)) as u32;
+        if !self.lengths.is_empty() {
+            headers::write(&self.header, &self.previous, length, &mut self.stream);
+        }
+        self.lengths.push(length);
+    }
+}

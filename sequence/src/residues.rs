@@ -1,0 +1,152 @@
+//! The residues of a piece: its bases with case, U and the other symbols put back.
+
+mod mask;
+mod write;
+
+use std::ops::Range;
+
+use self::mask::Mask;
+pub(crate) use self::write::ResidueWriter;
+use crate::numbers::{self, LOWER, SYMBOL_GAPS, SYMBOL_RUNS, UPPER, URACIL};
+use crate::stream::Streams;
+use crate::{Bases, Error, Format, Result, Stream, StreamKind, Summary, kernels};
+
+/// A run of one symbol that is not a base.
+struct Run {
+    start: u32,
+    end: u32,
+    /// The number of bases before it.
+    bases: u32,
+    symbol: u8,
+}
+
+impl Run {
+    /// A run of a letter keeps one base in its place. Most are a single uncertain base, and without a
+    /// stand-in the sequence around it would fall out of step with its relatives.
+    fn stand_ins(&self) -> usize {
+        usize::from(self.symbol.is_ascii_alphabetic())
+    }
+}
+
+/// Turns a range of a piece's residues into text, given only the bases of that range.
+///
+/// Building it is linear in the number of runs of case and of symbols. A query is a binary search.
+pub struct Residues {
+    len: usize,
+    lower: Mask,
+    uracil: Mask,
+    runs: Vec<Run>,
+    protein: Option<Vec<u8>>,
+}
+
+impl Residues {
+    /// The kinds of stream that [`Residues::new`] reads.
+    pub const STREAMS: &[StreamKind] = {
+        use StreamKind::*;
+        &[
+            Small,
+            Upper,
+            UpperBits,
+            Lower,
+            LowerBits,
+            Uracil,
+            UracilBits,
+            Symbols,
+            SymbolGaps,
+            SymbolGapBits,
+            SymbolRuns,
+            SymbolRunBits,
+            Residues,
+        ]
+    };
+
+    /// Reads those of `streams` whose kinds are in [`Residues::STREAMS`].
+    pub fn new(summary: &Summary, streams: &[Stream]) -> Result<Self> {
+        summary.check()?;
+        let (streams, len) = (Streams::new(streams)?, summary.residues);
+        let protein = (summary.format == Format::Protein).then(|| streams.get(StreamKind::Residues).to_vec());
+        if protein.as_ref().is_some_and(|letters| letters.len() as u64 != len) {
+            return Err(Error::Damaged("the number of protein residues is wrong"));
+        }
+        let (upper, lower) = (numbers::read(UPPER, &streams)?, numbers::read(LOWER, &streams)?);
+        Ok(Self {
+            len: len as usize,
+            lower: Mask::from_runs_apart(summary.starts_lower, &upper, &lower, len)?,
+            uracil: Mask::from_runs(numbers::read(URACIL, &streams)?, len)?,
+            runs: read_runs(&streams, len)?,
+            protein,
+        })
+    }
+
+    /// The range of the piece's bases that the text of a range of its residues needs. It may be empty.
+    pub fn bases_for(&self, range: Range<u64>) -> Result<Range<usize>> {
+        if range.start > range.end || range.end > self.len as u64 {
+            return Err(Error::Damaged("a range lies outside its residues"));
+        }
+        Ok(self.bases_before(range.start as usize)..self.bases_before(range.end as usize))
+    }
+
+    /// Appends the text of a range of residues. `bases` are just those that [`Residues::bases_for`] names.
+    pub fn text(&self, range: Range<u64>, bases: &Bases, out: &mut Vec<u8>) -> Result<()> {
+        if self.bases_for(range.clone())?.len() != bases.len() {
+            return Err(Error::Damaged("the number of bases is wrong"));
+        }
+        self.write_text(range.start as usize..range.end as usize, bases, 0, out);
+        Ok(())
+    }
+
+    /// The bytes that it takes in memory.
+    pub fn heap_bytes(&self) -> usize {
+        let masks = self.lower.heap_bytes() + self.uracil.heap_bytes();
+        masks + size_of_val(&self.runs[..]) + self.protein.as_ref().map_or(0, Vec::len)
+    }
+
+    pub(crate) fn bases_before(&self, at: usize) -> usize {
+        if self.protein.is_some() {
+            return 0;
+        }
+        match self.runs[..self.runs.partition_point(|run| (run.start as usize) < at)].last() {
+            Some(run) => run.bases as usize + run.stand_ins() + at.saturating_sub(run.end as usize),
+            None => at,
+        }
+    }
+
+    /// Appends the text of a valid range, whose bases start at `base` in `bases`.
+    pub(crate) fn write_text(&self, range: Range<usize>, bases: &Bases, mut base: usize, out: &mut Vec<u8>) {
+        let start = out.len();
+        if let Some(letters) = &self.protein {
+            out.extend_from_slice(&letters[range.clone()]);
+        } else if !range.is_empty() {
+            let mut at = range.start;
+            let runs = &self.runs[self.runs.partition_point(|run| run.end as usize <= at)..];
+            for run in runs.iter().take_while(|run| (run.start as usize) < range.end) {
+                if let Some(gap) = (run.start as usize).checked_sub(at) {
+                    kernels::unpack(bases, base..base + gap, out);
+                    base += gap + run.stand_ins();
+                }
+                at = range.end.min(run.end as usize);
+                out.resize(start + at - range.start, run.symbol);
+            }
+            kernels::unpack(bases, base..base + range.end - at, out);
+        }
+        let text = &mut out[start..];
+        self.uracil.apply(range.start, text, |byte| byte + u8::from(byte == b'T'));
+        self.lower.apply(range.start, text, |byte| byte.to_ascii_lowercase());
+    }
+}
+
+fn read_runs(streams: &Streams, len: u64) -> Result<Vec<Run>> {
+    let symbols = streams.get(StreamKind::Symbols);
+    let (gaps, lengths) = (numbers::read(SYMBOL_GAPS, streams)?, numbers::read(SYMBOL_RUNS, streams)?);
+    if gaps.len() != symbols.len() || lengths.len() != symbols.len() || lengths.contains(&0) {
+        return Err(Error::Damaged("the runs of symbols do not add up"));
+    }
+    let bounds = numbers::ends(gaps.iter().zip(lengths).flat_map(|(&gap, length)| [gap, length]), len)?;
+    let mut bases = 0;
+    let runs = symbols.iter().zip(gaps).zip(bounds.as_chunks().0).map(|((&symbol, gap), &[start, end])| {
+        let run = Run { start, end, bases: bases + gap, symbol };
+        bases = run.bases + run.stand_ins() as u32;
+        run
+    });
+    Ok(runs.collect())
+}

@@ -1,0 +1,252 @@
+//! Cuts a file into pieces as it is read.
+
+mod builder;
+mod scan;
+mod sniff;
+mod warnings;
+mod window;
+
+use std::io::Read;
+
+use self::builder::Builder;
+use self::scan::{Scanner, TextLine};
+pub use self::warnings::Warning;
+use self::window::Window;
+use crate::{Content, Format, MAX_PIECE_BASES, Piece, Result};
+
+/// How much of the file is held at once. More saves system calls; this much stays in the second-level
+/// cache. It is also as far as a title or a name can reach.
+const WINDOW: usize = 128 << 10;
+
+/// Reads a file and gives its pieces in order.
+///
+/// A piece closes at `chunk_bases` bases, or sooner if its streams or its text grow large. The cuts depend
+/// on the content alone, and not on how the reads fall. After an error there are no more pieces.
+pub struct Splitter<R> {
+    window: Window<R>,
+    chunk_bases: usize,
+    scanner: Scanner,
+    /// What the file is, once its start has been seen.
+    format: Option<Format>,
+    failed: bool,
+}
+
+impl<R: Read> Splitter<R> {
+    /// Splits what `reader` gives, which needs no buffering. `chunk_bases` is kept from 1 to
+    /// [`MAX_PIECE_BASES`].
+    pub fn new(reader: R, chunk_bases: usize) -> Self {
+        Self::with_window(reader, chunk_bases, WINDOW)
+    }
+
+    fn with_window(reader: R, chunk_bases: usize, window: usize) -> Self {
+        Self {
+            window: Window::new(reader, window),
+            chunk_bases: chunk_bases.clamp(1, MAX_PIECE_BASES),
+            scanner: Scanner::default(),
+            format: None,
+            failed: false,
+        }
+    }
+
+    /// What the user should hear of the pieces so far: the first few cases, then a count of the rest.
+    pub fn warnings(&self) -> Vec<Warning> {
+        self.scanner.warnings.list()
+    }
+
+    /// The length and hash of all the pieces that it gave.
+    pub fn finish(self) -> Content {
+        self.window.content()
+    }
+
+    fn next_piece(&mut self) -> Result<Option<Piece>> {
+        self.window.fill()?;
+        if self.window.text().is_empty() {
+            if !self.window.fall_back_to_bytes()? {
+                return Ok(None);
+            }
+            self.format = Some(Format::Opaque);
+            self.scanner.warnings.push(Warning::NotUtf16 { line: self.scanner.line_number() });
+        }
+        let text = self.window.text();
+        let format = match *self.format.get_or_insert_with(|| self.scanner.start(text)) {
+            Format::Fasta if sniff::is_protein(text) => Format::Protein,
+            format => format,
+        };
+        let mut builder = Builder::new(format, self.chunk_bases);
+        self.scanner.resume(&mut builder);
+        while self.step(&mut builder)? && !builder.is_full() {}
+        let mut piece = builder.finish();
+        self.window.end_piece(&mut piece.summary);
+        Ok(Some(piece))
+    }
+
+    /// Takes some lines or reads more, and says whether there may be more to take.
+    fn step(&mut self, builder: &mut Builder) -> Result<bool> {
+        let text = self.window.text();
+        let mut taken = self.scanner.take_many(text, builder);
+        if taken == 0 {
+            let line = TextLine::first(text);
+            if line.may_go_on(text) && self.window.can_fill() {
+                self.window.fill()?;
+                return Ok(true);
+            }
+            if text.is_empty() {
+                return Ok(false);
+            }
+            taken = self.scanner.take_line(line, builder);
+        }
+        builder.text_bytes += taken;
+        self.window.consume(taken);
+        Ok(true)
+    }
+}
+
+impl<R: Read> Iterator for Splitter<R> {
+    type Item = Result<Piece>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.failed {
+            return None;
+        }
+        self.next_piece().inspect_err(|_| self.failed = true).transpose()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io;
+
+    use fastrand::Rng;
+    use xxhash_rust::xxh3::xxh3_128;
+
+    use super::*;
+    use crate::{Records, Residues, join};
+
+    /// Gives its bytes a few at a time, with interruptions.
+    struct Trickle<'a>(&'a [u8], Rng);
+
+    impl Read for Trickle<'_> {
+        fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+            match self.1.usize(..20).min(out.len()) {
+                0 => Err(io::ErrorKind::Interrupted.into()),
+                len => self.0.read(&mut out[..len]),
+            }
+        }
+    }
+
+    /// A file made of scraps that each mean something to the scanner, some of them many times over.
+    fn jumble(rng: &mut Rng) -> Vec<u8> {
+        const SCRAPS: &[&str] = &[
+            "\n",
+            "\n",
+            "\n",
+            "\r\n",
+            "\r",
+            " ",
+            ">",
+            "\n>a 1",
+            "\n>a 2 4\n",
+            "\n@r\n",
+            "\n+\n",
+            "\n+r\n",
+            "ACGT",
+            "ACGT\n",
+            "acgt",
+            "GATTACAGATTACAGATTACA\n",
+            "GATTACAGATTACAGATTACA\r",
+            "N",
+            "n",
+            "U",
+            "u",
+            "-",
+            "*",
+            "RY",
+            "MKLVE",
+            ";",
+            "1",
+            "  5 ",
+            "007",
+            "IIII",
+            "\0",
+            "\x01",
+            "\u{feff}",
+            "é",
+            "🧬",
+        ];
+        let mut text =
+            rng.choice([">s\nAC", ">s\nAC", "@r\nAC\n+\nII\n", "ACGTACGTAC", ""]).unwrap().to_owned();
+        for _ in 0..rng.usize(..12) {
+            let phrase: String = (0..rng.usize(1..6)).map(|_| SCRAPS[rng.usize(..SCRAPS.len())]).collect();
+            text += &phrase.repeat(rng.choice([1, 1, 1, 2, 3, 40]).unwrap());
+        }
+        let mut file: Vec<u8> = match rng.u8(..8) {
+            0 => format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            1 => text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            _ => text.into_bytes(),
+        };
+        if rng.u8(..4) == 0 {
+            file.insert(rng.usize(..=file.len()), rng.choice([0xd8, 0xdc, 0xff]).unwrap());
+        }
+        file
+    }
+
+    #[test]
+    fn any_file_comes_back_however_it_is_read_and_cut() {
+        for seed in 0..10_000 {
+            let mut rng = Rng::with_seed(seed);
+            let file = jumble(&mut rng);
+            let (chunk_bases, window) = (1 << rng.u8(..12), rng.choice([16, 50, 300, WINDOW]).unwrap());
+            let mut splitter = Splitter::with_window(Trickle(&file, rng), chunk_bases, window);
+            let pieces: Vec<_> = splitter.by_ref().map(Result::unwrap).collect();
+            assert_eq!(splitter.finish(), Content { bytes: file.len() as u64, hash: xxh3_128(&file) });
+
+            let mut joined = Vec::new();
+            for piece in &pieces {
+                assert!(piece.bases.len() <= chunk_bases && piece.summary.input_bytes > 0, "seed {seed}");
+                join(piece, &mut joined).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+            }
+            assert_eq!(joined, file, "seed {seed}");
+            let at_once = Splitter::with_window(&file[..], chunk_bases, window).map(Result::unwrap);
+            assert!(at_once.eq(pieces), "seed {seed}");
+        }
+    }
+
+    #[test]
+    fn a_damaged_piece_is_refused_or_gives_the_same_bytes() {
+        let mut refused = 0;
+        for seed in 0..2000 {
+            let mut rng = Rng::with_seed(seed);
+            let file = jumble(&mut rng);
+            let Some(Ok(piece)) = Splitter::new(&file[..], 1 << 20).next() else { continue };
+            let stored = piece.to_bytes();
+            assert_eq!(Piece::from_bytes(&stored).unwrap(), piece);
+            for _ in 0..30 {
+                let mut bytes = stored.clone();
+                for _ in 0..rng.usize(1..4) {
+                    let at = rng.usize(..bytes.len());
+                    bytes[at] = if rng.bool() { rng.u8(..) } else { bytes[at] ^ 1 << rng.u8(..8) };
+                }
+                let Ok(damaged) = Piece::from_bytes(&bytes) else { continue };
+                if let Ok(records) = Records::new(&damaged.summary, &damaged.streams) {
+                    assert!(records.iter().all(|record| record.residues.end <= damaged.summary.residues));
+                }
+                if let Ok(residues) = Residues::new(&damaged.summary, &damaged.streams) {
+                    assert!(residues.bases_for(0..damaged.summary.residues).is_ok());
+                }
+                let mut joined = Vec::new();
+                match join(&damaged, &mut joined) {
+                    Ok(()) => assert_eq!(joined, file[..piece.summary.input_bytes as usize]),
+                    Err(_) => refused += usize::from(joined.is_empty()),
+                }
+            }
+        }
+        assert!(refused > 10_000);
+    }
+
+    #[test]
+    fn an_error_ends_the_pieces() {
+        let packed = crate::input::unpack(&b"\x1f\x8b\x08\0"[..]).unwrap();
+        let results: Vec<_> = Splitter::new(packed, 10).collect();
+        assert!(matches!(results[..], [Err(crate::Error::CutShort(_))]));
+    }
+}

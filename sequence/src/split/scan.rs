@@ -1,0 +1,274 @@
+//! Decides what each byte of the text is: a header, a residue, a quality, or layout.
+
+use memchr::memchr2;
+
+use super::builder::Builder;
+use super::sniff;
+use super::warnings::{Warning, Warnings};
+use crate::kernels::leading;
+use crate::layout::Sink;
+use crate::{Format, headers};
+
+/// Letters, and the signs for gaps, stops and unknowns. Digits and spaces are layout.
+#[inline(always)]
+pub(super) fn is_residue(byte: u8) -> bool {
+    byte.is_ascii_alphabetic()
+        | (byte == b'-')
+        | (byte == b'.')
+        | (byte == b'*')
+        | (byte == b'?')
+        | (byte == b'~')
+}
+
+/// Whether a line that starts with `byte` is a comment, or the `//` that closes a GenBank sequence.
+pub(super) fn starts_comment(byte: u8) -> bool {
+    matches!(byte, b';' | b'#' | b'/')
+}
+
+/// A line, or with no ending as much of one as is in sight.
+#[derive(Clone, Copy)]
+pub(super) struct TextLine<'a> {
+    pub(super) content: &'a [u8],
+    ending: &'a [u8],
+}
+
+impl<'a> TextLine<'a> {
+    pub(super) fn first(text: &'a [u8]) -> Self {
+        let (content, rest) = text.split_at(memchr2(b'\n', b'\r', text).unwrap_or(text.len()));
+        Self { content, ending: &rest[..if rest.starts_with(b"\r\n") { 2 } else { rest.len().min(1) }] }
+    }
+
+    pub(super) fn all(mut text: &'a [u8]) -> impl Iterator<Item = Self> {
+        std::iter::from_fn(move || {
+            let line = Self::first(text);
+            text = &text[line.len()..];
+            (line.len() > 0).then_some(line)
+        })
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.content.len() + self.ending.len()
+    }
+
+    /// Whether the bytes after `text` could belong to this, its first line.
+    pub(super) fn may_go_on(&self, text: &[u8]) -> bool {
+        self.len() == text.len() && !self.ending.ends_with(b"\n")
+    }
+}
+
+/// The part of a record that lines belong to.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Section {
+    #[default]
+    Residues,
+    Qualities,
+    /// After a read's last quality.
+    Between,
+}
+
+/// How far into a line the last step got.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Place {
+    #[default]
+    Start,
+    /// In a line of its section, before any residue.
+    Indent,
+    /// In a line of its section.
+    Within,
+    /// In a comment, or past the part of a header that is kept as one.
+    Literal,
+}
+
+/// What is carried from line to line, and so from piece to piece.
+#[derive(Default)]
+pub(super) struct Scanner {
+    pub(super) warnings: Warnings,
+    lines_ended: u64,
+    /// The bytes still to come before the first record.
+    title: usize,
+    section: Section,
+    place: Place,
+    /// The residues of this record, less its qualities so far.
+    unscored: u64,
+}
+
+impl Scanner {
+    /// Finds what the file is from its first bytes.
+    pub(super) fn start(&mut self, text: &[u8]) -> Format {
+        let format;
+        (format, self.title) = sniff::start(text);
+        if format == Format::Opaque {
+            self.warnings.push(Warning::NotSequence);
+        }
+        format
+    }
+
+    /// Carries on in a new piece.
+    pub(super) fn resume(&self, builder: &mut Builder) {
+        if self.section == Section::Qualities && builder.format == Format::Fastq {
+            builder.layout.qualities(false);
+        }
+    }
+
+    pub(super) fn line_number(&self) -> u64 {
+        self.lines_ended + 1
+    }
+
+    /// Takes the start of `text` if it needs no decision line by line, and says how many bytes that was.
+    pub(super) fn take_many(&mut self, text: &[u8], builder: &mut Builder) -> usize {
+        if builder.format == Format::Opaque {
+            builder.verbatim.extend_from_slice(text);
+            return text.len();
+        }
+        if self.title > 0 {
+            let title = &text[..std::mem::take(&mut self.title)];
+            self.lines_ended += TextLine::all(title).filter(|line| !line.ending.is_empty()).count() as u64;
+            builder.layout.text(title);
+            builder.layout.end_line();
+            return title.len();
+        }
+        match (self.section, self.place) {
+            (Section::Residues, Place::Start) => self.take_full_lines(text, builder),
+            _ => 0,
+        }
+    }
+
+    /// The fast path: lines of letters that are as wide as the one before and end as it did.
+    fn take_full_lines(&mut self, text: &[u8], builder: &mut Builder) -> usize {
+        let Some((width, ending)) = builder.layout.expected() else { return 0 };
+        let Some((&last @ (b'\n' | b'\r'), rest_of_ending)) = ending.split_last() else { return 0 };
+        if width >= text.len() {
+            return 0;
+        }
+        let stride = width + ending.len();
+        let (lines, mut count) = (text.chunks_exact(stride).take(builder.residues.room() / width), 0);
+        for line in lines {
+            let (residues, ending) = line.split_at(width);
+            let ends_alike = line[stride - 1] == last
+                && (rest_of_ending.is_empty() || ending.starts_with(rest_of_ending))
+                && (last == b'\n' || text.get((count + 1) * stride).is_some_and(|&next| next != b'\n'));
+            if !ends_alike || !(all_letters(residues) || leading(residues, is_residue) == width) {
+                break;
+            }
+            builder.residues.push_fitting(residues);
+            count += 1;
+        }
+        if count > 0 {
+            builder.layout.full_lines(count);
+            self.lines_ended += count as u64;
+            self.unscored += (count * width) as u64;
+        }
+        count * stride
+    }
+
+    /// Takes a line, and says how many of its bytes: fewer than all if the piece is full or a header starts.
+    pub(super) fn take_line(&mut self, line: TextLine, builder: &mut Builder) -> usize {
+        let is_fastq = builder.format == Format::Fastq;
+        if self.section == Section::Qualities && self.place == Place::Start && self.unscored == 0 {
+            self.section = Section::Between;
+        }
+        match (self.section, self.place, line.content) {
+            (_, Place::Literal, content) => builder.layout.text(content),
+            (Section::Qualities, _, content) => self.take_qualities(content, builder),
+            (_, _, [b'>', header @ ..]) if !is_fastq => return self.take_header(header, line, builder),
+            (_, Place::Start, [b'@', header @ ..]) if is_fastq => {
+                return self.take_header(header, line, builder);
+            }
+            (Section::Residues, Place::Start, [b'+', rest @ ..]) if is_fastq => {
+                self.take_separator(rest, builder)
+            }
+            (Section::Between, _, content) => self.take_literal(content, builder),
+            (_, Place::Start, [first, ..]) if starts_comment(*first) => {
+                self.take_literal(line.content, builder)
+            }
+            (_, _, content) => {
+                let taken = self.take_residues(content, builder);
+                if taken < content.len() {
+                    return taken;
+                }
+            }
+        }
+        builder.layout.text(line.ending);
+        if !line.ending.is_empty() {
+            builder.layout.end_line();
+            self.end_line();
+        }
+        line.len()
+    }
+
+    fn end_line(&mut self) {
+        self.lines_ended += 1;
+        self.place = Place::Start;
+    }
+
+    fn take_header(&mut self, header: &[u8], line: TextLine, builder: &mut Builder) -> usize {
+        if self.place == Place::Within {
+            self.warnings.push(Warning::GluedHeader { line: self.line_number() });
+        }
+        // The two reads of a pair often share a name.
+        if builder.format != Format::Fastq {
+            self.warnings.see_name(headers::name(header), self.line_number());
+        }
+        builder.records.push(header, builder.residues.len());
+        builder.layout.header(line.ending);
+        (self.section, self.place, self.unscored) = (Section::Residues, Place::Literal, 0);
+        if !line.ending.is_empty() {
+            self.end_line();
+        }
+        line.len()
+    }
+
+    fn take_residues(&mut self, content: &[u8], builder: &mut Builder) -> usize {
+        let marker = (builder.format != Format::Fastq).then_some(b'>');
+        let mut rest = content;
+        while rest.first().is_some_and(|&byte| Some(byte) != marker) {
+            let run = leading(rest, is_residue);
+            let taken = builder.residues.push(&rest[..run]);
+            builder.layout.run(taken as u32);
+            self.unscored += taken as u64;
+            self.place = if taken > 0 || self.place == Place::Within { Place::Within } else { Place::Indent };
+            rest = &rest[taken..];
+            if taken < run {
+                break;
+            }
+            let filler = rest.iter().take_while(|&&byte| !is_residue(byte) && Some(byte) != marker).count();
+            builder.layout.text(&rest[..filler]);
+            rest = &rest[filler..];
+        }
+        content.len() - rest.len()
+    }
+
+    fn take_literal(&mut self, content: &[u8], builder: &mut Builder) {
+        builder.layout.text(content);
+        self.place = Place::Literal;
+    }
+
+    fn take_separator(&mut self, rest: &[u8], builder: &mut Builder) {
+        let echo = !rest.is_empty() && builder.records.header() == Some(rest);
+        builder.layout.text(b"+");
+        builder.layout.qualities(echo);
+        self.take_literal(if echo { &[] } else { rest }, builder);
+        self.section = Section::Qualities;
+    }
+
+    fn take_qualities(&mut self, content: &[u8], builder: &mut Builder) {
+        let qualities = content.trim_ascii_end();
+        builder.verbatim.extend_from_slice(qualities);
+        builder.layout.run(qualities.len() as u32);
+        builder.layout.text(&content[qualities.len()..]);
+        self.unscored = self.unscored.saturating_sub(qualities.len() as u64);
+        self.place = Place::Within;
+    }
+}
+
+/// Tests 16 bytes at a time with no branch. The last block overlaps the one before.
+#[inline(always)]
+fn all_letters(text: &[u8]) -> bool {
+    let Some(last) = text.last_chunk::<16>() else { return false };
+    let rank = |byte: u8| (byte | 0x20).wrapping_sub(b'a');
+    let mut highest = last.map(rank);
+    for block in text.as_chunks::<16>().0 {
+        highest = std::array::from_fn(|at| highest[at].max(rank(block[at])));
+    }
+    highest.iter().fold(true, |all, &rank| all & (rank < 26))
+}

@@ -1,0 +1,130 @@
+//! Guesses what a file is from its start. A wrong guess costs room, and never a byte.
+
+use super::scan::{TextLine, is_residue, starts_comment};
+use crate::Format;
+
+/// How many bytes of sequence lines a guess rests on. Most files are settled by far fewer.
+const SAMPLE: usize = 4 << 10;
+/// Up to this many bases above the first header are a title, such as "CAT", and not a record with no name.
+const LONGEST_TITLE_OF_BASES: usize = 32;
+
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
+/// Counts of the bytes on the lines that would hold residues.
+#[derive(Default)]
+struct Census {
+    nucleotides: usize,
+    other_letters: usize,
+    upper_case: usize,
+    gaps: usize,
+    digits: usize,
+    /// All else but white space.
+    strange: usize,
+}
+
+impl Census {
+    fn of(text: &[u8], most: usize) -> Self {
+        let mut census = Self::default();
+        let is_sequence =
+            |line: &&[u8]| line.first().is_some_and(|&byte| byte != b'>' && !starts_comment(byte));
+        for &byte in TextLine::all(text).map(|line| line.content).filter(is_sequence).flatten().take(most) {
+            census.upper_case += usize::from(byte.is_ascii_uppercase());
+            match byte.to_ascii_uppercase() {
+                // Some tools mask with X.
+                b'A' | b'C' | b'G' | b'T' | b'U' | b'N' | b'X' => census.nucleotides += 1,
+                b'A'..=b'Z' => census.other_letters += 1,
+                b'0'..=b'9' => census.digits += 1,
+                b' ' | b'\t' => {}
+                _ if is_residue(byte) => census.gaps += 1,
+                _ => census.strange += 1,
+            }
+        }
+        census
+    }
+
+    fn letters(&self) -> usize {
+        self.nucleotides + self.other_letters
+    }
+
+    fn is_nucleotides(&self) -> bool {
+        self.nucleotides > 8 * (self.other_letters + self.strange) && self.nucleotides > self.digits
+    }
+
+    fn is_sequence(&self) -> bool {
+        self.is_nucleotides() || self.upper_case > 4 * (self.letters() - self.upper_case + self.strange)
+    }
+
+    /// About 70% of a protein's letters are not those of nucleotides.
+    fn is_protein(&self) -> bool {
+        self.other_letters > self.nucleotides / 2
+    }
+}
+
+/// What a file that starts with `text` is, and how many bytes come before its first record. FASTA stands
+/// for proteins too, which are told apart piece by piece.
+pub(super) fn start(text: &[u8]) -> (Format, usize) {
+    let body = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text);
+    let place = |rest: &[u8]| text.len() - rest.len();
+    let first = body.trim_ascii_start();
+    if first.starts_with(b">") {
+        let census = Census::of(first, SAMPLE);
+        let is_binary = census.strange > SAMPLE / 16 && census.strange > census.letters() + census.gaps;
+        return if is_binary { (Format::Opaque, 0) } else { (Format::Fasta, place(first)) };
+    }
+    if is_fastq(first) {
+        return (Format::Fastq, place(first));
+    }
+    let starts_record = |line: &TextLine| matches!(line.content.first(), Some(b'>' | b'@'));
+    let (above, below) = body
+        .split_at(TextLine::all(body).take_while(|line| !starts_record(line)).map(|line| line.len()).sum());
+    let census = Census::of(above, SAMPLE);
+    if census.is_nucleotides() && (below.is_empty() || census.nucleotides > LONGEST_TITLE_OF_BASES) {
+        (Format::Fasta, place(body))
+    } else if below.starts_with(b">") && Census::of(below, SAMPLE).is_sequence() {
+        (Format::Fasta, place(below))
+    } else if is_fastq(below) {
+        (Format::Fastq, place(below))
+    } else {
+        (Format::Opaque, 0)
+    }
+}
+
+/// Whether the FASTA lines in `text` are mostly protein.
+pub(super) fn is_protein(text: &[u8]) -> bool {
+    // Bases that are taken for protein miss the search for repeats, so that verdict gets a second look.
+    Census::of(text, SAMPLE).is_protein() && Census::of(text, usize::MAX).is_protein()
+}
+
+fn is_fastq(text: &[u8]) -> bool {
+    let mut lines = TextLine::all(text).map(|line| line.content);
+    if !lines.next().is_some_and(|header| header.starts_with(b"@")) {
+        return false;
+    }
+    match lines.find(|line| !line.trim_ascii().iter().all(|&byte| is_residue(byte))) {
+        Some(line) => line.starts_with(b"+"),
+        // The first read may reach out of sight.
+        None => Census::of(&text[TextLine::first(text).len()..], SAMPLE).is_nucleotides(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn files_are_known_by_their_start() {
+        for (text, expected) in [
+            ("\u{feff}\n>a\nMKV\n", (Format::Fasta, 4)),
+            ("Exported\n\n>a\nacgt\n", (Format::Fasta, 10)),
+            ("CAT\n>a\nACGT\n", (Format::Fasta, 4)),
+            ("acgtnacgt", (Format::Fasta, 0)),
+            ("@r\nACGT\n+\nIIII\n", (Format::Fastq, 0)),
+            ("# run 1\n@r\n\n+\n\n", (Format::Fastq, 8)),
+            ("@HD\tVN:1.6\n@SQ\tSN:chr1\n", (Format::Opaque, 0)),
+            ("You wrote:\n> hello\nand I agree.\n", (Format::Opaque, 0)),
+            ("0110100110010110", (Format::Opaque, 0)),
+        ] {
+            assert_eq!(start(text.as_bytes()), expected, "{text:?}");
+        }
+    }
+}
