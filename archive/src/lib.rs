@@ -1,1 +1,61 @@
 //! Histone's stores and sealed files, and reading from them.
+//!
+//! Coded chunks go to a [`Destination`], and count once their sample is committed. A [`Store`] is a destination
+//! on disk that keeps growing. A [`Draft`] is one that lasts only until it is sealed into a single file.
+//!
+//! A [`Reader`] reads all three alike: it lists samples, decodes them on every core, reads ranges of bases, and
+//! seals what it reads. [`AtomicFile`] is how any output appears whole or not at all.
+//!
+//! ```
+//! use histone_archive::{Decoding, Destination, Draft, NewChunk, NewSample, Profile, Reader};
+//! use histone_codec::chunk::{self, Settings};
+//! use histone_sequence::Splitter;
+//!
+//! let (folder, fasta, settings) = (tempfile::tempdir()?, b">chr1\nGATTACA\n", Settings::default());
+//! let draft = Draft::new(folder.path())?;
+//!
+//! let mut splitter = Splitter::new(&fasta[..], settings.level.chunk_bases());
+//! let mut chunks = Vec::new();
+//! for piece in &mut splitter {
+//!     let location = draft.append(&chunk::encode(&piece?, &[], settings)?.bytes)?;
+//!     let (id, profile) = (draft.reserve()?, Profile::default());
+//!     chunks.push(NewChunk { id, location, sources: Vec::new(), profile, entries: Vec::new() });
+//! }
+//! let (name, file_name, content) = ("tiny".into(), "tiny.fa".into(), splitter.finish());
+//! draft.commit(vec![NewSample { name, file_name, content, settings, chunks, replace: false }])?;
+//!
+//! let path = folder.path().join("tiny.hst");
+//! draft.reader().seal_to(&path, false)?;
+//!
+//! let (reader, mut text) = (Reader::open(&path)?, Vec::new());
+//! reader.write_to(&[reader.find(b"tiny")?], &mut text, &Decoding::default())?;
+//! assert_eq!(text, fasta);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod atomic;
+mod chunk;
+mod contents;
+mod decode;
+mod destination;
+mod draft;
+mod error;
+mod fields;
+mod pack;
+mod reader;
+mod sample;
+mod sealed;
+mod store;
+
+pub use atomic::AtomicFile;
+pub use chunk::{ChunkEntry, ChunkId, Location, Place, Profile};
+pub use decode::{Decoding, Part};
+pub use destination::{Destination, NewChunk, NewSample, Note};
+pub use draft::Draft;
+pub use error::{Error, Result, printable};
+pub use reader::{Info, Reader, Record};
+pub use sample::Sample;
+pub use store::Store;
+
+/// The version of the formats that this crate writes, and the newest that it reads.
+pub const FORMAT_VERSION: u32 = 1;

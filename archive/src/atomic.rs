@@ -1,0 +1,268 @@
+//! Files that appear under their names only when they are whole.
+
+use std::ffi::OsStr;
+use std::fs::{self, File, Permissions};
+use std::io::{self, ErrorKind, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+use crate::error::During;
+use crate::{Error, Result, printable};
+
+/// How the names of unfinished files begin.
+pub(crate) const TEMPORARY_PREFIX: &str = ".histone-";
+
+/// An output that gets its name from [`finish`](Self::finish). Writes are not buffered.
+///
+/// On Linux it has no name until then, so even `kill -9` leaves nothing. Elsewhere it has a hidden one.
+pub struct AtomicFile {
+    file: File,
+    path: PathBuf,
+    overwrite: bool,
+    staging: Staging,
+}
+
+enum Staging {
+    Unnamed,
+    Hidden(TempPath),
+    /// A device or a pipe, which must be written to and not replaced.
+    Direct,
+}
+
+impl AtomicFile {
+    /// Starts the file at a path that the user chose. A link there is followed.
+    pub fn create(path: &Path, overwrite: bool) -> Result<Self> {
+        match fs::metadata(path) {
+            Ok(old) if !old.is_file() && !old.is_dir() => {
+                let file = File::options().write(true).open(path).during("write", path)?;
+                Ok(Self { file, path: path.into(), overwrite, staging: Staging::Direct })
+            }
+            Ok(_) if overwrite && path.is_symlink() => {
+                Self::stage(fs::canonicalize(path).during("write", path)?, overwrite)
+            }
+            _ => Self::stage(path.into(), overwrite),
+        }
+    }
+
+    /// Starts the file that an archive calls `file_name` below `folder`, and makes the folders that it needs.
+    ///
+    /// The name cannot lead outside, whether through `..`, a leading `/` or a link.
+    pub fn create_within(folder: &Path, file_name: &[u8], overwrite: bool) -> Result<Self> {
+        let path = path_within(folder, file_name)?;
+        let parent = parent(&path);
+        if !parent.is_dir() {
+            fs::create_dir_all(parent).during("create", parent)?;
+        }
+        Self::stage(path, overwrite)
+    }
+
+    fn stage(path: PathBuf, overwrite: bool) -> Result<Self> {
+        let permissions = check_free(&path, overwrite)?;
+        let (file, staging) = match unnamed::create(parent(&path)) {
+            Some(file) => (file, Staging::Unnamed),
+            None => {
+                let (file, name) = hidden().tempfile_in(parent(&path)).during("create", &path)?.into_parts();
+                (file, Staging::Hidden(name))
+            }
+        };
+        if let Some(permissions) = permissions {
+            // Some file systems have no permissions to set.
+            let _ = file.set_permissions(permissions);
+        }
+        Ok(Self { file, path, overwrite, staging })
+    }
+
+    /// The name that the file will have.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Gives the file its name, and returns when both are safe on disk.
+    pub fn finish(self) -> Result<()> {
+        if matches!(self.staging, Staging::Direct) {
+            return Ok(());
+        }
+        self.file.sync_all().during("write", &self.path)?;
+        let folder = parent(&self.path).to_owned();
+        self.finish_unsynced()?;
+        sync_folder(&folder)
+    }
+
+    /// Gives the file its name without waiting for the disk, for output that can be made again after a power cut.
+    pub fn finish_unsynced(self) -> Result<()> {
+        let Self { file, path, overwrite, staging } = self;
+        let named = match staging {
+            Staging::Direct => Ok(()),
+            Staging::Hidden(name) if overwrite => name.persist(&path).map_err(Into::into),
+            Staging::Hidden(name) => name.persist_noclobber(&path).map_err(Into::into),
+            Staging::Unnamed => match unnamed::link(&file, &path) {
+                Err(error) if overwrite && error.kind() == ErrorKind::AlreadyExists => hidden()
+                    .make_in(parent(&path), |name| unnamed::link(&file, name))
+                    .and_then(|name| Ok(name.persist(&path)?)),
+                linked => linked,
+            },
+        };
+        match named {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => Err(Error::OutputExists { path }),
+            named => named.during("create", &path),
+        }
+    }
+}
+
+impl Write for AtomicFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Checks that a file may be put at `path`, and gives the permissions of the one that it would replace.
+pub(crate) fn check_free(path: &Path, overwrite: bool) -> Result<Option<Permissions>> {
+    match fs::symlink_metadata(path) {
+        Ok(old) if old.is_dir() => Err(ErrorKind::IsADirectory).during("write", path),
+        Ok(_) if !overwrite => Err(Error::OutputExists { path: path.into() }),
+        Ok(old) => Ok(old.is_file().then(|| old.permissions())),
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        Err(error) => Err(error).during("create", path),
+    }
+}
+
+/// The path of a stored file name below `folder`, unless it leads outside.
+pub(crate) fn path_within(folder: &Path, file_name: &[u8]) -> Result<PathBuf> {
+    let refuse = |reason| Err(Error::UnsafeName { name: printable(file_name), reason });
+    let mut path = folder.to_owned();
+    for (depth, part) in file_name.split(|&byte| byte == b'/').enumerate() {
+        if matches!(part, b"" | b"." | b"..") || part.contains(&0) {
+            return refuse("it is not a plain path inside the output folder");
+        }
+        if depth > 0 && path.is_symlink() {
+            return refuse("one of its folders is a link");
+        }
+        path.push(OsStr::from_bytes(part));
+    }
+    Ok(path)
+}
+
+pub(crate) fn parent(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Makes the names in a folder survive a power cut, where the folder can be read and its file system does that.
+pub(crate) fn sync_folder(folder: &Path) -> Result<()> {
+    use ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match File::open(folder).and_then(|folder| folder.sync_all()) {
+        Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => Ok(()),
+        synced => synced.during("sync", folder),
+    }
+}
+
+fn hidden() -> tempfile::Builder<'static, 'static> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(TEMPORARY_PREFIX).permissions(Permissions::from_mode(0o666));
+    builder
+}
+
+#[cfg(target_os = "linux")]
+mod unnamed {
+    use std::os::fd::AsRawFd;
+
+    use rustix::fs::{AtFlags, CWD, Mode, OFlags};
+
+    use super::{File, Path, io};
+
+    /// A file with no name, if the file system has those and `/proc` is there to name it by.
+    pub(super) fn create(folder: &Path) -> Option<File> {
+        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+        let file = File::from(rustix::fs::open(folder, flags, Mode::from_raw_mode(0o666)).ok()?);
+        Path::new(&handle(&file)).exists().then_some(file)
+    }
+
+    pub(super) fn link(file: &File, path: &Path) -> io::Result<()> {
+        Ok(rustix::fs::linkat(CWD, handle(file), CWD, path, AtFlags::SYMLINK_FOLLOW)?)
+    }
+
+    fn handle(file: &File) -> String {
+        format!("/proc/self/fd/{}", file.as_raw_fd())
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod unnamed {
+    use super::{File, Path, io};
+
+    pub(super) fn create(_: &Path) -> Option<File> {
+        None
+    }
+
+    pub(super) fn link(_: &File, _: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn started(path: &Path, overwrite: bool, text: &str) -> AtomicFile {
+        let mut file = AtomicFile::create(path, overwrite).unwrap();
+        file.write_all(text.as_bytes()).unwrap();
+        file
+    }
+
+    #[test]
+    fn a_file_shows_only_when_finished_with_ordinary_permissions() {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, plain) = (folder.path().join("out"), folder.path().join("plain"));
+        drop(started(&path, false, "dropped"));
+        assert_eq!(fs::read_dir(&folder).unwrap().count(), 0);
+
+        let file = started(&path, false, "whole");
+        assert!(!path.exists());
+        file.finish().unwrap();
+        fs::write(&plain, "").unwrap();
+        assert_eq!(fs::read(&path).unwrap(), b"whole");
+        assert_eq!(path.metadata().unwrap().permissions(), plain.metadata().unwrap().permissions());
+    }
+
+    #[test]
+    fn a_file_is_replaced_only_on_request_and_stays_private() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("out");
+        let late = started(&path, false, "late");
+        fs::write(&path, "first").unwrap();
+        fs::set_permissions(&path, Permissions::from_mode(0o600)).unwrap();
+        assert!(matches!(late.finish(), Err(Error::OutputExists { .. })));
+        assert!(matches!(AtomicFile::create(&path, false), Err(Error::OutputExists { .. })));
+        assert_eq!(fs::read(&path).unwrap(), b"first");
+
+        started(&path, true, "second").finish().unwrap();
+        assert_eq!(fs::read(&path).unwrap(), b"second");
+        assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o600);
+        assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn a_stored_name_stays_inside_its_folder() {
+        let root = tempfile::tempdir().unwrap();
+        let (inside, outside) = (root.path().join("in"), root.path().join("out"));
+        AtomicFile::create_within(&inside, b"a/b/c.fa", false).unwrap().finish().unwrap();
+        assert!(inside.join("a/b/c.fa").is_file());
+
+        fs::create_dir(&outside).unwrap();
+        fs::write(outside.join("kept"), "kept").unwrap();
+        std::os::unix::fs::symlink(&outside, inside.join("folder")).unwrap();
+        std::os::unix::fs::symlink(outside.join("kept"), inside.join("file")).unwrap();
+        for name in ["", "../out/x", "a/../../out/x", outside.join("x").to_str().unwrap(), "folder/x", "a/"] {
+            let refused = AtomicFile::create_within(&inside, name.as_bytes(), true);
+            assert!(matches!(refused, Err(Error::UnsafeName { .. })), "{name}");
+        }
+        AtomicFile::create_within(&inside, b"file", true).unwrap().finish().unwrap();
+        assert_eq!(fs::read(outside.join("kept")).unwrap(), b"kept");
+    }
+}

@@ -1,0 +1,35 @@
+//! What a reader asks of each kind of archive.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::pack::Pack;
+use crate::{ChunkEntry, ChunkId, Error, Result, Sample};
+
+/// A catalog, and the files that hold its chunks.
+pub(crate) trait Contents: Send + Sync {
+    /// The archive's name in messages.
+    fn path(&self) -> &Path;
+
+    /// Every sample in the order of their commits, with an error in the place of each damaged entry.
+    fn samples(&self) -> Result<Vec<Result<Sample>>>;
+
+    fn sample(&self, name: &[u8]) -> Result<Option<Sample>>;
+
+    fn chunk(&self, id: ChunkId) -> Result<ChunkEntry>;
+
+    /// Every chunk, those of removed samples too.
+    fn chunk_ids(&self) -> Result<Vec<ChunkId>>;
+
+    fn pack(&self, number: u32) -> Result<Arc<Pack>>;
+
+    /// The size on disk.
+    fn stored_bytes(&self) -> Result<u64>;
+
+    /// Checks whatever reading every sample and chunk would leave unchecked.
+    fn check(&self) -> Result<()>;
+}
+
+pub(crate) fn missing_chunk(path: &Path, id: ChunkId) -> Error {
+    Error::damaged(path, format!("the catalog lacks chunk {id}"))
+}

@@ -1,0 +1,122 @@
+//! Decoding whole samples, on every core.
+
+mod each;
+mod kept;
+mod run;
+mod schedule;
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use histone_sequence::{Bases, Piece};
+use parking_lot::Mutex;
+
+use self::run::{Decoded, Form};
+use self::schedule::Order;
+use crate::{ChunkId, Error, Reader, Result, Sample};
+
+/// The means that decoding may use.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Decoding {
+    /// How many chunks are decoded at once, each of which holds its text. By default, the size of rayon's pool.
+    pub threads: usize,
+    /// Bytes of decoded bases kept in memory for later chunks to copy from. More go to a temporary file.
+    pub memory: usize,
+    /// Where that file goes. By default, the system's temporary folder.
+    pub spill_dir: Option<PathBuf>,
+    /// Told how many more bytes of the samples' files are done.
+    pub progress: Option<Arc<dyn Fn(u64) + Send + Sync>>,
+}
+
+impl Default for Decoding {
+    fn default() -> Self {
+        Self { threads: rayon::current_num_threads(), memory: 256 << 20, spill_dir: None, progress: None }
+    }
+}
+
+/// One chunk of a sample, decoded.
+#[derive(Debug)]
+pub struct Part<T> {
+    /// The sample's index among those asked for.
+    pub sample: usize,
+    /// The chunk and what it holds. An empty sample has one part, with `None` here.
+    pub chunk: Option<(ChunkId, T)>,
+    /// Whether this is the sample's first part.
+    pub first: bool,
+    /// Whether this is its last.
+    pub last: bool,
+}
+
+impl<T> Part<T> {
+    fn map<U>(self, change: impl FnOnce(T) -> U) -> Part<U> {
+        let Self { sample, chunk, first, last } = self;
+        Part { sample, chunk: chunk.map(|(id, value)| (id, change(value))), first, last }
+    }
+}
+
+/// These decode the given samples' chunks and their sources, and no others. They block, and start threads of
+/// their own, so call them from outside rayon and async runtimes. Those that take a `sink` call it from those
+/// threads, one call at a time and in order, and stop at the first damage.
+impl Reader {
+    /// Writes the samples' files end to end.
+    pub fn write_to(
+        &self,
+        samples: &[Sample],
+        mut out: impl Write + Send,
+        decoding: &Decoding,
+    ) -> Result<()> {
+        self.texts(samples, decoding, |part| {
+            out.write_all(part.chunk.map_or(&[], |(_, text)| text)).map_err(Error::Write)
+        })?;
+        out.flush().map_err(Error::Write)
+    }
+
+    /// Hands out the bytes of the samples' files.
+    pub fn texts<E: From<Error> + Send>(
+        &self,
+        samples: &[Sample],
+        decoding: &Decoding,
+        mut sink: impl FnMut(Part<&[u8]>) -> Result<(), E> + Send,
+    ) -> Result<(), E> {
+        self.in_order(samples, decoding, Form::Text, |part| sink(part.map(|decoded| decoded.text)))
+    }
+
+    /// Hands out the samples' pieces, to be coded again.
+    pub fn pieces<E: From<Error> + Send>(
+        &self,
+        samples: &[Sample],
+        decoding: &Decoding,
+        mut sink: impl FnMut(Part<Piece>) -> Result<(), E> + Send,
+    ) -> Result<(), E> {
+        self.in_order(samples, decoding, Form::Piece, |part| {
+            sink(part.map(|Decoded { bases, streams, summary, .. }| Piece {
+                bases: Arc::unwrap_or_clone(bases),
+                streams,
+                summary,
+            }))
+        })
+    }
+
+    /// Hands out the bases of the samples' chunks.
+    pub fn bases<E: From<Error> + Send>(
+        &self,
+        samples: &[Sample],
+        decoding: &Decoding,
+        mut sink: impl FnMut(Part<Arc<Bases>>) -> Result<(), E> + Send,
+    ) -> Result<(), E> {
+        self.in_order(samples, decoding, Form::Bases, |part| sink(part.map(|decoded| decoded.bases)))
+    }
+
+    fn in_order<E: From<Error> + Send>(
+        &self,
+        samples: &[Sample],
+        decoding: &Decoding,
+        form: Form,
+        sink: impl FnMut(Part<Decoded>) -> Result<(), E> + Send,
+    ) -> Result<(), E> {
+        let sink = Mutex::new(sink);
+        run::run(self, samples, decoding, (form, Order::Whole), |_, part| sink.lock()(part?))
+    }
+}

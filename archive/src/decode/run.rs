@@ -1,0 +1,209 @@
+//! Runs a schedule: each thread takes the next step and sees it through, from reading to delivery.
+//!
+//! A step waits only for earlier ones, and each of those is done or in a thread's hands, so none waits for ever.
+//! The waits are short, since the costly parts (entropy decoding and joining) need nothing from other steps.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use histone_sequence::{Bases, Stream, Summary, join_parts};
+use parking_lot::Mutex;
+
+use super::kept::{Keeper, Kept, KeptSources};
+use super::schedule::{Delivery, Order, Step, Work, schedule};
+use super::{Decoding, Part};
+use crate::{Error, Reader, Result, Sample};
+
+/// How far a chunk is decoded.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(super) enum Form {
+    Bases,
+    Piece,
+    Text,
+}
+
+/// A decoded chunk. What its form does not reach is empty.
+pub(super) struct Decoded<'a> {
+    pub(super) summary: Summary,
+    pub(super) bases: Arc<Bases>,
+    pub(super) streams: Vec<Stream>,
+    pub(super) text: &'a [u8],
+}
+
+/// What a step tells the steps that wait for it.
+struct Signals {
+    /// Set once `kept` is, or to the reason that it never will be.
+    assembled: OnceLock<Result<(), String>>,
+    kept: Mutex<Option<Kept>>,
+    uses_left: AtomicUsize,
+    /// Set after delivery to the bytes of the sample so far, or to `None` if it has met damage.
+    delivered: OnceLock<Option<u64>>,
+}
+
+/// Wakes those who wait for a step however it ends, even by a panic.
+struct Finally<'a>(&'a Signals, &'a AtomicBool);
+
+impl Drop for Finally<'_> {
+    fn drop(&mut self) {
+        self.1.fetch_or(std::thread::panicking(), Ordering::SeqCst);
+        self.0.assembled.get_or_init(|| Err("decoding stopped".into()));
+        self.0.delivered.get_or_init(|| None);
+    }
+}
+
+/// A thread's buffers, which last from step to step.
+#[derive(Default)]
+struct Buffers {
+    coded: Vec<u8>,
+    text: Vec<u8>,
+}
+
+struct Run<'a> {
+    reader: &'a Reader,
+    samples: &'a [Sample],
+    decoding: &'a Decoding,
+    form: Form,
+    steps: Vec<Step>,
+    signals: Vec<Signals>,
+    keeper: Keeper<'a>,
+    stopped: AtomicBool,
+}
+
+/// Gives `deliver` each sample's index with its parts in order or, once and for the last time, with its damage.
+pub(super) fn run<E: From<Error> + Send>(
+    reader: &Reader,
+    samples: &[Sample],
+    decoding: &Decoding,
+    (form, order): (Form, Order),
+    deliver: impl Fn(usize, Result<Part<Decoded>>) -> Result<(), E> + Sync,
+) -> Result<(), E> {
+    let steps = schedule(reader, samples, order)?;
+    let signals = steps.iter().map(|step| Signals {
+        assembled: OnceLock::new(),
+        kept: None.into(),
+        uses_left: step.uses.into(),
+        delivered: OnceLock::new(),
+    });
+    let (signals, keeper) = (signals.collect(), Keeper::new(decoding));
+    let run = Run { reader, samples, decoding, form, steps, signals, keeper, stopped: false.into() };
+
+    let (next, failure) = (AtomicUsize::new(0), Mutex::new(None));
+    let work = || {
+        let mut buffers = Buffers::default();
+        while !run.stopped.load(Ordering::SeqCst) {
+            let index = next.fetch_add(1, Ordering::SeqCst);
+            let Some(signals) = run.signals.get(index) else { break };
+            let _finally = Finally(signals, &run.stopped);
+            if let Err(error) = run.step(index, &mut buffers, &deliver) {
+                failure.lock().get_or_insert(error);
+                run.stopped.store(true, Ordering::SeqCst);
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        for _ in 1..decoding.threads.min(run.steps.len()) {
+            // If the system has no more threads, those there are do all the steps.
+            let _ = std::thread::Builder::new().name("decode".into()).spawn_scoped(scope, work);
+        }
+        work();
+    });
+    failure.into_inner().map_or(Ok(()), Err)
+}
+
+impl Run<'_> {
+    fn step<E: From<Error>>(
+        &self,
+        index: usize,
+        buffers: &mut Buffers,
+        deliver: impl Fn(usize, Result<Part<Decoded>>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (step, signals) = (&self.steps[index], &self.signals[index]);
+        let decoded = step.work.as_ref().map(|work| {
+            let decoded = self.decode(index, work, buffers);
+            work.sources.iter().for_each(|&source| self.release(source));
+            Ok((work.id, decoded?))
+        });
+        let chunk = match decoded.transpose() {
+            Ok(chunk) => Ok(chunk),
+            Err(error) => {
+                let reason = Error::into_damage(error)?;
+                signals.assembled.get_or_init(|| Err(reason.clone()));
+                Err(reason)
+            }
+        };
+        let Some(Delivery { sample: number, first, last, after }) = step.delivery else { return Ok(()) };
+
+        let before = after.and_then(|step| *self.signals[step].delivered.wait());
+        let before = if first { Some(0) } else { before };
+        let Some(before) = before.filter(|_| !self.stopped.load(Ordering::SeqCst)) else { return Ok(()) };
+        let bytes = chunk.iter().flatten().map(|(_, decoded)| decoded.summary.input_bytes).sum::<u64>();
+        let sample = &self.samples[number];
+        let damaged = |reason: &str| Err(Error::damaged(self.reader.path(), reason).affecting(&sample.name));
+        match chunk {
+            Err(reason) => deliver(number, damaged(&reason)),
+            Ok(_) if last && before + bytes != sample.content.bytes => {
+                deliver(number, damaged("a sample's chunks do not add up to its size"))
+            }
+            Ok(chunk) => {
+                deliver(number, Ok(Part { sample: number, chunk, first, last }))?;
+                signals.delivered.get_or_init(|| Some(before + bytes));
+                self.decoding.progress.iter().for_each(|progress| progress(bytes));
+                Ok(())
+            }
+        }
+    }
+
+    fn decode<'a>(&self, index: usize, work: &Work, buffers: &'a mut Buffers) -> Result<Decoded<'a>> {
+        let (reader, id, step) = (self.reader, work.id, &self.steps[index]);
+        let form = if step.delivery.is_some() { self.form } else { Form::Bases };
+        let entry = work.entry.as_ref().map_err(|reason| Error::damaged(reader.path(), reason))?;
+        let chunk = reader.load(id, entry, &mut buffers.coded)?;
+
+        let streams = || if form >= Form::Piece { chunk.streams() } else { Ok(Vec::new()) };
+        // With too few steps to keep the threads busy, rayon shares out the blocks and streams of each.
+        let (unfolded, streams) = if self.decoding.threads > 1 && self.steps.len() < 2 * self.decoding.threads
+        {
+            rayon::join(|| chunk.unfold(), streams)
+        } else {
+            (chunk.unfold(), streams())
+        };
+        let unfolded = unfolded.map_err(|error| reader.damaged_chunk(id, error))?;
+
+        let sources = work.sources.iter().map(|&source| self.source(source)).collect::<Result<_>>()?;
+        let bases =
+            Arc::new(unfolded.assemble(&KeptSources(sources)).map_err(|fault| reader.blame(id, fault))?);
+        if step.uses > 0 {
+            *self.signals[index].kept.lock() = Some(self.keeper.keep(&bases)?);
+            self.signals[index].assembled.get_or_init(|| Ok(()));
+        }
+
+        // Only now, since damage to the streams spares the chunks that copy these bases.
+        let (summary, streams) = (chunk.summary(), streams.map_err(|error| reader.damaged_chunk(id, error))?);
+        let text = &mut buffers.text;
+        text.clear();
+        if form == Form::Text {
+            join_parts(&summary, &bases, &streams, text).map_err(|error| match error {
+                histone_sequence::Error::Io(source) => {
+                    Error::Io { path: reader.path().into(), action: "decode", source }
+                }
+                error => reader.damaged_chunk(id, error),
+            })?;
+        }
+        Ok(Decoded { summary, bases, streams, text })
+    }
+
+    fn source(&self, step: usize) -> Result<Kept> {
+        let signals = &self.signals[step];
+        signals.assembled.wait().as_ref().map_err(|reason| Error::damaged(self.reader.path(), reason))?;
+        Ok(signals.kept.lock().clone().expect("bases are kept until their last use"))
+    }
+
+    fn release(&self, step: usize) {
+        let signals = &self.signals[step];
+        if signals.uses_left.fetch_sub(1, Ordering::SeqCst) == 1 {
+            // A step that met damage may come here before its source is done.
+            signals.assembled.wait();
+            signals.kept.lock().take().into_iter().for_each(|kept| self.keeper.release(kept));
+        }
+    }
+}

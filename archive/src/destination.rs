@@ -1,0 +1,157 @@
+//! Adding samples to an archive, and taking them out.
+
+use std::path::Path;
+
+use histone_codec::chunk::{MAX_DEPTH, Settings};
+use histone_codec::fingerprint::Fingerprint;
+use histone_sequence::Content;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::{ChunkEntry, ChunkId, Error, Location, Place, Profile, Reader, Result, Sample, printable};
+
+/// A coded chunk that has been appended and awaits its sample's commit.
+#[derive(Clone, Debug)]
+pub struct NewChunk {
+    /// From [`Destination::reserve`].
+    pub id: ChunkId,
+    /// From [`Destination::append`].
+    pub location: Location,
+    /// The chunks that it copies from, as its bytes number them. Each is committed, or comes earlier in the commit.
+    pub sources: Vec<ChunkId>,
+    /// What later plans may know of it.
+    pub profile: Profile,
+    /// What it adds to the dictionary index.
+    pub entries: Vec<(Fingerprint, Place)>,
+}
+
+/// A sample to commit.
+#[derive(Clone, Debug)]
+pub struct NewSample {
+    /// See [`Sample::name`].
+    pub name: Vec<u8>,
+    /// See [`Sample::file_name`].
+    pub file_name: Vec<u8>,
+    /// The size and hash of the file.
+    pub content: Content,
+    /// How it was coded.
+    pub settings: Settings,
+    /// Its chunks, in the file's order.
+    pub chunks: Vec<NewChunk>,
+    /// Whether it may take the place of other content under its name.
+    pub replace: bool,
+}
+
+/// A change to the records, such as jobs, that a store keeps for its user.
+#[derive(Clone, Debug)]
+pub struct Note {
+    /// At most 256 bytes.
+    pub key: Vec<u8>,
+    /// The new value, or `None` to delete the record.
+    pub value: Option<Vec<u8>>,
+}
+
+/// An archive that takes samples: a [`Store`](crate::Store) or a [`Draft`](crate::Draft).
+///
+/// Several jobs may use one at once. Nothing shows until it is committed.
+pub trait Destination: Send + Sync {
+    /// An id that no other chunk has.
+    fn reserve(&self) -> Result<ChunkId>;
+
+    /// Stores a chunk's coded bytes.
+    fn append(&self, coded: &[u8]) -> Result<Location>;
+
+    /// Commits all the samples, or none.
+    ///
+    /// A sample that takes another's place goes to the end of the order. The old chunks stay, as later ones may
+    /// copy from them.
+    fn commit(&self, samples: Vec<NewSample>) -> Result<()> {
+        self.commit_with(samples, Vec::new())
+    }
+
+    /// Commits samples and notes together. A draft keeps no notes.
+    fn commit_with(&self, samples: Vec<NewSample>, notes: Vec<Note>) -> Result<()>;
+
+    /// Takes all these samples out of the catalog, or none. Their chunks stay, as others may copy from them.
+    fn remove(&self, names: &[Vec<u8>]) -> Result<()>;
+
+    /// For each fingerprint, the place that was last committed for it.
+    fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>>;
+
+    /// The profile of a committed chunk.
+    fn profile(&self, chunk: ChunkId) -> Result<Profile>;
+
+    /// The committed sample of this name.
+    fn sample(&self, name: &[u8]) -> Result<Option<Sample>>;
+
+    /// A reader of what is committed, now or later.
+    fn reader(&self) -> Reader;
+}
+
+impl NewChunk {
+    pub(crate) fn entry(&self) -> ChunkEntry {
+        ChunkEntry { location: self.location, depth: self.profile.depth, sources: self.sources.clone() }
+    }
+}
+
+impl NewSample {
+    pub(crate) fn entry(&self) -> Sample {
+        Sample {
+            name: self.name.clone(),
+            file_name: self.file_name.clone(),
+            content: self.content,
+            settings: self.settings,
+            stored_bytes: self.chunks.iter().map(|chunk| chunk.location.stored_bytes()).sum(),
+            chunks: self.chunks.iter().map(|chunk| chunk.id).collect(),
+        }
+    }
+}
+
+/// Refuses a commit that would lose a sample, or store one that cannot be decoded.
+///
+/// `held` gives the content committed under a name, and `depth` the depth of a committed chunk.
+pub(crate) fn check_commit(
+    path: &Path,
+    samples: &[NewSample],
+    held: impl Fn(&[u8]) -> Result<Option<Content>>,
+    depth: impl Fn(ChunkId) -> Result<Option<u8>>,
+) -> Result<()> {
+    let mut names = FxHashSet::default();
+    let mut depths = FxHashMap::default();
+    for sample in samples {
+        let name = || printable(&sample.name);
+        if !names.insert(&sample.name) {
+            return Err(Error::invalid(path, format!("two new samples are both named {}", name())));
+        }
+        if !sample.replace && held(&sample.name)?.is_some_and(|content| content != sample.content) {
+            return Err(Error::SampleExists { path: path.into(), name: name() });
+        }
+        for chunk in &sample.chunks {
+            let refuse = |why| Err(Error::invalid(path, format!("chunk {} of {} {why}", chunk.id, name())));
+            let depth_of = |id| depths.get(&id).map_or_else(|| depth(id), |&new| Ok(Some(new)));
+            if depth_of(chunk.id)?.is_some() {
+                return refuse("is committed already");
+            }
+            if chunk.profile.depth > MAX_DEPTH {
+                return refuse("is too deep");
+            }
+            for &source in &chunk.sources {
+                match depth_of(source)? {
+                    None => return refuse("copies from a chunk that is not committed"),
+                    Some(depth) if depth >= chunk.profile.depth => {
+                        return refuse("is no deeper than its source");
+                    }
+                    Some(_) => {}
+                }
+            }
+            depths.insert(chunk.id, chunk.profile.depth);
+        }
+    }
+    Ok(())
+}
+
+/// Takes the next id from a counter.
+pub(crate) fn next_id(path: &Path, counter: &std::sync::atomic::AtomicU32) -> Result<ChunkId> {
+    use std::sync::atomic::Ordering::Relaxed;
+    let number = counter.fetch_update(Relaxed, Relaxed, |number| number.checked_add(1));
+    number.map(ChunkId::new).map_err(|_| Error::invalid(path, "no chunk id is left; compact the archive"))
+}

@@ -1,0 +1,155 @@
+//! The archive that a sealed file is made from.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
+
+use histone_codec::fingerprint::Fingerprint;
+use parking_lot::{Mutex, RwLock};
+use rustc_hash::FxHashMap;
+
+use crate::contents::{Contents, missing_chunk};
+use crate::destination::{check_commit, next_id};
+use crate::error::During;
+use crate::pack::Pack;
+use crate::{
+    ChunkEntry, ChunkId, Destination, Location, NewSample, Note, Place, Profile, Reader, Result, Sample,
+};
+
+/// An archive that lasts as long as the process: its catalog and index are in memory, and its chunks in a file
+/// with no name. Fill it, then call [`Reader::seal_to`].
+#[derive(Clone)]
+pub struct Draft(Arc<Shared>);
+
+struct Shared {
+    pack: Arc<Pack>,
+    end: Mutex<u64>,
+    next_chunk: AtomicU32,
+    catalog: RwLock<Catalog>,
+}
+
+#[derive(Default)]
+struct Catalog {
+    /// `None` where a sample was removed.
+    samples: Vec<Option<Sample>>,
+    names: BTreeMap<Vec<u8>, usize>,
+    chunks: FxHashMap<ChunkId, (ChunkEntry, Profile)>,
+    index: FxHashMap<Fingerprint, Place>,
+}
+
+impl Catalog {
+    fn sample(&self, name: &[u8]) -> Option<&Sample> {
+        self.samples[*self.names.get(name)?].as_ref()
+    }
+
+    fn remove(&mut self, name: &[u8]) {
+        if let Some(number) = self.names.remove(name) {
+            self.samples[number] = None;
+        }
+    }
+}
+
+impl Draft {
+    /// An empty draft whose chunks take room on the disk of `folder`.
+    pub fn new(folder: &Path) -> Result<Self> {
+        let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
+        let file = tempfile::tempfile_in(folder).during("create a file in", folder)?;
+        let pack = Arc::new(Pack { file, path: folder.into() });
+        Ok(Self(Arc::new(Shared { pack, end: 0.into(), next_chunk: 0.into(), catalog: RwLock::default() })))
+    }
+}
+
+impl Destination for Draft {
+    fn reserve(&self) -> Result<ChunkId> {
+        next_id(self.0.path(), &self.0.next_chunk)
+    }
+
+    fn append(&self, coded: &[u8]) -> Result<Location> {
+        let mut end = self.0.end.lock();
+        let location = self.0.pack.append(0, *end, coded)?;
+        *end = location.end();
+        Ok(location)
+    }
+
+    fn commit_with(&self, samples: Vec<NewSample>, _: Vec<Note>) -> Result<()> {
+        let catalog = &mut *self.0.catalog.write();
+        check_commit(
+            self.0.path(),
+            &samples,
+            |name| Ok(catalog.sample(name).map(|sample| sample.content)),
+            |id| Ok(catalog.chunks.get(&id).map(|(entry, _)| entry.depth)),
+        )?;
+        for sample in samples {
+            catalog.remove(&sample.name);
+            catalog.samples.push(Some(sample.entry()));
+            catalog.names.insert(sample.name, catalog.samples.len() - 1);
+            for chunk in sample.chunks {
+                catalog.chunks.insert(chunk.id, (chunk.entry(), chunk.profile));
+                catalog.index.extend(chunk.entries);
+            }
+        }
+        Ok(())
+    }
+
+    fn remove(&self, names: &[Vec<u8>]) -> Result<()> {
+        let reader = self.reader();
+        names.iter().try_for_each(|name| reader.find(name).map(drop))?;
+        let mut catalog = self.0.catalog.write();
+        names.iter().for_each(|name| catalog.remove(name));
+        Ok(())
+    }
+
+    fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
+        let catalog = self.0.catalog.read();
+        Ok(prints.iter().map(|print| catalog.index.get(print).copied()).collect())
+    }
+
+    fn profile(&self, chunk: ChunkId) -> Result<Profile> {
+        let profile = self.0.catalog.read().chunks.get(&chunk).map(|(_, profile)| profile.clone());
+        profile.ok_or_else(|| missing_chunk(self.0.path(), chunk))
+    }
+
+    fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
+        self.0.sample(name)
+    }
+
+    fn reader(&self) -> Reader {
+        Reader::new(self.0.clone())
+    }
+}
+
+impl Contents for Shared {
+    fn path(&self) -> &Path {
+        &self.pack.path
+    }
+
+    fn samples(&self) -> Result<Vec<Result<Sample>>> {
+        Ok(self.catalog.read().samples.iter().flatten().cloned().map(Ok).collect())
+    }
+
+    fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
+        Ok(self.catalog.read().sample(name).cloned())
+    }
+
+    fn chunk(&self, id: ChunkId) -> Result<ChunkEntry> {
+        let entry = self.catalog.read().chunks.get(&id).map(|(entry, _)| entry.clone());
+        entry.ok_or_else(|| missing_chunk(self.path(), id))
+    }
+
+    fn chunk_ids(&self) -> Result<Vec<ChunkId>> {
+        Ok(self.catalog.read().chunks.keys().copied().collect())
+    }
+
+    fn pack(&self, _: u32) -> Result<Arc<Pack>> {
+        Ok(self.pack.clone())
+    }
+
+    fn stored_bytes(&self) -> Result<u64> {
+        Ok(*self.end.lock())
+    }
+
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
+}

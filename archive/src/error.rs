@@ -1,0 +1,167 @@
+//! What can go wrong with an archive.
+
+use std::fmt::Write;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::FORMAT_VERSION;
+
+/// The result of work on an archive.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A failure. Its text is complete: it names the file, the cause and what to do next.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message shows what its fields are")]
+pub enum Error {
+    /// The system refused an operation on a file.
+    #[error("cannot {action} {}: {source}{}", shown(path), advice(source))]
+    Io { path: PathBuf, action: &'static str, source: io::Error },
+    /// The caller's writer failed.
+    #[error("cannot write the output: {0}{advice}", advice = advice(.0))]
+    Write(io::Error),
+    /// The path holds something else.
+    #[error("{} is not a Histone archive: {reason}", shown(path))]
+    NotAnArchive { path: PathBuf, reason: &'static str },
+    /// A later release wrote the archive.
+    #[error(
+        "{} has format version {version}, which is newer than this program's ({FORMAT_VERSION}); \
+         upgrade Histone to read it",
+        shown(path)
+    )]
+    NewerVersion { path: PathBuf, version: u32 },
+    /// The archive is cut short, or its bytes have changed.
+    #[error("{} is damaged: {reason}; {}", shown(path), affected(samples))]
+    Damaged { path: PathBuf, reason: String, samples: Vec<String> },
+    /// Another process has the store open.
+    #[error(
+        "{} is in use by {holder}; wait for it to end or, if it is a coordinator, use its URL in place of the folder",
+        shown(path)
+    )]
+    Locked { path: PathBuf, holder: String },
+    /// An output would replace a file.
+    #[error("{} already exists; use -f to overwrite it", shown(path))]
+    OutputExists { path: PathBuf },
+    /// The archive holds other content under this name.
+    #[error("{} already holds a different sample named {name}; use --replace to replace it", shown(path))]
+    SampleExists { path: PathBuf, name: String },
+    /// The archive holds no sample of this name.
+    #[error("{} has no sample named {name}; {}", shown(path), suggestion(nearest))]
+    UnknownSample { path: PathBuf, name: String, nearest: Vec<String> },
+    /// A stored file name cannot be written safely.
+    #[error("will not write {name}: {reason}; use -c to read this sample")]
+    UnsafeName { name: String, reason: &'static str },
+    /// Sealing would have to keep sequence of a removed sample.
+    #[error("{}: {name} copies from a sample that was removed; compact the archive first", shown(path))]
+    HoldsRemoved { path: PathBuf, name: String },
+    /// A request that the archive cannot take.
+    #[error("{}: {reason}", shown(path))]
+    Invalid { path: PathBuf, reason: String },
+}
+
+impl Error {
+    pub(crate) fn damaged(path: &Path, reason: impl Into<String>) -> Self {
+        Self::Damaged { path: path.into(), reason: reason.into(), samples: Vec::new() }
+    }
+
+    pub(crate) fn invalid(path: &Path, reason: impl Into<String>) -> Self {
+        Self::Invalid { path: path.into(), reason: reason.into() }
+    }
+
+    /// Adds a sample to those that damage affects.
+    pub(crate) fn affecting(mut self, name: &[u8]) -> Self {
+        if let Self::Damaged { samples, .. } = &mut self {
+            samples.push(printable(name));
+        }
+        self
+    }
+
+    /// The reason for damage, which work may go on past, or else the error itself.
+    pub(crate) fn into_damage(self) -> Result<String> {
+        match self {
+            Self::Damaged { reason, .. } => Ok(reason),
+            other => Err(other),
+        }
+    }
+}
+
+/// Gathers damage into one error that has the first reason and every sample.
+#[derive(Default)]
+pub(crate) struct DamageReport(pub(crate) Option<Error>);
+
+impl DamageReport {
+    /// Notes damage and gives `None`; other errors pass through.
+    pub(crate) fn note<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
+        match (result, &mut self.0) {
+            (Ok(value), _) => return Ok(Some(value)),
+            (Err(Error::Damaged { samples: more, .. }), Some(Error::Damaged { samples, .. })) => {
+                samples.extend(more);
+            }
+            (Err(error @ Error::Damaged { .. }), first) => *first = Some(error),
+            (Err(error), _) => return Err(error),
+        }
+        Ok(None)
+    }
+
+    pub(crate) fn finish(self) -> Result<()> {
+        self.0.map_or(Ok(()), Err)
+    }
+}
+
+/// Gives a system error its file.
+pub(crate) trait During<T> {
+    fn during(self, action: &'static str, path: &Path) -> Result<T>;
+}
+
+impl<T, E: Into<io::Error>> During<T> for Result<T, E> {
+    fn during(self, action: &'static str, path: &Path) -> Result<T> {
+        self.map_err(|source| Error::Io { path: path.into(), action, source: source.into() })
+    }
+}
+
+/// A name as text for a message, with control characters and bytes that are not UTF-8 escaped.
+pub fn printable(name: &[u8]) -> String {
+    let mut text = String::new();
+    for part in name.utf8_chunks() {
+        for letter in part.valid().chars() {
+            if letter.is_control() { text.extend(letter.escape_default()) } else { text.push(letter) }
+        }
+        for byte in part.invalid() {
+            let _ = write!(text, "\\x{byte:02x}");
+        }
+    }
+    text
+}
+
+fn shown(path: &Path) -> String {
+    printable(path.as_os_str().as_encoded_bytes())
+}
+
+fn advice(error: &io::Error) -> &'static str {
+    match error.kind() {
+        io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "; free some room and try again",
+        _ => "",
+    }
+}
+
+fn affected(samples: &[String]) -> String {
+    match samples {
+        [] => "restore it from a copy".into(),
+        [name] => format!("restore this sample from a copy: {name}"),
+        _ => format!("restore these {} samples from a copy: {}", samples.len(), samples.join(", ")),
+    }
+}
+
+fn suggestion(nearest: &[String]) -> String {
+    if nearest.is_empty() { "it is empty".into() } else { format!("nearest names: {}", nearest.join(", ")) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_cannot_drive_a_terminal() {
+        assert_eq!(printable(b"a b\n\x1b[2J\xff\xc3\xa9"), "a b\\n\\u{1b}[2J\\xffé");
+    }
+}

@@ -1,0 +1,46 @@
+//! What a catalog knows of a sample.
+
+use histone_codec::chunk::Settings;
+use histone_sequence::{Content, varint};
+
+use crate::ChunkId;
+use crate::fields::{Fields, write_bytes};
+
+/// One stored file.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Sample {
+    /// Its name, which no other sample of the archive has.
+    pub name: Vec<u8>,
+    /// The relative path that it is written back to.
+    pub file_name: Vec<u8>,
+    /// The size and hash of the file.
+    pub content: Content,
+    /// How it was coded.
+    pub settings: Settings,
+    /// The coded size of its own chunks.
+    pub stored_bytes: u64,
+    /// Its chunks, in the file's order.
+    pub chunks: Vec<ChunkId>,
+}
+
+impl Sample {
+    /// Writes all but the chunks, which each kind of catalog lists in its own way.
+    pub(crate) fn write_head(&self, out: &mut Vec<u8>) {
+        let common = self.name.iter().zip(&self.file_name).take_while(|(a, b)| a == b).count();
+        write_bytes(out, &self.name);
+        varint::write(out, common as u64);
+        write_bytes(out, &self.file_name[common..]);
+        varint::write(out, self.content.bytes);
+        out.extend(self.content.hash.to_le_bytes());
+        out.extend(self.settings.to_bytes());
+    }
+
+    pub(crate) fn read_head(fields: &mut Fields) -> Option<Self> {
+        let name = fields.bytes()?.to_vec();
+        let file_name = [name.get(..fields.number::<usize>()?)?, fields.bytes()?].concat();
+        let content = Content { bytes: fields.number()?, hash: u128::from_le_bytes(fields.array()?) };
+        let settings = Settings::from_bytes(fields.array()?).ok()?;
+        Some(Self { name, file_name, content, settings, stored_bytes: 0, chunks: Vec::new() })
+    }
+}

@@ -1,0 +1,112 @@
+//! The bytes of a sealed file's header and entries.
+
+use std::ops::Range;
+
+use histone_sequence::varint;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::fields::{Fields, write_list, write_numbers};
+use crate::{ChunkEntry, ChunkId, FORMAT_VERSION, Location, Sample};
+
+pub(super) const MAGIC: &[u8; 4] = b"\x89HST";
+
+/// No header is longer.
+pub(super) const MAX_HEADER: u64 = 64;
+
+pub(super) fn checksum(bytes: &[u8], seed: u64) -> [u8; 4] {
+    (xxh3_64_with_seed(bytes, seed) as u32).to_le_bytes()
+}
+
+pub(super) struct Header {
+    pub(super) samples: u32,
+    pub(super) chunks: u32,
+    pub(super) entry_bytes: u64,
+    pub(super) chunk_bytes: u64,
+    pub(super) table_checksum: [u8; 4],
+}
+
+impl Header {
+    /// The size of each number in the tables.
+    pub(super) fn width(&self) -> usize {
+        (self.entry_bytes.max(self.chunks.into()) | 1).ilog2() as usize / 8 + 1
+    }
+
+    /// The size of both tables: two numbers a sample in the first, and one in the second.
+    pub(super) fn table_bytes(&self) -> u64 {
+        3 * self.width() as u64 * u64::from(self.samples)
+    }
+
+    pub(super) fn to_bytes(&self) -> Vec<u8> {
+        let mut out = MAGIC.to_vec();
+        out.push(FORMAT_VERSION as u8);
+        write_numbers(
+            &mut out,
+            [self.samples.into(), self.chunks.into(), self.entry_bytes, self.chunk_bytes],
+        );
+        out.extend(self.table_checksum);
+        out.extend(checksum(&out, 0));
+        out
+    }
+
+    /// Reads the header at the start of `bytes`, and gives its length too.
+    pub(super) fn read(bytes: &[u8]) -> Option<(Self, u64)> {
+        let mut fields = Fields(bytes.get(MAGIC.len() + 1..)?);
+        let header = Self {
+            samples: fields.number()?,
+            chunks: fields.number()?,
+            entry_bytes: fields.number()?,
+            chunk_bytes: fields.number()?,
+            table_checksum: fields.array()?,
+        };
+        let written = header.to_bytes();
+        // With these bounds no sum of sizes overflows, and no count is more than the catalog has room for.
+        let sound = header.entry_bytes.max(header.chunk_bytes) < 1 << 60
+            && u64::from(header.samples.max(header.chunks)) <= header.entry_bytes;
+        (sound && bytes.starts_with(&written)).then_some((header, written.len() as u64))
+    }
+}
+
+/// A sample and its chunks, which are numbered and stored one after another.
+pub(super) struct Entry {
+    pub(super) sample: Sample,
+    pub(super) chunks: Vec<ChunkEntry>,
+}
+
+impl Entry {
+    /// Appends the entry of the sample whose chunks have `ids` and start `offset` bytes after the catalog.
+    pub(super) fn write(&self, ids: Range<u32>, offset: u64, out: &mut Vec<u8>) {
+        let start = out.len();
+        self.sample.write_head(out);
+        varint::write(out, offset);
+        for (id, chunk) in ids.clone().zip(&self.chunks) {
+            write_numbers(out, [chunk.location.stored_bytes(), chunk.depth.into()]);
+            write_list(out, chunk.sources.iter().map(|source| id - source.get()));
+        }
+        out.extend(checksum(&out[start..], seed(&ids)));
+    }
+
+    /// Reads an entry, given where the catalog ends.
+    pub(super) fn read(bytes: &[u8], ids: Range<u32>, catalog_end: u64) -> Option<Self> {
+        let (body, _) = bytes.split_last_chunk().filter(|(body, sum)| checksum(body, seed(&ids)) == **sum)?;
+        Fields::parse(body, |fields| {
+            let mut sample = Sample::read_head(fields)?;
+            let mut offset = catalog_end.checked_add(fields.number()?)?;
+            let mut chunks = Vec::new();
+            for id in ids {
+                let location = Location { pack: 0, offset, len: fields.number()? };
+                let depth = fields.number()?;
+                let sources = fields.list(|fields| id.checked_sub(fields.number()?).map(ChunkId::new))?;
+                offset = location.end();
+                sample.stored_bytes += location.stored_bytes();
+                sample.chunks.push(ChunkId::new(id));
+                chunks.push(ChunkEntry { location, depth, sources });
+            }
+            Some(Self { sample, chunks })
+        })
+    }
+}
+
+/// Seeding an entry's checksum so makes it vouch for the table rows that led to it.
+fn seed(ids: &Range<u32>) -> u64 {
+    u64::from(ids.end) << 32 | u64::from(ids.start)
+}

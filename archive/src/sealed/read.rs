@@ -1,0 +1,249 @@
+//! Finding samples and chunks in a sealed file, reading little of it.
+
+use std::cmp::Ordering;
+use std::num::NonZero;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use lru::LruCache;
+use parking_lot::Mutex;
+
+use super::layout::{Entry, Header, MAGIC, MAX_HEADER, checksum};
+use crate::contents::{Contents, missing_chunk};
+use crate::error::DamageReport;
+use crate::fields::Fields;
+use crate::pack::Pack;
+use crate::{ChunkEntry, ChunkId, Error, FORMAT_VERSION, Result, Sample, printable};
+
+/// The catalog is read in pages of this size: few reads for a listing, against few bytes for one look-up.
+const PAGE: u64 = 16 << 10;
+
+/// Parsed entries kept, so that a sample of thousands of chunks is not parsed again for each.
+const KEPT_ENTRIES: NonZero<usize> = NonZero::new(64).unwrap();
+
+pub(crate) struct Sealed {
+    pack: Arc<Pack>,
+    header: Header,
+    file_bytes: u64,
+    tables: Range<u64>,
+    catalog_end: u64,
+    pages: Vec<OnceLock<Vec<u8>>>,
+    tables_sound: OnceLock<bool>,
+    entries: Mutex<LruCache<u32, Arc<Entry>>>,
+}
+
+impl Sealed {
+    pub(crate) fn open(pack: Pack) -> Result<Self> {
+        let (path, file_bytes) = (pack.path.clone(), pack.len()?);
+        let mut start = vec![0; file_bytes.min(MAX_HEADER) as usize];
+        pack.read_at(0, &mut start)?;
+        match start.strip_prefix(MAGIC) {
+            None if start.is_empty() => {
+                return Err(Error::NotAnArchive { path, reason: "the file is empty" });
+            }
+            None if MAGIC.starts_with(&start) => return Err(pack.cut()),
+            None => {
+                let reason = "it lacks the mark that sealed files start with";
+                return Err(Error::NotAnArchive { path, reason });
+            }
+            Some(&[version, ..]) if u32::from(version) > FORMAT_VERSION => {
+                return Err(Error::NewerVersion { path, version: version.into() });
+            }
+            Some(_) => {}
+        }
+        let (header, header_bytes) = Header::read(&start).ok_or_else(|| {
+            Error::damaged(&path, "its header, which every sample needs, is cut or changed")
+        })?;
+        let tables = header_bytes..header_bytes + header.table_bytes();
+        if tables.end > file_bytes {
+            return Err(pack.cut());
+        }
+        let catalog_end = tables.end + header.entry_bytes;
+        let pages = vec![OnceLock::new(); catalog_end.min(file_bytes).div_ceil(PAGE) as usize];
+        let (pack, entries) = (Arc::new(pack), LruCache::new(KEPT_ENTRIES).into());
+        Ok(Self {
+            pack,
+            header,
+            file_bytes,
+            tables,
+            catalog_end,
+            pages,
+            tables_sound: OnceLock::new(),
+            entries,
+        })
+    }
+
+    /// Bytes of the catalog.
+    fn bytes(&self, range: Range<u64>) -> Result<Vec<u8>> {
+        let end = self.catalog_end.min(self.file_bytes);
+        if range.end > end {
+            return Err(self.pack.cut());
+        }
+        let mut bytes = Vec::new();
+        for number in range.start / PAGE..range.end.div_ceil(PAGE) {
+            let (slot, start) = (&self.pages[number as usize], number * PAGE);
+            let page = match slot.get() {
+                Some(page) => page,
+                None => {
+                    let mut page = vec![0; PAGE.min(end - start) as usize];
+                    self.pack.read_at(start, &mut page)?;
+                    slot.get_or_init(|| page)
+                }
+            };
+            let wanted = range.start.saturating_sub(start) as usize..PAGE.min(range.end - start) as usize;
+            bytes.extend_from_slice(&page[wanted]);
+        }
+        Ok(bytes)
+    }
+
+    /// The number at `index`, counting through both tables.
+    fn cell(&self, index: u64) -> Result<u64> {
+        let width = self.header.width() as u64;
+        let start = self.tables.start + index * width;
+        Ok(self.bytes(start..start + width)?.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte)))
+    }
+
+    /// From the previous row's number in `column` to this row's.
+    fn span(&self, row: u32, column: u64) -> Result<Range<u64>> {
+        let index = 2 * u64::from(row) + column;
+        Ok(if row == 0 { 0 } else { self.cell(index - 2)? }..self.cell(index)?)
+    }
+
+    fn entry(&self, row: u32) -> Result<Arc<Entry>> {
+        if let Some(entry) = self.entries.lock().get(&row) {
+            return Ok(entry.clone());
+        }
+        let (span, ids) = (self.span(row, 0)?, self.span(row, 1)?);
+        let in_range = span.start <= span.end
+            && span.end <= self.header.entry_bytes
+            && ids.start <= ids.end
+            && ids.end <= self.header.chunks.into();
+        let start = self.tables.end.saturating_add(span.start);
+        let bytes = if in_range { self.bytes(start..self.tables.end + span.end) } else { Ok(Vec::new()) };
+        let reason = match bytes {
+            Ok(bytes) => match Entry::read(&bytes, ids.start as u32..ids.end as u32, self.catalog_end) {
+                Some(entry) => return Ok(self.entries.lock().get_or_insert(row, || entry.into()).clone()),
+                None => "a catalog entry fails its checksum".into(),
+            },
+            Err(error) => error.into_damage()?,
+        };
+        Err(Error::Damaged { path: self.path().into(), reason, samples: vec![self.label(row, start)] })
+    }
+
+    /// Names the sample of a damaged entry as well as can be done.
+    fn label(&self, row: u32, start: u64) -> String {
+        let end = self.catalog_end.min(self.file_bytes).min(start.saturating_add(256));
+        let bytes = self.bytes(start.min(end)..end).unwrap_or_default();
+        match Fields(&bytes).bytes() {
+            Some(name) => format!("number {} (its entry reads {})", row + 1, printable(name)),
+            None => format!("number {}", row + 1),
+        }
+    }
+
+    fn tables_sound(&self) -> Result<bool> {
+        if let Some(&sound) = self.tables_sound.get() {
+            return Ok(sound);
+        }
+        let sound = checksum(&self.bytes(self.tables.clone())?, 0) == self.header.table_checksum;
+        Ok(*self.tables_sound.get_or_init(|| sound))
+    }
+
+    fn damaged_tables(&self) -> Error {
+        Error::damaged(self.path(), "the catalog's tables fail their checksum")
+    }
+
+    /// Binary search over the samples, where `compare` sets the one at a rank against the one sought.
+    fn search(&self, compare: impl Fn(u32) -> Result<Ordering>) -> Result<Option<u32>> {
+        let mut ranks = 0..self.header.samples;
+        while !ranks.is_empty() {
+            let middle = ranks.start.midpoint(ranks.end);
+            match compare(middle)? {
+                Ordering::Less => ranks.start = middle + 1,
+                Ordering::Greater => ranks.end = middle,
+                Ordering::Equal => return Ok(Some(middle)),
+            }
+        }
+        Ok(None)
+    }
+
+    fn entry_by_rank(&self, rank: u32) -> Result<Arc<Entry>> {
+        let samples = u64::from(self.header.samples);
+        let row = self.cell(2 * samples + u64::from(rank))?;
+        if row < samples { self.entry(row as u32) } else { Err(self.damaged_tables()) }
+    }
+}
+
+impl Contents for Sealed {
+    fn path(&self) -> &Path {
+        &self.pack.path
+    }
+
+    fn samples(&self) -> Result<Vec<Result<Sample>>> {
+        Ok((0..self.header.samples).map(|row| Ok(self.entry(row)?.sample.clone())).collect())
+    }
+
+    fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
+        match self.search(|rank| Ok(self.entry_by_rank(rank)?.sample.name[..].cmp(name))) {
+            Ok(Some(rank)) => return Ok(Some(self.entry_by_rank(rank)?.sample.clone())),
+            Ok(None) if self.tables_sound()? => return Ok(None),
+            _ => {}
+        }
+        // Damage stopped or misled the search, and may yet have spared this sample.
+        let mut damage = DamageReport::default();
+        for row in 0..self.header.samples {
+            if let Some(entry) = damage.note(self.entry(row))?.filter(|entry| entry.sample.name == name) {
+                return Ok(Some(entry.sample.clone()));
+            }
+        }
+        damage.finish().map(|()| None)
+    }
+
+    fn chunk(&self, id: ChunkId) -> Result<ChunkEntry> {
+        let number = u64::from(id.get());
+        let compare = |row| {
+            let ids = self.span(row, 1)?;
+            Ok(if ids.contains(&number) {
+                Ordering::Equal
+            } else {
+                ids.end.cmp(&number).then(Ordering::Less)
+            })
+        };
+        let in_row = |row| {
+            let entry = self.entry(row)?;
+            let index = entry.sample.chunks.binary_search(&id).map_err(|_| missing_chunk(self.path(), id))?;
+            Ok(entry.chunks[index].clone())
+        };
+        let found = self.search(compare)?.map_or_else(|| Err(missing_chunk(self.path(), id)), in_row);
+        if found.is_ok() || self.tables_sound()? {
+            return found;
+        }
+        let mut claims = (0..self.header.samples).filter(|&row| compare(row).is_ok_and(Ordering::is_eq));
+        claims.find_map(|row| in_row(row).ok()).map_or(found, Ok)
+    }
+
+    fn chunk_ids(&self) -> Result<Vec<ChunkId>> {
+        // The header's count is bounded by the catalog's size, and so by the file's unless that is cut.
+        if self.catalog_end > self.file_bytes {
+            return Err(self.pack.cut());
+        }
+        Ok((0..self.header.chunks).map(ChunkId::new).collect())
+    }
+
+    fn pack(&self, _: u32) -> Result<Arc<Pack>> {
+        Ok(self.pack.clone())
+    }
+
+    fn stored_bytes(&self) -> Result<u64> {
+        Ok(self.file_bytes)
+    }
+
+    fn check(&self) -> Result<()> {
+        match self.file_bytes.cmp(&(self.catalog_end + self.header.chunk_bytes)) {
+            Ordering::Less => Err(self.pack.cut()),
+            Ordering::Greater => Err(Error::damaged(self.path(), "other bytes follow its end")),
+            Ordering::Equal if self.tables_sound()? => Ok(()),
+            Ordering::Equal => Err(self.damaged_tables()),
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! The store: a sled catalog beside append-only packs.
+
+mod catalog;
+mod folder;
+mod generation;
+mod index;
+mod journal;
+mod packs;
+mod rows;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use histone_codec::fingerprint::Fingerprint;
+
+use self::folder::Folder;
+use self::generation::Generation;
+use crate::contents::Contents;
+use crate::destination::next_id;
+use crate::{ChunkId, Destination, Error, Location, NewSample, Note, Place, Profile, Reader, Result, Sample};
+
+/// An archive in a folder, which grows by commits that survive a crash or a full disk.
+///
+/// One process has it open at a time. Clones and readers share it, and the last to go unlocks it.
+#[derive(Clone)]
+pub struct Store(Arc<Generation>);
+
+impl Store {
+    /// Opens a store, waiting briefly if another process has it.
+    pub fn open(path: &Path) -> Result<Self> {
+        let folder = Arc::new(Folder::open(path)?);
+        let generation = match folder.current()? {
+            0 => {
+                folder.sweep(0)?;
+                let first = Generation::create(folder.clone(), 1)?;
+                folder.switch(1)?;
+                first
+            }
+            number => {
+                let current = Generation::open(folder.clone(), number)?;
+                folder.sweep(number)?;
+                current
+            }
+        };
+        Ok(Self(Arc::new(generation)))
+    }
+
+    /// Opens a store, or makes one if `path` is absent or an empty folder.
+    pub fn open_or_create(path: &Path) -> Result<Self> {
+        Folder::create(path)?;
+        Self::open(path)
+    }
+
+    /// The folder. The store leaves alone any file there that is not its own.
+    pub fn path(&self) -> &Path {
+        self.0.path()
+    }
+
+    /// Sets how this process is described to one that finds the store locked.
+    pub fn announce(&self, holder: &str) {
+        self.0.folder.announce(holder);
+    }
+
+    /// The value of a [`Note`].
+    pub fn note(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        let _state = self.0.state.read();
+        self.0.catalog.get(&[rows::NOTES, key].concat())
+    }
+
+    /// The keys that start with `prefix`, in order, and their values.
+    pub fn notes(&self, prefix: &[u8]) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
+        self.0.notes(prefix)
+    }
+
+    /// Commits notes alone.
+    pub fn write_notes(&self, notes: Vec<Note>) -> Result<()> {
+        self.commit_with(Vec::new(), notes)
+    }
+
+    /// An empty store beside this one, to be filled and passed to [`switch_to`](Self::switch_to).
+    ///
+    /// It counts for nothing until then, and the next call or the next start deletes it.
+    pub fn next_generation(&self) -> Result<Self> {
+        let _in_force = self.lock_in_force()?;
+        self.0.folder.sweep(self.0.number)?;
+        Ok(Self(Arc::new(Generation::create(self.0.folder.clone(), self.0.number + 1)?)))
+    }
+
+    /// Puts `next` in this store's place atomically, with this store's notes, and deletes this store's files.
+    ///
+    /// Samples that `next` lacks are gone, so the caller must hold back commits while it fills `next`. Later
+    /// commits through this store fail, and its readers may.
+    pub fn switch_to(&self, next: Self) -> Result<Self> {
+        let mut retired = self.lock_in_force()?;
+        if !Arc::ptr_eq(&self.0.folder, &next.0.folder) || next.0.number != self.0.number + 1 {
+            return Err(Error::invalid(self.path(), "that is not the store's next generation"));
+        }
+        next.write_notes(
+            self.notes(b"")?.into_iter().map(|(key, value)| Note { key, value: Some(value) }).collect(),
+        )?;
+        let switched = self.0.folder.switch(next.0.number);
+        // The marker may have changed even though syncing it failed.
+        *retired = switched.is_ok() || self.0.folder.current().ok() != Some(self.0.number);
+        switched?;
+        self.0.folder.sweep(next.0.number)?;
+        Ok(next)
+    }
+
+    fn lock_in_force(&self) -> Result<parking_lot::MutexGuard<'_, bool>> {
+        let retired = self.0.retired.lock();
+        if self.0.folder.current()? != self.0.number {
+            return Err(Error::invalid(self.path(), "this generation of the store is not in force"));
+        }
+        Ok(retired)
+    }
+}
+
+impl Destination for Store {
+    fn reserve(&self) -> Result<ChunkId> {
+        next_id(self.path(), &self.0.next_chunk)
+    }
+
+    fn append(&self, coded: &[u8]) -> Result<Location> {
+        self.0.packs.append(coded)
+    }
+
+    fn commit_with(&self, samples: Vec<NewSample>, notes: Vec<Note>) -> Result<()> {
+        self.0.commit(samples, &[], notes)
+    }
+
+    fn remove(&self, names: &[Vec<u8>]) -> Result<()> {
+        let (reader, mut names) = (self.reader(), names.to_vec());
+        names.iter().try_for_each(|name| reader.find(name).map(drop))?;
+        names.sort();
+        names.dedup();
+        self.0.commit(Vec::new(), &names, Vec::new())
+    }
+
+    fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
+        self.0.state.read().index.holders(&self.0.catalog, prints)
+    }
+
+    fn profile(&self, chunk: ChunkId) -> Result<Profile> {
+        Ok(self.0.chunk_row(chunk)?.1)
+    }
+
+    fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
+        self.0.sample(name)
+    }
+
+    fn reader(&self) -> Reader {
+        Reader::new(self.0.clone())
+    }
+}

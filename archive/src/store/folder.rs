@@ -1,0 +1,193 @@
+//! A store's folder: its marker, its lock and its generations.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{ErrorKind, Write};
+use std::os::unix::fs::{FileExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::atomic::{TEMPORARY_PREFIX, parent, sync_folder};
+use crate::error::During;
+use crate::{AtomicFile, Error, FORMAT_VERSION, Result, printable};
+
+const MARKER: &str = "histone-store";
+const GENERATION: &str = "generation-";
+
+/// Long enough for another short command to end, and short enough not to look like a hang.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+/// Room that a store leaves free, since sled has to write in order to open.
+const HEADROOM: u64 = 2 << 20;
+
+/// A store's folder, locked for this process.
+pub(super) struct Folder {
+    pub(super) path: PathBuf,
+    lock: File,
+}
+
+impl Folder {
+    /// Locks a store. Nothing is written to a folder that is not one.
+    pub(super) fn open(path: &Path) -> Result<Self> {
+        read_marker(path)?;
+        let lock_path = path.join("lock");
+        let lock = open_for_writing(&lock_path)?;
+        match patiently(|| lock.try_lock(), |error| matches!(error, TryLockError::WouldBlock)) {
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => {
+                let holder = fs::read(&lock_path).ok().filter(|holder| !holder.is_empty());
+                let holder = printable(holder.as_deref().unwrap_or(b"another process"));
+                return Err(Error::Locked { path: path.into(), holder });
+            }
+            Err(TryLockError::Error(error)) => return Err(error).during("lock", &lock_path),
+        }
+        let folder = Self { path: path.into(), lock };
+        folder.announce("histone");
+        Ok(folder)
+    }
+
+    /// Makes a store with no generation, unless `path` holds anything.
+    pub(super) fn create(path: &Path) -> Result<()> {
+        match fs::read_dir(path) {
+            Ok(entries) => {
+                // A new volume has `lost+found`.
+                let harmless = |name: &str| name == "lost+found" || name.starts_with(TEMPORARY_PREFIX);
+                for entry in entries {
+                    if !harmless(&entry.during("read", path)?.file_name().to_string_lossy()) {
+                        return Ok(());
+                    }
+                }
+                match write_marker(path, 0, false) {
+                    Err(Error::OutputExists { .. }) => Ok(()),
+                    written => written,
+                }
+            }
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                // The folder gets its name with the marker in it, so that it is a store from its first moment.
+                fs::create_dir_all(parent(path)).during("create", path)?;
+                let mut builder = tempfile::Builder::new();
+                builder.prefix(TEMPORARY_PREFIX).permissions(fs::Permissions::from_mode(0o777));
+                let mut staged = builder.tempdir_in(parent(path)).during("create", path)?;
+                write_marker(staged.path(), 0, false)?;
+                match fs::rename(staged.path(), path) {
+                    Ok(()) => staged.disable_cleanup(true),
+                    Err(_) if path.is_dir() => {}
+                    Err(error) => return Err(error).during("create", path),
+                }
+                sync_folder(parent(path))
+            }
+            Err(error) if error.kind() == ErrorKind::NotADirectory => Ok(()),
+            Err(error) => Err(error).during("read", path),
+        }
+    }
+
+    /// Leaves word for processes that find the store locked. A full disk is no reason to fail here.
+    pub(super) fn announce(&self, holder: &str) {
+        let text = format!("{holder} (process {})", std::process::id());
+        let _ =
+            self.lock.write_all_at(text.as_bytes(), 0).and_then(|()| self.lock.set_len(text.len() as u64));
+    }
+
+    /// The generation in force, or 0 before the first.
+    pub(super) fn current(&self) -> Result<u64> {
+        read_marker(&self.path)
+    }
+
+    pub(super) fn generation(&self, number: u64) -> PathBuf {
+        self.path.join(format!("{GENERATION}{number}"))
+    }
+
+    /// Puts a generation in force, atomically.
+    pub(super) fn switch(&self, number: u64) -> Result<()> {
+        sync_folder(&self.path)?;
+        write_marker(&self.path, number, true)
+    }
+
+    /// Deletes the generations other than `kept`, which a crash or a switch left behind.
+    pub(super) fn sweep(&self, kept: u64) -> Result<()> {
+        for entry in fs::read_dir(&self.path).during("read", &self.path)? {
+            let entry = entry.during("read", &self.path)?;
+            let number =
+                entry.file_name().to_str().and_then(|name| name.strip_prefix(GENERATION)?.parse().ok());
+            if number.is_some_and(|number: u64| number != kept) {
+                fs::remove_dir_all(entry.path()).during("delete", &entry.path())?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn marker(generation: u64) -> String {
+    let text = format!("format {FORMAT_VERSION}\ngeneration {generation}\n");
+    format!("{text}checksum {:016x}\n", xxh3_64(text.as_bytes()))
+}
+
+fn write_marker(folder: &Path, generation: u64, overwrite: bool) -> Result<()> {
+    let mut file = AtomicFile::create(&folder.join(MARKER), overwrite)?;
+    file.write_all(marker(generation).as_bytes()).during("write", file.path())?;
+    file.finish()
+}
+
+fn read_marker(folder: &Path) -> Result<u64> {
+    let path = folder.join(MARKER);
+    if !fs::metadata(folder).during("open", folder)?.is_dir() {
+        return Err(Error::invalid(folder, "it is a file, and a store is a folder"));
+    }
+    let bytes = match fs::read(&path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => {
+            let reason = "the folder is not a store, and a new store needs a new or empty folder";
+            return Err(Error::NotAnArchive { path: folder.into(), reason });
+        }
+        bytes => bytes.during("read", &path)?,
+    };
+    let text = String::from_utf8_lossy(&bytes);
+    let field = |name| text.lines().find_map(|line| line.strip_prefix(name));
+    if let Some(version) = field("format ").and_then(|text| text.parse().ok()).filter(|&v| v > FORMAT_VERSION)
+    {
+        return Err(Error::NewerVersion { path: folder.into(), version });
+    }
+    let generation = field("generation ").and_then(|text| text.parse().ok());
+    generation
+        .filter(|&number| marker(number) == text)
+        .ok_or_else(|| Error::damaged(&path, "it fails its checksum"))
+}
+
+/// Opens a file to read and write, creating it if need be.
+pub(super) fn open_for_writing(path: &Path) -> Result<File> {
+    File::options().read(true).write(true).create(true).truncate(false).open(path).during("open", path)
+}
+
+/// Tries again for a short while, as long as the error is one of being `busy`.
+pub(super) fn patiently<T, E>(attempt: impl Fn() -> Result<T, E>, busy: impl Fn(&E) -> bool) -> Result<T, E> {
+    let start = Instant::now();
+    loop {
+        match attempt() {
+            Err(error) if busy(&error) && start.elapsed() < PATIENCE => {
+                std::thread::sleep(Duration::from_millis(10));
+            }
+            result => return result,
+        }
+    }
+}
+
+/// Fails as a full disk does if writing `bytes` would eat into the headroom.
+pub(super) fn check_room(path: &Path, bytes: u64) -> Result<()> {
+    match rustix::fs::statvfs(path) {
+        // Some file systems do not know their size.
+        Ok(disk) if disk.f_blocks > 0 && disk.f_bavail.saturating_mul(disk.f_frsize) < bytes + HEADROOM => {
+            Err(rustix::io::Errno::NOSPC).during("write to", path)
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The size of the files below a folder. sled may delete one while they are counted.
+pub(super) fn size(folder: &Path) -> Result<u64> {
+    let entries = fs::read_dir(folder).during("read", folder)?.flatten();
+    let sizes = entries.map(|entry| match entry.metadata() {
+        Ok(metadata) if metadata.is_dir() => size(&entry.path()),
+        metadata => Ok(metadata.map_or(0, |metadata| metadata.len())),
+    });
+    sizes.sum()
+}

@@ -1,0 +1,185 @@
+//! One generation of a store: a catalog and its packs, and the commits that change them.
+
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use parking_lot::{Mutex, RwLock};
+
+use super::catalog::{Catalog, Changes};
+use super::folder::{self, Folder};
+use super::packs::Packs;
+use super::rows::{self, State};
+use crate::contents::{Contents, missing_chunk};
+use crate::destination::check_commit;
+use crate::error::During;
+use crate::pack::Pack;
+use crate::{ChunkEntry, ChunkId, Error, NewSample, Note, Profile, Result, Sample};
+
+const MAX_NOTE_KEY: usize = 256;
+
+pub(super) struct Generation {
+    pub(super) number: u64,
+    pub(super) catalog: Catalog,
+    pub(super) packs: Packs,
+    pub(super) next_chunk: AtomicU32,
+    /// Held to read anything that a commit may change, and by a commit until it is durable.
+    pub(super) state: RwLock<State>,
+    /// Held through the whole of a commit. True once a later generation has taken this one's place.
+    pub(super) retired: Mutex<bool>,
+    /// Last, so that the lock outlives sled.
+    pub(super) folder: Arc<Folder>,
+}
+
+impl Generation {
+    pub(super) fn create(folder: Arc<Folder>, number: u64) -> Result<Self> {
+        let path = folder.generation(number);
+        folder::check_room(&folder.path, 0)?;
+        fs::create_dir(&path).during("create", &path)?;
+        let generation = Self::new(Catalog::open(&path)?, State::default(), folder, number);
+        generation.commit(Vec::new(), &[], Vec::new())?;
+        Ok(generation)
+    }
+
+    pub(super) fn open(folder: Arc<Folder>, number: u64) -> Result<Self> {
+        let path = folder.generation(number);
+        if !path.join("catalog/db").try_exists().during("open", &path)? {
+            return Err(Error::damaged(&path, "its catalog is missing"));
+        }
+        let catalog = Catalog::open(&path)?;
+        let state = State::get(&catalog)?.ok_or_else(|| catalog.damaged("it has lost its contents"))?;
+        Ok(Self::new(catalog, state, folder, number))
+    }
+
+    fn new(catalog: Catalog, state: State, folder: Arc<Folder>, number: u64) -> Self {
+        let (packs, next_chunk) = (Packs::new(folder.generation(number), state.end), state.next_chunk.into());
+        Self { number, catalog, packs, next_chunk, state: state.into(), retired: false.into(), folder }
+    }
+
+    pub(super) fn commit(&self, added: Vec<NewSample>, removed: &[Vec<u8>], notes: Vec<Note>) -> Result<()> {
+        let retired = self.retired.lock();
+        if *retired {
+            return Err(Error::invalid(self.path(), "the store was compacted meanwhile; try again"));
+        }
+        let catalog = &self.catalog;
+        check_commit(
+            self.path(),
+            &added,
+            |name| Ok(rows::sample_named(catalog, name)?.map(|(_, sample)| sample.content)),
+            |id| Ok(rows::chunk(catalog, id)?.map(|(entry, _)| entry.depth)),
+        )?;
+        let (mut state, mut changes) = (self.state.read().clone(), Changes::new());
+        for Note { key, value } in notes {
+            if key.len() > MAX_NOTE_KEY {
+                return Err(Error::invalid(self.path(), "a note's key is too long"));
+            }
+            changes.insert([rows::NOTES, &key].concat(), value);
+        }
+        for name in removed.iter().chain(added.iter().map(|sample| &sample.name)) {
+            if let Some((number, _)) = rows::sample_named(catalog, name)? {
+                rows::delete_sample(&mut changes, number, name);
+                state.samples = state.samples.saturating_sub(1);
+            }
+        }
+        if !added.is_empty() {
+            self.packs.sync()?;
+        }
+        let mut entries = Vec::new();
+        for sample in added {
+            rows::put_sample(&mut changes, state.next_sample, &sample.entry());
+            state.next_sample += 1;
+            state.samples += 1;
+            for mut chunk in sample.chunks {
+                rows::put_chunk(&mut changes, &chunk);
+                entries.append(&mut chunk.entries);
+                state.chunks += 1;
+                state.end = state.end.max((chunk.location.pack, chunk.location.end()));
+            }
+        }
+        let (index_grows, old_index) = (!entries.is_empty(), state.index);
+        state.index = old_index.extended(catalog, entries)?;
+        state.next_chunk = self.next_chunk.load(Relaxed);
+        state.put(&mut changes);
+        {
+            let mut current = self.state.write();
+            catalog.commit(changes)?;
+            *current = state.clone();
+        }
+        if index_grows {
+            // The commit stands even if this fails, and the next one sweeps again.
+            let _ = state.index.sweep(catalog);
+        }
+        Ok(())
+    }
+
+    /// A chunk's row never changes once it is there, so reading it need not wait for a commit.
+    pub(super) fn chunk_row(&self, id: ChunkId) -> Result<(ChunkEntry, Profile)> {
+        rows::chunk(&self.catalog, id)?.ok_or_else(|| missing_chunk(self.path(), id))
+    }
+
+    pub(super) fn notes(&self, prefix: &[u8]) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
+        let _state = self.state.read();
+        let keys = self.catalog.keys(&[rows::NOTES, prefix].concat())?;
+        let note =
+            |key: &Vec<u8>| Ok((key[rows::NOTES.len()..].into(), self.catalog.get(key)?.unwrap_or_default()));
+        keys.iter().map(note).collect()
+    }
+}
+
+impl Contents for Generation {
+    fn path(&self) -> &Path {
+        &self.folder.path
+    }
+
+    fn samples(&self) -> Result<Vec<Result<Sample>>> {
+        let state = self.state.read();
+        let keys = self.catalog.keys(rows::SAMPLES)?;
+        let mut samples: Vec<_> = keys.iter().map(|key| rows::sample_at(&self.catalog, key)).collect();
+        if samples.len() as u64 != state.samples {
+            samples.push(Err(self.catalog.damaged("it has lost samples")));
+        }
+        Ok(samples)
+    }
+
+    fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
+        let _state = self.state.read();
+        Ok(rows::sample_named(&self.catalog, name)?.map(|(_, sample)| sample))
+    }
+
+    fn chunk(&self, id: ChunkId) -> Result<ChunkEntry> {
+        Ok(self.chunk_row(id)?.0)
+    }
+
+    fn chunk_ids(&self) -> Result<Vec<ChunkId>> {
+        let state = self.state.read();
+        let ids: Vec<_> =
+            self.catalog.keys(rows::CHUNKS)?.iter().filter_map(|key| rows::chunk_id(key)).collect();
+        if ids.len() as u64 == state.chunks {
+            Ok(ids)
+        } else {
+            Err(self.catalog.damaged("it has lost chunks"))
+        }
+    }
+
+    fn pack(&self, number: u32) -> Result<Arc<Pack>> {
+        self.packs.get(number)
+    }
+
+    fn stored_bytes(&self) -> Result<u64> {
+        folder::size(&self.folder.generation(self.number))
+    }
+
+    fn check(&self) -> Result<()> {
+        self.notes(b"")?;
+        let state = self.state.read();
+        for key in self.catalog.keys(rows::SAMPLES)? {
+            // Listing the samples reports those whose own entries are damaged.
+            let Ok(sample) = rows::sample_at(&self.catalog, &key) else { continue };
+            if rows::sample_named(&self.catalog, &sample.name)?.is_none() {
+                return Err(self.catalog.damaged("it has lost a name").affecting(&sample.name));
+            }
+        }
+        state.index.check(&self.catalog)
+    }
+}

@@ -1,0 +1,238 @@
+//! A store's dictionary index: sorted runs, each cut into pages by the top bits of its fingerprints.
+//!
+//! A commit adds one run, into which it merges the newest runs once they are of a size. So an entry is rewritten
+//! only a logarithmic number of times, and a look-up reads one page of each of a few runs.
+
+use std::borrow::Cow;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+use histone_codec::fingerprint::Fingerprint;
+
+use super::catalog::{Catalog, Changes};
+use crate::fields::{Fields, write_numbers};
+use crate::{ChunkId, Place, Result};
+
+type Entry = (Fingerprint, Place);
+
+/// The most entries that a run's pages hold on average: fewer keys in sled, against less to read for a look-up.
+const PAGE_ENTRIES: u64 = if cfg!(test) { 8 } else { 256 };
+
+/// A run is merged once the newer ones hold this many times its entries: less rewriting, against fewer runs.
+const TIER: u64 = 3;
+
+/// A run below this size is always merged, since rewriting it costs less than searching it.
+const SMALL_RUN: u64 = 4 * PAGE_ENTRIES;
+
+/// Bytes of pages kept in memory: enough for 1.5 Gb of distinct sequence. Fingerprints fall evenly on pages, so
+/// keeping the first that are read is as good as any other choice.
+const CACHE_BYTES: u64 = if cfg!(test) { 16 << 10 } else { 96 << 20 };
+
+/// Pages staged at once.
+const STAGED_PAGES: usize = 256;
+
+struct Run {
+    id: u64,
+    entries: u64,
+    /// How many top bits choose the page.
+    bits: u32,
+    cache: OnceLock<Vec<OnceLock<Vec<Entry>>>>,
+    cached_bytes: AtomicU64,
+}
+
+/// The runs, oldest first.
+#[derive(Clone, Default)]
+pub(super) struct Index(Vec<Arc<Run>>);
+
+fn page_of(print: Fingerprint, bits: u32) -> u32 {
+    print.0.unbounded_shr(64 - bits) as u32
+}
+
+fn page_key(run: u64, page: u32) -> Vec<u8> {
+    [&b"i"[..], &run.to_be_bytes(), &page.to_be_bytes()].concat()
+}
+
+impl Run {
+    fn new(id: u64, entries: u64, bits: u32) -> Arc<Self> {
+        Arc::new(Self { id, entries, bits, cache: OnceLock::new(), cached_bytes: 0.into() })
+    }
+
+    fn read_page(&self, catalog: &Catalog, page: u32) -> Result<Vec<Entry>> {
+        let bytes = catalog.get(&page_key(self.id, page))?;
+        let bytes = bytes.ok_or_else(|| catalog.damaged("a page of the dictionary index is missing"))?;
+        let entries = bytes.as_chunks().0.iter().map(|&entry| {
+            let entry = u128::from_le_bytes(entry);
+            let place = Place { chunk: ChunkId::new((entry >> 64) as u32), at: (entry >> 96) as u32 };
+            (Fingerprint(entry as u64), place)
+        });
+        Ok(entries.collect())
+    }
+}
+
+fn page_bytes(entries: &[Entry]) -> Vec<u8> {
+    let word = |&(print, place): &Entry| {
+        u128::from(print.0) | u128::from(place.chunk.get()) << 64 | u128::from(place.at) << 96
+    };
+    entries.iter().flat_map(|entry| word(entry).to_le_bytes()).collect()
+}
+
+impl Index {
+    pub(super) fn write(&self, out: &mut Vec<u8>) {
+        write_numbers(out, [self.0.len() as u64]);
+        write_numbers(out, self.0.iter().flat_map(|run| [run.id, run.entries, run.bits.into()]));
+    }
+
+    pub(super) fn read(fields: &mut Fields) -> Option<Self> {
+        let run = |fields: &mut Fields| {
+            let (id, entries, bits) = (fields.number()?, fields.number()?, fields.number()?);
+            (id < 1 << 60 && entries < 1 << 40 && bits <= 24).then(|| Run::new(id, entries, bits))
+        };
+        fields.list(run).filter(|runs| runs.is_sorted_by(|a, b| a.id < b.id)).map(Self)
+    }
+
+    fn page<'a>(&self, catalog: &Catalog, run: &'a Run, page: u32) -> Result<Cow<'a, [Entry]>> {
+        let slot = &run.cache.get_or_init(|| vec![OnceLock::new(); 1 << run.bits])[page as usize];
+        if let Some(entries) = slot.get() {
+            return Ok(entries.into());
+        }
+        let entries = run.read_page(catalog, page)?;
+        if self.0.iter().map(|run| run.cached_bytes.load(Relaxed)).sum::<u64>() >= CACHE_BYTES {
+            return Ok(entries.into());
+        }
+        run.cached_bytes.fetch_add(size_of_val(&entries[..]) as u64, Relaxed);
+        Ok(slot.get_or_init(|| entries).into())
+    }
+
+    pub(super) fn holders(&self, catalog: &Catalog, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
+        let mut holders = vec![None; prints.len()];
+        let mut sought: Vec<(Fingerprint, usize)> = prints.iter().copied().zip(0..).collect();
+        sought.sort_unstable();
+        for run in self.0.iter().rev() {
+            for group in sought.chunk_by(|a, b| page_of(a.0, run.bits) == page_of(b.0, run.bits)) {
+                let page = self.page(catalog, run, page_of(group[0].0, run.bits))?;
+                for &(print, index) in group {
+                    holders[index] =
+                        page.binary_search_by_key(&print, |entry| entry.0).ok().map(|at| page[at].1);
+                }
+            }
+            sought.retain(|&(_, index)| holders[index].is_none());
+        }
+        Ok(holders)
+    }
+
+    /// Stages a run with `added`, of which later entries win, and gives the index that a commit should record.
+    pub(super) fn extended(&self, catalog: &Catalog, mut added: Vec<Entry>) -> Result<Self> {
+        if added.is_empty() {
+            return Ok(self.clone());
+        }
+        // An earlier attempt may have left pages under the new run's id.
+        self.sweep(catalog)?;
+        let (kept, merged) = self.0.split_at(self.first_to_merge(added.len() as u64));
+        let id = self.0.last().map_or(0, |run| run.id + 1);
+        let most = added.len() as u64 + merged.iter().map(|run| run.entries).sum::<u64>();
+        let bits = most.div_ceil(PAGE_ENTRIES).next_power_of_two().ilog2().min(24);
+        let bits = merged.iter().fold(bits, |bits, run| bits.max(run.bits));
+
+        added.reverse();
+        added.sort_by_key(|entry| entry.0);
+        let mut added = &added[..];
+        let mut current: Vec<Vec<Entry>> = vec![Vec::new(); merged.len()];
+        let (mut entries, mut changes) = (0, Changes::new());
+        for page in 0..1u32 << bits {
+            let here = |entry: &&Entry| page_of(entry.0, bits) == page;
+            let mut union: Vec<Entry> = added.iter().take_while(here).copied().collect();
+            added = &added[union.len()..];
+            for (run, current) in merged.iter().zip(&mut current).rev() {
+                if page.is_multiple_of(1 << (bits - run.bits)) {
+                    *current = run.read_page(catalog, page >> (bits - run.bits))?;
+                }
+                union.extend(current.iter().filter(here));
+            }
+            // The newest entries come first, and the sort is stable.
+            union.sort_by_key(|entry| entry.0);
+            union.dedup_by_key(|entry| entry.0);
+            entries += union.len() as u64;
+            changes.insert(page_key(id, page), Some(page_bytes(&union)));
+            if changes.len() == STAGED_PAGES {
+                catalog.stage(std::mem::take(&mut changes))?;
+            }
+        }
+        catalog.stage(changes)?;
+        Ok(Self([kept, &[Run::new(id, entries, bits)]].concat()))
+    }
+
+    fn first_to_merge(&self, added: u64) -> usize {
+        let (mut first, mut newer) = (self.0.len(), added);
+        for (index, run) in self.0.iter().enumerate().rev() {
+            if run.entries * TIER <= newer || (run.entries < SMALL_RUN && first == index + 1) {
+                first = index;
+            }
+            newer += run.entries;
+        }
+        first
+    }
+
+    /// Deletes the pages of runs that are not in this index: merged ones, and those of commits that failed.
+    pub(super) fn sweep(&self, catalog: &Catalog) -> Result<()> {
+        let starts = [0].into_iter().chain(self.0.iter().map(|run| run.id + 1));
+        let ends = self.0.iter().map(|run| run.id).chain([u64::MAX]);
+        for (start, end) in starts.zip(ends).filter(|(start, end)| start < end) {
+            for keys in catalog.keys_between(page_key(start, 0)..page_key(end, 0))?.chunks(STAGED_PAGES) {
+                catalog.stage(keys.iter().map(|key| (key.clone(), None)).collect())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads every page.
+    pub(super) fn check(&self, catalog: &Catalog) -> Result<()> {
+        for run in &self.0 {
+            let sizes = (0..1 << run.bits).map(|page| Ok(run.read_page(catalog, page)?.len() as u64));
+            if sizes.sum::<Result<u64>>()? != run.entries {
+                return Err(catalog.damaged("the dictionary index has lost entries"));
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use super::*;
+
+    #[test]
+    fn the_index_agrees_with_a_plain_map() {
+        let folder = tempfile::tempdir().unwrap();
+        let catalog = Catalog::open(folder.path()).unwrap();
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut prints: Vec<_> = (0..6000).map(|_| Fingerprint(random.u64(..))).collect();
+        prints.extend([0, 0, 1, u64::MAX].map(Fingerprint));
+        let (mut index, mut map, mut most_runs) = (Index::default(), HashMap::new(), 0);
+        for round in 0..80 {
+            let entry = |at| (prints[random.usize(..prints.len())], Place { chunk: ChunkId::new(round), at });
+            let added: Vec<_> = (0..[0, 3, 40, 100, 700][round as usize * 7 % 5]).map(entry).collect();
+            if round % 9 == 0 {
+                let never_committed = Place { chunk: ChunkId::new(u32::MAX), at: 0 };
+                index
+                    .extended(&catalog, prints.iter().map(|&print| (print, never_committed)).collect())
+                    .unwrap();
+            }
+            map.extend(added.iter().copied());
+            index = index.extended(&catalog, added).unwrap();
+            if round % 4 == 0 {
+                let mut bytes = Vec::new();
+                index.write(&mut bytes);
+                index = Fields::parse(&bytes, Index::read).unwrap();
+            }
+            let expected: Vec<_> = prints.iter().map(|print| map.get(print).copied()).collect();
+            assert_eq!(index.holders(&catalog, &prints).unwrap(), expected);
+            most_runs = most_runs.max(index.0.len());
+        }
+        assert!((3..=14).contains(&most_runs), "{most_runs} runs");
+        index.sweep(&catalog).unwrap();
+        index.check(&catalog).unwrap();
+        assert_eq!(catalog.keys(b"i").unwrap().len(), index.0.iter().map(|run| 1 << run.bits).sum());
+    }
+}

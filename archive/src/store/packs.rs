@@ -1,0 +1,108 @@
+//! A store's append-only packs.
+
+use std::fs::{self, File};
+use std::io::ErrorKind;
+use std::num::NonZero;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use lru::LruCache;
+use parking_lot::Mutex;
+
+use super::folder::{check_room, open_for_writing};
+use crate::atomic::sync_folder;
+use crate::error::During;
+use crate::pack::Pack;
+use crate::{Error, Location, Result};
+
+/// A pack of this size takes no more chunks: few files, against files that are easy to copy and back up.
+const FULL: u64 = if cfg!(test) { 16 << 10 } else { 1 << 30 };
+
+const OPEN_FILES: NonZero<usize> = NonZero::new(16).unwrap();
+
+/// A pack's number, and an offset in it.
+pub(super) type End = (u32, u64);
+
+pub(super) struct Packs {
+    folder: PathBuf,
+    open: Mutex<LruCache<u32, Arc<Pack>>>,
+    tail: Mutex<Tail>,
+    /// Held during a sync. A failed one may have dropped bytes that the next would not report, so it is final.
+    sync_failed: Mutex<bool>,
+}
+
+struct Tail {
+    end: End,
+    /// Opened by the first append, so that reading a store leaves its packs alone.
+    pack: Option<Arc<Pack>>,
+}
+
+impl Packs {
+    /// The packs in `folder`, whose committed chunks end at `end`.
+    pub(super) fn new(folder: PathBuf, end: End) -> Self {
+        let tail = Tail { end, pack: None }.into();
+        Self { folder, open: LruCache::new(OPEN_FILES).into(), tail, sync_failed: false.into() }
+    }
+
+    fn path(&self, number: u32) -> PathBuf {
+        self.folder.join(format!("{number:06}.pack"))
+    }
+
+    pub(super) fn get(&self, number: u32) -> Result<Arc<Pack>> {
+        let open = || {
+            let path = self.path(number);
+            match File::open(&path) {
+                Err(error) if error.kind() == ErrorKind::NotFound => {
+                    Err(Error::damaged(&path, "it is missing"))
+                }
+                file => Ok(Arc::new(Pack { file: file.during("open", &path)?, path })),
+            }
+        };
+        self.open.lock().try_get_or_insert(number, open).cloned()
+    }
+
+    pub(super) fn append(&self, coded: &[u8]) -> Result<Location> {
+        let tail = &mut *self.tail.lock();
+        if tail.end.1 >= FULL {
+            tail.pack.as_deref().map_or(Ok(()), |pack| self.sync_pack(pack))?;
+            *tail = Tail { end: (tail.end.0 + 1, 0), pack: None };
+        }
+        let pack = match &tail.pack {
+            Some(pack) => pack,
+            None => tail.pack.insert(self.resume(tail.end)?),
+        };
+        check_room(&self.folder, coded.len() as u64)?;
+        let location = pack.append(tail.end.0, tail.end.1, coded)?;
+        tail.end.1 = location.end();
+        Ok(location)
+    }
+
+    /// Opens a pack to append at `end`, and drops what was written past there and never committed.
+    fn resume(&self, (number, offset): End) -> Result<Arc<Pack>> {
+        let later: Vec<_> =
+            (number + 1..).map(|later| self.path(later)).take_while(|path| path.exists()).collect();
+        later.iter().rev().try_for_each(|path| fs::remove_file(path).during("delete", path))?;
+        let path = self.path(number);
+        let pack = Pack { file: open_for_writing(&path)?, path };
+        if pack.len()? < offset {
+            return Err(pack.cut());
+        }
+        pack.file.set_len(offset).during("write to", &pack.path)?;
+        sync_folder(&self.folder)?;
+        Ok(Arc::new(pack))
+    }
+
+    /// Makes all that has been appended safe on disk. Appends go on meanwhile.
+    pub(super) fn sync(&self) -> Result<()> {
+        let pack = self.tail.lock().pack.clone();
+        pack.map_or(Ok(()), |pack| self.sync_pack(&pack))
+    }
+
+    fn sync_pack(&self, pack: &Pack) -> Result<()> {
+        let mut failed = self.sync_failed.lock();
+        if *failed {
+            return Err(Error::invalid(&pack.path, "an earlier write failed; open the store again"));
+        }
+        pack.file.sync_data().inspect_err(|_| *failed = true).during("write to", &pack.path)
+    }
+}

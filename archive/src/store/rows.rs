@@ -1,0 +1,123 @@
+//! The keys and values of a store's catalog.
+
+use xxhash_rust::xxh3::xxh3_128;
+
+use super::catalog::{Catalog, Changes};
+use super::index::Index;
+use super::packs::End;
+use crate::fields::{Fields, write_list, write_numbers};
+use crate::{ChunkEntry, ChunkId, Location, NewChunk, Profile, Result, Sample};
+
+const STATE: &[u8] = b"@";
+pub(super) const SAMPLES: &[u8] = b"s";
+pub(super) const NAMES: &[u8] = b"n";
+pub(super) const CHUNKS: &[u8] = b"c";
+pub(super) const NOTES: &[u8] = b"j";
+
+/// What each commit records of the whole.
+#[derive(Clone, Default)]
+pub(super) struct State {
+    /// How many samples were ever committed, which is the number of the next.
+    pub(super) next_sample: u64,
+    pub(super) next_chunk: u32,
+    pub(super) samples: u64,
+    pub(super) chunks: u64,
+    pub(super) end: End,
+    pub(super) index: Index,
+}
+
+impl State {
+    pub(super) fn put(&self, changes: &mut Changes) {
+        let mut value = Vec::new();
+        write_numbers(&mut value, [self.next_sample, self.next_chunk.into(), self.samples, self.chunks]);
+        write_numbers(&mut value, [self.end.0.into(), self.end.1]);
+        self.index.write(&mut value);
+        changes.insert(STATE.into(), Some(value));
+    }
+
+    pub(super) fn get(catalog: &Catalog) -> Result<Option<Self>> {
+        catalog.parse(STATE, |fields| {
+            Some(Self {
+                next_sample: fields.number()?,
+                next_chunk: fields.number()?,
+                samples: fields.number()?,
+                chunks: fields.number()?,
+                end: (fields.number()?, fields.number()?),
+                index: Index::read(fields)?,
+            })
+        })
+    }
+}
+
+fn sample_key(number: u64) -> Vec<u8> {
+    [SAMPLES, &number.to_be_bytes()].concat()
+}
+
+/// A name is hashed so that a long one makes no long key.
+fn name_key(name: &[u8]) -> Vec<u8> {
+    [NAMES, &xxh3_128(name).to_be_bytes()].concat()
+}
+
+fn chunk_key(id: ChunkId) -> Vec<u8> {
+    [CHUNKS, &id.get().to_be_bytes()].concat()
+}
+
+pub(super) fn chunk_id(key: &[u8]) -> Option<ChunkId> {
+    Some(ChunkId::new(u32::from_be_bytes(key.strip_prefix(CHUNKS)?.try_into().ok()?)))
+}
+
+fn read_ids(fields: &mut Fields) -> Option<Vec<ChunkId>> {
+    fields.list(|fields| fields.number().map(ChunkId::new))
+}
+
+pub(super) fn put_sample(changes: &mut Changes, number: u64, sample: &Sample) {
+    let mut value = Vec::new();
+    sample.write_head(&mut value);
+    write_numbers(&mut value, [sample.stored_bytes]);
+    write_list(&mut value, sample.chunks.iter().map(|id| id.get()));
+    changes.insert(sample_key(number), Some(value));
+    changes.insert(name_key(&sample.name), Some(number.to_le_bytes().into()));
+}
+
+pub(super) fn delete_sample(changes: &mut Changes, number: u64, name: &[u8]) {
+    changes.extend([(sample_key(number), None), (name_key(name), None)]);
+}
+
+pub(super) fn sample_at(catalog: &Catalog, key: &[u8]) -> Result<Sample> {
+    let sample = catalog.parse(key, |fields| {
+        let head = Sample::read_head(fields)?;
+        Some(Sample { stored_bytes: fields.number()?, chunks: read_ids(fields)?, ..head })
+    })?;
+    sample.ok_or_else(|| catalog.damaged("a sample's entry is missing"))
+}
+
+/// The sample of this name, and its number.
+pub(super) fn sample_named(catalog: &Catalog, name: &[u8]) -> Result<Option<(u64, Sample)>> {
+    let Some(number) = catalog.parse(&name_key(name), |fields| fields.array().map(u64::from_le_bytes))?
+    else {
+        return Ok(None);
+    };
+    match sample_at(catalog, &sample_key(number)) {
+        Ok(sample) if sample.name == name => Ok(Some((number, sample))),
+        Ok(_) => Err(catalog.damaged("a name leads to another sample").affecting(name)),
+        Err(error) => Err(error.affecting(name)),
+    }
+}
+
+pub(super) fn put_chunk(changes: &mut Changes, chunk: &NewChunk) {
+    let (Location { pack, offset, len }, profile) = (chunk.location, &chunk.profile);
+    let mut value = Vec::new();
+    write_numbers(&mut value, [pack.into(), offset, len.into(), profile.depth.into(), profile.bases.into()]);
+    write_list(&mut value, chunk.sources.iter().map(|id| id.get()));
+    write_list(&mut value, profile.sketch.iter().copied());
+    changes.insert(chunk_key(chunk.id), Some(value));
+}
+
+pub(super) fn chunk(catalog: &Catalog, id: ChunkId) -> Result<Option<(ChunkEntry, Profile)>> {
+    catalog.parse(&chunk_key(id), |fields| {
+        let location = Location { pack: fields.number()?, offset: fields.number()?, len: fields.number()? };
+        let (depth, bases) = (fields.number()?, fields.number()?);
+        let entry = ChunkEntry { location, depth, sources: read_ids(fields)? };
+        Some((entry, Profile { bases, depth, sketch: fields.list(Fields::number)? }))
+    })
+}
