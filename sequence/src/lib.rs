@@ -46,7 +46,7 @@ pub mod varint;
 
 pub use bases::{Bases, reverse_complement};
 pub use error::{Error, Result};
-pub use join::{join, join_parts};
+pub use join::{check, check_parts, join, join_parts};
 pub use piece::{Content, MAX_PIECE_BASES, Piece};
 pub use records::{Record, Records};
 pub use residues::Residues;

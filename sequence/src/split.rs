@@ -120,7 +120,7 @@ mod tests {
     use xxhash_rust::xxh3::xxh3_128;
 
     use super::*;
-    use crate::{Records, Residues, join};
+    use crate::{Records, Residues, check, join};
 
     /// Gives its bytes a few at a time, with interruptions.
     struct Trickle<'a>(&'a [u8], Rng);
@@ -234,9 +234,14 @@ mod tests {
                     assert!(residues.bases_for(0..damaged.summary.residues).is_ok());
                 }
                 let mut joined = Vec::new();
-                match join(&damaged, &mut joined) {
+                let result = join(&damaged, &mut joined);
+                assert_eq!(check(&damaged).is_ok(), result.is_ok());
+                match result {
                     Ok(()) => assert_eq!(joined, file[..piece.summary.input_bytes as usize]),
-                    Err(_) => refused += usize::from(joined.is_empty()),
+                    Err(_) => {
+                        assert_eq!(joined, []);
+                        refused += 1;
+                    }
                 }
             }
         }
