@@ -1,1 +1,4 @@
 //! Histone's coordinator: shards, plans, schedules and merges.
+
+pub mod pipeline;
+mod plan;

@@ -1,0 +1,94 @@
+//! The one pipeline: fingerprint, plan, code, merge, commit.
+//!
+//! A [`Pipeline`] stands for an archive that is being written. Each job is an [`Ingest`], which takes
+//! samples as [`Step`]s, plans each piece against all that came before it, and hands the [`Task`]s to an
+//! [`Executor`]. Results are merged in plan order, and whole samples are committed in groups.
+//!
+//! Planning is the only serial step, and it never looks at a result. So the bytes that are stored depend
+//! on the input and on what the archive held, and not on threads, workers, timing or memory.
+//!
+//! [`Pipeline::run`] is a whole job in this process. A coordinator drives the same [`Ingest`] from an
+//! upload, with an executor that sends the tasks to workers.
+
+mod ahead;
+mod budget;
+mod cache;
+mod copy;
+mod error;
+mod ingest;
+mod input;
+mod ledger;
+mod local;
+mod overlay;
+mod spill;
+mod step;
+mod task;
+mod window;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub use ahead::ReadAhead;
+pub use budget::Budget;
+use cache::Cache;
+pub use copy::export;
+pub use error::{Error, Result};
+use histone_archive::Destination;
+pub use ingest::Ingest;
+pub use input::Input;
+pub use local::Local;
+pub use step::{Event, Header, Observer, Shard, Step};
+pub use task::{Done, Executor, SourceChunk, Task};
+pub use window::Cancel;
+
+/// An archive that is being written, and the cache of source chunks that its jobs share.
+#[derive(Clone)]
+pub struct Pipeline {
+    destination: Arc<dyn Destination>,
+    cache: Arc<Cache>,
+    budget: Budget,
+    spill_dir: PathBuf,
+}
+
+impl Pipeline {
+    /// A pipeline into `destination`. What does not fit in the budget goes to temporary files in `spill_dir`.
+    pub fn new(destination: Arc<dyn Destination>, budget: Budget, spill_dir: PathBuf) -> Self {
+        let cache = Arc::new(Cache::new(destination.reader(), budget.cache(), spill_dir.clone()));
+        Self { destination, cache, budget, spill_dir }
+    }
+
+    /// Starts a job. With `replace`, its samples take the place of those with the same names.
+    pub fn ingest(&self, executor: Arc<dyn Executor>, replace: bool, observer: Observer) -> Ingest {
+        Ingest::new(self.clone(), executor, replace, observer)
+    }
+
+    /// Adds `inputs` in this process. If one cannot be read, those before it are still committed.
+    ///
+    /// Reading, planning and coding all take their turns on the rayon pool, so its size is the number of
+    /// busy threads. The calling thread, which must not be one of the pool's, only merges and commits.
+    pub fn run(&self, inputs: Vec<Input>, replace: bool, observer: Observer) -> Result<()> {
+        let mut ingest = self.ingest(Arc::new(Local::new(self.budget)), replace, observer.clone());
+        let mut steps = ReadAhead::new(inputs, Shard::new, self.budget, observer);
+        while steps.wait() {
+            ingest.make_room()?;
+            let planned = rayon::scope(|_| {
+                while ingest.has_room()?
+                    && let Some(step) = steps.try_next()
+                {
+                    ingest.take(step?)?;
+                }
+                Ok(())
+            });
+            match planned {
+                Err(error @ (Error::Input { .. } | Error::Held(_))) => {
+                    return ingest.commit_whole_samples().and(Err(error));
+                }
+                other => other?,
+            }
+        }
+        ingest.finish()
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,63 @@
+//! How threads and memory are shared among the stages.
+
+use std::path::PathBuf;
+
+use histone_archive::Decoding;
+
+/// What decoding one full chunk takes: its text, its bases and its streams.
+const DECODING_BYTES: usize = 24 << 20;
+
+/// Memory for each thread when the user names no limit: one full chunk being coded, and the other
+/// stages' shares beside it.
+const DEFAULT_PER_THREAD: u64 = 280 << 20;
+
+/// The threads and memory that a pipeline may use. They decide its speed and never its output.
+///
+/// Each stage always admits one chunk, so that any budget makes progress. What the shares leave over is
+/// for the index and the allocator.
+#[derive(Debug, Clone, Copy)]
+pub struct Budget {
+    threads: usize,
+    memory: u64,
+}
+
+impl Budget {
+    /// A budget for `threads` threads and, if given, `memory` bytes in all.
+    pub fn new(threads: usize, memory: Option<u64>) -> Self {
+        let threads = threads.max(1);
+        Self { threads, memory: memory.unwrap_or(DEFAULT_PER_THREAD.saturating_mul(threads.max(2) as u64)) }
+    }
+
+    /// The number of threads.
+    pub fn threads(self) -> usize {
+        self.threads
+    }
+
+    /// The same limits for decoding, with temporary files in `spill_dir`.
+    pub fn decoding(self, spill_dir: PathBuf) -> Decoding {
+        let mut decoding = Decoding::default();
+        decoding.threads = self.threads.min(self.percent(40) / DECODING_BYTES).max(1);
+        decoding.memory = self.percent(45);
+        decoding.spill_dir = Some(spill_dir);
+        decoding
+    }
+
+    /// Bytes for the chunks that are being coded.
+    pub(super) fn coding(self) -> usize {
+        self.percent(56)
+    }
+
+    /// Bytes for source chunks and their prints. More saves trips to the spill file in a collection.
+    pub(super) fn cache(self) -> usize {
+        self.percent(16)
+    }
+
+    /// Bytes for each of two queues: pieces read ahead, and results that wait for an earlier one.
+    pub(super) fn queue(self) -> usize {
+        self.percent(4)
+    }
+
+    fn percent(self, share: u64) -> usize {
+        usize::try_from(self.memory / 100 * share).unwrap_or(usize::MAX)
+    }
+}

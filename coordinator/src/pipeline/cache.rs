@@ -1,0 +1,190 @@
+//! The bases and prints of earlier chunks: in memory if they fit, else spilled, else decoded from the archive.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use histone_archive::{ChunkId, Reader};
+use histone_sequence::Bases;
+use lru::LruCache;
+use parking_lot::Mutex;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use xxhash_rust::xxh3::xxh3_128_with_seed;
+
+use super::Result;
+use super::spill::{Spill, Spot};
+use crate::plan::Prints;
+
+/// How many spill files keep committed chunks. Reading one back is much quicker than decoding it, but a
+/// large job must not need a quarter of its input in temporary files.
+const KEPT_SEGMENTS: u64 = 8;
+
+/// What an entry takes beside its payload, which matters when chunks are tiny.
+const ENTRY_BYTES: usize = 192;
+
+/// How many content hashes are remembered, at some 60 bytes each.
+const HASHES: usize = 1 << 16;
+
+/// Values by chunk, from the most recently used to the least, within a limit in bytes.
+struct Shelf<T> {
+    values: LruCache<ChunkId, (Arc<T>, usize), FxBuildHasher>,
+    bytes: usize,
+    limit: usize,
+}
+
+impl<T> Shelf<T> {
+    fn new(limit: usize) -> Self {
+        Self { values: LruCache::unbounded_with_hasher(FxBuildHasher), bytes: 0, limit }
+    }
+
+    fn get(&mut self, id: ChunkId) -> Option<Arc<T>> {
+        self.values.get(&id).map(|(value, _)| value.clone())
+    }
+
+    fn put(&mut self, id: ChunkId, value: Arc<T>, bytes: usize) {
+        self.remove(id);
+        self.values.put(id, (value, bytes + ENTRY_BYTES));
+        self.bytes += bytes + ENTRY_BYTES;
+    }
+
+    fn remove(&mut self, id: ChunkId) {
+        self.bytes -= self.values.pop(&id).map_or(0, |(_, bytes)| bytes);
+    }
+
+    /// The value to give up next, if the shelf is over its limit.
+    fn surplus(&self) -> Option<(ChunkId, Arc<T>)> {
+        let (id, (value, _)) = self.values.peek_lru().filter(|_| self.bytes > self.limit)?;
+        Some((*id, value.clone()))
+    }
+}
+
+struct Holdings {
+    memory: Shelf<Bases>,
+    spilled: FxHashMap<ChunkId, Spot>,
+    newest_segment: u64,
+    /// Chunks that the archive cannot give back yet, and that must therefore stay in memory or spilled.
+    uncommitted: FxHashSet<ChunkId>,
+}
+
+pub(super) struct Cache {
+    reader: Reader,
+    spill: Spill,
+    holdings: Mutex<Holdings>,
+    prints: Mutex<Shelf<Prints>>,
+    hashes: Mutex<LruCache<ChunkId, u128, FxBuildHasher>>,
+}
+
+impl Cache {
+    pub(super) fn new(reader: Reader, limit: usize, spill_dir: PathBuf) -> Self {
+        // Prints are smaller than their bases and cost far more to make again, so they get more than their share.
+        let for_prints = limit / 3;
+        let holdings = Holdings {
+            memory: Shelf::new(limit - for_prints),
+            spilled: FxHashMap::default(),
+            newest_segment: 0,
+            uncommitted: FxHashSet::default(),
+        };
+        Self {
+            reader,
+            spill: Spill::new(spill_dir),
+            holdings: Mutex::new(holdings),
+            prints: Mutex::new(Shelf::new(for_prints)),
+            hashes: Mutex::new(LruCache::unbounded_with_hasher(FxBuildHasher)),
+        }
+    }
+
+    /// Takes in a chunk that is not committed yet.
+    pub(super) fn insert(&self, id: ChunkId, bases: Arc<Bases>, prints: Arc<Prints>) -> Result<()> {
+        self.holdings.lock().uncommitted.insert(id);
+        self.keep_prints(id, prints);
+        self.keep_bases(id, bases)
+    }
+
+    /// Notes that the archive holds these chunks now.
+    pub(super) fn committed(&self, ids: impl IntoIterator<Item = ChunkId>) {
+        let mut holdings = self.holdings.lock();
+        for id in ids {
+            holdings.uncommitted.remove(&id);
+        }
+    }
+
+    /// Forgets chunks that will never be committed.
+    pub(super) fn abandon(&self, ids: impl IntoIterator<Item = ChunkId>) {
+        let mut holdings = self.holdings.lock();
+        for id in ids {
+            holdings.uncommitted.remove(&id);
+            holdings.spilled.remove(&id);
+            holdings.memory.remove(id);
+        }
+    }
+
+    /// No lock is held while a chunk is fetched: decoding may run other jobs of the pool on this thread.
+    pub(super) fn bases(&self, id: ChunkId) -> Result<Arc<Bases>> {
+        let spot = {
+            let mut holdings = self.holdings.lock();
+            if let Some(bases) = holdings.memory.get(id) {
+                return Ok(bases);
+            }
+            holdings.spilled.get(&id).cloned()
+        };
+        let bases = Arc::new(match spot {
+            Some(spot) => self.spill.read(&spot)?,
+            None => self.reader.chunk_bases(id)?,
+        });
+        self.keep_bases(id, bases.clone())?;
+        Ok(bases)
+    }
+
+    pub(super) fn prints(&self, id: ChunkId) -> Result<Arc<Prints>> {
+        if let Some(prints) = self.prints.lock().get(id) {
+            return Ok(prints);
+        }
+        let prints = Arc::new(Prints::of(&*self.bases(id)?));
+        self.keep_prints(id, prints.clone());
+        Ok(prints)
+    }
+
+    pub(super) fn hash(&self, id: ChunkId) -> Result<u128> {
+        if let Some(&hash) = self.hashes.lock().get(&id) {
+            return Ok(hash);
+        }
+        let hash = content_hash(&*self.bases(id)?);
+        let mut hashes = self.hashes.lock();
+        if hashes.len() == HASHES {
+            hashes.pop_lru();
+        }
+        hashes.put(id, hash);
+        Ok(hash)
+    }
+
+    fn keep_prints(&self, id: ChunkId, prints: Arc<Prints>) {
+        let (mut shelf, bytes) = (self.prints.lock(), prints.heap_bytes());
+        shelf.put(id, prints, bytes);
+        while let Some((id, _)) = shelf.surplus() {
+            shelf.remove(id);
+        }
+    }
+
+    fn keep_bases(&self, id: ChunkId, bases: Arc<Bases>) -> Result<()> {
+        let (holdings, bytes) = (&mut *self.holdings.lock(), bases.as_packed().len());
+        holdings.memory.put(id, bases, bytes);
+        while let Some((id, bases)) = holdings.memory.surplus() {
+            if !holdings.spilled.contains_key(&id) {
+                let spot = self.spill.write(&bases)?;
+                if spot.segment() > holdings.newest_segment {
+                    holdings.newest_segment = spot.segment();
+                    holdings.spilled.retain(|id, old| {
+                        old.segment() + KEPT_SEGMENTS > spot.segment() || holdings.uncommitted.contains(id)
+                    });
+                }
+                holdings.spilled.insert(id, spot);
+            }
+            holdings.memory.remove(id);
+        }
+        Ok(())
+    }
+}
+
+/// The length is the seed, since the packed bytes do not tell a last few A's from padding.
+pub(super) fn content_hash(bases: &Bases) -> u128 {
+    xxh3_128_with_seed(bases.as_packed(), bases.len() as u64)
+}

@@ -1,0 +1,47 @@
+//! What can go wrong between an input and a commit.
+
+use std::io;
+use std::path::PathBuf;
+
+/// Why a job stopped. Samples that were committed before it stopped stay in the archive.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// An input could not be read.
+    #[error("{input}: {cause}")]
+    Input {
+        /// What the user calls the input.
+        input: String,
+        /// What went wrong.
+        cause: Box<dyn std::error::Error + Send + Sync>,
+    },
+    /// The archive holds this name with other content.
+    #[error("the archive holds a different sample named '{0}'; pass --replace to replace it")]
+    Held(String),
+    /// The archive could not be read or written.
+    #[error(transparent)]
+    Archive(#[from] histone_archive::Error),
+    /// A chunk could not be coded.
+    #[error(transparent)]
+    Codec(#[from] histone_codec::Error),
+    /// The file that takes what does not fit in memory could not be used.
+    #[error("cannot use a temporary file in {}: {cause}", folder.display())]
+    Spill {
+        /// Where the file lies.
+        folder: PathBuf,
+        /// What went wrong.
+        cause: io::Error,
+    },
+    /// An executor gave up on a task.
+    #[error("{0}")]
+    Task(String),
+    /// The steps of a sample did not come as begin, pieces, end, or do not add up.
+    #[error("malformed sample: {0}")]
+    Malformed(&'static str),
+    /// The job was cancelled.
+    #[error("the job was cancelled")]
+    Cancelled,
+}
+
+/// The result of a step of the pipeline.
+pub type Result<T, E = Error> = std::result::Result<T, E>;

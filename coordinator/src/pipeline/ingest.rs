@@ -1,0 +1,198 @@
+//! One job: steps in, tasks out, results merged in plan order.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use histone_archive::{ChunkId, printable};
+use histone_codec::chunk::Settings;
+use histone_sequence::Content;
+use rustc_hash::FxHashMap;
+
+use super::ledger::Ledger;
+use super::window::Window;
+use super::{
+    Cancel, Error, Event, Executor, Header, Observer, Pipeline, Result, Shard, SourceChunk, Step, Task,
+};
+use crate::plan::plan;
+
+/// How long a job sleeps for a result before it looks again: the executor's window may have widened, or a
+/// commit come due.
+const PATIENCE: Duration = Duration::from_millis(50);
+
+/// A job in progress. Dropping it abandons the samples that are not committed, and nothing else.
+///
+/// After an error it can only be dropped.
+pub struct Ingest {
+    pipeline: Pipeline,
+    replace: bool,
+    observer: Observer,
+    window: Window,
+    ledger: Ledger,
+    /// What is planned and not merged, oldest first.
+    planned: VecDeque<Planned>,
+    open: Option<OpenSample>,
+    /// This job's samples, so that a name given twice is met the same way before and after its commit.
+    added: FxHashMap<Vec<u8>, Content>,
+}
+
+enum Planned {
+    Chunk { id: ChunkId, sources: Vec<ChunkId>, input_bytes: u64, bases: u64 },
+    End(Header, Content),
+}
+
+struct OpenSample {
+    header: Header,
+    input_bytes: u64,
+    /// What the archive holds under this name and will keep. The pieces are then not worth coding.
+    held: Option<Content>,
+}
+
+impl Ingest {
+    pub(super) fn new(
+        pipeline: Pipeline,
+        executor: Arc<dyn Executor>,
+        replace: bool,
+        observer: Observer,
+    ) -> Self {
+        Self {
+            window: Window::new(executor, pipeline.budget.queue()),
+            ledger: Ledger::new(&pipeline, observer.clone()),
+            pipeline,
+            replace,
+            observer,
+            planned: VecDeque::new(),
+            open: None,
+            added: FxHashMap::default(),
+        }
+    }
+
+    /// Takes the next step, after waiting for room in the window.
+    pub fn push(&mut self, step: Step) -> Result<()> {
+        self.make_room()?;
+        self.take(step)
+    }
+
+    /// Sends a waiting batch, merges what has come and commits what is due. For when the input is idle.
+    pub fn poll(&mut self) -> Result<()> {
+        self.window.flush();
+        self.merge(Duration::ZERO)
+    }
+
+    /// Waits for every result and commits. A sample that has begun and not ended is left out, with an error.
+    pub fn finish(mut self) -> Result<()> {
+        self.commit_whole_samples()?;
+        if self.open.is_some() { Err(Error::Malformed("its end is missing")) } else { Ok(()) }
+    }
+
+    /// A way to stop this job from another thread.
+    pub fn cancel_handle(&self) -> Cancel {
+        self.window.cancel_handle()
+    }
+
+    pub(super) fn commit_whole_samples(&mut self) -> Result<()> {
+        self.poll()?;
+        while self.planned.iter().any(|planned| matches!(planned, Planned::End(..))) {
+            self.merge(PATIENCE)?;
+        }
+        self.ledger.commit()
+    }
+
+    /// Whether the window has room now. It does no I/O.
+    pub(super) fn has_room(&mut self) -> Result<bool> {
+        self.window.receive(Duration::ZERO)?;
+        Ok(self.window.has_room())
+    }
+
+    /// Merges until the window has room.
+    pub(super) fn make_room(&mut self) -> Result<()> {
+        self.merge(Duration::ZERO)?;
+        while !self.window.has_room() {
+            self.merge(PATIENCE)?;
+        }
+        Ok(())
+    }
+
+    /// Takes the next step without waiting.
+    pub(super) fn take(&mut self, step: Step) -> Result<()> {
+        match (step, self.open.take()) {
+            (Step::Begin(header), None) => {
+                let held = match self.added.get(&header.name) {
+                    Some(&content) => Some(content),
+                    None if self.replace => None,
+                    None => self.pipeline.destination.sample(&header.name)?.map(|sample| sample.content),
+                };
+                self.open = Some(OpenSample { header, input_bytes: 0, held });
+            }
+            (Step::Piece(shard), Some(mut open)) => {
+                open.input_bytes = open.input_bytes.saturating_add(shard.piece.summary.input_bytes);
+                if open.held.is_none() {
+                    self.plan(shard, open.header.settings)?;
+                }
+                self.open = Some(open);
+            }
+            (Step::End(content), Some(open)) => self.end(open, content)?,
+            (Step::Begin(_), Some(_)) => return Err(Error::Malformed("it begins inside another")),
+            (_, None) => return Err(Error::Malformed("its beginning is missing")),
+        }
+        Ok(())
+    }
+
+    fn plan(&mut self, Shard { piece, bases, prints }: Shard, settings: Settings) -> Result<()> {
+        let id = self.pipeline.destination.reserve()?;
+        let plan = plan(id, &prints, settings, &self.ledger)?;
+        self.ledger.enter(id, bases, prints, plan.profile, &plan.entries)?;
+        self.planned.push_back(Planned::Chunk {
+            id,
+            sources: plan.sources.iter().map(|(id, _)| *id).collect(),
+            input_bytes: piece.summary.input_bytes,
+            bases: piece.summary.residues,
+        });
+        let handle = |(id, ranges)| SourceChunk { ranges, id, cache: self.pipeline.cache.clone() };
+        let sources = plan.sources.into_iter().map(handle).collect();
+        self.window.push(Task { piece: *piece, settings, sources });
+        Ok(())
+    }
+
+    fn end(&mut self, OpenSample { header, input_bytes, held }: OpenSample, content: Content) -> Result<()> {
+        if input_bytes != content.bytes {
+            return Err(Error::Malformed("its pieces do not add up to its length"));
+        }
+        match held {
+            Some(held) if held == content => (self.observer)(Event::Unchanged { name: header.name }),
+            Some(_) => return Err(Error::Held(printable(&header.name))),
+            None => {
+                self.added.insert(header.name.clone(), content);
+                self.planned.push_back(Planned::End(header, content));
+            }
+        }
+        Ok(())
+    }
+
+    /// Merges the results whose turn has come, after waiting up to `patience` for news.
+    fn merge(&mut self, patience: Duration) -> Result<()> {
+        self.window.receive(patience)?;
+        while let Some(planned) = self.planned.pop_front() {
+            match planned {
+                Planned::End(header, content) => self.ledger.close(header, content, self.replace),
+                Planned::Chunk { id, ref sources, input_bytes, bases } => {
+                    let Some(encoded) = self.window.pop() else {
+                        self.planned.push_front(planned);
+                        break;
+                    };
+                    let used: Option<_> =
+                        encoded.slots.iter().map(|&slot| sources.get(slot as usize).copied()).collect();
+                    let used =
+                        used.ok_or_else(|| Error::Task("a result names a source it was not given".into()))?;
+                    self.ledger.merge(id, &encoded.bytes, used)?;
+                    (self.observer)(Event::Merged {
+                        input_bytes,
+                        bases,
+                        stored_bytes: encoded.bytes.len() as u64,
+                    });
+                }
+            }
+        }
+        self.ledger.commit_if_due()
+    }
+}

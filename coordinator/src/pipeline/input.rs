@@ -1,0 +1,213 @@
+//! Where a sample's pieces come from: a file, a stream, or another archive.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use histone_archive::{ChunkId, Reader, Sample, printable};
+use histone_codec::chunk::Chunk;
+use histone_sequence::{Content, Piece, Splitter, input, join};
+use xxhash_rust::xxh3::Xxh3;
+
+use super::{Error, Event, Header, Observer, Result};
+
+type Cause = Box<dyn std::error::Error + Send + Sync>;
+type Stream = Box<dyn Read + Send>;
+
+/// A sample that is yet to be read. It holds no file open until its turn comes.
+pub struct Input {
+    /// What the sample is called and how it is coded.
+    pub header: Header,
+    label: String,
+    size: Option<u64>,
+    origin: Origin,
+}
+
+enum Origin {
+    Path(PathBuf),
+    Stream(Stream),
+    Stored { reader: Reader, chunks: std::vec::IntoIter<ChunkId>, content: Content },
+    Splitting(Box<Splitter<input::Input<Counted>>>),
+    Ended,
+}
+
+impl Input {
+    /// A file or a named pipe. Fails at once if it is missing, unreadable or a folder.
+    pub fn file(header: Header, path: &Path) -> Result<Self> {
+        let label = printable(path.as_os_str().as_encoded_bytes());
+        let size = || -> Result<_, Cause> {
+            let metadata = path.metadata().map_err(|error| match error.kind() {
+                io::ErrorKind::NotFound => histone_sequence::Error::Missing,
+                _ => error.into(),
+            })?;
+            if metadata.is_dir() {
+                return Err(histone_sequence::Error::Folder.into());
+            }
+            // Opening a pipe to try it would take its writer away.
+            Ok(metadata.is_file().then(|| File::open(path).map(|_| metadata.len())).transpose()?)
+        };
+        match size() {
+            Ok(size) => Ok(Self { header, label, size, origin: Origin::Path(path.into()) }),
+            Err(cause) => Err(Error::Input { input: label, cause }),
+        }
+    }
+
+    /// A stream, which errors call `label`.
+    pub fn stream(header: Header, label: &str, stream: impl Read + Send + 'static) -> Self {
+        Self { header, label: label.into(), size: None, origin: Origin::Stream(Box::new(stream)) }
+    }
+
+    /// A sample of another archive, to be coded again with the settings that it had.
+    ///
+    /// It keeps its pieces, so the result is what adding the original file would give.
+    pub fn stored(reader: &Reader, sample: Sample) -> Self {
+        let Sample { name, file_name, settings, content, chunks, .. } = sample;
+        Self {
+            label: format!("sample '{}'", printable(&name)),
+            header: Header { name, file_name, settings },
+            size: Some(content.bytes),
+            origin: Origin::Stored { reader: reader.clone(), chunks: chunks.into_iter(), content },
+        }
+    }
+
+    /// The bytes that there are to read, before unpacking, if that is known.
+    pub fn size(&self) -> Option<u64> {
+        self.size
+    }
+
+    /// Whether it can be read at any time and more than once, as a pipe cannot.
+    pub(super) fn is_repeatable(&self) -> bool {
+        self.size.is_some()
+    }
+
+    /// What messages call it.
+    pub fn label(&self) -> &str {
+        &self.label
+    }
+
+    /// Reads the input through for its length and hash, unless that would use it up.
+    pub fn content(&self) -> Result<Option<Content>> {
+        match &self.origin {
+            Origin::Stored { content, .. } => Ok(Some(*content)),
+            Origin::Path(path) if self.is_repeatable() => {
+                let (mut hasher, mut bytes) = (Xxh3::new(), 0);
+                self.drain(input::open(path).map_err(|cause| self.error(cause.into()))?, |text| {
+                    hasher.update(text);
+                    bytes += text.len() as u64;
+                    Ok(())
+                })?;
+                Ok(Some(Content { bytes, hash: hasher.digest128() }))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// Writes the unpacked content to `out`, for a coordinator to split. If `out` fails, the error is
+    /// [`histone_archive::Error::Write`].
+    pub fn copy_to(mut self, out: &mut dyn Write, observer: &Observer) -> Result<()> {
+        let mut write = |text: &[u8]| Ok(out.write_all(text).map_err(histone_archive::Error::Write)?);
+        if let Some(unpacked) = self.open(observer).map_err(|cause| self.error(cause))? {
+            return self.drain(unpacked, |text| {
+                observer(Event::Split { input_bytes: text.len() as u64 });
+                write(text)
+            });
+        }
+        let mut text = Vec::new();
+        while let Part::Piece(piece) = self.read(observer)? {
+            text.clear();
+            join(&piece, &mut text).map_err(|cause| self.error(cause.into()))?;
+            write(&text)?;
+        }
+        Ok(())
+    }
+
+    fn drain(&self, mut stream: impl Read, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        let mut buffer = vec![0; 128 << 10];
+        loop {
+            match stream.read(&mut buffer) {
+                Ok(0) => return Ok(()),
+                Ok(len) => each(&buffer[..len])?,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(self.error(error.into())),
+            }
+        }
+    }
+
+    /// Reads on to the next piece, or to the end.
+    pub(super) fn read(&mut self, observer: &Observer) -> Result<Part> {
+        let part = self.advance(observer).map_err(|cause| self.error(cause))?;
+        if let Part::Piece(piece) = &part {
+            observer(Event::Split { input_bytes: piece.summary.input_bytes });
+        }
+        Ok(part)
+    }
+
+    fn advance(&mut self, observer: &Observer) -> Result<Part, Cause> {
+        if let Some(unpacked) = self.open(observer)? {
+            let splitter = Splitter::new(unpacked, self.header.settings.level.chunk_bases());
+            self.origin = Origin::Splitting(Box::new(splitter));
+        }
+        match std::mem::replace(&mut self.origin, Origin::Ended) {
+            Origin::Splitting(mut splitter) => {
+                if let Some(piece) = splitter.next() {
+                    self.origin = Origin::Splitting(splitter);
+                    return Ok(Part::Piece(piece?));
+                }
+                for warning in splitter.warnings() {
+                    observer(Event::Warning { input: self.label.clone(), message: warning.to_string() });
+                }
+                Ok(Part::End(splitter.finish()))
+            }
+            Origin::Stored { reader, mut chunks, content } => {
+                let Some(id) = chunks.next() else { return Ok(Part::End(content)) };
+                let chunk = Chunk::parse(reader.coded(id)?)?;
+                let piece = Piece {
+                    bases: reader.chunk_bases(id)?,
+                    streams: chunk.streams()?,
+                    summary: chunk.summary(),
+                };
+                observer(Event::Read { file_bytes: piece.summary.input_bytes });
+                self.origin = Origin::Stored { reader, chunks, content };
+                Ok(Part::Piece(piece))
+            }
+            Origin::Path(_) | Origin::Stream(_) | Origin::Ended => Err("it was read past its end".into()),
+        }
+    }
+
+    /// Takes the unpacked bytes of a file or a stream that has not been started on.
+    fn open(&mut self, observer: &Observer) -> Result<Option<input::Input<Counted>>, Cause> {
+        let stream: Stream = match std::mem::replace(&mut self.origin, Origin::Ended) {
+            Origin::Path(path) => Box::new(File::open(path)?),
+            Origin::Stream(stream) => stream,
+            other => {
+                self.origin = other;
+                return Ok(None);
+            }
+        };
+        Ok(Some(input::unpack(Counted { stream, observer: observer.clone() })?))
+    }
+
+    fn error(&self, cause: Cause) -> Error {
+        Error::Input { input: self.label.clone(), cause }
+    }
+}
+
+/// What one read of an input gives.
+pub(super) enum Part {
+    Piece(Piece),
+    End(Content),
+}
+
+/// Tells the observer of every read.
+struct Counted {
+    stream: Stream,
+    observer: Observer,
+}
+
+impl Read for Counted {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = self.stream.read(buffer)?;
+        (self.observer)(Event::Read { file_bytes: len as u64 });
+        Ok(len)
+    }
+}

@@ -1,0 +1,144 @@
+//! A job's uncommitted work: what the planner sees of it, and its way into the archive.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use histone_archive::{ChunkId, Destination, NewChunk, NewSample, Place, Profile};
+use histone_codec::fingerprint::Fingerprint;
+use histone_sequence::{Bases, Content};
+use rustc_hash::FxHashMap;
+
+use super::cache::Cache;
+use super::overlay::Overlay;
+use super::{Error, Event, Header, Observer, Pipeline, Result};
+use crate::plan::{History, Prints};
+
+/// Whole samples wait this long for others to share their commit. Longer means fewer syncs, and more work
+/// lost in a crash.
+const COMMIT_INTERVAL: Duration = Duration::from_secs(1);
+
+/// They do not wait once there are this many of them, or of index entries, which bounds the ledger's memory.
+const COMMIT_SAMPLES: usize = 8192;
+const COMMIT_ENTRIES: usize = 1 << 19;
+
+/// Each chunk is first [entered](Self::enter) and later [merged](Self::merge), both in plan order.
+pub(super) struct Ledger {
+    destination: Arc<dyn Destination>,
+    cache: Arc<Cache>,
+    observer: Observer,
+    overlay: Overlay,
+    profiles: FxHashMap<ChunkId, Profile>,
+    /// How many of the overlay's entries each chunk made, oldest first.
+    entry_counts: VecDeque<usize>,
+    /// The merged chunks of the sample that is not whole yet.
+    merged: Vec<NewChunk>,
+    whole: Vec<NewSample>,
+    last_commit: Instant,
+}
+
+impl Ledger {
+    pub(super) fn new(pipeline: &Pipeline, observer: Observer) -> Self {
+        Self {
+            destination: pipeline.destination.clone(),
+            cache: pipeline.cache.clone(),
+            observer,
+            overlay: Overlay::default(),
+            profiles: FxHashMap::default(),
+            entry_counts: VecDeque::new(),
+            merged: Vec::new(),
+            whole: Vec::new(),
+            last_commit: Instant::now(),
+        }
+    }
+
+    /// Makes a chunk known to the plans that follow.
+    pub(super) fn enter(
+        &mut self,
+        id: ChunkId,
+        bases: Arc<Bases>,
+        prints: Arc<Prints>,
+        profile: Profile,
+        entries: &[(Fingerprint, Place)],
+    ) -> Result<()> {
+        self.overlay.extend(entries);
+        self.entry_counts.push_back(entries.len());
+        self.profiles.insert(id, profile);
+        self.cache.insert(id, bases, prints)
+    }
+
+    /// Writes the coded bytes of the oldest chunk that has none yet.
+    pub(super) fn merge(&mut self, id: ChunkId, coded: &[u8], sources: Vec<ChunkId>) -> Result<()> {
+        let (location, profile) = (self.destination.append(coded)?, self.profile(id)?);
+        self.merged.push(NewChunk { id, location, sources, profile, entries: Vec::new() });
+        Ok(())
+    }
+
+    /// Makes a sample of the chunks merged since the last one.
+    pub(super) fn close(&mut self, header: Header, content: Content, replace: bool) {
+        let (Header { name, file_name, settings }, chunks) = (header, std::mem::take(&mut self.merged));
+        self.whole.push(NewSample { name, file_name, content, settings, chunks, replace });
+    }
+
+    pub(super) fn commit_if_due(&mut self) -> Result<()> {
+        let is_due = self.whole.len() >= COMMIT_SAMPLES
+            || self.overlay.len() >= COMMIT_ENTRIES
+            || self.last_commit.elapsed() >= COMMIT_INTERVAL;
+        if is_due { self.commit() } else { Ok(()) }
+    }
+
+    /// Commits the whole samples. Their entries move from the overlay to the archive's index, so a plan
+    /// sees the same before and after.
+    pub(super) fn commit(&mut self) -> Result<()> {
+        if self.whole.is_empty() {
+            return Ok(());
+        }
+        let mut samples = std::mem::take(&mut self.whole);
+        let names: Vec<_> = samples.iter().map(|sample| sample.name.clone()).collect();
+        let ids: Vec<_> = samples.iter().flat_map(|sample| &sample.chunks).map(|chunk| chunk.id).collect();
+        let counts: Vec<_> = self.entry_counts.drain(..ids.len()).collect();
+        let chunks = samples.iter_mut().flat_map(|sample| &mut sample.chunks);
+        for (chunk, entries) in chunks.zip(self.overlay.take_oldest(&counts)) {
+            chunk.entries = entries;
+        }
+        self.destination.commit(samples)?;
+        for id in &ids {
+            self.profiles.remove(id);
+        }
+        self.cache.committed(ids);
+        self.last_commit = Instant::now();
+        names.into_iter().for_each(|name| (self.observer)(Event::Committed { name }));
+        Ok(())
+    }
+}
+
+impl History for Ledger {
+    type Error = Error;
+
+    fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
+        let mut holders: Vec<_> = prints.iter().map(|&print| self.overlay.get(print)).collect();
+        let unknown = prints.iter().zip(&holders).filter(|(_, holder)| holder.is_none());
+        let committed = self.destination.holders(&unknown.map(|(&print, _)| print).collect::<Vec<_>>())?;
+        for (holder, place) in holders.iter_mut().filter(|holder| holder.is_none()).zip(committed) {
+            *holder = place;
+        }
+        Ok(holders)
+    }
+
+    fn profile(&self, id: ChunkId) -> Result<Profile> {
+        match self.profiles.get(&id) {
+            Some(profile) => Ok(profile.clone()),
+            None => Ok(self.destination.profile(id)?),
+        }
+    }
+
+    fn prints(&self, id: ChunkId) -> Result<Arc<Prints>> {
+        self.cache.prints(id)
+    }
+}
+
+impl Drop for Ledger {
+    fn drop(&mut self) {
+        self.cache.abandon(self.profiles.keys().copied());
+    }
+}

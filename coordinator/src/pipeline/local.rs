@@ -1,0 +1,75 @@
+//! The executor that runs tasks on this process's rayon pool.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use histone_codec::chunk::Encoded;
+use parking_lot::Mutex;
+
+use super::{Budget, Done, Executor, Result, Task};
+
+/// The most memory that coding takes for each base, or byte of a stream.
+const BYTES_PER_SYMBOL: usize = 18;
+
+/// Runs batches in the order given, as many at once as the budget's memory allows.
+#[derive(Clone)]
+pub struct Local {
+    budget: Budget,
+    queue: Arc<Mutex<Queue>>,
+}
+
+#[derive(Default)]
+struct Queue {
+    waiting: VecDeque<Batch>,
+    running_bytes: usize,
+}
+
+struct Batch {
+    tasks: Vec<Task>,
+    done: Done,
+    bytes: usize,
+}
+
+impl Local {
+    /// An executor with nothing to do yet.
+    pub fn new(budget: Budget) -> Self {
+        Self { budget, queue: Arc::default() }
+    }
+
+    fn start_what_fits(&self, queue: &mut Queue) {
+        while let Some(batch) = queue.waiting.pop_front() {
+            if queue.running_bytes > 0 && queue.running_bytes + batch.bytes > self.budget.coding() {
+                return queue.waiting.push_front(batch);
+            }
+            queue.running_bytes += batch.bytes;
+            let this = self.clone();
+            rayon::spawn_fifo(move || {
+                let results: Result<Vec<Encoded>> = batch.tasks.into_iter().map(|task| task.run()).collect();
+                (batch.done)(results);
+                let mut queue = this.queue.lock();
+                queue.running_bytes -= batch.bytes;
+                this.start_what_fits(&mut queue);
+            });
+        }
+    }
+}
+
+impl Executor for Local {
+    fn window(&self) -> usize {
+        // One batch running on each thread, and enough behind them to last while the planner has its turn.
+        2 * self.budget.threads() + 1
+    }
+
+    fn submit(&self, tasks: Vec<Task>, done: Done) {
+        // A batch's tasks run one after another, so the largest sets the peak.
+        let bytes = tasks.iter().map(peak_bytes).max().unwrap_or(0);
+        let mut queue = self.queue.lock();
+        queue.waiting.push_back(Batch { tasks, done, bytes });
+        self.start_what_fits(&mut queue);
+    }
+}
+
+fn peak_bytes(task: &Task) -> usize {
+    let stream_bytes: usize = task.piece.streams.iter().map(|stream| stream.bytes.len()).sum();
+    (task.piece.bases.len() + stream_bytes) * BYTES_PER_SYMBOL
+}

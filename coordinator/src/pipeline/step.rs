@@ -1,0 +1,93 @@
+//! What a job is given, and what it tells of its progress.
+
+use std::sync::Arc;
+
+use histone_codec::chunk::Settings;
+use histone_sequence::{Bases, Content, Piece};
+
+use crate::plan::Prints;
+
+/// What is known of a sample before its first byte.
+#[derive(Debug, Clone)]
+pub struct Header {
+    /// The sample's name.
+    pub name: Vec<u8>,
+    /// The relative path that it is restored under.
+    pub file_name: Vec<u8>,
+    /// How its chunks are coded.
+    pub settings: Settings,
+}
+
+/// A sample arrives as `Begin`, any number of `Piece`s, and `End`.
+#[derive(Debug)]
+pub enum Step<T = Shard> {
+    /// A sample starts.
+    Begin(Header),
+    /// Its next piece.
+    Piece(T),
+    /// It is whole, with this length and hash.
+    End(Content),
+}
+
+/// A piece with all that can be worked out from it alone, ready to be planned.
+pub struct Shard {
+    pub(super) piece: Box<Piece>,
+    /// A copy for the cache, which outlives the task and has no use for its streams.
+    pub(super) bases: Arc<Bases>,
+    pub(super) prints: Arc<Prints>,
+}
+
+impl Shard {
+    /// Fingerprints a piece. Any number of threads can do this ahead of planning.
+    pub fn new(piece: Piece) -> Self {
+        let (bases, prints) = (Arc::new(piece.bases.clone()), Arc::new(Prints::of(&piece.bases)));
+        Self { piece: Box::new(piece), bases, prints }
+    }
+}
+
+/// News of a job.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// More of the inputs has been read.
+    Read {
+        /// How much more, counted as [`Input::size`](super::Input::size) counts.
+        file_bytes: u64,
+    },
+    /// More of what was read has been unpacked and split.
+    Split {
+        /// How much more, after unpacking.
+        input_bytes: u64,
+    },
+    /// An input is stored exactly, but may not be what its owner thinks.
+    Warning {
+        /// What the user calls the input.
+        input: String,
+        /// What is odd about it.
+        message: String,
+    },
+    /// More has been coded and written.
+    Merged {
+        /// The unpacked input that it stands for.
+        input_bytes: u64,
+        /// The residues in that input.
+        bases: u64,
+        /// The room that it takes.
+        stored_bytes: u64,
+    },
+    /// The job has started, or stopped, waiting for a worker to connect.
+    Waiting(bool),
+    /// A sample is in the archive.
+    Committed {
+        /// Its name.
+        name: Vec<u8>,
+    },
+    /// A sample was in the archive already, with the same content.
+    Unchanged {
+        /// Its name.
+        name: Vec<u8>,
+    },
+}
+
+/// Hears of a job's events, on any thread.
+pub type Observer = Arc<dyn Fn(Event) + Send + Sync>;

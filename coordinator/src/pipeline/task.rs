@@ -1,0 +1,75 @@
+//! The unit of work, and what runs it.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use histone_archive::ChunkId;
+use histone_codec::chunk::{self, Encoded, Settings, Source};
+use histone_sequence::{Bases, Piece};
+
+use super::Result;
+use super::cache::{Cache, content_hash};
+
+/// Takes the outcome of a batch: one result for each task, in order. Dropping it uncalled fails the job.
+pub type Done = Box<dyn FnOnce(Result<Vec<Encoded>>) + Send>;
+
+/// Runs tasks, in this process or on workers.
+pub trait Executor: Send + Sync {
+    /// How many batches it is worth having in flight now. Zero counts as one.
+    fn window(&self) -> usize;
+
+    /// Starts on a batch, which is one large task or many tiny ones, and returns at once.
+    fn submit(&self, batch: Vec<Task>, done: Done);
+}
+
+/// One chunk to be coded. Running it anywhere, any number of times, gives the same bytes.
+pub struct Task {
+    /// What the chunk holds.
+    pub piece: Piece,
+    /// How to code it.
+    pub settings: Settings,
+    /// What it may copy from. A source's index is its slot.
+    pub sources: Vec<SourceChunk>,
+}
+
+impl Task {
+    /// What [`SourceChunk::hash`] will give when this chunk is a source.
+    pub fn hash(&self) -> u128 {
+        content_hash(&self.piece.bases)
+    }
+
+    /// Fetches the sources and codes the chunk.
+    pub fn run(&self) -> Result<Encoded> {
+        let mut sources = Vec::new();
+        for (slot, source) in (0..).zip(&self.sources) {
+            let bases = source.bases()?;
+            sources.extend(source.ranges.iter().map(|range| Source {
+                slot,
+                start: range.start,
+                bases: bases.slice(range.clone()),
+            }));
+        }
+        Ok(chunk::encode(&self.piece, &sources, self.settings)?)
+    }
+}
+
+/// A handle to ranges of an earlier chunk. It holds no bases, so that a waiting task stays small.
+#[derive(Clone)]
+pub struct SourceChunk {
+    /// The ranges that the task may copy from, ascending.
+    pub ranges: Vec<Range<usize>>,
+    pub(super) id: ChunkId,
+    pub(super) cache: Arc<Cache>,
+}
+
+impl SourceChunk {
+    /// The whole chunk's bases. This may read the disk and decode.
+    pub fn bases(&self) -> Result<Arc<Bases>> {
+        self.cache.bases(self.id)
+    }
+
+    /// A hash of the whole chunk's bases, by which workers cache them. The first call fetches the bases.
+    pub fn hash(&self) -> Result<u128> {
+        self.cache.hash(self.id)
+    }
+}
