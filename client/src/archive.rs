@@ -1,0 +1,182 @@
+//! One face for sealed files, stores and coordinators.
+
+use std::ffi::OsStr;
+use std::io::{Read, Write};
+use std::path::Path;
+
+use histone_archive::printable;
+use histone_coordinator::pipeline;
+use rayon::prelude::*;
+
+use crate::backend::{Backend, Local};
+use crate::output::{temp_dir, write_file};
+use crate::progress::Tally;
+use crate::{Error, Info, Input, Options, Record, Report, Result, Sample};
+
+/// A sealed file, a store, or the store that a coordinator serves. Many threads can read one at once.
+pub struct Archive {
+    backend: Box<dyn Backend>,
+}
+
+impl Archive {
+    /// Opens a sealed file, a store's folder, or an `http://` or `https://` URL.
+    pub fn open(location: impl AsRef<OsStr>) -> Result<Self> {
+        Self::connect_or(location.as_ref(), Local::open)
+    }
+
+    /// Opens an archive, or starts one if there is nothing at the path: a sealed file if the path ends in
+    /// `.hst`, and otherwise a store. A sealed file appears once something is added.
+    pub fn open_or_create(location: impl AsRef<OsStr>) -> Result<Self> {
+        Self::connect_or(location.as_ref(), Local::open_or_create)
+    }
+
+    /// Opens the sealed file that `stream` holds, by way of a temporary file. Errors call it `label`.
+    pub fn from_stream(stream: impl Read, label: &str) -> Result<Self> {
+        Ok(Self { backend: Box::new(Local::piped(stream, label.as_ref())?) })
+    }
+
+    fn connect_or(location: &OsStr, open: fn(&Path) -> Result<Local>) -> Result<Self> {
+        let is_url = |text: &&str| text.starts_with("http://") || text.starts_with("https://");
+        let backend: Box<dyn Backend> = match location.to_str().filter(is_url) {
+            Some(url) => return Err(Error::Remote(format!("cannot reach {url}").into())),
+            None => Box::new(open(location.as_ref())?),
+        };
+        Ok(Self { backend })
+    }
+
+    /// Every sample, in the order that they were added.
+    pub fn samples(&self) -> Result<Vec<Sample>> {
+        Ok(self.backend.samples()?.into_iter().map(Sample).collect())
+    }
+
+    /// The samples that a damaged archive still names, and the damage that hides the others.
+    pub fn readable_samples(&self) -> Result<(Vec<Sample>, Option<Error>)> {
+        let (samples, damage) = self.backend.readable_samples()?;
+        Ok((samples.into_iter().map(Sample).collect(), damage))
+    }
+
+    /// The sample of this name.
+    pub fn sample(&self, name: impl AsRef<[u8]>) -> Result<Sample> {
+        self.backend.sample(name.as_ref()).map(Sample)
+    }
+
+    /// Calls `each` with the records of a sample in order, without decoding its bases.
+    pub fn records(&self, sample: &Sample, mut each: impl FnMut(Record) -> Result<()>) -> Result<()> {
+        self.backend.records(&sample.0, &mut each)
+    }
+
+    /// What the archive holds, and what takes its room.
+    pub fn info(&self) -> Result<Info> {
+        self.backend.info()
+    }
+
+    /// Decodes everything and checks every checksum. The error names the samples that are damaged.
+    pub fn verify(&self, options: &Options) -> Result<()> {
+        if options.progress.is_some() {
+            start_reading(&self.readable_samples()?.0, options);
+        }
+        self.backend.verify(options)
+    }
+
+    /// Writes the original bytes of `samples` to `out`, one after another.
+    pub fn write_to(&self, samples: &[Sample], mut out: impl Write + Send, options: &Options) -> Result<()> {
+        self.backend.write_to(&start_reading(samples, options), &mut out, options)?;
+        out.flush().map_err(Error::Write)
+    }
+
+    /// Restores `samples` under their own file names in `folder`, and never outside it. Each file appears
+    /// only once it is whole and checked.
+    pub fn extract(&self, samples: &[Sample], folder: impl AsRef<Path>, options: &Options) -> Result<()> {
+        self.backend.extract(&start_reading(samples, options), folder.as_ref(), options)
+    }
+
+    /// Writes all the samples to a sealed file at `path`, and gives its length.
+    pub fn export(&self, path: impl AsRef<Path>, options: &Options) -> Result<u64> {
+        write_file(path.as_ref(), options.overwrite, |out, temp_dir| self.seal(out, temp_dir, options))
+    }
+
+    /// Writes all the samples to `out` as a sealed file, and gives its length.
+    pub fn export_to(&self, mut out: impl Write + Send, options: &Options) -> Result<u64> {
+        self.seal(&mut out, &temp_dir(), options)
+    }
+
+    fn seal(&self, out: &mut (dyn Write + Send), temp_dir: &Path, options: &Options) -> Result<u64> {
+        if options.progress.is_some() {
+            options.start(Some(self.samples()?.iter().map(Sample::stored_bytes).sum()));
+        }
+        self.backend.export(&mut Counted { out, options }, temp_dir, options)
+    }
+
+    /// Stores `inputs` as new samples.
+    ///
+    /// An input whose name the archive holds is passed over if its content is the same, and is otherwise an
+    /// error without [`Options::replace`]. If an input fails, a store keeps the samples before it, and a
+    /// sealed file stays as it was.
+    pub fn add(&mut self, inputs: Vec<Input>, options: &Options) -> Result<Report> {
+        self.add_new(Input::with_settings(inputs, options), options)
+    }
+
+    /// Adds every sample of `from`, by the rules of [`add`](Self::add). They keep their level and codec.
+    ///
+    /// An empty archive on this machine takes their chunks as they are. Otherwise they are coded again, so
+    /// that they share sequence with what is there.
+    pub fn import(&mut self, from: &Archive, options: &Options) -> Result<Report> {
+        let Some(reader) = from.backend.reader() else {
+            let download = |file: &mut std::fs::File, temp_dir: &Path| from.seal(file, temp_dir, options);
+            let backend = Box::new(Local::spooled("the coordinator's archive".as_ref(), download)?);
+            return self.import(&Self { backend }, options);
+        };
+        let stored = |sample| pipeline::Input::stored(reader, sample);
+        let inputs: Vec<_> = reader.samples()?.into_iter().map(stored).collect();
+        let tally = Tally::start(&inputs, options);
+        if self.backend.copy(reader, options.budget(), tally.observer())? {
+            return Ok(tally.report());
+        }
+        self.add_new(inputs, options)
+    }
+
+    /// Compares inputs with the samples of the same name first, so that nothing is coded or uploaded in
+    /// vain and a clash is found before anything changes. A pipe can only be compared as it is added.
+    fn add_new(&mut self, inputs: Vec<pipeline::Input>, options: &Options) -> Result<Report> {
+        let held =
+            self.backend.find(&inputs.iter().map(|input| &input.header.name[..]).collect::<Vec<_>>())?;
+        let keep_if_new = |(input, held): (pipeline::Input, Option<histone_archive::Sample>)| {
+            let Some(held) = held else { return Ok(Some(input)) };
+            match input.content()? {
+                Some(content) if content == held.content => Ok(None),
+                Some(_) if !options.replace => Err(pipeline::Error::Held(printable(&held.name))),
+                _ => Ok(Some(input)),
+            }
+        };
+        let compared: Vec<_> = inputs.into_par_iter().zip(held).map(keep_if_new).collect();
+        let given = compared.len();
+        let new: Vec<_> = compared.into_iter().filter_map(Result::transpose).collect::<Result<_, _>>()?;
+        let (tally, unchanged) = (Tally::start(&new, options), (given - new.len()) as u64);
+        if !new.is_empty() {
+            self.backend.add(new, options.replace, options.budget(), tally.observer())?;
+        }
+        let report = tally.report();
+        Ok(Report { unchanged: report.unchanged + unchanged, ..report })
+    }
+}
+
+fn start_reading(samples: &[Sample], options: &Options) -> Vec<histone_archive::Sample> {
+    options.start(samples.iter().try_fold(0, |sum: u64, sample| sum.checked_add(sample.input_bytes())));
+    samples.iter().map(|sample| sample.0.clone()).collect()
+}
+
+/// Advances the progress by what is written.
+struct Counted<'a> {
+    out: &'a mut (dyn Write + Send),
+    options: &'a Options,
+}
+
+impl Write for Counted<'_> {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.out.write(bytes).inspect(|&len| self.options.advance(len as u64))
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.out.flush()
+    }
+}

@@ -1,0 +1,70 @@
+//! What each kind of archive must be able to do.
+
+mod local;
+mod restore;
+mod sealed;
+
+use std::io::Write;
+use std::path::Path;
+
+use histone_archive::{Info, Reader, Record, Sample, printable};
+use histone_coordinator::pipeline::{Budget, Input, Observer};
+pub(crate) use local::Local;
+
+use crate::{Error, Options, Result};
+
+/// Takes the text of samples in order: the sample's index, and its next bytes.
+pub(crate) type EachText<'a> = dyn FnMut(usize, &[u8]) -> Result<()> + Send + 'a;
+
+/// An archive on this machine or behind a coordinator. The provided methods suit any archive; one on this
+/// machine has better ways.
+pub(crate) trait Backend: Send + Sync {
+    /// Every sample, in the order added.
+    fn samples(&self) -> Result<Vec<Sample>>;
+
+    /// For each name, the sample that has it.
+    fn find(&self, names: &[&[u8]]) -> Result<Vec<Option<Sample>>>;
+
+    fn records(&self, sample: &Sample, each: &mut dyn FnMut(Record) -> Result<()>) -> Result<()>;
+
+    fn info(&self) -> Result<Info>;
+
+    /// Gives the text of `samples` in order. An empty sample may be passed over.
+    fn read(&self, samples: &[Sample], options: &Options, each: &mut EachText) -> Result<()>;
+
+    /// Decodes everything, advancing the progress by input bytes. The error names the damaged samples.
+    fn verify(&self, options: &Options) -> Result<()>;
+
+    /// Writes a sealed file and gives its length.
+    fn export(&self, out: &mut (dyn Write + Send), temp_dir: &Path, options: &Options) -> Result<u64>;
+
+    fn add(&mut self, inputs: Vec<Input>, replace: bool, budget: Budget, observer: Observer) -> Result<()>;
+
+    /// The sample of this name, or an error.
+    fn sample(&self, name: &[u8]) -> Result<Sample> {
+        self.find(&[name])?.pop().flatten().ok_or_else(|| Error::UnknownSample(printable(name)))
+    }
+
+    /// The samples whose entries are whole, and the damage to the others.
+    fn readable_samples(&self) -> Result<(Vec<Sample>, Option<Error>)> {
+        Ok((self.samples()?, None))
+    }
+
+    fn write_to(&self, samples: &[Sample], out: &mut (dyn Write + Send), options: &Options) -> Result<()> {
+        restore::write_to(self, samples, out, options)
+    }
+
+    fn extract(&self, samples: &[Sample], folder: &Path, options: &Options) -> Result<()> {
+        restore::extract(self, samples, folder, options)
+    }
+
+    /// The archive's reader, if it is on this machine.
+    fn reader(&self) -> Option<&Reader> {
+        None
+    }
+
+    /// Takes all of `from` without recoding it if that is possible, and says whether it was.
+    fn copy(&mut self, _from: &Reader, _budget: Budget, _observer: Observer) -> Result<bool> {
+        Ok(false)
+    }
+}

@@ -1,0 +1,75 @@
+//! Changes a sealed file by writing a new one and renaming it into place.
+
+use std::fs::{File, Metadata};
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use histone_archive::{Destination, Draft, Reader, Sample, printable};
+use histone_coordinator::pipeline::{self, Budget, Pipeline};
+use histone_sequence::names;
+
+use crate::output::write_file;
+use crate::{Error, Result};
+
+/// Replaces the file at `path`, if there is one, by one with its samples and those that `job` adds.
+pub(super) fn rewrite(
+    path: &Path,
+    budget: Budget,
+    job: impl FnOnce(&Pipeline) -> pipeline::Result<()>,
+) -> Result<Reader> {
+    let old = lock(path).map_err(|cause| Error::file("lock", path, cause))?;
+    write_file(path, old.is_some(), |out, temp_dir| {
+        let draft = Arc::new(Draft::new(temp_dir)?);
+        let pipeline = Pipeline::new(draft.clone(), budget, temp_dir.into());
+        if old.is_some() {
+            pipeline.copy(&Reader::open(path)?, Arc::new(drop))?;
+        }
+        job(&pipeline)?;
+        drop(pipeline);
+        Ok(pipeline::export(&draft.reader(), out, budget, temp_dir)?)
+    })?;
+    Ok(Reader::open(path)?)
+}
+
+/// Waits for other writers of the file, whose samples would be lost if two rewrote it at once.
+/// Readers take no lock: they keep the file that they opened.
+fn lock(path: &Path) -> io::Result<Option<File>> {
+    loop {
+        let file = match File::options().read(true).write(true).open(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            file => file?,
+        };
+        match file.lock() {
+            Err(error) if error.kind() == io::ErrorKind::Unsupported => {}
+            locked => locked?,
+        }
+        // The writer that held the lock has put another file under the name.
+        if is_same_file(&file.metadata()?, &path.metadata()?) {
+            return Ok(Some(file));
+        }
+    }
+}
+
+/// Fails if restoring `samples` into `folder` would replace the archive that they come from.
+pub(super) fn refuse_to_overwrite(archive: &Path, samples: &[Sample], folder: &Path) -> Result<()> {
+    let Ok(archive) = archive.canonicalize() else { return Ok(()) };
+    let paths = samples.iter().filter_map(|sample| names::safe_path(&sample.file_name));
+    let mut suspects =
+        paths.filter(|path| path.file_name() == archive.file_name()).map(|path| folder.join(path));
+    match suspects.find(|path| path.canonicalize().is_ok_and(|path| path == archive)) {
+        Some(path) => Err(Error::OutputIsInput(printable(path.as_os_str().as_encoded_bytes()))),
+        None => Ok(()),
+    }
+}
+
+#[cfg(unix)]
+fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    (a.dev(), a.ino()) == (b.dev(), b.ino())
+}
+
+#[cfg(not(unix))]
+fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
+    (a.len(), a.modified().ok()) == (b.len(), b.modified().ok())
+}

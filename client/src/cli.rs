@@ -1,0 +1,67 @@
+//! The command line: the verbs, each in a file of its own, and the flags that they share.
+
+mod add;
+mod common;
+mod compress;
+mod decompress;
+mod export;
+mod failure;
+mod import;
+mod info;
+mod inputs;
+mod list;
+mod meter;
+mod streams;
+mod verify;
+
+use clap::{Parser, Subcommand};
+use common::Common;
+pub(crate) use failure::Failure;
+
+const AFTER_HELP: &str = "\
+An ARCHIVE is a sealed file (genomes.hst), a store (genomes/) or a coordinator (http://host:port).
+
+Examples:
+  histone compress *.fa.gz -o genomes.hst
+  histone list genomes.hst
+  histone decompress genomes.hst -o restored/";
+
+/// A genome compressor that gives every byte back, on one machine or a cluster.
+#[derive(Parser)]
+#[command(name = "histone", version, max_term_width = 110, after_help = AFTER_HELP)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    verb: Verb,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Subcommand)]
+enum Verb {
+    Compress(compress::Args),
+    Decompress(decompress::Args),
+    List(list::Args),
+    Info(info::Args),
+    Verify(verify::Args),
+    #[command(visible_alias = "submit")]
+    Add(add::Args),
+    Export(export::Args),
+    Import(import::Args),
+}
+
+impl Cli {
+    pub(crate) fn run(self) -> Result<(), Failure> {
+        let common = &self.common;
+        common.start_threads()?;
+        match self.verb {
+            Verb::Compress(args) => compress::run(args, common),
+            Verb::Decompress(args) => decompress::run(args, common),
+            Verb::List(args) => list::run(args),
+            Verb::Info(args) => info::run(args),
+            Verb::Verify(args) => verify::run(args, common),
+            Verb::Add(args) => add::run(args, common),
+            Verb::Export(args) => export::run(args, common),
+            Verb::Import(args) => import::run(args, common),
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! `histone add`, also called `submit`
+
+use std::ffi::OsString;
+
+use super::inputs::Inputs;
+use super::streams::open_archive_to_write;
+use super::{Common, Failure};
+
+const EXAMPLES: &str = "\
+Adding a sample that the archive holds with the same content does nothing, so a run that was cut short can
+simply be repeated.
+
+Examples:
+  histone add genomes/ *.fa.gz
+  histone add genomes.hst isolate7.fa --replace
+  histone submit http://localhost:50051 --files-from assemblies.txt";
+
+/// Add files to an archive, which is made if need be
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// A sealed file, a store or a coordinator's URL; a new path is a store unless it ends in .hst
+    archive: OsString,
+
+    /// Replace samples that have the same name and other content
+    #[arg(long)]
+    replace: bool,
+
+    #[command(flatten)]
+    inputs: Inputs,
+}
+
+pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
+    let (mut options, meter) = common.options("Adding");
+    options.replace = args.replace;
+    // The inputs come first, so that a mistyped path does not leave a new, empty store.
+    let inputs = args.inputs.open(&mut options)?;
+    meter.close_with(open_archive_to_write(&args.archive)?.add(inputs, &options)?);
+    Ok(())
+}

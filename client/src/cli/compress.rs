@@ -1,0 +1,50 @@
+//! `histone compress`
+
+use std::path::PathBuf;
+
+use super::inputs::{Inputs, path_from};
+use super::streams::{is_dash, write_archive};
+use super::{Common, Failure};
+
+const EXAMPLES: &str = "\
+Examples:
+  histone compress genome.fa.gz                        writes genome.hst
+  histone compress --level max *.fa -o genomes.hst
+  assembler | histone compress - --name isolate.fa     writes isolate.hst";
+
+/// Compress files into one sealed archive
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// The archive to write; `-` is standard output [default: the first sample's name + .hst]
+    #[arg(short, long, value_name = "OUT.hst")]
+    output: Option<PathBuf>,
+
+    /// Write the archive to standard output
+    #[arg(short = 'c', long, conflicts_with = "output")]
+    stdout: bool,
+
+    /// Overwrite the output if it exists
+    #[arg(short, long)]
+    force: bool,
+
+    #[command(flatten)]
+    inputs: Inputs,
+}
+
+pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
+    let (mut options, meter) = common.options("Compressing");
+    options.overwrite = args.force;
+    let inputs = args.inputs.open(&mut options)?;
+    let output = args.output.unwrap_or_else(|| {
+        // A sample may be called `a/contigs`, but the archive belongs in this folder.
+        let name = inputs[0].name().rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+        path_from(&[name, b".hst"].concat())
+    });
+    meter.close_with(if args.stdout || is_dash(&output) {
+        write_archive(args.force, |out| histone::compress_to(inputs, out, &options))?
+    } else {
+        histone::compress(inputs, output, &options)?
+    });
+    Ok(())
+}

@@ -1,0 +1,76 @@
+//! `histone decompress`
+
+use std::collections::HashSet;
+use std::ffi::OsString;
+use std::io::IsTerminal;
+use std::path::PathBuf;
+
+use histone::Sample;
+
+use super::meter::{samples, sizes};
+use super::streams::{is_dash, open_archive, stdout};
+use super::{Common, Failure};
+
+const EXAMPLES: &str = "\
+Examples:
+  histone decompress genomes.hst -o restored/
+  histone decompress genomes.hst isolate7 -c | grep '>'
+  histone decompress http://localhost:50051 isolate7 isolate9";
+
+/// Write samples back, byte for byte, under their own file names
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// A sealed file, a store or a coordinator's URL; `-` is standard input
+    archive: OsString,
+
+    /// The samples to write [default: all]
+    #[arg(value_name = "SAMPLE")]
+    samples: Vec<OsString>,
+
+    /// The folder to write into, made if need be
+    #[arg(short, long, value_name = "DIR", default_value = ".")]
+    output: PathBuf,
+
+    /// Write the samples to standard output, one after another
+    #[arg(short = 'c', long, conflicts_with = "output")]
+    stdout: bool,
+
+    /// Overwrite files that exist
+    #[arg(short, long)]
+    force: bool,
+}
+
+pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
+    let archive = open_archive(&args.archive)?;
+    let (mut chosen, damage) = match &args.samples[..] {
+        [] => archive.readable_samples()?,
+        names => (
+            names.iter().map(|name| archive.sample(name.as_encoded_bytes())).collect::<Result<_, _>>()?,
+            None,
+        ),
+    };
+    let to_stdout = args.stdout || is_dash(&args.output);
+    // A bar would be drawn through the text.
+    let quiet = common.quiet || (to_stdout && std::io::stdout().is_terminal());
+    let (mut options, meter) = Common { quiet, ..*common }.options("Decompressing");
+    options.overwrite = args.force;
+    if to_stdout {
+        archive.write_to(&chosen, stdout(), &options)?;
+    } else {
+        let mut seen = HashSet::new();
+        chosen.retain(|sample| seen.insert(sample.name().to_vec()));
+        archive.extract(&chosen, &args.output, &options)?;
+    }
+    if let Some(damage) = damage {
+        return Err(damage.into());
+    }
+    if args.samples.is_empty() {
+        meter.close_with_info(&archive, "restored", None);
+    } else {
+        let sum = |size: fn(&Sample) -> u64| chosen.iter().map(size).sum();
+        let sizes = sizes(sum(Sample::input_bytes), sum(Sample::stored_bytes), 0);
+        meter.close(|| format!("{} restored: {sizes}", samples(chosen.len() as u64)));
+    }
+    Ok(())
+}

@@ -1,0 +1,93 @@
+//! The arguments that `compress` and `add` share: what to store, and how.
+
+use std::ffi::OsString;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use histone::{Input, Level, Method, Options};
+use histone_archive::printable;
+
+use super::Failure;
+use super::streams::is_dash;
+
+#[derive(clap::Args)]
+pub(super) struct Inputs {
+    /// Files to store, plain or packed with gzip, bgzip, zstd, xz or bzip2; `-` is standard input
+    #[arg(value_name = "FILE", required_unless_present = "files_from")]
+    files: Vec<PathBuf>,
+
+    /// Also store the files that LIST names, one a line; `-` reads the list from standard input
+    #[arg(long, value_name = "LIST")]
+    files_from: Option<PathBuf>,
+
+    /// The name of the sample from standard input, or of the only FILE [default: stdin]
+    #[arg(long, value_name = "SAMPLE")]
+    name: Option<OsString>,
+
+    /// How much time to trade for size: fast, default or max
+    #[arg(long, default_value_t)]
+    level: Level,
+
+    /// Code the bases with one method alone; `auto` picks for each part what measures smallest
+    #[arg(long, value_name = "NAME", default_value_t)]
+    codec: Method,
+}
+
+impl Inputs {
+    /// Checks that every file can be read, and puts the level and codec into `options`. There is at least one input.
+    pub(super) fn open(self, options: &mut Options) -> Result<Vec<Input>, Failure> {
+        (options.level, options.codec) = (self.level, self.codec);
+        if self.files.iter().chain(&self.files_from).filter(|path| is_dash(path)).count() > 1 {
+            return Err(Failure::Usage("standard input can be read only once, but `-` is given twice"));
+        }
+        if self.name.as_ref().is_some_and(|name| name.is_empty()) {
+            return Err(Failure::Usage("--name cannot be empty"));
+        }
+        let mut paths = self.files;
+        let stdin_at = paths.iter().position(is_dash);
+        paths.retain(|path| !is_dash(path));
+        if let Some(list) = &self.files_from {
+            let label = printable(list.as_os_str().as_encoded_bytes());
+            paths.extend(
+                read_list(list).map_err(|cause| Failure::new(format!("cannot read {label}: {cause}")))?,
+            );
+            if paths.is_empty() && stdin_at.is_none() {
+                return Err(Failure::new(format!("{label} names no files; put one path on each line")));
+            }
+        }
+        let name = self.name.map(OsString::into_encoded_bytes);
+        if name.is_some() && stdin_at.is_none() && paths.len() > 1 {
+            return Err(Failure::Usage("--name is for standard input or a single FILE"));
+        }
+        let mut inputs = Input::files(&paths)?;
+        match (stdin_at, name) {
+            (Some(at), name) => inputs.insert(at, Input::stream(name.unwrap_or("stdin".into()), io::stdin())),
+            (None, Some(name)) => inputs[0].rename(name),
+            (None, None) => {}
+        }
+        Ok(inputs)
+    }
+}
+
+fn read_list(list: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut text = Vec::new();
+    if is_dash(list) {
+        io::stdin().read_to_end(&mut text)?;
+    } else {
+        text = std::fs::read(list)?;
+    }
+    // `find -print0` is the only way to list paths that hold line ends.
+    let separator = if text.contains(&0) { 0 } else { b'\n' };
+    let lines = text.split(|&byte| byte == separator).map(|line| line.strip_suffix(b"\r").unwrap_or(line));
+    Ok(lines.filter(|line| !line.is_empty()).map(path_from).collect())
+}
+
+#[cfg(unix)]
+pub(super) fn path_from(bytes: &[u8]) -> PathBuf {
+    <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into()
+}
+
+#[cfg(not(unix))]
+pub(super) fn path_from(bytes: &[u8]) -> PathBuf {
+    String::from_utf8_lossy(bytes).into_owned().into()
+}

@@ -1,0 +1,100 @@
+//! `histone list`
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal, Write};
+
+use histone::{Error, Record, Sample};
+use serde_json::{Value, json};
+
+use super::Failure;
+use super::streams::{cell, json_text, open_archive, stdout};
+
+const EXAMPLES: &str = "\
+Columns are separated by tabs. A sample's line has its name, its size, the bytes that it takes in the archive,
+and its file name. A record's line has its name and its length.
+
+Examples:
+  histone list genomes.hst | cut -f1
+  histone list genomes.hst isolate7 --json";
+
+/// List an archive's samples, or one sample's records
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// A sealed file, a store or a coordinator's URL; `-` is standard input
+    archive: OsString,
+
+    /// List the records of this sample
+    sample: Option<OsString>,
+
+    /// Print a JSON array of objects
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) fn run(args: Args) -> Result<(), Failure> {
+    let archive = open_archive(&args.archive)?;
+    let mut table =
+        Table { out: stdout(), json: args.json, is_terminal: io::stdout().is_terminal(), rows: 0 };
+    let damage = match args.sample {
+        Some(name) => {
+            let sample = archive.sample(name.as_encoded_bytes())?;
+            archive.records(&sample, |record| table.record(&record).map_err(Error::Write))?;
+            None
+        }
+        None => {
+            let (samples, damage) = archive.readable_samples()?;
+            samples.iter().try_for_each(|sample| table.sample(sample)).map_err(Error::Write)?;
+            damage
+        }
+    };
+    table.finish().map_err(Error::Write)?;
+    damage.map_or(Ok(()), |damage| Err(damage.into()))
+}
+
+/// Rows are written as they come, since a sample may have millions of records.
+struct Table<W> {
+    out: W,
+    json: bool,
+    is_terminal: bool,
+    rows: u64,
+}
+
+impl<W: Write> Table<W> {
+    fn sample(&mut self, sample: &Sample) -> io::Result<()> {
+        if self.json {
+            return self.object(json!({
+                "name": json_text(sample.name()),
+                "file_name": json_text(sample.file_name()),
+                "input_bytes": sample.input_bytes(),
+                "stored_bytes": sample.stored_bytes(),
+                "level": sample.level().to_string(),
+                "codec": sample.codec().to_string(),
+            }));
+        }
+        self.out.write_all(&cell(sample.name(), self.is_terminal))?;
+        write!(self.out, "\t{}\t{}\t", sample.input_bytes(), sample.stored_bytes())?;
+        self.out.write_all(&cell(sample.file_name(), self.is_terminal))?;
+        writeln!(self.out)
+    }
+
+    fn record(&mut self, record: &Record) -> io::Result<()> {
+        if self.json {
+            return self.object(json!({ "name": json_text(&record.name), "length": record.residues }));
+        }
+        self.out.write_all(&cell(&record.name, self.is_terminal))?;
+        writeln!(self.out, "\t{}", record.residues)
+    }
+
+    fn object(&mut self, object: Value) -> io::Result<()> {
+        self.rows += 1;
+        write!(self.out, "{}\n  {object}", if self.rows == 1 { '[' } else { ',' })
+    }
+
+    fn finish(mut self) -> io::Result<()> {
+        if self.json {
+            writeln!(self.out, "{}]", if self.rows == 0 { '[' } else { '\n' })?;
+        }
+        self.out.flush()
+    }
+}

@@ -1,0 +1,128 @@
+//! What goes to standard error while work runs: the bar, warnings, and the closing line.
+
+use std::fmt::Display;
+use std::io::Write;
+use std::time::{Duration, Instant};
+
+use histone::{Archive, Progress, Report};
+use indicatif::{DecimalBytes, ProgressBar, ProgressFinish, ProgressStyle};
+
+const WITH_TOTAL: &str = "{prefix} {wide_bar} {percent:>3}%  {decimal_bytes_per_sec:>12}  {eta:>3} left";
+const WITHOUT_TOTAL: &str = "{prefix} {spinner} {decimal_bytes}  {decimal_bytes_per_sec}";
+
+#[derive(Clone)]
+pub(super) struct Meter {
+    /// Only on a terminal. It clears itself when the last clone goes, so an error gets a clean line.
+    bar: Option<ProgressBar>,
+    quiet: bool,
+    started: Instant,
+}
+
+impl Meter {
+    pub(super) fn new(doing: &'static str, quiet: bool, is_terminal: bool) -> Self {
+        let bar = || ProgressBar::no_length().with_finish(ProgressFinish::AndClear).with_prefix(doing);
+        let styled = || bar().with_style(style(WITHOUT_TOTAL));
+        Self { bar: (is_terminal && !quiet).then(styled), quiet, started: Instant::now() }
+    }
+
+    /// Prints a line above the bar.
+    pub(super) fn note(&self, message: impl Display) {
+        // Losing a note is no reason to stop.
+        let print = || drop(writeln!(std::io::stderr(), "{message}"));
+        match &self.bar {
+            Some(bar) => bar.suspend(print),
+            None if self.quiet => {}
+            None => print(),
+        }
+    }
+
+    /// Replaces the bar with one line, which is only worked out if there is a bar.
+    pub(super) fn close(&self, line: impl FnOnce() -> String) {
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+            self.note(format_args!("{} in {:.1} s", line(), self.started.elapsed().as_secs_f64()));
+        }
+    }
+
+    /// Closes work that added samples.
+    pub(super) fn close_with(&self, report: Report) {
+        if report.unchanged > 0 {
+            self.note(format_args!("histone: the archive already holds {}", samples(report.unchanged)));
+        }
+        if report.added > 0 {
+            let Report { added, input_bytes, stored_bytes, bases, .. } = report;
+            self.close(|| format!("{}: {}", samples(added), sizes(input_bytes, stored_bytes, bases)));
+        }
+    }
+
+    /// Closes work on a whole archive, which now takes `stored_bytes` if that is given.
+    pub(super) fn close_with_info(&self, archive: &Archive, done: &str, stored_bytes: Option<u64>) {
+        self.close(|| match archive.info() {
+            Ok(info) => {
+                let sizes = sizes(info.input_bytes, stored_bytes.unwrap_or(info.stored_bytes), info.residues);
+                format!("{} {done}: {sizes}", samples(info.samples))
+            }
+            Err(_) => done.into(),
+        });
+    }
+}
+
+impl Progress for Meter {
+    fn start(&self, total: Option<u64>) {
+        let Some(bar) = &self.bar else { return };
+        bar.reset();
+        bar.set_style(style(if total.is_some() { WITH_TOTAL } else { WITHOUT_TOTAL }));
+        bar.set_length(total.unwrap_or(u64::MAX));
+        bar.enable_steady_tick(Duration::from_millis(100));
+    }
+
+    fn advance(&self, bytes: u64) {
+        if let Some(bar) = &self.bar {
+            bar.inc(bytes);
+        }
+    }
+
+    fn warn(&self, message: &str) {
+        self.note(format_args!("histone: warning: {message}"));
+    }
+}
+
+fn style(template: &str) -> ProgressStyle {
+    ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar())
+}
+
+pub(super) fn samples(count: u64) -> String {
+    format!("{count} sample{}", if count == 1 { "" } else { "s" })
+}
+
+/// Input size, stored size, their ratio and, if there are bases, bits a base.
+pub(super) fn sizes(input_bytes: u64, stored_bytes: u64, bases: u64) -> String {
+    let ratio = input_bytes as f64 / stored_bytes.max(1) as f64;
+    let line =
+        format!("{} stored as {}, ratio {ratio:.2}", DecimalBytes(input_bytes), DecimalBytes(stored_bytes));
+    match bases {
+        0 => line,
+        _ => format!("{line}, {:.3} bits a base", 8.0 * stored_bytes as f64 / bases as f64),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_closing_line_has_both_sizes_the_ratio_and_bits_a_base() {
+        assert_eq!(
+            sizes(4_100_000, 950_000, 4_000_000),
+            "4.10 MB stored as 950.00 kB, ratio 4.32, 1.900 bits a base"
+        );
+        assert_eq!(sizes(0, 0, 0), "0 B stored as 0 B, ratio 0.00");
+    }
+
+    #[test]
+    fn the_templates_parse() {
+        assert!(
+            [WITH_TOTAL, WITHOUT_TOTAL].iter().all(|template| ProgressStyle::with_template(template).is_ok())
+        );
+    }
+}

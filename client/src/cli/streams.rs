@@ -1,0 +1,74 @@
+//! Standard input and output, for which `-` stands.
+
+use std::borrow::Cow;
+use std::ffi::OsStr;
+use std::io::{self, BufWriter, IsTerminal, Write};
+
+use histone::Archive;
+use histone_archive::printable;
+
+use super::Failure;
+
+pub(super) fn is_dash(argument: impl AsRef<OsStr>) -> bool {
+    argument.as_ref() == "-"
+}
+
+/// Opens the ARCHIVE of a verb that only reads it.
+pub(super) fn open_archive(location: &OsStr) -> histone::Result<Archive> {
+    if is_dash(location) {
+        Archive::from_stream(io::stdin(), "standard input")
+    } else {
+        Archive::open(location)
+    }
+}
+
+/// Opens the ARCHIVE of a verb that adds to it.
+pub(super) fn open_archive_to_write(location: &OsStr) -> Result<Archive, Failure> {
+    if is_dash(location) {
+        return Err(Failure::Usage("standard output cannot be added to; use `histone compress -o -`"));
+    }
+    Ok(Archive::open_or_create(location)?)
+}
+
+/// Standard output without the search for line ends that `io::stdout` makes in everything.
+pub(super) fn stdout() -> BufWriter<Box<dyn Write + Send>> {
+    #[cfg(unix)]
+    if let Ok(descriptor) = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned() {
+        return BufWriter::new(Box::new(std::fs::File::from(descriptor)));
+    }
+    BufWriter::new(Box::new(io::stdout()))
+}
+
+/// Has `write` send a sealed file to standard output, unless that is a terminal and `force` is off.
+pub(super) fn write_archive<T>(
+    force: bool,
+    write: impl FnOnce(&mut (dyn Write + Send)) -> histone::Result<T>,
+) -> Result<T, Failure> {
+    if io::stdout().is_terminal() && !force {
+        return Err(Failure::new("an archive is not for a terminal; redirect the output, or pass -f".into()));
+    }
+    let mut out = stdout();
+    let value = write(&mut out)?;
+    out.flush().map_err(histone::Error::Write)?;
+    Ok(value)
+}
+
+/// Writes `text` to standard output.
+pub(super) fn print(text: impl AsRef<[u8]>) -> Result<(), Failure> {
+    let mut out = stdout();
+    Ok(out.write_all(text.as_ref()).and_then(|()| out.flush()).map_err(histone::Error::Write)?)
+}
+
+/// A name as one cell of a table. A script gets the very bytes unless they would break the table.
+pub(super) fn cell(name: &[u8], is_terminal: bool) -> Cow<'_, [u8]> {
+    if is_terminal || name.iter().any(u8::is_ascii_control) {
+        printable(name).into_bytes().into()
+    } else {
+        name.into()
+    }
+}
+
+/// A name as the value of a JSON string, which cannot hold bytes that are not UTF-8.
+pub(super) fn json_text(name: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(name).map_or_else(|_| printable(name).into(), Cow::from)
+}

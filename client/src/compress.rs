@@ -1,0 +1,36 @@
+//! Makes a sealed file from inputs.
+
+use std::io::Write;
+use std::path::Path;
+use std::sync::Arc;
+
+use histone_archive::{Destination, Draft, printable};
+use histone_coordinator::pipeline::Pipeline;
+
+use crate::output::{temp_dir, write_file};
+use crate::progress::Tally;
+use crate::{Error, Input, Options, Report, Result};
+
+/// Stores `inputs` in a new sealed file at `path`, which appears only once it is whole.
+pub fn compress(inputs: Vec<Input>, path: impl AsRef<Path>, options: &Options) -> Result<Report> {
+    let path = path.as_ref();
+    if let Ok(output) = path.canonicalize() {
+        let mut paths = inputs.iter().filter_map(|input| input.path.as_ref());
+        if paths.any(|input| input.canonicalize().is_ok_and(|input| input == output)) {
+            return Err(Error::OutputIsInput(printable(path.as_os_str().as_encoded_bytes())));
+        }
+    }
+    write_file(path, options.overwrite, |out, temp_dir| seal(inputs, out, temp_dir, options))
+}
+
+/// Stores `inputs` as a sealed file that is written to `out`.
+pub fn compress_to(inputs: Vec<Input>, out: impl Write, options: &Options) -> Result<Report> {
+    seal(inputs, out, &temp_dir(), options)
+}
+
+fn seal(inputs: Vec<Input>, out: impl Write, temp_dir: &Path, options: &Options) -> Result<Report> {
+    let inputs = Input::with_settings(inputs, options);
+    let (tally, draft) = (Tally::start(&inputs, options), Arc::new(Draft::new(temp_dir)?));
+    Pipeline::new(draft.clone(), options.budget(), temp_dir.into()).run(inputs, false, tally.observer())?;
+    Ok(Report { stored_bytes: draft.reader().seal(out)?, ..tally.report() })
+}

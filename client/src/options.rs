@@ -1,0 +1,55 @@
+//! The choices that the operations share.
+
+use std::sync::Arc;
+
+use histone_codec::chunk::Settings;
+use histone_coordinator::pipeline::Budget;
+
+use crate::{Level, Method, Progress};
+
+/// How to go about an operation. Each reads the fields that concern it.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// How much time to trade for size.
+    pub level: Level,
+    /// The method that codes the bases.
+    pub codec: Method,
+    /// The bytes of memory to stay within, by using temporary files and coding fewer chunks at once.
+    /// The default is 280 MiB a thread. It never changes the output.
+    pub memory: Option<u64>,
+    /// Whether a new sample may take the place of one with the same name and other content.
+    pub replace: bool,
+    /// Whether an existing output file may be replaced.
+    pub overwrite: bool,
+    /// Who is told of progress and warnings.
+    pub progress: Option<Arc<dyn Progress>>,
+}
+
+impl Options {
+    pub(crate) fn settings(&self) -> Settings {
+        Settings { level: self.level, method: self.codec }
+    }
+
+    pub(crate) fn budget(&self) -> Budget {
+        Budget::new(rayon::current_num_threads(), self.memory)
+    }
+
+    pub(crate) fn start(&self, total: Option<u64>) {
+        if let Some(progress) = &self.progress {
+            progress.start(total);
+        }
+    }
+
+    pub(crate) fn warn(&self, message: &str) {
+        if let Some(progress) = &self.progress {
+            progress.warn(message);
+        }
+    }
+
+    pub(crate) fn advance(&self, bytes: u64) {
+        if let Some(progress) = &self.progress {
+            progress.advance(bytes);
+        }
+    }
+}

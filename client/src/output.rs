@@ -1,0 +1,41 @@
+//! Where a sealed file is written, and the temporary files on its way there.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use histone_archive::AtomicFile;
+
+use crate::{Error, Result};
+
+/// Has `fill` write the file at `path`, which appears only if it succeeds. `fill` is also given a folder
+/// for temporary files.
+pub(crate) fn write_file<T>(
+    path: &Path,
+    overwrite: bool,
+    fill: impl FnOnce(&mut (dyn Write + Send), &Path) -> Result<T>,
+) -> Result<T> {
+    let name_the_file = |error| match error {
+        Error::Write(cause) => Error::file("write", path, cause),
+        error => error,
+    };
+    // No temporary file can lie beside a device.
+    let is_device = path.metadata().is_ok_and(|metadata| !metadata.is_file());
+    let temp_dir = if is_device { temp_dir() } else { folder_of(path).into() };
+    let mut file = AtomicFile::create(path, overwrite)?;
+    let value = fill(&mut file, &temp_dir).map_err(name_the_file)?;
+    file.finish()?;
+    Ok(value)
+}
+
+/// The folder that holds `path`.
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// The folder for temporary files that have no output to lie beside. `/tmp` is often held in memory,
+/// which would defeat their purpose.
+pub(crate) fn temp_dir() -> PathBuf {
+    let on_disk = Path::new("/var/tmp");
+    let is_usable = std::env::var_os("TMPDIR").is_none() && tempfile::tempfile_in(on_disk).is_ok();
+    if is_usable { on_disk.into() } else { std::env::temp_dir() }
+}

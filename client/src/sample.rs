@@ -1,0 +1,39 @@
+//! One stored file.
+
+use crate::{Level, Method};
+
+/// One input file, as an archive holds it.
+#[derive(Debug, Clone)]
+pub struct Sample(pub(crate) histone_archive::Sample);
+
+impl Sample {
+    /// Its name, which need not be UTF-8.
+    pub fn name(&self) -> &[u8] {
+        &self.0.name
+    }
+
+    /// The relative path that it is restored under.
+    pub fn file_name(&self) -> &[u8] {
+        &self.0.file_name
+    }
+
+    /// Its length when restored.
+    pub fn input_bytes(&self) -> u64 {
+        self.0.content.bytes
+    }
+
+    /// The room that its own chunks take. What it copies from earlier samples is counted with those.
+    pub fn stored_bytes(&self) -> u64 {
+        self.0.stored_bytes
+    }
+
+    /// The level that it was coded at.
+    pub fn level(&self) -> Level {
+        self.0.settings.level
+    }
+
+    /// The method that it was coded by.
+    pub fn codec(&self) -> Method {
+        self.0.settings.method
+    }
+}

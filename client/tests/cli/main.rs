@@ -1,0 +1,7 @@
+//! Tests that run the real binary. They are one program, since linking each costs more than running it.
+
+mod adding;
+mod bad_input;
+mod habits;
+mod round_trip;
+mod support;

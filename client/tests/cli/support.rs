@@ -1,0 +1,170 @@
+//! A folder to run the binary in, and genomes to give it.
+
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+
+use tempfile::TempDir;
+
+pub(crate) const HISTONE: &str = env!("CARGO_BIN_EXE_histone");
+
+/// An empty working folder that goes when the test ends. Commands are given as one line, split at spaces.
+pub(crate) struct Sandbox(TempDir);
+
+impl Sandbox {
+    pub(crate) fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub(crate) fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub(crate) fn write(&self, name: impl AsRef<Path>, bytes: impl AsRef<[u8]>) {
+        let path = self.path(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, bytes).unwrap();
+    }
+
+    pub(crate) fn read(&self, name: impl AsRef<Path>) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    /// The names in the folder itself, hidden ones too, in order.
+    pub(crate) fn names(&self) -> Vec<String> {
+        let name =
+            |entry: std::io::Result<fs::DirEntry>| entry.unwrap().file_name().to_string_lossy().into_owned();
+        let mut names: Vec<_> = fs::read_dir(&self.0).unwrap().map(name).collect();
+        names.sort();
+        names
+    }
+
+    /// `histone` with these arguments, not yet started, with all three standard streams piped.
+    pub(crate) fn command(&self, line: &str) -> Command {
+        let mut command = self.program(HISTONE);
+        command.args(line.split_whitespace());
+        command
+    }
+
+    /// Runs a shell script in which `$0` is `histone`.
+    pub(crate) fn shell(&self, script: &str) -> Output {
+        self.program("sh").args(["-c", script, HISTONE]).output().unwrap()
+    }
+
+    fn program(&self, program: &str) -> Command {
+        let mut command = Command::new(program);
+        for (name, _) in
+            std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"HISTONE_"))
+        {
+            command.env_remove(name);
+        }
+        command.current_dir(&self.0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    /// Runs `histone` with `stdin` as its standard input.
+    pub(crate) fn feed(&self, line: &str, stdin: &[u8]) -> Output {
+        let mut child = self.command(line).spawn().unwrap();
+        let mut pipe = child.stdin.take().unwrap();
+        std::thread::scope(|scope| {
+            // A command that fails may not read it all.
+            scope.spawn(move || pipe.write_all(stdin).ok());
+            child.wait_with_output().unwrap()
+        })
+    }
+
+    /// Runs `histone`, which must succeed, and gives its standard output.
+    #[track_caller]
+    pub(crate) fn ok(&self, line: &str) -> Vec<u8> {
+        succeeded(self.feed(line, b""))
+    }
+
+    /// Like [`ok`](Self::ok), as text.
+    #[track_caller]
+    pub(crate) fn text(&self, line: &str) -> String {
+        String::from_utf8(self.ok(line)).unwrap()
+    }
+
+    /// Runs `histone`, which must fail as [`failed`] says.
+    #[track_caller]
+    pub(crate) fn fails(&self, line: &str, words: &[&str]) {
+        failed(self.feed(line, b""), words);
+    }
+
+    /// The names of an archive's samples.
+    #[track_caller]
+    pub(crate) fn samples(&self, archive: &str) -> Vec<String> {
+        self.text(&format!("list {archive}"))
+            .lines()
+            .map(|line| line.split('\t').next().unwrap().into())
+            .collect()
+    }
+}
+
+#[track_caller]
+pub(crate) fn succeeded(output: Output) -> Vec<u8> {
+    assert!(output.status.success(), "{}: {}", output.status, String::from_utf8_lossy(&output.stderr));
+    output.stdout
+}
+
+/// Checks for exit code 1 and a single line of message that has all of `words`.
+#[track_caller]
+pub(crate) fn failed(output: Output, words: &[&str]) {
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert_eq!(output.status.code(), Some(1), "{message}");
+    assert_eq!(message.lines().count(), 1, "{message}");
+    assert!(words.iter().all(|word| message.contains(word)), "{message} lacks one of {words:?}");
+}
+
+/// `len` letters of a genome with repeats on both strands, soft-masking and runs of N.
+pub(crate) fn genome(seed: u64, len: usize) -> Vec<u8> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut letters = Vec::with_capacity(len);
+    while letters.len() < len {
+        let run = random.usize(20..2000);
+        let start = random.usize(..=letters.len());
+        let earlier = &letters[start..letters.len().min(start + run)];
+        let next: Vec<u8> = match random.u8(..20) {
+            0 => vec![b'N'; run / 10],
+            1..=3 => earlier.to_ascii_lowercase(),
+            4..=5 => earlier.iter().rev().map(|&letter| complement(letter)).collect(),
+            _ => (0..run).map(|_| b"ACGT"[random.usize(..4)]).collect(),
+        };
+        letters.extend(next);
+    }
+    letters.truncate(len);
+    letters
+}
+
+fn complement(letter: u8) -> u8 {
+    b"ACGTacgt".iter().position(|&known| known == letter).map_or(letter, |at| b"TGCAtgca"[at])
+}
+
+/// A copy of `genome` with one letter in a thousand drawn afresh.
+pub(crate) fn relative(seed: u64, genome: &[u8]) -> Vec<u8> {
+    let (mut random, mut letters) = (fastrand::Rng::with_seed(seed), genome.to_vec());
+    for _ in 0..genome.len() / 1000 {
+        letters[random.usize(..genome.len())] = b"ACGT"[random.usize(..4)];
+    }
+    letters
+}
+
+/// One FASTA record at 60 columns.
+pub(crate) fn fasta(header: &str, letters: &[u8]) -> Vec<u8> {
+    let mut text = format!(">{header}\n").into_bytes();
+    for line in letters.chunks(60) {
+        text.extend_from_slice(line);
+        text.push(b'\n');
+    }
+    text
+}
+
+/// A sandbox with the related genomes `a.fa`, `b.fa` and `c.fa`.
+pub(crate) fn three_relatives() -> Sandbox {
+    let (sandbox, ancestor) = (Sandbox::new(), genome(1, 100_000));
+    for (seed, name) in (1..).zip(["a.fa", "b.fa", "c.fa"]) {
+        sandbox.write(name, fasta("chr1", &relative(seed, &ancestor)));
+    }
+    sandbox
+}
