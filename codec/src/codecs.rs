@@ -1,8 +1,24 @@
 //! The numbered list of byte codecs.
 
-use crate::{Error, Result};
+use crate::{
+    Error, Result, bwt,
+    entropy::{Model, numbers, order0, qualities::Qualities, residues::Residues, text},
+    enumerative::{fixed, variable},
+    grammar,
+    parts::{Parts, room_for},
+};
 
 /// A way to code any bytes. The numbers are part of the archive format.
+///
+/// ```
+/// use histone_codec::Codec;
+///
+/// let text = b"GATTACA".repeat(100);
+/// let coded = Codec::Grammar.encode(&text);
+/// assert!(coded.len() < 30);
+/// assert_eq!(Codec::Grammar.decode(&coded, text.len())?, text);
+/// # Ok::<(), histone_codec::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Codec {
@@ -10,11 +26,41 @@ pub enum Codec {
     Stored = 0,
     /// Zstandard.
     Zstd = 1,
+    /// Bytes under one static distribution.
+    Order0 = 2,
+    /// Varints under static distributions.
+    Numbers = 3,
+    /// [Enumerative coding](crate::enumerative) of blocks of one length.
+    EnumerativeFixed = 4,
+    /// [Enumerative coding](crate::enumerative) of blocks that a chosen symbol closes.
+    EnumerativeVariable = 5,
+    /// A [grammar](crate::grammar) made by pair replacement.
+    Grammar = 6,
+    /// The [Burrows-Wheeler transform](crate::bwt), move-to-front and run lengths.
+    Bwt = 7,
+    /// Context mixing for lines of text.
+    Text = 8,
+    /// Context mixing for FASTQ qualities.
+    Qualities = 9,
+    /// Context mixing over alignments, for proteins.
+    Residues = 10,
 }
 
 impl Codec {
     /// Every codec, by number.
-    pub const ALL: &[Self] = &[Self::Stored, Self::Zstd];
+    pub const ALL: &[Self] = &[
+        Self::Stored,
+        Self::Zstd,
+        Self::Order0,
+        Self::Numbers,
+        Self::EnumerativeFixed,
+        Self::EnumerativeVariable,
+        Self::Grammar,
+        Self::Bwt,
+        Self::Text,
+        Self::Qualities,
+        Self::Residues,
+    ];
 
     /// The codec's number, which is below 32.
     pub fn id(self) -> u8 {
@@ -31,28 +77,147 @@ impl Codec {
         match self {
             Self::Stored => "stored",
             Self::Zstd => "zstd",
+            Self::Order0 => "order-0",
+            Self::Numbers => "numbers",
+            Self::EnumerativeFixed => "enumerative-fixed",
+            Self::EnumerativeVariable => "enumerative-variable",
+            Self::Grammar => "grammar",
+            Self::Bwt => "bwt",
+            Self::Text => "text",
+            Self::Qualities => "qualities",
+            Self::Residues => "residues",
         }
     }
 
     /// The method that the codec belongs to.
     pub fn family(self) -> &'static str {
-        self.name()
+        match self {
+            Self::Stored | Self::Zstd | Self::Grammar | Self::Bwt => self.name(),
+            Self::EnumerativeFixed | Self::EnumerativeVariable => "enumerative",
+            Self::Order0 | Self::Numbers | Self::Text | Self::Qualities | Self::Residues => "entropy",
+        }
+    }
+
+    /// Longer parts find more repeats and learn once; shorter ones take less memory and spread over more cores.
+    fn parts(self) -> Option<Parts> {
+        let parts =
+            |mebibytes: usize, encode, decode| Some(Parts { longest: mebibytes << 20, encode, decode });
+        match self {
+            Self::Stored | Self::Zstd => None,
+            Self::Order0 => parts(1, order0::encode, order0::decode),
+            Self::Numbers => parts(1, numbers::encode, numbers::decode),
+            Self::EnumerativeFixed => parts(1, fixed::encode, fixed::decode),
+            Self::EnumerativeVariable => parts(1, variable::encode, variable::decode),
+            Self::Grammar => parts(1, grammar::coding::encode, grammar::coding::decode),
+            Self::Bwt => parts(8, bwt::runs::encode, bwt::runs::decode),
+            Self::Text => parts(4, text::encode, text::decode),
+            Self::Qualities => parts(2, Qualities::encode, Qualities::decode),
+            Self::Residues => parts(16, Residues::encode, Residues::decode),
+        }
     }
 
     /// Codes `bytes`. The caller keeps their length.
     pub fn encode(self, bytes: &[u8]) -> Vec<u8> {
-        match self {
-            Self::Stored => bytes.to_vec(),
-            Self::Zstd => zstd::bulk::compress(bytes, 3).expect("zstd takes any bytes"),
+        match self.parts() {
+            Some(parts) => parts.encode(bytes),
+            None if self == Self::Zstd => zstd_at(bytes, zstd::DEFAULT_COMPRESSION_LEVEL),
+            None => bytes.to_vec(),
         }
     }
 
-    /// Gives back the `len` bytes that were coded.
+    /// Gives back the `len` bytes that were coded. Time and memory are bounded by `len`, whatever `coded` holds.
+    ///
+    /// # Errors
+    ///
+    /// If `coded` cannot stand for `len` bytes. Codecs carry no checksum, so other damage gives wrong bytes.
     pub fn decode(self, coded: &[u8], len: usize) -> Result<Vec<u8>> {
-        let bytes = match self {
-            Self::Stored => coded.to_vec(),
-            Self::Zstd => zstd::bulk::decompress(coded, len).map_err(|_| Error::Damaged("bad zstd frame"))?,
+        let bytes = match self.parts() {
+            Some(parts) => parts.decode(coded, len)?,
+            None if self == Self::Zstd => {
+                let mut bytes = room_for(len)?;
+                zstd::bulk::Decompressor::new()
+                    .and_then(|mut zstd| zstd.decompress_to_buffer(coded, &mut bytes))
+                    .map_err(|_| Error::Damaged("a zstd frame does not decode"))?;
+                bytes
+            }
+            None => coded.to_vec(),
         };
         if bytes.len() == len { Ok(bytes) } else { Err(Error::Damaged("a stream has the wrong length")) }
+    }
+}
+
+/// What [`Codec::Zstd`] decodes, made at one of zstd's own levels.
+pub(crate) fn zstd_at(bytes: &[u8], level: i32) -> Vec<u8> {
+    zstd::bulk::compress(bytes, level).expect("zstd takes any bytes")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Noise, runs, copies and numbered lines, over an alphabet of any size.
+    fn stream(rng: &mut fastrand::Rng) -> Vec<u8> {
+        let (len, largest) = (rng.usize(..6000) >> rng.u32(..11), 255 >> rng.u32(..8));
+        let mut bytes = Vec::new();
+        while bytes.len() < len {
+            let (count, start) = (rng.usize(..200) >> rng.u32(..6), rng.usize(..=bytes.len()));
+            match rng.u8(..7) {
+                0 | 1 => bytes.extend((0..count).map(|_| rng.u8(..=largest))),
+                2 | 3 => bytes.extend(std::iter::repeat_n(rng.u8(..=largest), count)),
+                4 if largest > 100 => {
+                    bytes.extend((95..95 + count / 8).flat_map(|n| format!("r{n} x\n").into_bytes()))
+                }
+                _ => bytes.extend_from_within(start..bytes.len().min(start + count)),
+            }
+        }
+        bytes
+    }
+
+    #[test]
+    fn numbers_lead_back_to_the_codec() {
+        for &codec in Codec::ALL {
+            assert_eq!(Codec::from_id(codec.id()), Some(codec));
+        }
+        assert_eq!(Codec::from_id(31), None);
+    }
+
+    #[test]
+    fn every_codec_gives_any_bytes_back() {
+        let mut rng = fastrand::Rng::with_seed(12);
+        let edges = [vec![], vec![0], vec![255], vec![0; 5000], vec![255; 5000], (0..=255).collect()];
+        for bytes in edges.into_iter().chain((0..150).map(|_| stream(&mut rng))) {
+            for &codec in Codec::ALL {
+                assert_eq!(
+                    codec.decode(&codec.encode(&bytes), bytes.len()).as_ref(),
+                    Ok(&bytes),
+                    "{codec:?}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn damage_gives_an_error_or_bytes_of_the_length_asked_for() {
+        let mut rng = fastrand::Rng::with_seed(13);
+        for _ in 0..60 {
+            let bytes = stream(&mut rng);
+            for &codec in Codec::ALL {
+                let whole = codec.encode(&bytes);
+                for damage in 0..8 {
+                    let (mut coded, mut len, at) = (whole.clone(), bytes.len(), rng.usize(..=whole.len()));
+                    match damage {
+                        0 => coded.truncate(at),
+                        1 => len = rng.usize(..2 * len + 2),
+                        2 => coded[at..].fill(0xff),
+                        3 => rng.fill(&mut coded),
+                        _ => coded.iter_mut().skip(at).take(1).for_each(|byte| *byte ^= 1 << rng.u8(..8)),
+                    }
+                    if let Ok(decoded) = codec.decode(&coded, len) {
+                        assert_eq!((decoded.len(), decoded.capacity()), (len, len), "{codec:?}");
+                    }
+                }
+                assert!(codec.decode(&whole, usize::MAX).is_err());
+            }
+        }
     }
 }

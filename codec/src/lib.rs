@@ -3,11 +3,17 @@
 pub mod autocorrelation;
 mod bits;
 pub mod chunk;
+pub mod bwt;
 mod codecs;
+mod entropy;
+pub mod enumerative;
 mod error;
 pub mod fingerprint;
 mod level;
 mod sampling;
+pub mod grammar;
+mod level;
+mod parts;
 pub mod stream;
 
 pub use codecs::Codec;

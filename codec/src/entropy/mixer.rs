@@ -1,0 +1,240 @@
+//! Logistic mixing of adaptive bit counters, in integers.
+
+use super::Coder;
+
+/// Log-odds are natural logarithms in units of 1/256, kept within this bound.
+const MAX_ODDS: i32 = 2047;
+
+/// The chance, of 65536, for each log-odds from −2048 up.
+static SQUASH: [u16; 4096] = {
+    const ONE: u64 = 1 << 32;
+    /// e^(−1/256)
+    const DECAY: u64 = 4_278_222_805;
+    let mut table = [22; 4096];
+    let (mut odds, mut power) = (0, ONE);
+    while odds < 2048 {
+        let chance = (ONE << 16) / (ONE + power);
+        table[2048 + odds] = chance as u16;
+        table[2048 - odds] = (65536 - chance) as u16;
+        power = (power * DECAY) >> 32;
+        odds += 1;
+    }
+    table
+};
+
+/// The log-odds for each chance, of 4096.
+static STRETCH: [i16; 4096] = {
+    let mut table = [0; 4096];
+    let (mut chance, mut odds) = (0, 1);
+    while chance < 4096 {
+        while odds < 4095 && (SQUASH[odds] as usize) < chance * 16 + 8 {
+            odds += 1;
+        }
+        table[chance] = odds as i16 - 2048;
+        chance += 1;
+    }
+    table
+};
+
+/// For a counter that has seen n bits: its step, 65536 / (n + 1.5), and its grade of confidence.
+static EXPERIENCE: [(u16, u8); 256] = {
+    let mut table = [(0, 0); 256];
+    let mut seen = 0;
+    while seen < 256 {
+        table[seen] =
+            ((131_072 / (2 * seen + 3)) as u16, (seen > 1) as u8 + (seen > 3) as u8 + (seen > 14) as u8);
+        seen += 1;
+    }
+    table
+};
+
+/// The chance that the next bit in some context is set.
+#[derive(Clone, Copy)]
+#[repr(align(4))]
+pub(crate) struct Counter {
+    chance: u16,
+    seen: u8,
+    /// Tells apart the contexts that share a place in a table.
+    check: u8,
+}
+
+impl Counter {
+    pub(crate) const NEW: Self = Self { chance: 1 << 15, seen: 0, check: 0 };
+
+    pub(crate) fn chance(self) -> u16 {
+        self.chance
+    }
+
+    /// Learns from `bit`, giving the past the weight of at most `memory` bits.
+    #[inline]
+    pub(crate) fn update(&mut self, bit: bool, memory: u8) {
+        let flip = u16::from(bit).wrapping_neg();
+        let error = u32::from(self.chance ^ flip);
+        let step = (error * u32::from(EXPERIENCE[usize::from(self.seen)].0)).div_ceil(1 << 16);
+        self.chance = (error - step) as u16 ^ flip;
+        self.seen += u8::from(self.seen < memory);
+    }
+
+    /// Codes `bit` by this counter alone.
+    #[inline]
+    pub(crate) fn code(&mut self, coder: &mut impl Coder, bit: bool) -> bool {
+        let bit = coder.bit(u32::from(self.chance).clamp(16, 65520), bit);
+        self.update(bit, u8::MAX);
+        bit
+    }
+}
+
+/// The slot of a context, by hashing. `kind` keeps a model's kinds of context apart.
+#[inline]
+pub(crate) fn slot(kind: u8, context: u64) -> usize {
+    const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+    let mixed = context.wrapping_add(u64::from(kind) << 56 | 1).wrapping_mul(GOLDEN);
+    ((mixed ^ mixed >> 32).wrapping_mul(GOLDEN) >> 33) as usize & !15
+}
+
+/// How a model's mixer learns.
+#[derive(Clone, Copy)]
+pub(crate) struct Tuning {
+    /// How many sets of weights the model chooses among.
+    pub(crate) sets: usize,
+    /// Each weight's first value, of 65536.
+    pub(crate) weight: i32,
+    /// Higher follows change sooner, and is noisier on steady data.
+    pub(crate) rate: i32,
+    /// The same trade for the counters, the other way round.
+    pub(crate) memory: u8,
+}
+
+/// Predicts each bit from the counters of `N` contexts.
+///
+/// A context is named by a *slot*, and has a counter for each *node* (question) asked in it, at slot + node.
+pub(crate) struct Mixer<const N: usize> {
+    counters: Vec<Counter>,
+    bits: u32,
+    /// By set, input, and the confidence of that input's counter.
+    weights: Vec<[[i32; 4]; N]>,
+    tuning: Tuning,
+}
+
+impl<const N: usize> Mixer<N> {
+    /// A mixer with room for about `counters` counters; small streams ask for few, so that set-up is cheap.
+    pub(crate) fn new(counters: usize, tuning: Tuning) -> Self {
+        let len = counters.clamp(1 << 8, 1 << 22).next_power_of_two();
+        let weights = vec![[[tuning.weight; 4]; N]; tuning.sets];
+        Self { counters: vec![Counter::NEW; len], bits: len.ilog2(), weights, tuning }
+    }
+
+    /// The counter at `place`, started afresh if another context had it.
+    #[inline]
+    pub(crate) fn counter(&mut self, place: usize) -> &mut Counter {
+        let (check, mask) = ((place >> self.bits) as u8, self.counters.len() - 1);
+        let counter = &mut self.counters[place & mask];
+        *counter = std::hint::select_unpredictable(
+            counter.check == check,
+            *counter,
+            Counter { check, ..Counter::NEW },
+        );
+        counter
+    }
+
+    /// Codes the answer to question `node`, under the weights of `set`.
+    #[inline(always)]
+    pub(crate) fn bit(
+        &mut self,
+        coder: &mut impl Coder,
+        slots: &[usize; N],
+        node: usize,
+        set: usize,
+        bit: bool,
+    ) -> bool {
+        let (table, weights) = (&mut self.counters[..], &mut self.weights[set]);
+        let Some(mask) = table.len().checked_sub(1) else { unreachable!("the table is never empty") };
+        let (mut counters, mut odds, mut grades, mut sum) = ([Counter::NEW; N], [0; N], [0; N], 0);
+        for input in 0..N {
+            let place = slots[input] + node;
+            let (found, check) = (table[place & mask], (place >> self.bits) as u8);
+            let counter = std::hint::select_unpredictable(
+                found.check == check,
+                found,
+                Counter { check, ..Counter::NEW },
+            );
+            counters[input] = counter;
+            odds[input] = i32::from(STRETCH[usize::from(counter.chance >> 4)]);
+            grades[input] = usize::from(EXPERIENCE[usize::from(counter.seen)].1 & 3);
+            sum += i64::from(odds[input]) * i64::from(weights[input][grades[input]]);
+        }
+        let mixed = (sum >> 16).clamp((-MAX_ODDS).into(), MAX_ODDS.into());
+        let chance = SQUASH[(mixed + 2048) as usize];
+        let bit = coder.bit(chance.into(), bit);
+        let error = (((i32::from(bit) << 16) - i32::from(chance)) * self.tuning.rate) >> 4;
+        for input in 0..N {
+            let weight = &mut weights[input][grades[input]];
+            *weight = weight.wrapping_add((odds[input] * error + (1 << 13)) >> 14);
+            counters[input].update(bit, self.tuning.memory);
+            table[(slots[input] + node) & mask] = counters[input];
+        }
+        bit
+    }
+
+    /// Codes a number in 1..2³² as Elias's gamma code, with its width and three leading digits modelled.
+    /// Uses nodes below 192, and sets `set` and `set + 1`.
+    pub(crate) fn number(
+        &mut self,
+        coder: &mut impl Coder,
+        slots: &[usize; N],
+        set: usize,
+        value: usize,
+    ) -> usize {
+        let mut width = 0;
+        while width < 31 && self.bit(coder, slots, width, set, value >> width > 1) {
+            width += 1;
+        }
+        let (first, rest) = (32 + width.min(19) * 8, width.saturating_sub(3));
+        let mut leading = 1;
+        for digit in (rest..width).rev() {
+            leading = leading << 1
+                | usize::from(self.bit(coder, slots, first + leading, set + 1, value >> digit & 1 == 1));
+        }
+        leading << rest | coder.raw(rest as u32, value as u64) as usize
+    }
+}
+
+impl Mixer<1> {
+    /// A model for one short series of numbers.
+    pub(crate) fn for_numbers() -> Self {
+        Self::new(192, Tuning { sets: 2, weight: 45_000, rate: 8, memory: 255 })
+    }
+
+    /// Codes the next number of the series, from 0 up.
+    pub(crate) fn next(&mut self, coder: &mut impl Coder, value: usize) -> usize {
+        self.number(coder, &[0], 0, value + 1) - 1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::entropy::Encoder;
+
+    #[test]
+    fn the_tables_follow_the_logistic_curve() {
+        for odds in -2047..=2047 {
+            let exact = 65536.0 / (1.0 + (f64::from(-odds) / 256.0).exp());
+            assert!((f64::from(SQUASH[(odds + 2048) as usize]) - exact).abs() < 1.1);
+        }
+        assert!(STRETCH.is_sorted() && STRETCH[2048].abs() <= 1);
+    }
+
+    #[test]
+    fn the_mixer_finds_the_context_that_matters() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        let mut mixer = Mixer::new(256, Tuning { sets: 1, weight: 20_000, rate: 4, memory: 255 });
+        let mut encoder = Encoder::new();
+        for _ in 0..80_000 {
+            let clue = rng.bool();
+            mixer.bit(&mut encoder, &[usize::from(clue), rng.usize(2..9)], 0, 0, clue != (rng.u8(..10) == 0));
+        }
+        // One flip in ten leaves 0.469 bits a bit.
+        assert!((4600..4800).contains(&encoder.finish().len()));
+    }
+}

@@ -1,0 +1,113 @@
+//! Protein residues, predicted from the two earlier stretches that best align with the latest ones.
+//!
+//! An alignment is followed through substitutions. What it predicts serves as a context, so the model learns which
+//! residues stand in for which.
+
+use super::{Coder, Counter, Mixer, Model, Tuning, slot, tree::Tree};
+
+/// Residues that must agree to propose an alignment. Fewer find more distant relatives, among more chance hits.
+const SEED: usize = 6;
+/// The index keeps a position in this many bits, beside a check. No part is longer.
+const POSITION_BITS: u32 = 24;
+/// The grades of [`Alignment::grade`].
+const GRADES: usize = 64;
+
+#[derive(Clone, Copy, Default)]
+struct Alignment {
+    /// The position of the residue that it predicts; 0 if there is no alignment.
+    at: usize,
+    /// Which of the last 32 residues agreed, the latest in the lowest bit.
+    hits: u32,
+}
+
+impl Alignment {
+    /// Aligns the end of `past` with what precedes `at`.
+    fn new(past: &[u8], at: usize) -> Self {
+        let pairs = past[at.saturating_sub(32)..at].iter().zip(&past[past.len() - at.min(32)..]);
+        Self { at, hits: pairs.fold(0, |hits, (earlier, later)| hits << 1 | u32::from(earlier == later)) }
+    }
+
+    /// Hits, with the latest counted twice.
+    fn score(self) -> u32 {
+        self.hits.count_ones() + (self.hits & 0xfff).count_ones()
+    }
+
+    fn grade(self) -> usize {
+        (self.score() as usize / 3) * 4 + (self.hits & 3) as usize
+    }
+}
+
+pub(crate) struct Residues;
+
+impl Model for Residues {
+    fn code(coder: &mut impl Coder, tree: &Tree, size: usize, symbols: &mut [u8]) {
+        let kind = (GRADES.max(size) * size * 4).next_power_of_two();
+        let tuning = Tuning { sets: GRADES * 4, weight: 18_000, rate: 2, memory: 255 };
+        let mut mixer = Mixer::new((4 * kind * size).min(symbols.len() * 16), tuning);
+        let mut index = vec![0u32; symbols.len().next_power_of_two().min(1 << 23)];
+        let mut repeats = [Counter::NEW; 4 * 33];
+        let [mut best, mut other] = [Alignment::default(); 2];
+        let (mut recent, mut proposal) = (0u64, (0, 0));
+        for at in 0..symbols.len() {
+            let predict = |alignment: Alignment| if alignment.at == 0 { 0 } else { symbols[alignment.at] };
+            let (first, second) = (predict(best), predict(other));
+            let support = usize::from(first == second) + 2 * usize::from(other.score() > 20);
+            // In a near copy, one question settles most residues.
+            let misses = best.hits.count_zeros() as usize;
+            let symbol = if misses <= 2 && repeats[misses * 4 + support].code(coder, symbols[at] == first) {
+                first
+            } else {
+                let (first, second) = (usize::from(first), usize::from(second));
+                let grade = if misses <= 2 { GRADES - 1 } else { best.grade() };
+                let contexts = [
+                    (grade * 4 + support) * size + first,
+                    kind + other.grade() * size + second,
+                    2 * kind + (first * size + second) * 4 + support,
+                    3 * kind + usize::from(recent as u8) * size + usize::from((recent >> 8) as u8),
+                ];
+                let slots = contexts.map(|context| context * size);
+                tree.symbol(coder, &mut mixer, &slots, |_| grade * 4 + support, symbols[at])
+            };
+            symbols[at] = symbol;
+            recent = recent << 8 | u64::from(symbol);
+            for (alignment, predicted) in [(&mut best, first), (&mut other, second)] {
+                if alignment.at != 0 {
+                    alignment.at += 1;
+                    alignment.hits = alignment.hits << 1 | u32::from(predicted == symbol);
+                }
+            }
+
+            // A proposal is taken up one residue late, which hides the wait for memory.
+            let (entry, check) = proposal;
+            let proposed = (entry & ((1 << POSITION_BITS) - 1)) as usize + 2;
+            if entry != 0 && entry >> POSITION_BITS == check && proposed != best.at && proposed != other.at {
+                let alignment = Alignment::new(&symbols[..=at], proposed);
+                if alignment.score() > other.score() {
+                    other = alignment;
+                }
+            }
+            if other.score() > best.score() {
+                (best, other) = (other, best);
+            }
+            let seed = recent << (64 - 8 * SEED);
+            let (place, check) = ((slot(0, seed) >> 4) & (index.len() - 1), (slot(1, seed) >> 23) as u32);
+            proposal = (std::mem::replace(&mut index[place], check << POSITION_BITS | at as u32), check);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_distant_relative_costs_little_more_than_its_substitutions() {
+        let mut rng = fastrand::Rng::with_seed(7);
+        let protein: Vec<_> = (0..40_000).map(|_| rng.u8(b'A'..b'U')).collect();
+        let relative =
+            protein.iter().map(|&residue| if rng.u8(..10) == 0 { rng.u8(b'A'..b'U') } else { residue });
+        let both: Vec<_> = protein.iter().copied().chain(relative).collect();
+        // The substitutions hold 0.86 bits a residue, or 4,300 bytes.
+        assert!(Residues::encode(&both).len() < Residues::encode(&protein).len() + 5500);
+    }
+}

@@ -1,0 +1,141 @@
+//! Three guesses at the next byte: from the longest repeat, from earlier in the line, and from the line before.
+
+use super::template::Template;
+use crate::entropy::{Counter, slot};
+
+/// Agreement is counted up to this length.
+const LONG: usize = 32;
+
+/// The guess that has been right most often in its present state.
+pub(super) struct Guess {
+    pub(super) byte: u8,
+    /// What each of the three says.
+    pub(super) all: [u8; 3],
+    /// Each one's state, below 16.
+    states: [usize; 3],
+    /// The three states together.
+    pub(super) state: u64,
+    /// Which of the three agree with `byte`, one bit each.
+    pub(super) support: u64,
+    /// The state of the guess from within the line.
+    pub(super) in_line: u64,
+    /// Which guess it is and its state, below 48.
+    pub(super) set: usize,
+}
+
+/// An earlier place where the last `len` bytes occur too, and so what followed them there.
+#[derive(Clone, Copy, Default)]
+struct Repeat {
+    at: usize,
+    len: usize,
+}
+
+impl Repeat {
+    #[inline]
+    fn follow(&mut self, right: bool) {
+        *self =
+            if right && self.len > 0 { Self { at: self.at + 1, len: self.len + 1 } } else { Self::default() };
+    }
+
+    /// Moves to `at` if more of the text agrees there.
+    #[inline]
+    fn consider(&mut self, text: &[u8], at: usize) {
+        if at != self.at {
+            let len =
+                text[..at].iter().rev().zip(text.iter().rev()).take(LONG).take_while(|(a, b)| a == b).count();
+            if len > self.len {
+                *self = Self { at, len };
+            }
+        }
+    }
+
+    #[inline]
+    fn grade(self) -> usize {
+        match self.len {
+            len @ ..8 => len,
+            len => 6 + (len.min(LONG + 4) / 4),
+        }
+    }
+}
+
+pub(super) struct Guesses {
+    longest: Repeat,
+    in_line: Repeat,
+    template: Template,
+    /// Where each context of 3, 6 and 16 bytes last ended.
+    index: Vec<u32>,
+    /// The same for one byte, and for a hash of two.
+    near: [[u32; 256]; 2],
+    /// The eight bytes before the last eight.
+    older: u64,
+    line_start: usize,
+    trust: [[Counter; 16]; 3],
+}
+
+impl Guesses {
+    pub(super) fn new(len: usize) -> Self {
+        Self {
+            longest: Repeat::default(),
+            in_line: Repeat::default(),
+            template: Template::default(),
+            index: vec![0; (2 * len).min(1 << 16).max(len / 4).next_power_of_two()],
+            near: [[0; 256]; 2],
+            older: 0,
+            line_start: 0,
+            trust: [[Counter::NEW; 16]; 3],
+        }
+    }
+
+    #[inline]
+    pub(super) fn best(&self, text: &[u8]) -> Guess {
+        let says = |repeat: Repeat| if repeat.len == 0 { 0 } else { text[repeat.at] };
+        let all = [says(self.longest), says(self.in_line), self.template.expected()];
+        let states = [self.longest.grade(), self.in_line.grade(), usize::from(self.template.hits & 15)];
+        let trust = |which: usize| self.trust[which][states[which]].chance();
+        let better = |a, b| if trust(b) > trust(a) { b } else { a };
+        let which = better(better(2, 0), 1);
+        let byte = all[which];
+        Guess {
+            byte,
+            all,
+            states,
+            state: (states[0] << 8 | states[1].min(4) << 4 | states[2] & 3) as u64,
+            support: all.into_iter().fold(0, |support, other| support << 1 | u64::from(other == byte)),
+            in_line: states[1].min(4) as u64,
+            set: which * 16 + states[which],
+        }
+    }
+
+    /// Learns from the last byte of `text`. `recent` holds its last eight.
+    #[inline]
+    pub(super) fn push(&mut self, text: &[u8], recent: u64, guess: &Guess) {
+        let (byte, end) = (recent as u8, text.len());
+        for which in 0..3 {
+            self.trust[which][guess.states[which]].update(guess.all[which] == byte, u8::MAX);
+        }
+        self.longest.follow(guess.all[0] == byte);
+        self.in_line.follow(guess.all[1] == byte);
+        self.template.push(byte);
+
+        self.older = self.older << 8 | end.checked_sub(9).map_or(0, |at| text[at].into());
+        let sixteen = recent ^ self.older.wrapping_mul(0x2545_f491_4f6c_dd1d);
+        for (order, context) in [(16, sixteen), (6, recent << 16), (3, recent << 40)] {
+            let place = (slot(order, context) >> 4) & (self.index.len() - 1);
+            if self.longest.len < order.into() {
+                self.longest.consider(text, self.index[place] as usize);
+            }
+            self.index[place] = end as u32;
+        }
+        let pair = byte ^ ((recent >> 8) as u8).wrapping_mul(37);
+        for (order, context) in [(2, pair), (1, byte)] {
+            let at = std::mem::replace(&mut self.near[order - 1][usize::from(context)], end as u32) as usize;
+            if self.in_line.len < order && at > self.line_start {
+                self.in_line.consider(text, at);
+            }
+        }
+        if byte == b'\n' {
+            self.template.start_after(&text[self.line_start..]);
+            (self.line_start, self.in_line) = (end, Repeat::default());
+        }
+    }
+}

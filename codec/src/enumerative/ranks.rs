@@ -1,0 +1,67 @@
+//! Ranks in the range coder, where one of N costs log2 N bits, fractions included.
+
+use malachite::{Natural, base::num::logic::traits::SignificantBits};
+
+use super::{permutation, vector};
+use crate::{
+    Error, Result,
+    entropy::{Coder, Decoder, Encoder},
+};
+
+/// For ranks below `total`: how many low bits go as they are, and how many values the bits above them take.
+fn split(total: &Natural) -> (u64, usize) {
+    let last = total - Natural::from(1u8);
+    let low_bits = last.significant_bits().saturating_sub(16);
+    (low_bits, small(&(last >> low_bits)) + 1)
+}
+
+fn small(number: &Natural) -> usize {
+    usize::try_from(number).expect("it has at most 16 bits")
+}
+
+/// The width of each 64-bit word of `bits` bits, the lowest first.
+fn widths(bits: u64) -> impl Iterator<Item = u32> {
+    (0..bits).step_by(64).map(move |done| (bits - done).min(64) as u32)
+}
+
+fn write(encoder: &mut Encoder, rank: &Natural, total: &Natural) {
+    let (low_bits, heads) = split(total);
+    encoder.uniform(heads, small(&(rank >> low_bits)));
+    for (width, word) in widths(low_bits).zip(rank.limbs().chain(std::iter::repeat(0))) {
+        encoder.raw(width, word);
+    }
+}
+
+fn read(decoder: &mut Decoder, total: &Natural) -> Result<Natural> {
+    let (low_bits, heads) = split(total);
+    let head = Natural::from(decoder.uniform(heads, 0)) << low_bits;
+    let rank =
+        head + Natural::from_owned_limbs_asc(widths(low_bits).map(|width| decoder.raw(width, 0)).collect());
+    if rank < *total { Ok(rank) } else { Err(Error::Damaged("a rank is out of range")) }
+}
+
+pub(crate) fn write_permutation(
+    encoder: &mut Encoder,
+    symbols: impl Iterator<Item = usize>,
+    counts: &[usize],
+) {
+    let total = permutation::count(counts);
+    write(encoder, &permutation::rank_among(symbols, counts, total.clone()), &total);
+}
+
+pub(crate) fn read_permutation(decoder: &mut Decoder, counts: &[usize], symbols: &mut Vec<u8>) -> Result<()> {
+    let total = permutation::count(counts);
+    permutation::unrank_among(read(decoder, &total)?, counts, total, |symbol| symbols.push(symbol as u8));
+    Ok(())
+}
+
+pub(super) fn write_vector(encoder: &mut Encoder, counts: &[usize]) {
+    write(encoder, &vector::rank(counts), &vector::count(counts.len(), counts.iter().sum()));
+}
+
+pub(super) fn read_vector(decoder: &mut Decoder, dimension: usize, sum: usize) -> Result<Vec<usize>> {
+    if dimension == 0 && sum > 0 {
+        return Err(Error::Damaged("a block has symbols outside its alphabet"));
+    }
+    vector::unrank(&read(decoder, &vector::count(dimension, sum))?, dimension, sum)
+}
