@@ -1,5 +1,7 @@
 //! Logistic mixing of adaptive bit counters, in integers.
 
+use std::hint::select_unpredictable;
+
 use super::Coder;
 
 /// Log-odds are natural logarithms in units of 1/256, kept within this bound.
@@ -36,49 +38,58 @@ static STRETCH: [i16; 4096] = {
     table
 };
 
-/// For a counter that has seen n bits: its step, 65536 / (n + 1.5), and its grade of confidence.
-static EXPERIENCE: [(u16, u8); 256] = {
-    let mut table = [(0, 0); 256];
+/// For a counter that has seen n bits: its step, 65536 / (n + 1.5), with its grade of confidence in the low two bits.
+static EXPERIENCE: [u16; 256] = {
+    let mut table = [0; 256];
     let mut seen = 0;
     while seen < 256 {
-        table[seen] =
-            ((131_072 / (2 * seen + 3)) as u16, (seen > 1) as u8 + (seen > 3) as u8 + (seen > 14) as u8);
+        let grade = (seen > 1) as u16 + (seen > 3) as u16 + (seen > 14) as u16;
+        table[seen] = (131_072 / (2 * seen + 3)) as u16 & !3 | grade;
         seen += 1;
     }
     table
 };
 
 /// The chance that the next bit in some context is set.
+///
+/// From the top: 16 bits of chance, a check that tells apart the contexts that share a place in a table, and the
+/// number of bits seen. One word moves through the processor much faster than three fields.
 #[derive(Clone, Copy)]
-#[repr(align(4))]
-pub(crate) struct Counter {
-    chance: u16,
-    seen: u8,
-    /// Tells apart the contexts that share a place in a table.
-    check: u8,
-}
+pub(crate) struct Counter(u32);
 
 impl Counter {
-    pub(crate) const NEW: Self = Self { chance: 1 << 15, seen: 0, check: 0 };
+    pub(crate) const NEW: Self = Self(1 << 31);
 
+    #[inline(always)]
     pub(crate) fn chance(self) -> u16 {
-        self.chance
+        (self.0 >> 16) as u16
+    }
+
+    #[inline(always)]
+    fn experience(self) -> u32 {
+        EXPERIENCE[usize::from(self.0 as u8)].into()
+    }
+
+    /// This counter if it has this check, and otherwise a new one that has.
+    #[inline(always)]
+    fn claim(self, check: usize) -> Self {
+        let check = (check as u32) << 8 & 0xff00;
+        Self(select_unpredictable(self.0 & 0xff00 == check, self.0, Self::NEW.0 | check))
     }
 
     /// Learns from `bit`, giving the past the weight of at most `memory` bits.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn update(&mut self, bit: bool, memory: u8) {
-        let flip = u16::from(bit).wrapping_neg();
-        let error = u32::from(self.chance ^ flip);
-        let step = (error * u32::from(EXPERIENCE[usize::from(self.seen)].0)).div_ceil(1 << 16);
-        self.chance = (error - step) as u16 ^ flip;
-        self.seen += u8::from(self.seen < memory);
+        let flip = u32::from(bit).wrapping_neg() << 16;
+        let error = self.0 ^ flip;
+        let step = ((error >> 16) * self.experience() + 0xffff) & !0xffff;
+        self.0 = ((error - step) ^ flip) + u32::from((self.0 as u8) < memory);
     }
 
     /// Codes `bit` by this counter alone.
     #[inline]
     pub(crate) fn code(&mut self, coder: &mut impl Coder, bit: bool) -> bool {
-        let bit = coder.bit(u32::from(self.chance).clamp(16, 65520), bit);
+        let bit = coder.bit(u32::from(self.chance()).clamp(16, 65520), bit);
         self.update(bit, u8::MAX);
         bit
     }
@@ -127,13 +138,9 @@ impl<const N: usize> Mixer<N> {
     /// The counter at `place`, started afresh if another context had it.
     #[inline]
     pub(crate) fn counter(&mut self, place: usize) -> &mut Counter {
-        let (check, mask) = ((place >> self.bits) as u8, self.counters.len() - 1);
+        let mask = self.counters.len() - 1;
         let counter = &mut self.counters[place & mask];
-        *counter = std::hint::select_unpredictable(
-            counter.check == check,
-            *counter,
-            Counter { check, ..Counter::NEW },
-        );
+        *counter = counter.claim(place >> self.bits);
         counter
     }
 
@@ -149,28 +156,23 @@ impl<const N: usize> Mixer<N> {
     ) -> bool {
         let (table, weights) = (&mut self.counters[..], &mut self.weights[set]);
         let Some(mask) = table.len().checked_sub(1) else { unreachable!("the table is never empty") };
-        let (mut counters, mut odds, mut grades, mut sum) = ([Counter::NEW; N], [0; N], [0; N], 0);
+        let (table, Tuning { rate, memory, .. }) = (&mut table[..=mask], self.tuning);
+        let (mut counters, mut odds, mut sum) = ([Counter::NEW; N], [0; N], 0);
+        let grade = |counter: Counter| counter.experience() as usize & 3;
         for input in 0..N {
             let place = slots[input] + node;
-            let (found, check) = (table[place & mask], (place >> self.bits) as u8);
-            let counter = std::hint::select_unpredictable(
-                found.check == check,
-                found,
-                Counter { check, ..Counter::NEW },
-            );
-            counters[input] = counter;
-            odds[input] = i32::from(STRETCH[usize::from(counter.chance >> 4)]);
-            grades[input] = usize::from(EXPERIENCE[usize::from(counter.seen)].1 & 3);
-            sum += i64::from(odds[input]) * i64::from(weights[input][grades[input]]);
+            counters[input] = table[place & mask].claim(place >> self.bits);
+            odds[input] = i32::from(STRETCH[usize::from(counters[input].chance() >> 4)]);
+            sum += i64::from(odds[input]) * i64::from(weights[input][grade(counters[input])]);
         }
         let mixed = (sum >> 16).clamp((-MAX_ODDS).into(), MAX_ODDS.into());
         let chance = SQUASH[(mixed + 2048) as usize];
         let bit = coder.bit(chance.into(), bit);
-        let error = (((i32::from(bit) << 16) - i32::from(chance)) * self.tuning.rate) >> 4;
+        let error = (((i32::from(bit) << 16) - i32::from(chance)) * rate) >> 4;
         for input in 0..N {
-            let weight = &mut weights[input][grades[input]];
+            let weight = &mut weights[input][grade(counters[input])];
             *weight = weight.wrapping_add((odds[input] * error + (1 << 13)) >> 14);
-            counters[input].update(bit, self.tuning.memory);
+            counters[input].update(bit, memory);
             table[(slots[input] + node) & mask] = counters[input];
         }
         bit

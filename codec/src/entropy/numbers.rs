@@ -25,7 +25,7 @@ fn tokens(mut bytes: &[u8]) -> impl Iterator<Item = (u8, u64)> {
         let value = digits.iter().rev().fold(0, |value, &byte| value << 7 | u64::from(byte & 0x7f));
         Some(match last {
             None => (STRAY, value),
-            Some(_) if value < EXACT.into() => (first, value),
+            Some(_) if value < u64::from(EXACT) => (first, value),
             Some(_) => {
                 (EXACT + 4 * (value.ilog2() as u8 - 6) + (value >> (value.ilog2() - 2) & 3) as u8, value)
             }

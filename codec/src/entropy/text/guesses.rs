@@ -40,7 +40,8 @@ impl Repeat {
     /// Moves to `at` if more of the text agrees there.
     #[inline]
     fn consider(&mut self, text: &[u8], at: usize) {
-        if at != self.at {
+        // Two contexts of the latest byte may share a place in the index, which then names the end itself.
+        if at != self.at && at < text.len() {
             let len =
                 text[..at].iter().rev().zip(text.iter().rev()).take(LONG).take_while(|(a, b)| a == b).count();
             if len > self.len {
@@ -121,7 +122,7 @@ impl Guesses {
         let sixteen = recent ^ self.older.wrapping_mul(0x2545_f491_4f6c_dd1d);
         for (order, context) in [(16, sixteen), (6, recent << 16), (3, recent << 40)] {
             let place = (slot(order, context) >> 4) & (self.index.len() - 1);
-            if self.longest.len < order.into() {
+            if self.longest.len < usize::from(order) {
                 self.longest.consider(text, self.index[place] as usize);
             }
             self.index[place] = end as u32;
