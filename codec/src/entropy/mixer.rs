@@ -98,9 +98,9 @@ impl Counter {
 /// The slot of a context, by hashing. `kind` keeps a model's kinds of context apart.
 #[inline]
 pub(crate) fn slot(kind: u8, context: u64) -> usize {
-    const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
-    let mixed = context.wrapping_add(u64::from(kind) << 56 | 1).wrapping_mul(GOLDEN);
-    ((mixed ^ mixed >> 32).wrapping_mul(GOLDEN) >> 33) as usize & !15
+    const GOLDEN: u128 = 0x9e37_79b9_7f4a_7c15;
+    let product = u128::from(context ^ (u64::from(kind) + 1).wrapping_mul(0x2545_f491_4f6c_dd1d)) * GOLDEN;
+    ((product as u64 ^ (product >> 40) as u64) >> 33) as usize
 }
 
 /// How a model's mixer learns.

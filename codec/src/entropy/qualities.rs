@@ -20,8 +20,8 @@ impl Model for Qualities {
                 CONTEXTS + last * 64 + (far >> 8),
                 2 * CONTEXTS + (near >> 8) * 64 + (second + third) / 2,
             ];
-            *symbol =
-                tree.symbol(coder, &mut mixer, &contexts.map(|context| context * size), |node| node, *symbol);
+            let slots = contexts.map(|context| context * size);
+            *symbol = tree.walk(|node| mixer.bit(coder, &slots, node.into(), node.into(), *symbol >= node));
             [last, second, third] = [usize::from(*symbol).min(63), last, second];
             near = (3 * near + (last << 8)) / 4;
             far = (31 * far + (last << 8)) / 32;

@@ -66,7 +66,9 @@ impl Model for Residues {
                     3 * kind + usize::from(recent as u8) * size + usize::from((recent >> 8) as u8),
                 ];
                 let slots = contexts.map(|context| context * size);
-                tree.symbol(coder, &mut mixer, &slots, |_| grade * 4 + support, symbols[at])
+                tree.walk(|node| {
+                    mixer.bit(coder, &slots, node.into(), grade * 4 + support, symbols[at] >= node)
+                })
             };
             symbols[at] = symbol;
             recent = recent << 8 | u64::from(symbol);
@@ -89,8 +91,8 @@ impl Model for Residues {
             if other.score() > best.score() {
                 (best, other) = (other, best);
             }
-            let seed = recent << (64 - 8 * SEED);
-            let (place, check) = ((slot(0, seed) >> 4) & (index.len() - 1), (slot(1, seed) >> 23) as u32);
+            let seed = recent & ((1 << (8 * SEED)) - 1);
+            let (place, check) = (slot(0, seed) & (index.len() - 1), (slot(0, seed) >> 23) as u32);
             proposal = (std::mem::replace(&mut index[place], check << POSITION_BITS | at as u32), check);
         }
     }

@@ -6,15 +6,29 @@
 mod guesses;
 mod template;
 
+use std::sync::LazyLock;
+
 use guesses::{Guess, Guesses};
 
-use super::{Coder, Counter, Decoder, Encoder, Mixer, Tuning, slot};
+use super::{Coder, Counter, Decoder, Encoder, Mixer, Tuning, slot, tree::Tree};
 use crate::Result;
 
 /// A guess that has held this often in its context, of 65536, is not worth mixing. Lower is quicker and larger.
-const SURE: u16 = 64_000;
+const SURE: u16 = 62_000;
 const GUESS_SETS: usize = 48;
-const TUNING: Tuning = Tuning { sets: GUESS_SETS + 16, weight: 17_000, rate: 6, memory: 255 };
+const TUNING: Tuning = Tuning { sets: GUESS_SETS + 16, weight: 19_000, rate: 6, memory: 255 };
+
+/// Spells the bytes that are common in headers with few questions, which also makes them cheap in a short stream.
+static SPELLING: LazyLock<Tree> = LazyLock::new(|| {
+    Tree::fixed(&std::array::from_fn(|byte| match byte as u8 {
+        b'0'..=b'9' | b' ' => 800,
+        b'a' | b'c' | b'e' | b'i' | b'l' | b'n' | b'o' | b'r' | b's' | b't' => 500,
+        b'a'..=b'z' | b'\n' => 200,
+        b'A'..=b'Z' | b'_' | b'-' | b'.' => 140,
+        b'!'..=b'~' | b'\t' => 25,
+        _ => 1,
+    }))
+});
 
 pub(crate) fn encode(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = Encoder::new();
@@ -94,8 +108,9 @@ struct Model {
     text: Vec<u8>,
     contexts: Contexts,
     guesses: Guesses,
-    mixer: Mixer<7>,
-    sure: [Counter; GUESS_SETS],
+    mixer: Mixer<6>,
+    /// By the grade of the longest repeat, and by how far above [`SURE`] its context is.
+    sure: [[Counter; 16]; 16],
 }
 
 impl Model {
@@ -105,79 +120,81 @@ impl Model {
             contexts: Contexts::default(),
             guesses: Guesses::new(len),
             mixer: Mixer::new((len * 16).min(1 << 18).max(len), TUNING),
-            sure: [Counter::NEW; GUESS_SETS],
+            sure: [[Counter::NEW; 16]; 16],
         }
     }
 
     #[inline]
     fn code(&mut self, coder: &mut impl Coder, byte: u8) {
-        let guess = self.guesses.best(&self.text);
-        let byte =
-            if self.is_right(coder, &guess, byte) { guess.byte } else { self.spell(coder, &guess, byte) };
+        let (expected, grade) = self.guesses.repeated(&self.text);
+        let long = slot(0, self.contexts.order(6) << 8 | u64::from(expected));
+        let counter = self.mixer.counter(long);
+        let sure = counter.chance() > SURE;
+        if sure {
+            let right =
+                self.sure[grade][usize::from(counter.chance() - SURE) >> 9].code(coder, byte == expected);
+            counter.update(right, TUNING.memory);
+            if right {
+                self.text.push(expected);
+                self.contexts.push(expected);
+                return self.guesses.follow(&self.text, self.contexts.recent);
+            }
+        }
+        let mut guess = self.guesses.best(&self.text);
+        let byte = if sure {
+            guess.byte = expected;
+            self.spell(coder, &guess, byte)
+        } else if self.is_right(coder, &guess, byte) {
+            guess.byte
+        } else {
+            self.spell(coder, &guess, byte)
+        };
         self.text.push(byte);
         self.contexts.push(byte);
-        self.guesses.push(&self.text, self.contexts.recent, &guess);
+        self.guesses.learn(&self.text, self.contexts.recent, &guess);
     }
 
     #[inline]
     fn is_right(&mut self, coder: &mut impl Coder, guess: &Guess, byte: u8) -> bool {
-        let (contexts, right) = (&self.contexts, byte == guess.byte);
-        // One question is asked in each context, so these slots need no room after them.
-        let with_guess = |kind, context: u64| {
-            slot(kind, context << 8 | u64::from(guess.byte)) + usize::from(guess.byte & 15)
-        };
-        let long = with_guess(0, contexts.order(6));
-        let counter = self.mixer.counter(long);
-        if counter.chance() > SURE {
-            let right = self.sure[guess.set].code(coder, right);
-            counter.update(right, TUNING.memory);
-            return right;
-        }
+        let contexts = &self.contexts;
+        let with_guess = |kind, context: u64| slot(kind, context << 8 | u64::from(guess.byte));
         let slots = [
-            long,
-            with_guess(1, contexts.order(1) << 8 | guess.support),
-            with_guess(2, contexts.order(3)),
-            with_guess(3, contexts.word ^ contexts.previous_word << 3),
-            with_guess(4, contexts.topic ^ contexts.order(3) << 20),
-            slot(5, contexts.place() << 16 | guess.support << 8 | guess.set as u64 / 16),
-            slot(6, guess.state << 8 | guess.support),
+            with_guess(0, contexts.order(6)),
+            with_guess(1, contexts.order(2) << 8 | guess.support),
+            with_guess(2, contexts.word ^ contexts.previous_word << 3),
+            with_guess(3, contexts.topic ^ contexts.order(3) << 20),
+            slot(4, contexts.place() << 16 | guess.support << 8 | (guess.set as u64 / 16)),
+            slot(5, guess.state << 8 | guess.support),
         ];
-        self.mixer.bit(coder, &slots, 0, guess.set, right)
+        self.mixer.bit(coder, &slots, 0, guess.set, byte == guess.byte)
     }
 
     fn spell(&mut self, coder: &mut impl Coder, guess: &Guess, byte: u8) -> u8 {
         let contexts = &self.contexts;
-        let contexts = [
-            contexts.shape & 0xff,
-            contexts.order(1),
-            contexts.order(3),
-            contexts.word ^ contexts.previous_word << 3,
-            if contexts.word_len == 0 { contexts.topic ^ contexts.order(2) << 20 } else { contexts.word },
-            contexts.place(),
+        let mut slots = [
+            slot(8, contexts.order(1)),
+            slot(9, contexts.order(3)),
+            slot(10, contexts.word ^ contexts.previous_word << 3),
+            slot(
+                11,
+                if contexts.word_len == 0 { contexts.topic ^ contexts.order(2) << 20 } else { contexts.word },
+            ),
+            slot(12, contexts.place()),
+            0,
         ];
-        let mut known = 1;
-        for nibble in [4, 0] {
-            let mut slots = [0; 7];
-            for (input, context) in contexts.into_iter().enumerate() {
-                slots[input] = slot(8 + input as u8, context << 8 | known as u64);
-            }
-            let mut node = 1;
-            for digit in (nibble..nibble + 4).rev() {
-                // What each guess says of this bit: nothing, once it has been contradicted.
-                let says = |byte: u8| {
-                    let path = (usize::from(byte) | 256) >> digit;
-                    if path >> 1 == known { 2 + (path & 1) } else { 0 }
-                };
-                let votes =
-                    guess.all.into_iter().fold(says(guess.byte), |votes, byte| votes << 2 | says(byte));
-                // The mixer adds the node to every slot, and this context is the same for all nodes.
-                slots[6] = slot(7, (votes << 8 | digit << 4) as u64 | guess.in_line) + 16 - node;
-                let set = GUESS_SETS + digit + 8 * usize::from(votes != 0);
-                let bit = usize::from(self.mixer.bit(coder, &slots, node, set, byte >> digit & 1 == 1));
-                (known, node) = (known << 1 | bit, node << 1 | bit);
-            }
-        }
-        known as u8
+        // One bit for each guess that the answers so far have not ruled out.
+        let (guesses, mut alive, mut depth) = ([guess.all[0], guess.all[1], guess.all[2], guess.byte], 15, 0);
+        SPELLING.walk(|node| {
+            let above = guesses.iter().fold(0, |above, &byte| above << 1 | usize::from(byte >= node));
+            // The mixer adds the node to every slot, and this context is the same for all nodes.
+            let votes = ((guess.in_line * 8 + depth) * 16 + alive) * 16 + (above & alive);
+            slots[5] = 256 + votes - usize::from(node);
+            let set = GUESS_SETS + depth + 8 * usize::from(alive != 0);
+            let bit = self.mixer.bit(coder, &slots, node.into(), set, byte >= node);
+            alive &= if bit { above } else { !above };
+            depth = (depth + 1).min(7);
+            bit
+        })
     }
 }
 

@@ -31,19 +31,17 @@ impl Tree {
         node as u8
     }
 
-    /// Codes `symbol` in the contexts `slots`, with the weights that `set` picks for each node.
+    /// The tree over all bytes for these weights, which both sides know.
+    pub(super) fn fixed(weights: &[usize; 256]) -> Self {
+        Self::code(&mut Encoder::new(), weights)
+    }
+
+    /// Finds a symbol by asking, at each node on the way, whether it is at least that node.
     #[inline(always)]
-    pub(super) fn symbol<const N: usize>(
-        &self,
-        coder: &mut impl Coder,
-        mixer: &mut Mixer<N>,
-        slots: &[usize; N],
-        set: impl Fn(usize) -> usize,
-        symbol: u8,
-    ) -> u8 {
+    pub(super) fn walk(&self, mut is_at_least: impl FnMut(u8) -> bool) -> u8 {
         let (mut node, mut least) = (self.root, 0);
         while node != 0 {
-            let above = mixer.bit(coder, slots, node.into(), set(node.into()), symbol >= node);
+            let above = is_at_least(node);
             least = if above { node } else { least };
             node = self.children[usize::from(node)][usize::from(above)];
         }

@@ -18,7 +18,7 @@ pub(super) struct Guess {
     /// Which of the three agree with `byte`, one bit each.
     pub(super) support: u64,
     /// The state of the guess from within the line.
-    pub(super) in_line: u64,
+    pub(super) in_line: usize,
     /// Which guess it is and its state, below 48.
     pub(super) set: usize,
 }
@@ -32,9 +32,15 @@ struct Repeat {
 
 impl Repeat {
     #[inline]
-    fn follow(&mut self, right: bool) {
-        *self =
-            if right && self.len > 0 { Self { at: self.at + 1, len: self.len + 1 } } else { Self::default() };
+    fn says(self, text: &[u8]) -> u8 {
+        if self.len == 0 { 0 } else { text[self.at] }
+    }
+
+    /// Moves past the last byte of `text`, or gives up if that is not what it said.
+    #[inline]
+    fn follow(&mut self, text: &[u8]) {
+        let right = (self.len > 0) & (text[self.at] == text[text.len() - 1]);
+        *self = Self { at: (self.at + 1) * usize::from(right), len: (self.len + 1) * usize::from(right) };
     }
 
     /// Moves to `at` if more of the text agrees there.
@@ -67,8 +73,7 @@ pub(super) struct Guesses {
     index: Vec<u32>,
     /// The same for one byte, and for a hash of two.
     near: [[u32; 256]; 2],
-    /// The eight bytes before the last eight.
-    older: u64,
+
     line_start: usize,
     trust: [[Counter; 16]; 3],
 }
@@ -81,16 +86,21 @@ impl Guesses {
             template: Template::default(),
             index: vec![0; (2 * len).min(1 << 16).max(len / 4).next_power_of_two()],
             near: [[0; 256]; 2],
-            older: 0,
+
             line_start: 0,
             trust: [[Counter::NEW; 16]; 3],
         }
     }
 
+    /// What the longest repeat says, and its grade, below 16.
+    #[inline]
+    pub(super) fn repeated(&self, text: &[u8]) -> (u8, usize) {
+        (self.longest.says(text), self.longest.grade())
+    }
+
     #[inline]
     pub(super) fn best(&self, text: &[u8]) -> Guess {
-        let says = |repeat: Repeat| if repeat.len == 0 { 0 } else { text[repeat.at] };
-        let all = [says(self.longest), says(self.in_line), self.template.expected()];
+        let all = [self.longest.says(text), self.in_line.says(text), self.template.expected()];
         let states = [self.longest.grade(), self.in_line.grade(), usize::from(self.template.hits & 15)];
         let trust = |which: usize| self.trust[which][states[which]].chance();
         let better = |a, b| if trust(b) > trust(a) { b } else { a };
@@ -102,41 +112,48 @@ impl Guesses {
             states,
             state: (states[0] << 8 | states[1].min(4) << 4 | states[2] & 3) as u64,
             support: all.into_iter().fold(0, |support, other| support << 1 | u64::from(other == byte)),
-            in_line: states[1].min(4) as u64,
+            in_line: states[1].min(4),
             set: which * 16 + states[which],
         }
     }
 
-    /// Learns from the last byte of `text`. `recent` holds its last eight.
+    /// Moves past the last byte of `text`, which came as no surprise. `recent` holds its last eight.
     #[inline]
-    pub(super) fn push(&mut self, text: &[u8], recent: u64, guess: &Guess) {
+    pub(super) fn follow(&mut self, text: &[u8], recent: u64) {
         let (byte, end) = (recent as u8, text.len());
-        for which in 0..3 {
-            self.trust[which][guess.states[which]].update(guess.all[which] == byte, u8::MAX);
-        }
-        self.longest.follow(guess.all[0] == byte);
-        self.in_line.follow(guess.all[1] == byte);
+        self.longest.follow(text);
+        self.in_line.follow(text);
         self.template.push(byte);
-
-        self.older = self.older << 8 | end.checked_sub(9).map_or(0, |at| text[at].into());
-        let sixteen = recent ^ self.older.wrapping_mul(0x2545_f491_4f6c_dd1d);
-        for (order, context) in [(16, sixteen), (6, recent << 16), (3, recent << 40)] {
-            let place = (slot(order, context) >> 4) & (self.index.len() - 1);
-            if self.longest.len < usize::from(order) {
-                self.longest.consider(text, self.index[place] as usize);
-            }
-            self.index[place] = end as u32;
-        }
-        let pair = byte ^ ((recent >> 8) as u8).wrapping_mul(37);
-        for (order, context) in [(2, pair), (1, byte)] {
+        for (order, context) in [(2, byte ^ ((recent >> 8) as u8).wrapping_mul(37)), (1, byte)] {
             let at = std::mem::replace(&mut self.near[order - 1][usize::from(context)], end as u32) as usize;
-            if self.in_line.len < order && at > self.line_start {
-                self.in_line.consider(text, at);
+            if (self.in_line.len < order) & (at > self.line_start) {
+                self.in_line = Repeat { at, len: order };
             }
         }
         if byte == b'\n' {
             self.template.start_after(&text[self.line_start..]);
             (self.line_start, self.in_line) = (end, Repeat::default());
+        }
+    }
+
+    /// Does the same for a byte that took a `guess`, and looks for a longer repeat.
+    #[inline]
+    pub(super) fn learn(&mut self, text: &[u8], recent: u64, guess: &Guess) {
+        for which in 0..3 {
+            self.trust[which][guess.states[which]].update(guess.all[which] == recent as u8, u8::MAX);
+        }
+        self.follow(text, recent);
+        let older = text
+            .last_chunk::<16>()
+            .and_then(|last| last.first_chunk())
+            .map_or(0, |older| u64::from_le_bytes(*older));
+        let sixteen = recent ^ older.wrapping_mul(0x2545_f491_4f6c_dd1d);
+        for (order, context) in [(16, sixteen), (6, recent << 16), (3, recent << 40)] {
+            let place = slot(order, context) & (self.index.len() - 1);
+            if self.longest.len < usize::from(order) {
+                self.longest.consider(text, self.index[place] as usize);
+            }
+            self.index[place] = text.len() as u32;
         }
     }
 }
