@@ -2,18 +2,18 @@
 
 pub mod autocorrelation;
 mod bits;
-pub mod chunk;
 pub mod bwt;
+pub mod chunk;
 mod codecs;
 mod entropy;
 pub mod enumerative;
 mod error;
 pub mod fingerprint;
-mod level;
-mod sampling;
 pub mod grammar;
 mod level;
+mod level;
 mod parts;
+mod sampling;
 pub mod stream;
 
 pub use codecs::Codec;

@@ -9,6 +9,8 @@ use crate::{Codec, Level, codecs::zstd_at};
 const TINY: usize = 4;
 /// Below this length zstd's frame outweighs what it finds.
 const FRAMED: usize = 48;
+/// Up to this length a stream of numbers is tried as text too, which takes about 100 µs.
+const BUNDLE: usize = 512;
 /// Up to this length, trying one more codec takes less time than handing it to another thread.
 const SHORT: usize = 4 << 10;
 /// Up to this length a codec is tried on the whole stream. Beyond, the slow ones must first win on a sample this long.
@@ -45,6 +47,8 @@ fn usual(len: usize, class: StreamClass, level: Level) -> Vec<Codec> {
         (StreamClass::Text, _) => vec![Codec::Text],
         (StreamClass::Qualities, _) => vec![Codec::Order0, Codec::Qualities],
         (StreamClass::Residues, _) => vec![Codec::Order0, Codec::Residues],
+        // A short stream of numbers may be a bundle that holds a header too.
+        _ if len <= BUNDLE => vec![Codec::Order0, Codec::Numbers, Codec::Text],
         _ => vec![Codec::Order0, Codec::Numbers],
     };
     codecs.extend((len >= FRAMED).then_some(Codec::Zstd));
