@@ -11,7 +11,6 @@ mod error;
 pub mod fingerprint;
 pub mod grammar;
 mod level;
-mod level;
 mod parts;
 mod sampling;
 pub mod stream;
