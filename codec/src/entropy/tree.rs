@@ -1,6 +1,6 @@
 //! Codes symbols as paths in a binary tree that keeps their order and gives frequent ones short paths.
 
-use super::{Alphabet, Coder, Decoder, Encoder, Mixer, histogram};
+use super::{Alphabet, Coder, Decoder, Encoder, histogram};
 use crate::Result;
 
 /// Node `n` asks whether the symbol is at least `n`. As a child, 0 stands for a leaf.
