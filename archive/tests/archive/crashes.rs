@@ -1,0 +1,101 @@
+//! A real process fills a store, and is killed or runs out of room.
+
+use std::io::{BufRead, BufReader};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+
+use histone_archive::{ChunkId, Destination, Note, Place, Result, Store};
+use histone_codec::fingerprint::Fingerprint;
+
+use crate::fixture::*;
+
+const STORE: &str = "HISTONE_TEST_STORE";
+
+/// Index entries for each sample: enough for runs of many pages, and merges.
+fn prints(sample: u64) -> Vec<Fingerprint> {
+    let mut random = fastrand::Rng::with_seed(sample);
+    (0..2000).map(|_| Fingerprint(random.u64(..))).collect()
+}
+
+/// Commits one more sample, with a note of the count, and gives the count.
+fn add_next(store: &Store) -> Result<u64> {
+    let number = store.reader().samples()?.len() as u64;
+    let mut sample = code(store, &number.to_string(), &genome(number, 1200), None)?;
+    let place = Place { chunk: ChunkId::new(0), at: number as u32 };
+    sample.chunks[0].entries = prints(number).into_iter().map(|print| (print, place)).collect();
+    let count = Note { key: "count".into(), value: Some((number + 1).to_le_bytes().repeat(4000)) };
+    store.commit_with(vec![sample], vec![count])?;
+    Ok(number + 1)
+}
+
+#[test]
+#[ignore = "the process that the other tests here start"]
+fn writer() -> Result<()> {
+    let Some(path) = std::env::var_os(STORE) else { return Ok(()) };
+    println!("\ncommitted 0");
+    let store = Store::open_or_create(Path::new(&path))?;
+    (0..200).try_for_each(|_| add_next(&store).map(|count| println!("committed {count}")))
+}
+
+/// Starts the writer, whose files cannot grow past a limit, and gives the counts that it reports.
+fn start(path: &Path, limit: &str) -> (Child, impl Iterator<Item = u64> + use<>) {
+    let mut child = Command::new("sh")
+        .args(["-c", "trap '' XFSZ; ulimit -f $1; exec \"$0\" crashes::writer --exact --ignored --nocapture"])
+        .arg(std::env::current_exe().unwrap())
+        .arg(limit)
+        .env(STORE, path)
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    let lines = BufReader::new(child.stdout.take().unwrap()).lines().map_while(Result::ok);
+    (child, lines.filter_map(|line| line.strip_prefix("committed ")?.parse().ok()))
+}
+
+/// Checks that the store has each commit whole, and at least those that were reported.
+fn check(path: &Path, reported: u64) -> Store {
+    let store = Store::open(path).unwrap();
+    store.reader().verify(&decoding(1)).unwrap();
+    let count = names(&store.reader()).len() as u64;
+    assert!(count >= reported);
+    assert_eq!(store.note(b"count").unwrap(), (count > 0).then(|| count.to_le_bytes().repeat(4000)));
+    for number in 0..=count {
+        let expected = (number < count).then_some(Place { chunk: ChunkId::new(0), at: number as u32 });
+        assert!(store.holders(&prints(number)).unwrap().iter().all(|&place| place == expected));
+    }
+    store
+}
+
+#[test]
+fn a_kill_at_any_moment_loses_no_commit() {
+    let (folder, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+    for round in 0..36 {
+        let path = folder.path().join((round / 4).to_string());
+        let (mut child, mut counts) = start(&path, "unlimited");
+        // A new store is hit while it is being made, and an old one while it opens or commits.
+        let waited_for = counts.nth(round % 4 / 2).unwrap();
+        std::thread::sleep(Duration::from_micros(random.u64(..20_000)));
+        child.kill().unwrap();
+        child.wait().unwrap();
+        let reported = counts.last().unwrap_or(waited_for);
+        if path.exists() || reported > 0 {
+            check(&path, reported);
+        }
+    }
+}
+
+#[test]
+fn a_failed_write_at_any_size_loses_no_commit_and_the_store_goes_on() {
+    let folder = tempfile::tempdir().unwrap();
+    for blocks in ["0", "1", "8", "100", "300", "1024", "1100", "2100"] {
+        let path = folder.path().join(blocks);
+        let (mut child, counts) = start(&path, blocks);
+        let reported = counts.last().unwrap();
+        assert!(!child.wait().unwrap().success(), "{blocks} blocks were enough");
+        if path.exists() || reported > 0 {
+            let count = add_next(&check(&path, reported)).unwrap();
+            check(&path, count);
+        }
+    }
+}

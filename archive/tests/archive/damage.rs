@@ -1,0 +1,144 @@
+//! Flipped bits and cuts.
+
+use std::fs;
+
+use histone_archive::{Destination, Draft, Error, Reader, Store};
+
+use crate::fixture::*;
+
+struct Sound {
+    members: Vec<(&'static str, Vec<u8>)>,
+    bytes: Vec<u8>,
+    /// Where the catalog ends, and then each sample's chunks.
+    ends: Vec<usize>,
+}
+
+fn sound() -> Sound {
+    let draft = Draft::new(&std::env::temp_dir()).unwrap();
+    let members = family(&draft, 800);
+    let bytes = sealed(&draft.reader());
+    let mut ends = vec![bytes.len()];
+    for sample in draft.reader().samples().unwrap().iter().rev() {
+        ends.insert(0, ends[0] - sample.stored_bytes as usize);
+    }
+    Sound { members, bytes, ends }
+}
+
+/// The samples that cannot be read. The others must be right, and `verify` must fail and name these.
+fn lost(reader: &Reader, members: &[(&'static str, Vec<u8>)]) -> Vec<&'static str> {
+    let mut lost = Vec::new();
+    for (name, expected) in members {
+        match text(reader, name) {
+            Ok(text) => assert_eq!(&text, expected),
+            Err(Error::Damaged { .. }) => lost.push(*name),
+            Err(other) => panic!("{other}"),
+        }
+    }
+    let Err(Error::Damaged { samples, .. }) = reader.verify(&decoding(2)) else { panic!("verified") };
+    assert_eq!(samples.len(), lost.len(), "{samples:?} for {lost:?}");
+    if reader.samples().is_ok() {
+        assert_eq!(samples, lost);
+    }
+    lost
+}
+
+#[test]
+fn a_flipped_bit_at_any_byte_is_found_and_stays_local() {
+    let Sound { members, bytes, ends } = sound();
+    let mut unopened = Vec::new();
+    for at in 0..bytes.len() {
+        // The catalog is this crate's to guard, so each of its bits is tried.
+        for bit in if at < ends[0] { 0..8 } else { at % 8..at % 8 + 1 } {
+            let mut flipped = bytes.clone();
+            flipped[at] ^= 1 << bit;
+            let Ok(reader) = open_bytes(&flipped) else {
+                unopened.push(at);
+                continue;
+            };
+            let lost = lost(&reader, &members);
+            match ends.iter().position(|&end| at < end).unwrap() {
+                0 => assert!(lost.len() < members.len(), "byte {at}"),
+                2 => assert_eq!(lost, ["stranger"]),
+                owner => {
+                    assert_eq!(lost[0], members[owner - 1].0);
+                    assert!(!lost.contains(&"stranger") && !lost.contains(&"empty"));
+                    assert!(reader.seal(Vec::new()).is_err());
+                }
+            }
+        }
+    }
+    assert!(unopened.iter().all(|&at| at < 20), "only the header is needed by all: {unopened:?}");
+}
+
+#[test]
+fn a_cut_file_serves_the_samples_before_the_cut() {
+    let Sound { members, mut bytes, ends } = sound();
+    for len in 0..bytes.len() {
+        match open_bytes(&bytes[..len]) {
+            Ok(reader) if len >= ends[0] => {
+                let cut =
+                    members.iter().zip(&ends[1..]).filter(|&((_, text), &end)| end > len && !text.is_empty());
+                assert_eq!(lost(&reader, &members), cut.map(|(member, _)| member.0).collect::<Vec<_>>());
+            }
+            Ok(reader) => assert!(!lost(&reader, &members).is_empty()),
+            Err(Error::Damaged { .. }) => assert!(len < ends[0]),
+            Err(other) => assert!(len == 0, "{other}"),
+        }
+    }
+    bytes.push(0);
+    assert!(lost(&open_bytes(&bytes).unwrap(), &members).is_empty());
+}
+
+#[test]
+fn extraction_goes_on_past_damage_and_leaves_no_part_of_a_file() {
+    let Sound { mut bytes, ends, .. } = sound();
+    bytes[ends[2]] ^= 1;
+    let (reader, folder) = (open_bytes(&bytes).unwrap(), tempfile::tempdir().unwrap());
+    let error = reader.extract(&reader.samples().unwrap(), folder.path(), false, &decoding(3)).unwrap_err();
+    assert!(error.to_string().ends_with(": child, deep/grandchild"), "{error}");
+    let mut written: Vec<_> =
+        fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().file_name()).collect();
+    written.sort();
+    assert_eq!(written, ["empty.fa", "root.fa", "stranger.fa"]);
+}
+
+#[test]
+fn other_files_and_newer_versions_are_told_apart() {
+    assert!(matches!(open_bytes(b">chr1\nACGT\n"), Err(Error::NotAnArchive { .. })));
+    let mut bytes = sound().bytes;
+    bytes[4] = 2;
+    assert!(matches!(open_bytes(&bytes), Err(Error::NewerVersion { version: 2, .. })));
+
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("histone-store"), "format 7\nwhatever comes then").unwrap();
+    assert!(matches!(Store::open_or_create(folder.path()), Err(Error::NewerVersion { version: 7, .. })));
+}
+
+#[test]
+fn verify_checks_the_hash_of_the_whole_file() {
+    let draft = Draft::new(&std::env::temp_dir()).unwrap();
+    let mut sample = code(&draft, "shuffled", &genome(1, 2000), None).unwrap();
+    sample.chunks.swap(1, 2);
+    draft.commit(vec![sample]).unwrap();
+    let error = draft.reader().verify(&decoding(2)).unwrap_err().to_string();
+    assert!(error.contains("hash") && error.contains("shuffled"), "{error}");
+}
+
+#[test]
+fn damage_to_a_pack_is_found_even_in_a_removed_sample() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = Store::open_or_create(folder.path()).unwrap();
+    add(&store, "removed", &genome(7, 100), None);
+    let removed = store.sample(b"removed").unwrap().unwrap().stored_bytes as usize;
+    let members = family(&store, 800);
+    store.remove(&[b"removed".into()]).unwrap();
+
+    let path = folder.path().join("generation-1/000000.pack");
+    let bytes = fs::read(&path).unwrap();
+    for at in (0..bytes.len()).step_by(5) {
+        let mut flipped = bytes.clone();
+        flipped[at] ^= 1 << (at % 8);
+        fs::write(&path, flipped).unwrap();
+        assert_eq!(lost(&store.reader(), &members).is_empty(), at < removed);
+    }
+}

@@ -1,0 +1,7 @@
+//! Stores, drafts and sealed files, tested with really coded chunks.
+
+mod crashes;
+mod damage;
+mod fixture;
+mod reading;
+mod store;
