@@ -25,6 +25,11 @@ pub struct Sample {
 }
 
 impl Sample {
+    /// A sample that has no chunks yet.
+    pub fn new(name: Vec<u8>, file_name: Vec<u8>, content: Content, settings: Settings) -> Self {
+        Self { name, file_name, content, settings, stored_bytes: 0, chunks: Vec::new() }
+    }
+
     /// Writes all but the chunks, which each kind of catalog lists in its own way.
     pub(crate) fn write_head(&self, out: &mut Vec<u8>) {
         let common = self.name.iter().zip(&self.file_name).take_while(|(a, b)| a == b).count();
@@ -41,6 +46,6 @@ impl Sample {
         let file_name = [name.get(..fields.number::<usize>()?)?, fields.bytes()?].concat();
         let content = Content { bytes: fields.number()?, hash: u128::from_le_bytes(fields.array()?) };
         let settings = Settings::from_bytes(fields.array()?).ok()?;
-        Some(Self { name, file_name, content, settings, stored_bytes: 0, chunks: Vec::new() })
+        Some(Self::new(name, file_name, content, settings))
     }
 }

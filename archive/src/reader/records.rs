@@ -14,6 +14,13 @@ pub struct Record {
     pub residues: u64,
 }
 
+impl Record {
+    /// A record of this name and length.
+    pub fn new(name: Vec<u8>, residues: u64) -> Self {
+        Self { name, residues }
+    }
+}
+
 impl Reader {
     /// A sample's records in order, read one chunk at a time. An error is the last item.
     pub fn records<'a>(&'a self, sample: &'a Sample) -> impl Iterator<Item = Result<Record>> + 'a {
@@ -48,7 +55,7 @@ impl Reader {
             let residues = record.residues.end - record.residues.start;
             match records.last_mut() {
                 Some(last) if record.continues => last.residues += residues,
-                _ => records.push(Record { name: record.name.into(), residues }),
+                _ => records.push(Record::new(record.name.into(), residues)),
             }
         }
         Ok(())
