@@ -1,3 +1,10 @@
-//! Generates the messages and services.
+//! Generates the messages and services, with no need for `protoc`.
 
-fn main() {}
+const FILES: [&str; 3] = ["histone/v1/archive.proto", "histone/v1/job.proto", "histone/v1/worker.proto"];
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo::rerun-if-changed=histone");
+    let descriptors = protox::compile(FILES, ["."])?;
+    tonic_prost_build::configure().bytes(".").compile_fds(descriptors)?;
+    Ok(())
+}

@@ -1,1 +1,34 @@
 //! Histone's gRPC protocol.
+//!
+//! [`v1`] is generated from the `.proto` files in this crate's `histone/v1` folder. A coordinator serves
+//! three services: `JobService` adds samples, `ArchiveService` reads them, and `WorkerService` lends tasks to
+//! workers. [`transport`] sets up the connections. A piece or a chunk can be larger than a gRPC message, so it
+//! is cut into [`frames`], which an [`Assembler`] joins and checks.
+//!
+//! ```
+//! let payload = vec![7; 5 << 20];
+//! let mut assembler = histone_proto::Assembler::default();
+//! let mut whole = None;
+//! for frame in histone_proto::frames(payload.clone().into()) {
+//!     whole = assembler.push(frame)?;
+//! }
+//! assert_eq!(whole, Some(payload));
+//! # Ok::<(), histone_proto::FrameError>(())
+//! ```
+
+mod frame;
+mod ranges;
+pub mod transport;
+
+pub use frame::{Assembler, FRAME_BYTES, FrameError, frames};
+pub use ranges::{hash_from_bytes, hash_to_bytes};
+
+/// What a worker and its coordinator must agree on. Raise it whenever the workers' messages change their
+/// meaning or a task codes to other bytes, since a cluster has to make the archive that one process makes.
+pub const PROTOCOL_VERSION: u32 = 1;
+
+/// The messages and services of the package `histone.v1`.
+#[allow(missing_docs, reason = "the generator leaves some of its own items bare")]
+pub mod v1 {
+    tonic::include_proto!("histone.v1");
+}

@@ -1,1 +1,24 @@
 //! Histone's worker: turns tasks into results for a coordinator.
+//!
+//! [`code`] does one task. A run in one process calls it directly; in a cluster, [`serve`] dials a
+//! coordinator, takes tasks as it has room, and calls it on rayon's threads. A worker keeps nothing but a
+//! cache of source ranges, so it can be started and stopped at any time.
+//!
+//! ```
+//! use histone_codec::chunk::{Chunk, Settings};
+//! use histone_sequence::Splitter;
+//!
+//! let piece = Splitter::new(&b">one\nGATTACA\n"[..], 1 << 20).next().unwrap()?;
+//! let encoded = histone_worker::code(&piece, &[], Settings::default())?;
+//! assert_eq!(Chunk::parse(encoded.bytes)?.bases_len(), 7);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod cache;
+mod lease;
+mod serve;
+mod session;
+mod task;
+
+pub use serve::{Error, Options, serve};
+pub use task::{TaskError, code};

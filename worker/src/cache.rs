@@ -1,0 +1,118 @@
+//! The ranges of earlier chunks that a worker keeps, by content hash.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use histone_sequence::Bases;
+use lru::LruCache;
+
+/// What an entry or a segment takes beside its bases, so that many tiny ones cannot outgrow the budget.
+const OVERHEAD_BYTES: usize = 160;
+
+/// The known parts of one chunk. A clone shares the bases, and so keeps them through an eviction.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Segments {
+    /// By start. They never overlap.
+    by_start: BTreeMap<usize, Arc<Bases>>,
+}
+
+impl Segments {
+    /// Adds bases where there were none.
+    pub(crate) fn insert(&mut self, start: usize, bases: Bases) {
+        self.by_start.insert(start, Arc::new(bases));
+    }
+
+    /// The parts of `range` that are not known.
+    pub(crate) fn gaps(&self, range: Range<usize>) -> Vec<Range<usize>> {
+        let (mut gaps, mut at) = (Vec::new(), range.start);
+        for (start, bases) in self.overlapping(range.clone()) {
+            gaps.push(at..start);
+            at = start + bases.len();
+        }
+        gaps.push(at..range.end);
+        gaps.retain(|gap| !gap.is_empty());
+        gaps
+    }
+
+    /// The bases of `range`, if all are known.
+    pub(crate) fn slice(&self, range: Range<usize>) -> Option<Bases> {
+        let mut slice = Bases::with_capacity(range.len());
+        for (start, bases) in self.overlapping(range.clone()) {
+            slice.extend_from(bases, range.start.saturating_sub(start)..bases.len().min(range.end - start));
+        }
+        (slice.len() == range.len()).then_some(slice)
+    }
+
+    fn overlapping(&self, range: Range<usize>) -> impl Iterator<Item = (usize, &Bases)> {
+        let first = self.by_start.range(..=range.start).next_back().map_or(range.start, |(&start, _)| start);
+        (self.by_start.range(first..range.end).map(|(&start, bases)| (start, &**bases)))
+            .filter(move |(start, bases)| start + bases.len() > range.start)
+    }
+
+    fn heap_bytes(&self) -> usize {
+        OVERHEAD_BYTES + self.by_start.values().map(|bases| bases.len() / 4 + OVERHEAD_BYTES).sum::<usize>()
+    }
+}
+
+/// Forgets the chunks that were used longest ago once it is over its budget.
+pub(crate) struct Cache {
+    chunks: LruCache<u128, Segments>,
+    bytes: usize,
+    budget: usize,
+}
+
+impl Cache {
+    pub(crate) fn new(budget: usize) -> Self {
+        Self { chunks: LruCache::unbounded(), bytes: 0, budget }
+    }
+
+    pub(crate) fn get(&mut self, hash: u128) -> Segments {
+        self.chunks.get(&hash).cloned().unwrap_or_default()
+    }
+
+    pub(crate) fn put(&mut self, hash: u128, segments: Segments) {
+        self.bytes += segments.heap_bytes();
+        self.bytes -= self.chunks.put(hash, segments).map_or(0, |replaced| replaced.heap_bytes());
+        while self.bytes > self.budget
+            && let Some((_, evicted)) = self.chunks.pop_lru()
+        {
+            self.bytes -= evicted.heap_bytes();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn gaps_are_exactly_the_bases_never_asked_for_before() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let chunk: Bases = (0..300).map(|_| random.u8(..4)).collect();
+        for _ in 0..100 {
+            let (mut segments, mut known) = (Segments::default(), [false; 300]);
+            for _ in 0..20 {
+                let start = random.usize(..260);
+                let range = start..start + random.usize(..40);
+                let gaps = segments.gaps(range.clone());
+                assert!(gaps.iter().cloned().flatten().eq(range.clone().filter(|&at| !known[at])));
+                assert_eq!(segments.slice(range.clone()).is_some(), gaps.is_empty());
+                gaps.into_iter().for_each(|gap| segments.insert(gap.start, chunk.slice(gap)));
+                known[range.clone()].fill(true);
+                assert_eq!(segments.slice(range.clone()), Some(chunk.slice(range)));
+            }
+        }
+    }
+
+    #[test]
+    fn the_chunk_used_longest_ago_makes_room() {
+        let mut segments = Segments::default();
+        segments.insert(0, (0..4000).map(|_| 1).collect());
+        let mut cache = Cache::new(2 * segments.heap_bytes());
+        for hash in [1, 2, 1, 3] {
+            cache.put(hash, segments.clone());
+        }
+        assert_eq!([1, 2, 3].map(|hash| cache.get(hash).gaps(0..4000).is_empty()), [true, false, true]);
+    }
+}

@@ -1,0 +1,106 @@
+//! Dialling a coordinator, for as long as the process lives.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use histone_proto::transport::{self, UrlError, explain};
+use histone_proto::v1::Room;
+use tokio::sync::Semaphore;
+use tonic::Code;
+
+use crate::cache::Cache;
+use crate::session::Session;
+
+/// The wait before dialling again doubles from the first of these to the second, which trades a restarted
+/// coordinator's wait for its workers against the calls that it gets from all of them at once.
+const FIRST_BACKOFF: Duration = Duration::from_millis(50);
+const LONGEST_BACKOFF: Duration = Duration::from_secs(3);
+
+/// The memory that coding a full chunk takes, with its piece and sources.
+const SLOT_BYTES: u64 = 200 << 20;
+
+/// How a worker runs.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The coordinator's URL.
+    pub coordinator: String,
+    /// The worker's name in the coordinator's log.
+    pub name: String,
+    /// The memory for sources that later tasks may need again.
+    pub cache_bytes: u64,
+    /// How many leases it runs at once.
+    pub slots: usize,
+}
+
+impl Options {
+    /// The defaults for serving the coordinator at `url`: a slot for each of rayon's threads, and a cache
+    /// of a gigabase.
+    pub fn new(url: impl Into<String>) -> Self {
+        let host = std::env::var("HOSTNAME").or_else(|_| std::fs::read_to_string("/etc/hostname"));
+        let name = format!("{}/{}", host.as_deref().map_or("worker", str::trim), std::process::id());
+        Self { coordinator: url.into(), name, cache_bytes: 256 << 20, slots: rayon::current_num_threads() }
+    }
+
+    /// Shares `memory` bytes between the cache and as many slots as fit beside it.
+    pub fn fit_in(&mut self, memory: u64) {
+        self.cache_bytes = memory / 4;
+        self.slots = ((memory - self.cache_bytes) / SLOT_BYTES).min(self.slots as u64) as usize;
+    }
+}
+
+/// Why a worker stopped.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The coordinator's URL is malformed.
+    #[error(transparent)]
+    Url(#[from] UrlError),
+    /// Dialling again would not help.
+    #[error("{url} turned this worker away: {reason}")]
+    Refused {
+        /// The coordinator's URL.
+        url: String,
+        /// What it said.
+        reason: String,
+    },
+}
+
+/// Codes a coordinator's tasks on rayon's global pool, and dials again whenever the connection is lost.
+///
+/// It returns only if the worker is turned away.
+pub async fn serve(options: Options) -> Result<(), Error> {
+    let url = &options.coordinator;
+    let endpoint = transport::endpoint(url)?;
+    let slots = options.slots.max(1);
+    // Fetching takes a fraction of the time of coding, so a few leases in hand keep every thread busy.
+    let room = Room { slots: slots as u32, prefetch: slots.div_ceil(4) as u32 };
+    // Both outlive a connection: the cache stays valid, and a task of a lost connection still takes a thread.
+    let (mut cache, slots) = (Cache::new(options.cache_bytes as usize), Arc::new(Semaphore::new(slots)));
+    let mut backoff = FIRST_BACKOFF;
+    loop {
+        let status = match Session::open(&endpoint, &options.name, room).await {
+            Ok(session) => {
+                tracing::info!(slots = room.slots, "joined {url}");
+                backoff = FIRST_BACKOFF;
+                session.serve(&mut cache, &slots).await
+            }
+            Err(status) => status,
+        };
+        let reason = explain(&status);
+        match status.code() {
+            Code::FailedPrecondition
+            | Code::Unauthenticated
+            | Code::PermissionDenied
+            | Code::Unimplemented => {
+                return Err(Error::Refused { url: url.clone(), reason });
+            }
+            _ if backoff == FIRST_BACKOFF => {
+                tracing::warn!("no connection to {url}: {reason}; dialling until it answers")
+            }
+            _ => tracing::debug!("no connection to {url}: {reason}"),
+        }
+        tokio::time::sleep(backoff.mul_f32(0.5 + fastrand::f32() / 2.0)).await;
+        backoff = (backoff * 2).min(LONGEST_BACKOFF);
+    }
+}

@@ -1,0 +1,188 @@
+//! One connection to a coordinator. Leases pass through three stages in order: received, fetched, started.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use histone_proto::transport::{CONNECT_TIMEOUT, explain, root_cause};
+use histone_proto::v1::work_request::Kind as Request;
+use histone_proto::v1::work_response::Kind as Response;
+use histone_proto::v1::worker_service_client::WorkerServiceClient;
+use histone_proto::v1::{Failure, FetchRequest, Hello, Lease, ResultFrame, Room, WorkRequest, WorkResponse};
+use histone_proto::{Assembler, PROTOCOL_VERSION, frames};
+use parking_lot::Mutex;
+use tokio::sync::Semaphore;
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+use tokio_stream::wrappers::UnboundedReceiverStream;
+use tonic::transport::{Channel, Endpoint};
+use tonic::{Code, Status, Streaming};
+
+use crate::cache::Cache;
+use crate::lease::{Batch, LeaseError};
+
+/// The leases that are wanted still, and the way to answer them. The coordinator lends no more than the
+/// worker's room, which is what bounds the channels here.
+#[derive(Clone)]
+struct Held {
+    leases: Arc<Mutex<HashSet<u64>>>,
+    requests: UnboundedSender<WorkRequest>,
+}
+
+impl Held {
+    fn is_wanted(&self, lease_id: u64) -> bool {
+        !self.requests.is_closed() && self.leases.lock().contains(&lease_id)
+    }
+
+    fn send(&self, request: Request) {
+        // If the call has ended, the stage that receives is about to say so.
+        let _ = self.requests.send(WorkRequest { kind: Some(request) });
+    }
+
+    fn answer(&self, lease_id: u64, result: Result<bytes::Bytes, LeaseError>) {
+        if !self.leases.lock().remove(&lease_id) {
+            return;
+        }
+        match result {
+            Ok(payload) => frames(payload)
+                .for_each(|frame| self.send(Request::Result(ResultFrame { lease_id, frame: Some(frame) }))),
+            Err(LeaseError::Revoked) => {}
+            Err(error) => {
+                tracing::warn!(%error, "a lease failed");
+                self.send(Request::Failure(Failure { lease_id, reason: error.to_string() }));
+            }
+        }
+    }
+}
+
+/// A worker that a coordinator has admitted.
+pub(crate) struct Session {
+    client: WorkerServiceClient<Channel>,
+    responses: Streaming<WorkResponse>,
+    held: Held,
+    room: Room,
+    heartbeat: Duration,
+}
+
+impl Session {
+    pub(crate) async fn open(endpoint: &Endpoint, name: &str, room: Room) -> Result<Self, Status> {
+        let channel = endpoint.connect().await.map_err(|error| Status::unavailable(root_cause(&error)))?;
+        let mut client = WorkerServiceClient::new(channel);
+        let (requests, outbound) = unbounded_channel();
+        let held = Held { leases: Arc::default(), requests };
+        held.send(Request::Hello(Hello {
+            protocol_version: PROTOCOL_VERSION,
+            software_version: env!("CARGO_PKG_VERSION").to_owned(),
+            name: name.to_owned(),
+            room: Some(room),
+        }));
+        let greet = async {
+            let mut responses = client.work(UnboundedReceiverStream::new(outbound)).await?.into_inner();
+            match responses.message().await?.and_then(|response| response.kind) {
+                Some(Response::Welcome(welcome)) => Ok((responses, welcome.heartbeat_milliseconds)),
+                _ => Err(Status::unavailable("it sent no welcome")),
+            }
+        };
+        let greeted = tokio::time::timeout(CONNECT_TIMEOUT, greet).await;
+        let (responses, heartbeat) = greeted.map_err(|_| Status::unavailable("it does not answer"))??;
+        Ok(Self {
+            client,
+            responses,
+            held,
+            room,
+            heartbeat: Duration::from_millis(heartbeat.max(100).into()),
+        })
+    }
+
+    /// Serves until the call ends, and says why it did. A lease runs only while it has one of the `slots`.
+    pub(crate) async fn serve(self, cache: &mut Cache, slots: &Arc<Semaphore>) -> Status {
+        let Self { client, responses, held, room, heartbeat } = self;
+        let (received, to_fetch) = unbounded_channel();
+        let (fetched, to_start) = unbounded_channel();
+        let beat = async {
+            loop {
+                tokio::time::sleep(heartbeat).await;
+                held.send(Request::Room(room));
+            }
+        };
+        let work = async {
+            tokio::join!(fetch(client, to_fetch, fetched, cache, &held), start(to_start, slots, &held), beat)
+        };
+        let status = tokio::select! {
+            status = receive(responses, received, &held) => status,
+            (_, _, never) = work => never,
+        };
+        held.leases.lock().clear();
+        status
+    }
+}
+
+async fn receive(
+    mut responses: Streaming<WorkResponse>,
+    received: UnboundedSender<Lease>,
+    held: &Held,
+) -> Status {
+    loop {
+        match responses.message().await.map(|response| response.map(|response| response.kind)) {
+            Ok(Some(Some(Response::Lease(lease)))) => {
+                held.leases.lock().insert(lease.id);
+                let _ = received.send(lease);
+            }
+            Ok(Some(Some(Response::Revocation(revocation)))) => {
+                held.leases.lock().remove(&revocation.lease_id);
+            }
+            Ok(Some(_)) => {}
+            Ok(None) => return Status::unavailable("it hung up"),
+            Err(status) => return status,
+        }
+    }
+}
+
+/// Fetches one lease at a time, so that each finds in the cache what the one before it brought.
+async fn fetch(
+    mut client: WorkerServiceClient<Channel>,
+    mut leases: UnboundedReceiver<Lease>,
+    fetched: UnboundedSender<(u64, Batch)>,
+    cache: &mut Cache,
+    held: &Held,
+) {
+    while let Some(lease) = leases.recv().await {
+        match fetch_input(&mut client, &lease, cache).await {
+            Ok(batch) => drop(fetched.send((lease.id, batch))),
+            Err(error) => held.answer(lease.id, Err(error)),
+        }
+    }
+}
+
+async fn fetch_input(
+    client: &mut WorkerServiceClient<Channel>,
+    lease: &Lease,
+    cache: &mut Cache,
+) -> Result<Batch, LeaseError> {
+    let failed = |status: Status| match status.code() {
+        Code::NotFound => LeaseError::Revoked,
+        _ => LeaseError::Fetch(explain(&status)),
+    };
+    let mut batch = Batch::new(&lease.tasks, cache)?;
+    let request = FetchRequest { lease_id: lease.id, missing: batch.missing() };
+    let expected = lease.tasks.len() + request.missing.len();
+    let mut responses = client.fetch(request).await.map_err(failed)?.into_inner();
+    let (mut assembler, mut payloads) = (Assembler::default(), Vec::new());
+    while payloads.len() <= expected
+        && let Some(response) = responses.message().await.map_err(failed)?
+    {
+        payloads.extend(assembler.push(response.frame.unwrap_or_default())?);
+    }
+    batch.fill(payloads, cache)?;
+    Ok(batch)
+}
+
+async fn start(mut batches: UnboundedReceiver<(u64, Batch)>, slots: &Arc<Semaphore>, held: &Held) {
+    while let Some((lease_id, batch)) = batches.recv().await {
+        let (slot, held) = (slots.clone().acquire_owned().await, held.clone());
+        rayon::spawn_fifo(move || {
+            let result = batch.run(|| held.is_wanted(lease_id));
+            drop(slot);
+            held.answer(lease_id, result);
+        });
+    }
+}
