@@ -118,7 +118,7 @@ impl Sealed {
         let in_range = span.start <= span.end
             && span.end <= self.header.entry_bytes
             && ids.start <= ids.end
-            && ids.end <= self.header.chunks.into();
+            && ids.end <= u64::from(self.header.chunks);
         let start = self.tables.end.saturating_add(span.start);
         let bytes = if in_range { self.bytes(start..self.tables.end + span.end) } else { Ok(Vec::new()) };
         let reason = match bytes {
