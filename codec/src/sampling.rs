@@ -11,6 +11,9 @@ pub(crate) const LOW_BITS: u64 = 0x5555_5555_5555_5555;
 /// pair must differ, which keeps runs of one base out of every sample.
 const PATTERN: u32 = 0b0100_1101;
 
+/// The groups of 64 positions that are tested together, in loops that compile to vector instructions.
+const BATCH: usize = 32;
+
 /// A rule that holds for one k-mer in `2^rarity`, and for the reverse complement of each.
 ///
 /// It compares the bases at equal distances from the two ends of the k-mer: purine or pyrimidine. Those
@@ -35,30 +38,53 @@ impl Sampling {
 
     #[inline(always)]
     fn scan(self, bases: &Bases, starts: Range<usize>, mut visit: impl FnMut(usize)) {
-        let kinds = |at: usize| bases.word(at.min(bases.len())) & LOW_BITS;
-        let mut first = kinds(starts.start);
-        for at in starts.clone().step_by(64) {
-            let (second, third) = (kinds(at + 32), kinds(at + 64));
-            // Even bits stand for the first 32 positions, odd bits for the next 32.
-            let window = u128::from(first | second << 1) | u128::from(second | third << 1) << 64;
-            let shifted = |by: usize| (window >> ((2 * by) & 63)) as u64;
-            let sampled = (0..self.rarity).fold(u64::MAX, |sampled, j| {
-                let same_wanted = u64::from(PATTERN >> j & 1).wrapping_sub(1);
-                sampled & (shifted(j) ^ shifted(self.k - 1 - j) ^ same_wanted)
-            });
-            first = third;
-            if sampled == 0 {
-                continue;
-            }
-            let mut sampled = gather(sampled) | gather(sampled >> 1) << 32;
-            if starts.end - at < 64 {
-                sampled &= (1 << (starts.end - at)) - 1;
-            }
-            while sampled != 0 {
-                visit(at + sampled.trailing_zeros() as usize);
-                sampled &= sampled - 1;
+        for first in (starts.start / 4 * 4..starts.end).step_by(64 * BATCH) {
+            let sampled = self.test(&bases.as_packed()[first / 4..]);
+            let mut groups =
+                (0..BATCH).fold(0u64, |groups, group| groups | u64::from(sampled[group] != 0) << group);
+            while groups != 0 {
+                let group = groups.trailing_zeros() as usize;
+                let mut sampled = gather(sampled[group]) | gather(sampled[group] >> 1) << 32;
+                while sampled != 0 {
+                    let at = first + 64 * group + sampled.trailing_zeros() as usize;
+                    if starts.contains(&at) {
+                        visit(at);
+                    }
+                    sampled &= sampled - 1;
+                }
+                groups &= groups - 1;
             }
         }
+    }
+
+    /// Applies the rule to a batch of groups of 64 positions: the first 32 in even bits, the rest in odd bits.
+    #[inline(always)]
+    fn test(self, packed: &[u8]) -> [u64; BATCH] {
+        let mut padded;
+        let packed: &[u8; 16 * BATCH + 8] = match packed.first_chunk() {
+            Some(packed) => packed,
+            None => {
+                padded = [0; 16 * BATCH + 8];
+                padded[..packed.len()].copy_from_slice(packed);
+                &padded
+            }
+        };
+        let kinds =
+            |word: usize| u64::from_le_bytes(packed[8 * word..][..8].try_into().expect("a word")) & LOW_BITS;
+        let (mut low, mut high, mut sampled) = ([0; BATCH], [0; BATCH], [u64::MAX; BATCH]);
+        for group in 0..BATCH {
+            low[group] = kinds(2 * group) | kinds(2 * group + 1) << 1;
+            high[group] = (kinds(2 * group + 1) | kinds(2 * group + 2) << 1) << 1;
+        }
+        for j in 0..self.rarity {
+            let same_wanted = u64::from(PATTERN >> j & 1).wrapping_sub(1);
+            let (near, far) = (2 * j % 64, 2 * (self.k - 1 - j) % 64);
+            for group in 0..BATCH {
+                let shifted = |by: usize| low[group] >> by ^ high[group] << (63 - by);
+                sampled[group] &= shifted(near) ^ shifted(far) ^ same_wanted;
+            }
+        }
+        sampled
     }
 }
 

@@ -78,7 +78,7 @@ pub(crate) fn plan<H: History>(
         if room >= bases / 2
             && sources.len() < MAX_SOURCES / 2
             && prints.resemble(&holder.profile.sketch)
-            && unexplained(holder, &explained).len() >= few
+            && (sources.is_empty() || unexplained(holder, &explained).len() * ranges::WIDEST >= bases)
         {
             prints.mark_shared(&*history.prints(holder.chunk)?, &mut explained);
             sources.push((holder, std::iter::once(0..bases).collect()));

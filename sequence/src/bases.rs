@@ -183,14 +183,13 @@ impl Bases {
                 true => reverse_complement(word_at(source, range.end - done - count)) >> (64 - 2 * count),
             }
         };
-        let mut done = (start.wrapping_neg() % 4).min(len);
+        let mut done = (4 - start % 4).min(len);
         if done > 0 {
             self.bytes[start / 4] |= (next(&self.bytes, 0, done) as u8) << (start % 4 * 2);
         }
         // A vector is read with one byte more, which must lie before what is being written.
         let in_vectors = (len - done).saturating_sub(4) / bulk::STRIDE * bulk::STRIDE;
-        if in_vectors >= 2 * bulk::STRIDE && (other.is_some() || !REVERSE || range.end - done < start + done)
-        {
+        if in_vectors >= 2 * bulk::STRIDE {
             let (own, target) = self.bytes.split_at_mut((start + done) / 4);
             let (source, target) = (other.map_or(&*own, |other| &other.bytes), &mut target[..in_vectors / 4]);
             match REVERSE {

@@ -111,7 +111,7 @@ fn prove(piece: &Piece, sources: &[Source], encoded: &Encoded) -> Result<()> {
     let chunk = Chunk::parse(&encoded.bytes)?;
     let (bases, (streams, joined)) = rayon::join(
         || chunk.unfold()?.assemble(&Given { sources, slots: &encoded.slots }),
-        || (chunk.streams(), histone_sequence::join(piece, &mut Vec::new())),
+        || (chunk.streams(), histone_sequence::check(piece)),
     );
     joined.map_err(|error| Error::Invalid(error.to_string()))?;
     let same = chunk.summary() == piece.summary && bases? == piece.bases && streams? == piece.streams;

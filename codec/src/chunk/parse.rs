@@ -64,7 +64,7 @@ pub(super) fn parse(bases: &Bases, sources: &[Source], level: Level) -> (Script,
     let mut segments: Vec<_> = (target.clone().step_by(SEGMENT))
         .map(|start| start..target.end.min(start + SEGMENT))
         .map(|range| Segment {
-            prices: vec![u16::MAX; range.len().div_ceil(TILE)],
+            prices: vec![(2 * TILE as u32 * prices::BIT) as u16; range.len().div_ceil(TILE)],
             range,
             anchors: Vec::new(),
             matches: Vec::new(),
@@ -72,11 +72,13 @@ pub(super) fn parse(bases: &Bases, sources: &[Source], level: Level) -> (Script,
         .collect();
 
     for pass in &effort.passes {
-        let tiles = segments.iter().flat_map(|segment| &segment.prices);
-        let wanted: Vec<bool> = tiles.map(|&price| price >= pass.above_price).collect();
-        if wanted.iter().filter(|&&wanted| wanted).count() * pass.unless_rarer < wanted.len() {
+        let tiles = || segments.iter().flat_map(|segment| &segment.prices);
+        let at_stake: usize =
+            tiles().filter(|&&price| price >= pass.above_price).map(|&price| usize::from(price)).sum();
+        if at_stake / (8 * prices::BIT as usize) < target.end / pass.bases_per_byte {
             continue;
         }
+        let wanted: Vec<bool> = tiles().map(|&price| price >= pass.above_price).collect();
         let found = suffixes::anchors(&text, &wanted, pass);
         let work = segments.par_iter_mut().zip(found).zip(wanted.par_chunks(SEGMENT / TILE));
         work.for_each(|((segment, mut anchors), wanted)| {
@@ -85,9 +87,6 @@ pub(super) fn parse(bases: &Bases, sources: &[Source], level: Level) -> (Script,
             }
             if !anchors.is_empty() {
                 segment.anchors.append(&mut anchors);
-                segment
-                    .anchors
-                    .sort_unstable_by_key(|anchor| u64::from(anchor.at) << 32 | u64::from(!anchor.from));
                 beam::search(&text, &prices, effort.tracks, segment);
             }
         });

@@ -7,14 +7,14 @@ use histone_codec::Level;
 /// Ranges are whole multiples of this, so that workers can cache and share them.
 const GRAIN: usize = 1024;
 /// A shared haplotype may show a hit only every few tens of kilobases.
-const WIDEST: usize = 32 * GRAIN;
+pub(super) const WIDEST: usize = 32 * GRAIN;
 
 /// The bases of ranges for a chunk of `bases`, of which about `held` were seen before. More sources find more,
 /// and cost time in proportion.
 pub(super) fn budget(level: Level, bases: usize, held: usize) -> usize {
     match level {
         Level::Fast => 2 * held,
-        Level::Default => bases * 4 / 4 + 3 * held,
+        Level::Default => bases + 3 * held,
         Level::Max => 2 * bases + 5 * held,
     }
 }

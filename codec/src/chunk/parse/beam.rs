@@ -10,7 +10,7 @@ use histone_sequence::cpu::tuned;
 
 use super::{
     Anchor, Match, Segment, TILE,
-    prices::{BIT, Prices},
+    prices::{BIT, Prices, RETURN},
     text::{Text, differences},
 };
 
@@ -128,6 +128,7 @@ struct Search<'a> {
 /// Replaces the segment's matches and prices with the best that its anchors lead to.
 pub(super) fn search(text: &Text, prices: &Prices, width: usize, segment: &mut Segment) {
     let range = segment.range.clone();
+    order_by_window(&mut segment.anchors, range.start);
     let mut steps = Vec::with_capacity(range.len() / WINDOW + 2);
     steps.push(Step { price: 0, way: Way { copy: NONE, end: range.start as u32 } });
     let (copies, tracks) = (Vec::new(), Vec::with_capacity(width));
@@ -151,6 +152,23 @@ pub(super) fn search(text: &Text, prices: &Prices, width: usize, segment: &mut S
         way = copy.before;
     }
     segment.matches.reverse();
+}
+
+/// A stable radix sort, in two passes, of the anchors of the segment from `start`.
+fn order_by_window(anchors: &mut Vec<Anchor>, start: usize) {
+    const { assert!(super::SEGMENT / WINDOW <= 1 << 16) };
+    let mut other = anchors.clone();
+    for shift in [0, 8] {
+        let digit = |anchor: &Anchor| ((anchor.at as usize - start) / WINDOW) >> shift & 255;
+        let mut ends = [0; 256];
+        anchors.iter().for_each(|anchor| ends[digit(anchor)] += 1);
+        ends.iter_mut().fold(0, |start, end| start + std::mem::replace(end, start));
+        for anchor in anchors.iter() {
+            other[ends[digit(anchor)]] = *anchor;
+            ends[digit(anchor)] += 1;
+        }
+        std::mem::swap(anchors, &mut other);
+    }
 }
 
 impl Search<'_> {
@@ -184,7 +202,9 @@ impl Search<'_> {
 
     #[inline(always)]
     fn step(&self, at: usize) -> Step {
-        self.steps[(at - self.range.start) / WINDOW]
+        let Step { price, way } = self.steps[(at - self.range.start) / WINDOW];
+        // The windows of a leap all hold its last step.
+        Step { price, way: Way { end: way.end.min(at as u32), ..way } }
     }
 
     /// Moves every track across the window at `at`, and further if the best one matches on. Gives the new place.
@@ -222,7 +242,7 @@ impl Search<'_> {
         let way = match self.tracks.get_mut(leader) {
             Some(track) => {
                 if !track.is_recent || self.recent[0] != track.copy.offset {
-                    (track.is_recent, track.entry) = (true, track.entry.min(prices.recent));
+                    (track.is_recent, track.entry) = (true, track.entry.min(RETURN));
                     let known =
                         self.recent.iter().position(|&offset| offset.abs_diff(track.copy.offset) < 64);
                     self.recent.copy_within(..known.unwrap_or(RECENT - 1), 1);
@@ -249,12 +269,9 @@ impl Search<'_> {
         if end < at + LEAP {
             return at;
         }
-        let step = |end: usize| Step {
-            price: leader.price + prices.gap(end - leader.clean_from as usize),
-            way: Way { copy: leader.index, end: end as u32 },
-        };
-        self.steps.extend((at + WINDOW..end + WINDOW).step_by(WINDOW).map(step));
-        let last = step(end);
+        let price = leader.price + prices.gap(end - leader.clean_from as usize);
+        let last = Step { price, way: Way { copy: leader.index, end: end as u32 } };
+        self.steps.resize(self.steps.len() + (end - at) / WINDOW, last);
         self.tracks.retain(|track| end <= track.limit as usize);
         for track in &mut self.tracks {
             // A rival that has paid its way and matches as far keeps its lead over one that must branch.
@@ -326,11 +343,7 @@ impl Search<'_> {
         let shift =
             self.recent.iter().map(|&recent| recent.abs_diff(offset as i32)).min().unwrap_or(u32::MAX);
         let fresh = self.prices.fresh(offset);
-        if shift < 1 << 12 {
-            fresh.min(self.prices.recent + self.prices.shift(shift as usize))
-        } else {
-            fresh
-        }
+        if shift < 1 << 12 { fresh.min(RETURN + self.prices.shift(shift as usize)) } else { fresh }
     }
 
     #[inline(always)]

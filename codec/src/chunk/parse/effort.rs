@@ -18,8 +18,8 @@ pub(super) struct Pass {
     pub(super) within_chunk: bool,
     /// Only tiles that still cost this much are searched.
     pub(super) above_price: u16,
-    /// The pass is left out if fewer than one tile in this many do.
-    pub(super) unless_rarer: usize,
+    /// The pass reads the whole text. It is left out unless those tiles cost a byte for this many of its bases.
+    pub(super) bases_per_byte: usize,
     /// How many suffixes on each side of one are compared with it.
     pub(super) neighbours: usize,
     /// How many of those become anchors.
@@ -36,30 +36,30 @@ impl Effort {
             sampling: Sampling { k: 23, rarity: 8 },
             within_chunk: false,
             above_price: 0,
-            unless_rarer: 1,
+            bases_per_byte: 1 << 20,
             neighbours: 8,
             anchors: 4,
             differences: 12,
             source_suffixes: 1 << 21,
         };
         let variants = Pass {
-            sampling: Sampling { k: 17, rarity: 4 },
+            sampling: Sampling { k: 17, rarity: 5 },
             above_price: 24 * BIT as u16,
-            unless_rarer: 32,
-            anchors: 3,
+            bases_per_byte: 1500,
+            anchors: 2,
             ..relatives
         };
         // A short text has few chance matches and takes little time, so shorter seeds are affordable.
         let (k, rarity) = match chunk_bases + source_bases {
             ..400_000 => (9, 0),
             ..2_000_000 => (11, 1),
-            _ => (11, 2),
+            _ => (11, 3),
         };
         let repeats = Pass {
             sampling: Sampling { k, rarity },
             within_chunk: true,
-            above_price: 100 * BIT as u16,
-            unless_rarer: 200,
+            above_price: 128 * BIT as u16,
+            bases_per_byte: 500,
             neighbours: 8,
             anchors: 2,
             differences: 17,
@@ -70,7 +70,7 @@ impl Effort {
                 let sampling = Sampling { k: 17, rarity: 6 };
                 (vec![relatives, Pass { sampling, neighbours: 2, anchors: 1, differences: 8, ..repeats }], 4)
             }
-            Level::Default | Level::Max => (vec![relatives, variants, repeats], 12),
+            Level::Default | Level::Max => (vec![relatives, variants, repeats], 8),
         };
         passes.retain(|pass| pass.within_chunk || source_bases > 0);
         Self { passes, tracks }

@@ -6,6 +6,18 @@ use crate::chunk::cost;
 
 /// One bit.
 pub(super) const BIT: u32 = 16;
+// The prices below were fitted to real genomes, whose size changes by under 0.1% for a bit either way. Higher
+// ones give fewer pointers and edits, which decode faster.
+/// An edit or an end, beyond the logarithm of its gap.
+const EVENT: u16 = 42;
+/// A pointer to anywhere, beyond the logarithm of the bases in reach.
+const FAR: u32 = 10 * BIT;
+/// A pointer to nearby, beyond the logarithm of its distance.
+const NEAR: u32 = 11 * BIT;
+/// A return to a recent offset.
+pub(super) const RETURN: u32 = 8 * BIT;
+/// An indel of one base.
+const INDEL: u32 = 5 * BIT;
 /// Gaps from here on all cost the same.
 const LONG_GAP: usize = 4096;
 
@@ -27,9 +39,6 @@ pub(super) struct Prices {
     patterns: [Pattern; 256],
     /// A pointer to anywhere, beyond the price of its last gap.
     far: u32,
-    pub(super) near: u32,
-    pub(super) recent: u32,
-    pub(super) indel: u32,
 }
 
 impl Prices {
@@ -41,8 +50,7 @@ impl Prices {
         packed.iter().step_by(packed.len() >> 15 | 1).for_each(|&byte| counts[usize::from(byte)] += 1);
         let total = log(counts.iter().sum());
 
-        let (g0, g1) = (3, 40);
-        let gaps: Vec<u16> = (0..=LONG_GAP).map(|gap| log(gap + g0) + g1).collect();
+        let gaps: Vec<u16> = (0..=LONG_GAP).map(|gap| log(gap + 4) + EVENT).collect();
         let mut patterns = [Pattern::default(); 256];
         for mask in 1..256 {
             let changed: Vec<u8> = (0..8).filter(|at| mask >> at & 1 == 1).collect();
@@ -53,15 +61,7 @@ impl Prices {
                 price: changed.windows(2).map(|pair| gaps[usize::from(pair[1] - pair[0] - 1)]).sum(),
             };
         }
-        Self {
-            new: counts.map(|count| total - log(count)),
-            gaps,
-            patterns,
-            far: (reach.ilog2() + 8) * BIT,
-            near: 9 * BIT,
-            recent: 5 * BIT,
-            indel: 4 * BIT,
-        }
+        Self { new: counts.map(|count| total - log(count)), gaps, patterns, far: reach.ilog2() * BIT + FAR }
     }
 
     /// A window stored as new text.
@@ -83,12 +83,12 @@ impl Prices {
 
     /// A pointer named afresh.
     pub(super) fn fresh(&self, offset: isize) -> u32 {
-        self.far.min(offset.unsigned_abs().ilog2() * BIT + self.near)
+        self.far.min(offset.unsigned_abs().ilog2() * BIT + NEAR)
     }
 
     /// Moving a copy by `shift` bases.
     pub(super) fn shift(&self, shift: usize) -> u32 {
-        if shift == 0 { 0 } else { self.indel + shift.ilog2() * 3 * BIT / 2 }
+        if shift == 0 { 0 } else { INDEL + shift.ilog2() * 3 * BIT / 2 }
     }
 }
 
