@@ -148,7 +148,7 @@ impl Fields<'_> {
         Ok(StreamEntry {
             codec: Codec::from_id(codec).ok_or(Error::UnknownCodec(codec))?,
             kind: StreamKind::from_id(kind).ok_or(Error::Damaged("a stream is of an unknown kind"))?,
-            len: self.number(MAX_PIECE_BYTES as usize)?,
+            len: self.number(MAX_PIECE_BYTES)?,
             part: self.part()?,
         })
     }

@@ -154,7 +154,7 @@ impl<B: AsRef<[u8]> + Sync, S: Sources + ?Sized> Walk<'_, B, S> {
             let first = script.pointers.partition_point(|pointer| pointer.target().end <= range.start);
             for (pointer, &new_before) in script.pointers.iter().zip(new_before).skip(first) {
                 let target = pointer.target();
-                if range.start < target.start {
+                if range.start < target.start.min(range.end) {
                     let (copied, end) = (target.start - new_before as usize, range.end.min(target.start));
                     chunk.append_new(range.start - copied..end - copied, out)?;
                     range.start = end;

@@ -52,7 +52,7 @@ impl Effort {
         // A short text has few chance matches and takes little time, so shorter seeds are affordable.
         let (k, rarity) = match chunk_bases + source_bases {
             ..400_000 => (9, 0),
-            ..2_000_000 => (11, 1),
+            400_000..2_000_000 => (11, 1),
             _ => (11, 3),
         };
         let repeats = Pass {

@@ -61,7 +61,9 @@ impl Prices {
                 price: changed.windows(2).map(|pair| gaps[usize::from(pair[1] - pair[0] - 1)]).sum(),
             };
         }
-        Self { new: counts.map(|count| total - log(count)), gaps, patterns, far: reach.ilog2() * BIT + FAR }
+        // However skewed the composition, new text costs something, and a long run is better as a pointer.
+        let new = counts.map(|count| (total - log(count)).max(2 * BIT as u16));
+        Self { new, gaps, patterns, far: reach.ilog2() * BIT + FAR }
     }
 
     /// A window stored as new text.
