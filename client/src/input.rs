@@ -26,7 +26,7 @@ impl Input {
         names::from_paths(paths).into_iter().zip(paths.iter().map(AsRef::as_ref)).map(input).collect()
     }
 
-    /// A stream, named as a file called `name` would be.
+    /// A stream, stored as the sample `name` and restored as `name.fa`.
     pub fn stream(name: impl AsRef<[u8]>, stream: impl Read + Send + 'static) -> Self {
         let label = histone_archive::printable(name.as_ref());
         Self {
@@ -40,7 +40,7 @@ impl Input {
         &self.inner.header.name
     }
 
-    /// Names the sample as a file called `name` would be.
+    /// Gives the sample this name, and a file name to match.
     pub fn rename(&mut self, name: impl AsRef<[u8]>) {
         self.inner.header = header(names::from_name(name.as_ref()));
     }

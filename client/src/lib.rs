@@ -12,7 +12,7 @@
 //! # let path = folder.path().join("phage.hst");
 //! let fasta = b">phage\nGGGCGGCGACCTcgcgggttttNNNNGCTATTTATGAAAATTTTCC\n";
 //! let options = Options::default();
-//! histone::compress(vec![Input::stream("phage.fa", &fasta[..])], &path, &options)?;
+//! histone::compress(vec![Input::stream("phage", &fasta[..])], &path, &options)?;
 //!
 //! let archive = Archive::open(&path)?;
 //! let mut text = Vec::new();

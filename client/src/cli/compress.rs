@@ -10,7 +10,7 @@ const EXAMPLES: &str = "\
 Examples:
   histone compress genome.fa.gz                        writes genome.hst
   histone compress --level max *.fa -o genomes.hst
-  assembler | histone compress - --name isolate.fa     writes isolate.hst";
+  assembler | histone compress - --name isolate        writes isolate.hst";
 
 /// Compress files into one sealed archive
 #[derive(clap::Args)]

@@ -35,8 +35,8 @@ fn other_content_under_a_held_name_needs_replace() {
         let (old, new) = (sandbox.read("a.fa"), sandbox.read("c.fa"));
         sandbox.write("a.fa", &new);
         sandbox.fails(&format!("add {archive} c.fa a.fa"), &["'a'", "--replace"]);
-        failed(sandbox.feed(&format!("add {archive} - --name a.fa"), &new), &["'a'", "--replace"]);
-        succeeded(sandbox.feed(&format!("add {archive} - --name a.fa"), &old));
+        failed(sandbox.feed(&format!("add {archive} - --name a"), &new), &["'a'", "--replace"]);
+        succeeded(sandbox.feed(&format!("add {archive} - --name a"), &old));
         assert_eq!(sandbox.samples(archive), ["a", "b"]);
 
         sandbox.ok(&format!("add {archive} a.fa --replace"));

@@ -27,7 +27,7 @@ fn an_output_is_overwritten_only_with_force_and_an_input_never() {
 #[test]
 fn list_and_info_have_their_columns_and_keys() {
     let sandbox = Sandbox::new();
-    let text = [fasta("one first", b"ACGTNNacgt"), fasta("two", &b"GATTACA".repeat(20))].concat();
+    let text = [fasta("one first", b"ACGTTTacgt"), fasta("two", &b"GATTACA".repeat(20))].concat();
     sandbox.write("x.fa", &text);
     sandbox.ok("compress x.fa");
     let json = |line| serde_json::from_slice::<Value>(&sandbox.ok(line)).unwrap();
@@ -43,7 +43,7 @@ fn list_and_info_have_their_columns_and_keys() {
     let count = |key: &str| info[key].as_u64().unwrap() as usize;
     assert_eq!(["format_version", "samples", "chunks", "input_bytes"].map(count), [1, 1, 1, text.len()]);
     assert_eq!(count("stored_bytes"), sandbox.read("x.hst").len());
-    assert_eq!(count("dictionary_bases") + count("copied_bases"), 148);
+    assert_eq!(count("dictionary_bases") + count("copied_bases"), 150);
     assert!(["enumerative", "grammar", "bwt"].iter().all(|codec| info["codecs"][codec].is_u64()));
     assert!(sandbox.text("info x.hst").contains("Bits a base"));
 }

@@ -35,7 +35,7 @@ fn any_file_returns_exactly_from_both_kinds_of_archive() {
     sandbox.ok("compress --files-from list -o all.hst");
     sandbox.ok("add store --files-from list");
     for archive in ["all.hst", "store"] {
-        assert_eq!(sandbox.samples(archive), ["empty", "bare", "noise", "a/contigs", "b/contigs"]);
+        assert_eq!(sandbox.samples(archive), ["empty", "bare", "noise.bin", "a/contigs", "b/contigs"]);
         sandbox.ok(&format!("verify {archive}"));
         sandbox.ok(&format!("decompress {archive} -o from-{archive}"));
         for (name, bytes) in &files {
@@ -58,7 +58,7 @@ fn a_packed_file_returns_unpacked() {
 #[test]
 fn a_dash_is_standard_input_or_output() {
     let (sandbox, text) = (Sandbox::new(), fasta("x", &genome(1, 3000)));
-    let archive = succeeded(sandbox.feed("compress - --name isolate.fa -o -", &text));
+    let archive = succeeded(sandbox.feed("compress - --name isolate -o -", &text));
     assert_eq!(succeeded(sandbox.feed("decompress - isolate -c", &archive)), text);
     assert!(sandbox.names().is_empty());
     succeeded(sandbox.feed("decompress -", &archive));
