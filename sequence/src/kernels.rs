@@ -18,6 +18,9 @@ use crate::Bases;
 /// The code of a base's letter, by its low four bits. These differ for A, C, G, T and U.
 const CODES: [u8; 16] = [0, 0, 0, 1, 3, 3, 0, 2, 0, 0, 0, 0, 0, 0, 0, 0];
 
+/// A packer zeroes this many words at a time, so that short runs seldom have to.
+const GROWTH_WORDS: usize = 64;
+
 /// One spelling of the four bases: for each value of the low four bits, the byte that is valid.
 pub(crate) struct Letters([u8; 16]);
 
@@ -67,9 +70,16 @@ pub(crate) struct Packer {
     /// The bases past the last whole word.
     partial: u64,
     len: usize,
+    /// The most words that it is likely to need.
+    most_words: usize,
 }
 
 impl Packer {
+    /// An empty packer whose buffer will not grow far past the need of `most` bases.
+    pub(crate) fn new(most: usize) -> Self {
+        Self { most_words: most / 32 + 2 * GROWTH_WORDS, ..Self::default() }
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.len
     }
@@ -80,7 +90,7 @@ impl Packer {
     }
 
     /// Appends the first `count` bases of `word`, fewer than 32.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push_word(&mut self, word: u64, count: usize) {
         self.make_room(count);
         let word = u128::from(word & ((1 << (2 * count)) - 1)) << (self.len % 32 * 2);
@@ -103,8 +113,16 @@ impl Packer {
         // The spare words become the padding of `Bases`, which then need not move.
         let words = (self.len + count) / 32 + 3;
         if self.words.len() < words {
-            self.words.resize(words, [0; 8]);
+            self.grow(words.next_multiple_of(GROWTH_WORDS));
         }
+    }
+
+    #[inline(never)]
+    fn grow(&mut self, words: usize) {
+        if words > self.words.capacity() {
+            self.words.reserve_exact((3 * words).min(self.most_words).max(words) - self.words.len());
+        }
+        self.words.resize(words, [0; 8]);
     }
 
     #[inline(always)]
@@ -123,11 +141,14 @@ impl Packer {
             partial = word >> 1 >> (63 - shift);
             whole += 32;
         }
-        let (word, valid) = last.unwrap_or_else(|| {
-            let mut block = [0; 32];
-            block[..tail.len()].copy_from_slice(tail);
-            pack(&block)
-        });
+        let (word, valid) = match last {
+            Some(last) => last,
+            None => {
+                let mut block = [0; 32];
+                block[..tail.len()].copy_from_slice(tail);
+                pack(&block)
+            }
+        };
         (self.partial, self.len) = (partial, start + whole);
         self.push_word(word, valid);
         whole + valid
@@ -162,6 +183,38 @@ pub(crate) fn leading(text: &[u8], test: impl Fn(u8) -> bool) -> usize {
     whole + text[whole..].iter().take_while(|&&byte| test(byte)).count()
 }
 
+/// Copies a line to a `target` of its length, and says whether it is all letters. Lines are too short to
+/// repay a call of `memcpy`, so this moves whole blocks, the last of which overlaps the one before.
+#[inline(always)]
+pub(crate) fn copy_line(line: &[u8], target: &mut [u8]) -> bool {
+    let rank = |byte: u8| (byte | 0x20).wrapping_sub(b'a');
+    let (Some(last), Some(last_target)) = (line.last_chunk::<32>(), target.last_chunk_mut::<32>()) else {
+        target.copy_from_slice(line);
+        return line.iter().all(u8::is_ascii_alphabetic);
+    };
+    *last_target = *last;
+    let mut highest = [0; 32];
+    let mut note = |block: &[u8; 32]| {
+        for (highest, &byte) in highest.iter_mut().zip(block) {
+            *highest = rank(byte).max(*highest);
+        }
+    };
+    note(last);
+    // Lines of up to 96 columns, as nearly all are, need no loop.
+    let (blocks, targets) = (line.as_chunks::<32>().0, target.as_chunks_mut::<32>().0);
+    for index in 0..2 {
+        if let (Some(block), Some(target)) = (blocks.get(index), targets.get_mut(index)) {
+            *target = *block;
+            note(block);
+        }
+    }
+    for index in 2..blocks.len().min(targets.len()) {
+        targets[index] = blocks[index];
+        note(&blocks[index]);
+    }
+    highest.iter().fold(true, |all, &rank| all & (rank < 26))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -180,6 +233,19 @@ mod tests {
                 });
                 assert_eq!(vector, plain);
             }
+        }
+    }
+
+    #[test]
+    fn a_line_is_copied_and_judged_at_every_width() {
+        for (width, at) in (1..140).flat_map(|width| (0..=width).map(move |at| (width, at))) {
+            let mut line: Vec<u8> = (b'a'..=b'z').chain(b'A'..=b'Z').cycle().take(width).collect();
+            if let Some(byte) = line.get_mut(at) {
+                *byte = b"@[`{\n\xc1"[at % 6];
+            }
+            let mut copy = vec![0; width];
+            assert_eq!(copy_line(&line, &mut copy), at == width);
+            assert_eq!(copy, line);
         }
     }
 

@@ -131,7 +131,8 @@ impl Residues {
         }
         let text = &mut out[start..];
         self.uracil.apply(range.start, text, |byte| byte + u8::from(byte == b'T'));
-        self.lower.apply(range.start, text, |byte| byte.to_ascii_lowercase());
+        // The residues that are not letters have this bit already.
+        self.lower.apply(range.start, text, |byte| byte | 0x20);
     }
 }
 

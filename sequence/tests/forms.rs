@@ -137,7 +137,7 @@ fn ragged_and_double_spaced_lines_keep_the_records() {
 
 #[test]
 fn case_rna_gaps_and_ambiguity_stay_with_the_bases() {
-    for alphabet in ["acgt", "ACGU", "ACGTacgtUu", "ACGTACGTNnRyk", "ACGTacgt----.*"] {
+    for alphabet in ["acgt", "ACGU", "ACGTacgtUu", "ACGTACGTNnRyk", "ACGTacgt----.*?~"] {
         let sample = sample(alphabet, 10);
         let piece = check(fasta(&sample), &sample);
         let bases = sample.iter().flat_map(|(_, text)| text.matches(|c| "ACGTUacgtu".contains(c))).count();

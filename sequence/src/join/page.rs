@@ -2,8 +2,9 @@
 
 use xxhash_rust::xxh3::Xxh3Default;
 
+use crate::kernels::copy_line;
 use crate::layout::{MAX_OVERRUN, Sink};
-use crate::{Bases, Encoding, Error, Residues, Result, Summary, utf16};
+use crate::{Bases, Encoding, Error, Residues, Result, Summary, cpu, utf16};
 
 /// How many residues are unpacked at a time, and how much text is hashed at a time: little enough to stay
 /// in the first-level cache.
@@ -103,14 +104,28 @@ impl<'a> Page<'a> {
             return 0;
         }
         let (staged, width) = (&self.stage[self.used..], width as usize);
-        let len = staged.len().min(most as usize) / width * width;
-        for line in staged[..len].chunks_exact(width) {
-            self.text.extend_from_slice(line);
-            match *ending {
-                [byte] => self.text.push(byte),
-                _ => self.text.extend_from_slice(ending),
-            }
-        }
+        let (lines, stride, start) =
+            (staged.len().min(most as usize) / width, width + ending.len(), self.text.len());
+        // The fill is the last byte of every ending, which is mostly its only one.
+        let Some((&last, others)) = ending.split_last() else { return 0 };
+        self.text.resize(start + lines * stride, last);
+        cpu::tuned(
+            #[inline(always)]
+            || {
+                for (line, target) in
+                    staged.chunks_exact(width).zip(self.text[start..].chunks_exact_mut(stride))
+                {
+                    let (residues, ending) = target.split_at_mut(width);
+                    copy_line(line, residues);
+                    match *others {
+                        [] => {}
+                        [byte] => ending[0] = byte,
+                        _ => ending[..others.len()].copy_from_slice(others),
+                    }
+                }
+            },
+        );
+        let len = lines * width;
         self.used += len;
         len as u32
     }

@@ -15,6 +15,7 @@ pub(crate) struct ResidueWriter {
     /// The most bases, or protein residues, to take.
     limit: usize,
     stage: Vec<u8>,
+    staged: usize,
     /// The number of residues before those staged.
     done: usize,
     packer: Packer,
@@ -26,17 +27,22 @@ pub(crate) struct ResidueWriter {
 
 impl ResidueWriter {
     pub(crate) fn new(format: Format, limit: usize) -> Self {
-        Self { limit, protein: (format == Format::Protein).then(Vec::new), ..Self::default() }
+        Self {
+            limit,
+            stage: vec![0; STAGE],
+            packer: Packer::new(limit),
+            protein: (format == Format::Protein).then(Vec::new),
+            ..Self::default()
+        }
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.done + self.stage.len()
+        self.done + self.staged
     }
 
     /// How many more residues are sure to fit.
-    #[inline]
-    pub(crate) fn room(&self) -> usize {
-        self.limit - self.protein.as_ref().map_or(self.packer.len(), Vec::len) - self.stage.len()
+    fn room(&self) -> usize {
+        self.limit - self.protein.as_ref().map_or(self.packer.len(), Vec::len) - self.staged
     }
 
     pub(crate) fn is_full(&mut self) -> bool {
@@ -53,21 +59,26 @@ impl ResidueWriter {
 
     /// Takes as many residues as fit, and says how many.
     pub(crate) fn push(&mut self, text: &[u8]) -> usize {
-        if text.len() <= self.room().min(STAGE) {
-            self.push_fitting(text);
+        if let Some(space) = self.space(text.len()).get_mut(..text.len()) {
+            space.copy_from_slice(text);
+            self.commit(text.len());
             return text.len();
         }
-        self.flush();
         self.take(text)
     }
 
-    /// Takes no more residues than [`ResidueWriter::room`] allows.
-    #[inline]
-    pub(crate) fn push_fitting(&mut self, text: &[u8]) {
-        self.stage.extend_from_slice(text);
-        if self.stage.len() >= STAGE {
+    /// Where residues that are sure to fit can be written. If it is shorter than `wanted`, none are staged.
+    pub(crate) fn space(&mut self, wanted: usize) -> &mut [u8] {
+        if wanted > self.room().min(STAGE - self.staged) {
             self.flush();
         }
+        let end = STAGE.min(self.staged + self.room());
+        &mut self.stage[self.staged..end]
+    }
+
+    /// Takes the first `count` residues of [`ResidueWriter::space`].
+    pub(crate) fn commit(&mut self, count: usize) {
+        self.staged += count;
     }
 
     pub(crate) fn finish(mut self, piece: &mut Piece) {
@@ -89,9 +100,8 @@ impl ResidueWriter {
     }
 
     fn flush(&mut self) {
-        let mut stage = std::mem::take(&mut self.stage);
-        self.take(&stage);
-        stage.clear();
+        let (stage, staged) = (std::mem::take(&mut self.stage), std::mem::take(&mut self.staged));
+        self.take(&stage[..staged]);
         self.stage = stage;
     }
 

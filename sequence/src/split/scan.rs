@@ -5,11 +5,12 @@ use memchr::memchr2;
 use super::builder::Builder;
 use super::sniff;
 use super::warnings::{Warning, Warnings};
-use crate::kernels::leading;
+use crate::kernels::{copy_line, leading};
 use crate::layout::Sink;
-use crate::{Format, headers};
+use crate::{Format, cpu, headers};
 
-/// Letters, and the signs for gaps, stops and unknowns. Digits and spaces are layout.
+/// Letters, and the signs for gaps, stops and unknowns. Digits and spaces are layout. A sign must have
+/// the bit that marks lower case, which the joiner sets on whole runs.
 #[inline(always)]
 pub(super) fn is_residue(byte: u8) -> bool {
     byte.is_ascii_alphabetic()
@@ -136,24 +137,17 @@ impl Scanner {
     /// The fast path: lines of letters that are as wide as the one before and end as it did.
     fn take_full_lines(&mut self, text: &[u8], builder: &mut Builder) -> usize {
         let Some((width, ending)) = builder.layout.expected() else { return 0 };
-        let Some((&last @ (b'\n' | b'\r'), rest_of_ending)) = ending.split_last() else { return 0 };
-        if width >= text.len() {
+        if width >= text.len() || !matches!(ending.last(), Some(b'\n' | b'\r')) {
             return 0;
         }
+        let space = builder.residues.space(width);
+        let count = cpu::tuned(
+            #[inline(always)]
+            || gather_lines(text, width, ending, space),
+        );
         let stride = width + ending.len();
-        let (lines, mut count) = (text.chunks_exact(stride).take(builder.residues.room() / width), 0);
-        for line in lines {
-            let (residues, ending) = line.split_at(width);
-            let ends_alike = line[stride - 1] == last
-                && (rest_of_ending.is_empty() || ending.starts_with(rest_of_ending))
-                && (last == b'\n' || text.get((count + 1) * stride).is_some_and(|&next| next != b'\n'));
-            if !ends_alike || !(all_letters(residues) || leading(residues, is_residue) == width) {
-                break;
-            }
-            builder.residues.push_fitting(residues);
-            count += 1;
-        }
         if count > 0 {
+            builder.residues.commit(count * width);
             builder.layout.full_lines(count);
             self.lines_ended += count as u64;
             self.unscored += (count * width) as u64;
@@ -261,14 +255,27 @@ impl Scanner {
     }
 }
 
-/// Tests 16 bytes at a time with no branch. The last block overlaps the one before.
+/// Copies the residues of leading lines that have that width and ending to `space`, and counts the lines.
 #[inline(always)]
-fn all_letters(text: &[u8]) -> bool {
-    let Some(last) = text.last_chunk::<16>() else { return false };
-    let rank = |byte: u8| (byte | 0x20).wrapping_sub(b'a');
-    let mut highest = last.map(rank);
-    for block in text.as_chunks::<16>().0 {
-        highest = std::array::from_fn(|at| highest[at].max(rank(block[at])));
+fn gather_lines(text: &[u8], width: usize, ending: &[u8], space: &mut [u8]) -> usize {
+    let Some((&last, others)) = ending.split_last() else { return 0 };
+    let (stride, mut count) = (width + ending.len(), 0);
+    for (line, target) in text.chunks_exact(stride).zip(space.chunks_exact_mut(width)) {
+        let (residues, ending) = line.split_at(width);
+        let ends_alike = line[stride - 1] == last
+            && others.iter().zip(ending).all(|(expected, byte)| expected == byte)
+            && (last == b'\n' || text.get((count + 1) * stride).is_some_and(|&next| next != b'\n'));
+        if !ends_alike || !(copy_line(residues, target) || all_residues(residues)) {
+            break;
+        }
+        count += 1;
     }
-    highest.iter().fold(true, |all, &rank| all & (rank < 26))
+    count
+}
+
+/// Kept out of the loop over lines, which it would crowd out of its registers.
+#[cold]
+#[inline(never)]
+fn all_residues(text: &[u8]) -> bool {
+    leading(text, is_residue) == text.len()
 }

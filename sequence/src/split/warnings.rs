@@ -1,7 +1,6 @@
 //! What the user is told about a file that is stored exactly but can be read in two ways.
 
-use std::collections::HashSet;
-
+use rustc_hash::FxHashSet;
 use xxhash_rust::xxh3::xxh3_64;
 
 /// Past this many, warnings are only counted.
@@ -48,7 +47,7 @@ pub(super) struct Warnings {
     first: Vec<Warning>,
     more: u64,
     /// The hashes of the names so far.
-    names: HashSet<u64>,
+    names: FxHashSet<u64>,
 }
 
 impl Warnings {
@@ -62,7 +61,9 @@ impl Warnings {
 
     pub(super) fn see_name(&mut self, name: &[u8], line: u64) {
         let hash = xxh3_64(name);
-        if if self.names.len() < MAX_NAMES { !self.names.insert(hash) } else { self.names.contains(&hash) } {
+        let has_room = self.names.len() < MAX_NAMES;
+        let is_doubled = if has_room { !self.names.insert(hash) } else { self.names.contains(&hash) };
+        if is_doubled {
             let name = String::from_utf8_lossy(&name[..name.len().min(MAX_SHOWN)]).into_owned();
             self.push(Warning::DoubledName { line, name });
         }
