@@ -1,4 +1,34 @@
 //! Histone's coordinator: shards, plans, schedules and merges.
+//!
+//! The [`pipeline`] turns samples into tasks, and their results into an archive. In one process it runs its
+//! tasks on rayon. A [`Coordinator`] drives the same pipeline for the jobs that clients upload over gRPC,
+//! lends the tasks to the workers that dial it, and serves reads of the store meanwhile. Either way the
+//! archive has the same bytes.
+//!
+//! ```
+//! use histone_coordinator::pipeline::Budget;
+//! use histone_coordinator::{Coordinator, Options};
+//!
+//! # #[tokio::main]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let folder = tempfile::tempdir()?;
+//! let mut options = Options::new(folder.path().join("genomes"), Budget::new(2, None));
+//! options.listen.set_port(0);
+//! let coordinator = Coordinator::bind(options).await?;
+//! println!("workers and clients dial http://{}", coordinator.address());
+//! tokio::spawn(coordinator.serve());
+//! # Ok(())
+//! # }
+//! ```
 
+mod batch;
+mod cluster;
+mod job;
+mod meter;
 pub mod pipeline;
 mod plan;
+mod scheduler;
+mod server;
+mod service;
+
+pub use server::{Coordinator, Options, ServeError};

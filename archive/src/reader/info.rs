@@ -29,7 +29,7 @@ pub struct Info {
     /// The coded size of samples that were removed or replaced, which stays until the archive is compacted.
     pub removed_bytes: u64,
     /// Stored bytes by family of codec. `enumerative`, `grammar` and `bwt` are always there.
-    pub codecs: BTreeMap<&'static str, u64>,
+    pub codecs: BTreeMap<String, u64>,
 }
 
 impl Reader {
@@ -40,7 +40,7 @@ impl Reader {
         let mut info = Info {
             format_version: FORMAT_VERSION,
             stored_bytes: self.contents.stored_bytes()?,
-            codecs: ["enumerative", "grammar", "bwt"].map(|family| (family, 0)).into(),
+            codecs: ["enumerative", "grammar", "bwt"].map(|family| (family.to_owned(), 0)).into(),
             ..Info::default()
         };
         for sample in self.samples()? {
@@ -56,7 +56,7 @@ impl Reader {
                 info.dictionary_bases += stats.dictionary_bases;
                 info.copied_bases += stats.copied_bases;
                 for (family, bytes) in stats.codecs {
-                    *info.codecs.entry(family).or_default() += bytes;
+                    *info.codecs.entry(family.to_owned()).or_default() += bytes;
                 }
             }
         }

@@ -42,6 +42,11 @@ impl Budget {
         decoding
     }
 
+    /// The memory in all.
+    pub(crate) fn memory(self) -> u64 {
+        self.memory
+    }
+
     /// Bytes for the chunks that are being coded.
     pub(super) fn coding(self) -> usize {
         self.percent(56)

@@ -4,11 +4,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use histone_archive::ChunkId;
-use histone_codec::chunk::{self, Encoded, Settings, Source};
+use histone_codec::chunk::{Encoded, Settings, Source};
 use histone_sequence::{Bases, Piece};
 
-use super::Result;
 use super::cache::{Cache, content_hash};
+use super::{Error, Result};
 
 /// Takes the outcome of a batch: one result for each task, in order. Dropping it uncalled fails the job.
 pub type Done = Box<dyn FnOnce(Result<Vec<Encoded>>) + Send>;
@@ -49,7 +49,8 @@ impl Task {
                 bases: bases.slice(range.clone()),
             }));
         }
-        Ok(chunk::encode(&self.piece, &sources, self.settings)?)
+        histone_worker::code(&self.piece, &sources, self.settings)
+            .map_err(|error| Error::Task(error.to_string()))
     }
 }
 

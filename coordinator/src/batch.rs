@@ -1,0 +1,85 @@
+//! The tasks of one lease, as a worker is told of them, is sent their input, and answers for them.
+
+use std::collections::HashMap;
+
+use histone_codec::chunk::{Chunk, Encoded};
+use histone_proto::hash_to_bytes;
+use histone_proto::v1::{self, CodedChunk, LeaseResult, SourceRanges};
+use prost::Message;
+use tonic::Status;
+
+use crate::pipeline::{self, SourceChunk, Task};
+use crate::scheduler::Footprint;
+
+pub(crate) struct Batch {
+    tasks: Vec<Task>,
+    described: Vec<v1::Task>,
+    sources: HashMap<u128, SourceChunk>,
+}
+
+impl Batch {
+    pub(crate) fn new(tasks: Vec<Task>) -> pipeline::Result<(Self, Footprint)> {
+        let (mut described, mut sources, mut footprint) = (Vec::new(), HashMap::new(), Footprint::default());
+        for task in &tasks {
+            let mut ranges = Vec::new();
+            for source in &task.sources {
+                let hash = source.hash()?;
+                ranges.push(SourceRanges::new(hash, &source.ranges));
+                footprint.sources.push((hash, source.ranges.iter().map(|range| range.len() as u64).sum()));
+                sources.entry(hash).or_insert_with(|| source.clone());
+            }
+            let hash = task.hash();
+            footprint.chunks.push(hash);
+            let settings = task.settings.to_bytes().to_vec().into();
+            described.push(v1::Task { settings, content_hash: hash_to_bytes(hash), sources: ranges });
+        }
+        Ok((Self { tasks, described, sources }, footprint))
+    }
+
+    /// The memory that its pieces take.
+    pub(crate) fn heap_bytes(&self) -> usize {
+        self.tasks.iter().map(|task| task.piece.heap_bytes()).sum()
+    }
+
+    pub(crate) fn describe(&self) -> Vec<v1::Task> {
+        self.described.clone()
+    }
+
+    /// The payloads that answer a fetch, made one at a time. This may read the disk and decode.
+    pub(crate) fn input(&self, missing: &[SourceRanges]) -> impl Iterator<Item = Result<Vec<u8>, Status>> {
+        let pieces = self.tasks.iter().map(|task| Ok(task.piece.to_bytes()));
+        pieces.chain(missing.iter().map(|wanted| self.pack(wanted)))
+    }
+
+    fn pack(&self, wanted: &SourceRanges) -> Result<Vec<u8>, Status> {
+        let invalid = || Status::invalid_argument("those ranges are not among the lease's sources");
+        let (hash, ranges) = wanted.parse().ok_or_else(invalid)?;
+        let source = self.sources.get(&hash).ok_or_else(invalid)?;
+        let bases = source.bases().map_err(|error| Status::internal(error.to_string()))?;
+        if ranges.last().is_some_and(|last| last.end > bases.len()) {
+            return Err(invalid());
+        }
+        let mut payload = Vec::new();
+        ranges.into_iter().for_each(|range| payload.extend_from_slice(bases.slice(range).as_packed()));
+        Ok(payload)
+    }
+
+    /// Reads a worker's result, and checks all that can be checked without decoding it.
+    pub(crate) fn accept(&self, payload: Vec<u8>) -> Result<Vec<Encoded>, String> {
+        let result = LeaseResult::decode(bytes::Bytes::from(payload)).map_err(|error| error.to_string())?;
+        if result.chunks.len() != self.tasks.len() {
+            return Err("it has the wrong number of chunks".into());
+        }
+        let accept = |(task, CodedChunk { data, slots }): (&Task, CodedChunk)| {
+            let chunk = Chunk::parse(&data[..]).map_err(|error| error.to_string())?;
+            chunk.check().map_err(|error| error.to_string())?;
+            let fits = chunk.summary() == task.piece.summary
+                && chunk.bases_len() == task.piece.bases.len()
+                && chunk.source_count() == slots.len()
+                && slots.iter().all(|&slot| (slot as usize) < task.sources.len());
+            fits.then(|| Encoded { bytes: data.to_vec(), slots })
+                .ok_or_else(|| "it is not its task's".to_owned())
+        };
+        self.tasks.iter().zip(result.chunks).map(accept).collect()
+    }
+}

@@ -1,0 +1,91 @@
+//! The steps of a job as checksummed records in a file.
+
+use std::io::{self, Read, Write};
+
+use histone_codec::chunk::Settings;
+use histone_sequence::{Content, Piece, varint};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::pipeline::{Header, Step};
+
+const BEGIN: u8 = 1;
+const PIECE: u8 = 2;
+const END: u8 = 3;
+
+/// A record's kind, its body's length, and the body's checksum with the kind as its seed.
+const HEAD_BYTES: u64 = 1 + 8 + 8;
+
+/// Writes one record, and gives its length.
+pub(super) fn write(step: &Step<Piece>, out: &mut impl Write) -> io::Result<u64> {
+    let (kind, body) = match step {
+        Step::Begin(header) => {
+            let mut body = header.settings.to_bytes().to_vec();
+            varint::write_bytes(&mut body, &header.name);
+            body.extend_from_slice(&header.file_name);
+            (BEGIN, body)
+        }
+        Step::Piece(piece) => (PIECE, piece.to_bytes()),
+        Step::End(content) => (END, [&content.bytes.to_le_bytes()[..], &content.hash.to_le_bytes()].concat()),
+    };
+    let (len, checksum) = (body.len() as u64, xxh3_64_with_seed(&body, kind.into()));
+    out.write_all(&[&[kind][..], &len.to_le_bytes(), &checksum.to_le_bytes()].concat())?;
+    out.write_all(&body)?;
+    Ok(HEAD_BYTES + len)
+}
+
+/// Reads one record, which is no longer than `limit`, and gives its length too.
+pub(super) fn read(input: &mut impl Read, limit: u64) -> io::Result<(Step<Piece>, u64)> {
+    let damaged = || io::Error::new(io::ErrorKind::InvalidData, "a record is damaged");
+    let (mut kind, mut len, mut checksum) = ([0], [0; 8], [0; 8]);
+    [&mut kind[..], &mut len, &mut checksum].into_iter().try_for_each(|field| input.read_exact(field))?;
+    let len = u64::from_le_bytes(len);
+    if len.saturating_add(HEAD_BYTES) > limit {
+        return Err(damaged());
+    }
+    let mut body = Vec::new();
+    body.try_reserve_exact(len as usize)?;
+    input.take(len).read_to_end(&mut body)?;
+    if xxh3_64_with_seed(&body, kind[0].into()).to_le_bytes() != checksum {
+        return Err(damaged());
+    }
+    Ok((parse(kind[0], &body).ok_or_else(damaged)?, HEAD_BYTES + len))
+}
+
+fn parse(kind: u8, body: &[u8]) -> Option<Step<Piece>> {
+    match kind {
+        BEGIN => {
+            let (settings, mut rest) = body.split_first_chunk()?;
+            let name = varint::read_bytes(&mut rest)?.to_vec();
+            Some(Step::Begin(Header {
+                name,
+                file_name: rest.to_vec(),
+                settings: Settings::from_bytes(*settings).ok()?,
+            }))
+        }
+        PIECE => Piece::from_bytes(body).ok().map(Step::Piece),
+        END => {
+            let (bytes, hash) = body.split_first_chunk()?;
+            let hash = u128::from_le_bytes(hash.try_into().ok()?);
+            Some(Step::End(Content { bytes: u64::from_le_bytes(*bytes), hash }))
+        }
+        _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_flipped_bit_or_cut_is_noticed() {
+        let mut bytes = Vec::new();
+        let len = write(&Step::End(Content { bytes: 5, hash: 7 }), &mut bytes).unwrap();
+        assert!(matches!(read(&mut &bytes[..], len), Ok((Step::End(Content { bytes: 5, hash: 7 }), _))));
+        for at in 0..bytes.len() {
+            assert!(read(&mut &bytes[..at], len).is_err());
+            let mut flipped = bytes.clone();
+            flipped[at] ^= 2;
+            assert!(read(&mut &flipped[..], len).is_err());
+        }
+    }
+}

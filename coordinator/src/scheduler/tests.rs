@@ -1,0 +1,191 @@
+use super::*;
+
+const START: Duration = Duration::ZERO;
+const JOB: JobId = JobId(1);
+const ONE: Room = Room { slots: 1, prefetch: 0 };
+const ONE_AHEAD: Room = Room { slots: 1, prefetch: 1 };
+
+fn with_tasks(count: u32) -> Scheduler<u32> {
+    let mut scheduler = Scheduler::new(100);
+    (0..count).for_each(|task| scheduler.submit(JOB, Footprint::default(), task));
+    scheduler
+}
+
+/// Decides, and gives the new leases with their workers and tasks.
+fn lent(scheduler: &mut Scheduler<u32>, now: Duration) -> Vec<(WorkerId, LeaseId, u32)> {
+    let orders = scheduler.decide(now);
+    let lend = |order| match order {
+        Order::Lend(worker, lease) => Some((worker, lease, *scheduler.lease(lease)?.1)),
+        _ => None,
+    };
+    orders.into_iter().filter_map(lend).collect()
+}
+
+fn only_lent(scheduler: &mut Scheduler<u32>) -> (WorkerId, LeaseId, u32) {
+    let leases = lent(scheduler, START);
+    assert_eq!(leases.len(), 1);
+    leases[0]
+}
+
+#[test]
+fn tasks_wait_for_a_worker_and_fill_its_room_in_order() {
+    let mut scheduler = with_tasks(5);
+    assert_eq!(scheduler.decide(START), []);
+    scheduler.join(Room { slots: 2, prefetch: 1 }, START);
+    let leases = lent(&mut scheduler, START);
+    assert_eq!(leases.iter().map(|lease| lease.2).collect::<Vec<_>>(), [0, 1, 2]);
+    assert_eq!(scheduler.complete(leases[1].1), Some(1));
+    assert_eq!(scheduler.complete(leases[1].1), None);
+    assert_eq!(only_lent(&mut scheduler).2, 3);
+}
+
+#[test]
+fn an_idle_worker_takes_over_a_prefetched_task() {
+    let mut scheduler = with_tasks(2);
+    let busy = scheduler.join(ONE_AHEAD, START);
+    let waiting = lent(&mut scheduler, START)[1].1;
+    let idle = scheduler.join(ONE_AHEAD, START);
+    assert_eq!(scheduler.decide(START), [Order::Revoke(busy, waiting), Order::Lend(idle, LeaseId(102))]);
+    assert_eq!(scheduler.complete(waiting), None);
+    assert_eq!(scheduler.complete(LeaseId(102)), Some(1));
+}
+
+#[test]
+fn a_silent_worker_loses_its_task_and_one_that_is_heard_keeps_it() {
+    let mut scheduler = with_tasks(2);
+    let (silent, alive) = (scheduler.join(ONE, START), scheduler.join(ONE_AHEAD, START));
+    let leases = lent(&mut scheduler, START);
+    scheduler.hear(alive, SILENCE);
+    assert_eq!(scheduler.decide(SILENCE), []);
+    let orders = scheduler.decide(SILENCE + Duration::from_secs(1));
+    assert_eq!(orders, [Order::Dismiss(silent), Order::Lend(alive, LeaseId(102))]);
+    assert_eq!(scheduler.complete(leases[0].1), None);
+    assert_eq!(scheduler.complete(leases[1].1), Some(1));
+}
+
+#[test]
+fn a_failed_task_waits_for_another_worker() {
+    let mut scheduler = with_tasks(2);
+    let (_broken, good) = (scheduler.join(ONE, START), scheduler.join(ONE, START));
+    let leases = lent(&mut scheduler, START);
+    scheduler.fail(leases[0].1, "its result was damaged");
+    assert_eq!(scheduler.decide(START), []);
+    scheduler.complete(leases[1].1);
+    assert!(matches!(only_lent(&mut scheduler), (worker, _, 0) if worker == good));
+}
+
+#[test]
+fn a_task_that_always_fails_is_given_up_with_the_reason() {
+    let mut scheduler = with_tasks(1);
+    scheduler.join(ONE, START);
+    for _ in 0..MAX_FAILURES {
+        let lease = only_lent(&mut scheduler).1;
+        scheduler.fail(lease, "it ran out of luck");
+    }
+    assert!(
+        matches!(&scheduler.decide(START)[..], [Order::GiveUp(0, reason)] if reason.ends_with("of luck"))
+    );
+}
+
+#[test]
+fn a_task_that_kills_its_workers_is_given_up_but_not_the_one_behind_it() {
+    let mut scheduler = with_tasks(2);
+    for _ in 0..MAX_LOSSES {
+        let worker = scheduler.join(ONE_AHEAD, START);
+        assert_eq!(lent(&mut scheduler, START).len(), 2);
+        scheduler.leave(worker);
+    }
+    assert!(matches!(scheduler.decide(START)[..], [Order::GiveUp(0, _)]));
+}
+
+#[test]
+fn a_late_job_gets_every_other_turn() {
+    let mut scheduler = with_tasks(9);
+    scheduler.join(ONE, START);
+    let mut lease = only_lent(&mut scheduler).1;
+    (50..52).for_each(|task| scheduler.submit(JobId(2), Footprint::default(), task));
+    for expected in [50, 1, 51, 2, 3] {
+        scheduler.complete(lease);
+        let next = only_lent(&mut scheduler);
+        assert_eq!(next.2, expected);
+        lease = next.1;
+    }
+}
+
+#[test]
+fn the_worker_with_the_sources_is_preferred_but_not_waited_for() {
+    let mut scheduler = with_tasks(1);
+    let (other, holder) = (scheduler.join(ONE_AHEAD, START), scheduler.join(ONE_AHEAD, START));
+    scheduler.submit(JOB, Footprint { chunks: vec![7], ..Footprint::default() }, 1);
+    for (_, lease, _) in lent(&mut scheduler, START) {
+        scheduler.complete(lease);
+    }
+    for expected in [holder, other] {
+        scheduler.submit(JOB, Footprint { sources: vec![(7, 1000)], ..Footprint::default() }, 2);
+        assert_eq!(only_lent(&mut scheduler).0, expected);
+    }
+}
+
+#[test]
+fn a_draining_worker_finishes_what_it_runs_and_no_more() {
+    let mut scheduler = with_tasks(3);
+    let worker = scheduler.join(ONE_AHEAD, START);
+    let leases = lent(&mut scheduler, START);
+    scheduler.resize(worker, Room::default());
+    assert_eq!(scheduler.decide(START), [Order::Revoke(worker, leases[1].1)]);
+    scheduler.resize(worker, Room::default());
+    assert_eq!(scheduler.complete(leases[0].1), Some(0));
+    assert_eq!(scheduler.decide(START), []);
+    assert!(scheduler.is_stalled(JOB) && !scheduler.is_stalled(JobId(2)));
+}
+
+#[test]
+fn a_window_is_a_fair_share_or_what_the_other_jobs_leave() {
+    for (others, window) in [(0, 9), (1, 8), (20, 5)] {
+        let mut scheduler = with_tasks(others);
+        scheduler.join(Room { slots: 6, prefetch: 2 }, START);
+        assert_eq!(scheduler.window(JobId(2)), window);
+    }
+}
+
+#[test]
+fn a_withdrawn_job_frees_its_workers() {
+    let mut scheduler = with_tasks(3);
+    let worker = scheduler.join(ONE, START);
+    let lease = only_lent(&mut scheduler).1;
+    scheduler.withdraw(JOB);
+    assert_eq!(scheduler.decide(START), [Order::Revoke(worker, lease)]);
+}
+
+#[test]
+fn through_random_faults_no_worker_idles_beside_a_waiting_task_and_each_task_ends_once() {
+    for seed in 0..200 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut scheduler = Scheduler::new(u64::MAX - 5);
+        (0..40).for_each(|task| scheduler.submit(JobId(random.u64(..3)), Footprint::default(), task));
+        let mut ended = Vec::new();
+        while ended.len() < 40 {
+            let worker = random.choice(scheduler.workers.keys().copied().collect::<Vec<_>>());
+            let lease = random.choice(scheduler.leases.keys().copied().collect::<Vec<_>>());
+            match (random.u8(..8), worker, lease) {
+                (0, Some(worker), _) => scheduler.leave(worker),
+                (2.., _, Some(lease)) => ended.extend(scheduler.complete(lease)),
+                _ => drop(
+                    scheduler.join(Room { slots: random.usize(1..4), prefetch: random.usize(..3) }, START),
+                ),
+            }
+            for order in scheduler.decide(START) {
+                if let Order::GiveUp(task, _) = order {
+                    ended.push(task);
+                }
+            }
+            let workers = || scheduler.workers.values();
+            let running: usize = workers().map(|worker| worker.leases.len().min(worker.room.slots)).sum();
+            let slots: usize = workers().map(|worker| worker.room.slots).sum();
+            assert_eq!(running, slots.min(40 - ended.len()), "seed {seed}");
+            assert!(workers().all(|worker| worker.leases.len() <= worker.room.total()));
+        }
+        ended.sort_unstable();
+        assert_eq!(ended, (0..40).collect::<Vec<_>>());
+    }
+}

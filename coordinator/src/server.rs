@@ -1,0 +1,136 @@
+//! A coordinator as a process runs it: one store, one address, three services.
+
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use histone_archive::{Destination, Store};
+use histone_proto::transport::{self, root_cause};
+use histone_proto::v1::archive_service_server::ArchiveServiceServer;
+use histone_proto::v1::job_service_server::JobServiceServer;
+use histone_proto::v1::worker_service_server::WorkerServiceServer;
+use tokio::net::TcpListener;
+
+use crate::cluster::Cluster;
+use crate::job::Jobs;
+use crate::pipeline::{Budget, Pipeline};
+use crate::service::{ArchiveEndpoint, JobEndpoint, WorkerEndpoint};
+
+/// How often the scheduler looks for silent workers.
+const TICK: Duration = Duration::from_millis(500);
+
+/// How a coordinator runs.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The store's folder, which is created if need be.
+    pub archive: PathBuf,
+    /// The address to listen on. With port 0 the system picks one.
+    pub listen: SocketAddr,
+    /// Whether to listen on an address other than loopback, although nothing checks who calls.
+    pub insecure: bool,
+    /// The threads and memory for planning and for reads.
+    pub budget: Budget,
+    /// How many bytes of uploads, at four bases a byte, may wait on disk to be planned. Beside them the
+    /// spool holds each job's samples from then until they are committed.
+    pub spool_bytes: u64,
+}
+
+impl Options {
+    /// The address that a coordinator listens on unless it is told another.
+    pub const LISTEN: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 50051);
+
+    /// The defaults for serving the store in the folder `archive`.
+    pub fn new(archive: impl Into<PathBuf>, budget: Budget) -> Self {
+        Self { archive: archive.into(), listen: Self::LISTEN, insecure: false, budget, spool_bytes: 8 << 30 }
+    }
+}
+
+/// Why a coordinator did not start, or stopped.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ServeError {
+    /// The address is not loopback, and access is not controlled.
+    #[error(
+        "anyone who can reach {0} could read and change the archive; listen on 127.0.0.1, or pass --insecure"
+    )]
+    Exposed(SocketAddr),
+    /// The address could not be bound.
+    #[error("cannot listen on {0}: {1}; choose another address with --listen")]
+    Listen(SocketAddr, io::Error),
+    /// The folder for uploads could not be made.
+    #[error("cannot create {}: {}", .0.display(), .1)]
+    Spool(PathBuf, io::Error),
+    /// The store could not be opened.
+    #[error(transparent)]
+    Archive(#[from] histone_archive::Error),
+    /// The server failed.
+    #[error("the server failed: {0}")]
+    Transport(String),
+}
+
+/// A coordinator that has its address and its store.
+pub struct Coordinator {
+    listener: TcpListener,
+    address: SocketAddr,
+    cluster: Arc<Cluster>,
+    jobs: Arc<Jobs>,
+    archive: ArchiveEndpoint,
+}
+
+impl Coordinator {
+    /// Binds the address, opens the store, and carries on with the jobs that had not ended.
+    ///
+    /// It blocks while it opens the store, so call it before the runtime has other work.
+    pub async fn bind(options: Options) -> Result<Self, ServeError> {
+        let Options { archive, listen, insecure, budget, spool_bytes } = options;
+        if !listen.ip().to_canonical().is_loopback() && !insecure {
+            return Err(ServeError::Exposed(listen));
+        }
+        let unbound = |cause| ServeError::Listen(listen, cause);
+        let listener = TcpListener::bind(listen).await.map_err(unbound)?;
+        let address = listener.local_addr().map_err(unbound)?;
+
+        let store = Store::open_or_create(&archive)?;
+        store.announce(&format!("http://{address}"));
+        let spool_dir = store.path().join("spool");
+        std::fs::create_dir_all(&spool_dir).map_err(|cause| ServeError::Spool(spool_dir.clone(), cause))?;
+        let archive = ArchiveEndpoint::new(store.reader(), budget, spool_dir.clone());
+        // Tasks in flight get the share of memory that coding has in one process.
+        let cluster = Arc::new(Cluster::new(budget.memory() / 2));
+        let pipeline = Pipeline::new(Arc::new(store.clone()), budget, spool_dir.clone());
+        let jobs = Jobs::open(store, pipeline, cluster.clone(), spool_dir, spool_bytes)?;
+        Ok(Self { listener, address, cluster, jobs, archive })
+    }
+
+    /// The address that it is bound to.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Serves clients and workers.
+    ///
+    /// The process may end at any moment: what is committed is safe, and so is any upload that has returned.
+    pub async fn serve(self) -> Result<(), ServeError> {
+        let Self { listener, cluster, jobs, archive, .. } = self;
+        let (mut server, connections) = transport::server(listener);
+        // One service for each kind of caller, so that access can be granted service by service.
+        let serving = server
+            .add_service(ArchiveServiceServer::new(archive))
+            .add_service(JobServiceServer::new(JobEndpoint { jobs, cluster: cluster.clone() }))
+            .add_service(WorkerServiceServer::new(WorkerEndpoint { cluster: cluster.clone() }))
+            .serve_with_incoming(connections);
+        let ticking = async {
+            loop {
+                tokio::time::sleep(TICK).await;
+                cluster.tick();
+            }
+        };
+        tokio::select! {
+            served = serving => served.map_err(|error| ServeError::Transport(root_cause(&error))),
+            never = ticking => never,
+        }
+    }
+}

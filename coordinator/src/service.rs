@@ -1,0 +1,50 @@
+//! The gRPC services. They translate between calls and the parts that do the work, which block, and which
+//! therefore never run on the network's threads.
+
+mod archive;
+mod job;
+mod worker;
+
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{Response, Status};
+
+pub(crate) use self::archive::ArchiveEndpoint;
+pub(crate) use self::job::JobEndpoint;
+pub(crate) use self::worker::WorkerEndpoint;
+
+/// Responses that may wait for the network. Their producer is held back after that.
+const RESPONSES_AHEAD: usize = 4;
+
+type Responses<T> = ReceiverStream<Result<T, Status>>;
+
+/// Runs `work` on a thread that may block.
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Status> + Send + 'static,
+) -> Result<T, Status> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| Status::internal(error.to_string()))?
+}
+
+/// Where a blocking thread puts the responses of a call.
+#[derive(Clone)]
+struct Sink<T>(mpsc::Sender<Result<T, Status>>);
+
+impl<T> Sink<T> {
+    fn send(&self, response: T) -> Result<(), Status> {
+        self.0.blocking_send(Ok(response)).map_err(|_| Status::cancelled("the caller has gone"))
+    }
+}
+
+/// Streams what `produce` sends from a thread that may block. If it fails or panics, so does the call.
+fn stream<T: Send + 'static>(
+    produce: impl FnOnce(Sink<T>) -> Result<(), Status> + Send + 'static,
+) -> Response<Responses<T>> {
+    let (sender, receiver) = mpsc::channel(RESPONSES_AHEAD);
+    let sink = Sink(sender.clone());
+    tokio::spawn(async move {
+        if let Err(status) = blocking(|| produce(sink)).await {
+            let _ = sender.send(Err(status)).await;
+        }
+    });
+    Response::new(receiver.into())
+}

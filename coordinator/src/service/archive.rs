@@ -1,0 +1,210 @@
+//! `ArchiveService`: reads of what is committed.
+
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use histone_archive::{Decoding, Error, Reader, Sample};
+use histone_proto::v1::archive_service_server::ArchiveService;
+use histone_proto::v1::{
+    self, ExportRequest, ExportResponse, FindSamplesRequest, FindSamplesResponse, Frame, GetInfoRequest,
+    GetInfoResponse, ListRecordsRequest, ListRecordsResponse, ListSamplesRequest, ListSamplesResponse,
+    ReadSamplesRequest, ReadSamplesResponse, VerifyRequest, VerifyResponse,
+};
+use histone_proto::{FRAME_BYTES, hash_to_bytes};
+use prost::Message;
+use tonic::{Code, Request, Response, Status};
+use xxhash_rust::xxh3::Xxh3;
+
+use super::{Responses, Sink, blocking, stream};
+use crate::pipeline::{self, Budget};
+
+/// A status travels in a header, which gRPC libraries limit to 8 KiB after escaping it.
+const MAX_MESSAGE_BYTES: usize = 2400;
+
+#[derive(Clone)]
+pub(crate) struct ArchiveEndpoint {
+    reader: Reader,
+    budget: Budget,
+    temp_dir: PathBuf,
+}
+
+impl ArchiveEndpoint {
+    pub(crate) fn new(reader: Reader, budget: Budget, temp_dir: PathBuf) -> Self {
+        // One read must leave memory for the jobs and for other reads.
+        Self { reader, budget: Budget::new(budget.threads(), Some(budget.memory() / 2)), temp_dir }
+    }
+
+    fn decoding(&self) -> Decoding {
+        let mut decoding = Decoding::default();
+        decoding.threads = self.budget.threads();
+        decoding.memory = self.budget.memory() as usize / 2;
+        decoding.spill_dir = Some(self.temp_dir.clone());
+        decoding
+    }
+}
+
+type Reply<T> = Result<Response<Responses<T>>, Status>;
+
+#[tonic::async_trait]
+impl ArchiveService for ArchiveEndpoint {
+    type ListSamplesStream = Responses<ListSamplesResponse>;
+    type FindSamplesStream = Responses<FindSamplesResponse>;
+    type ListRecordsStream = Responses<ListRecordsResponse>;
+    type ReadSamplesStream = Responses<ReadSamplesResponse>;
+    type VerifyStream = Responses<VerifyResponse>;
+    type ExportStream = Responses<ExportResponse>;
+
+    async fn list_samples(&self, _: Request<ListSamplesRequest>) -> Reply<ListSamplesResponse> {
+        let reader = self.reader.clone();
+        Ok(stream(move |sink| {
+            let samples = reader.samples().map_err(status)?.into_iter().map(|sample| Ok(describe(sample)));
+            send_in_groups(samples, |samples| sink.send(ListSamplesResponse { samples }))
+        }))
+    }
+
+    async fn find_samples(&self, request: Request<FindSamplesRequest>) -> Reply<FindSamplesResponse> {
+        let (reader, names) = (self.reader.clone(), request.into_inner().names);
+        Ok(stream(move |sink| {
+            let found = names.iter().filter_map(|name| reader.sample(name).transpose());
+            send_in_groups(found.map(|sample| sample.map(describe)), |samples| {
+                sink.send(FindSamplesResponse { samples })
+            })
+        }))
+    }
+
+    async fn list_records(&self, request: Request<ListRecordsRequest>) -> Reply<ListRecordsResponse> {
+        let reader = self.reader.clone();
+        Ok(stream(move |sink| {
+            let sample = reader.find(&request.get_ref().sample).map_err(status)?;
+            let records = (reader.records(&sample)).map(|record| {
+                record.map(|record| v1::Record { name: record.name.into(), length: record.residues })
+            });
+            send_in_groups(records, |records| sink.send(ListRecordsResponse { records }))
+        }))
+    }
+
+    async fn get_info(&self, _: Request<GetInfoRequest>) -> Result<Response<GetInfoResponse>, Status> {
+        let reader = self.reader.clone();
+        let info = blocking(move || reader.info().map_err(status)).await?;
+        Ok(Response::new(GetInfoResponse {
+            format_version: info.format_version,
+            samples: info.samples,
+            input_bytes: info.input_bytes,
+            stored_bytes: info.stored_bytes,
+            chunks: info.chunks,
+            dictionary_bases: info.dictionary_bases,
+            copied_bases: info.copied_bases,
+            residues: info.residues,
+            removed_bytes: info.removed_bytes,
+            codecs: info.codecs.into_iter().collect(),
+        }))
+    }
+
+    async fn read_samples(&self, request: Request<ReadSamplesRequest>) -> Reply<ReadSamplesResponse> {
+        let (reader, decoding, names) = (self.reader.clone(), self.decoding(), request.into_inner().samples);
+        Ok(stream(move |sink| {
+            let samples: Vec<_> =
+                names.iter().map(|name| reader.find(name)).collect::<Result<_, _>>().map_err(status)?;
+            let sent = reader.texts(&samples, &decoding, |part| {
+                let (sample, text) = (part.sample as u32, part.chunk.map_or(&[][..], |(_, text)| text));
+                text.chunks(FRAME_BYTES).try_for_each(|data| {
+                    let response = ReadSamplesResponse { sample, data: Bytes::copy_from_slice(data) };
+                    sink.send(response).map_err(|gone| Error::Write(io::Error::other(gone)))
+                })
+            });
+            sent.map_err(status)
+        }))
+    }
+
+    async fn verify(&self, _: Request<VerifyRequest>) -> Reply<VerifyResponse> {
+        let (reader, mut decoding) = (self.reader.clone(), self.decoding());
+        Ok(stream(move |sink| {
+            decoding.progress =
+                Some(Arc::new(move |checked_bytes| drop(sink.send(VerifyResponse { checked_bytes }))));
+            reader.verify(&decoding).map_err(status)
+        }))
+    }
+
+    async fn export(&self, _: Request<ExportRequest>) -> Reply<ExportResponse> {
+        let Self { reader, budget, temp_dir } = self.clone();
+        Ok(stream(move |sink| {
+            let mut out = BufWriter::with_capacity(FRAME_BYTES, SealedFile { sink, hasher: Xxh3::new() });
+            pipeline::export(&reader, &mut out, budget, &temp_dir).map_err(|error| match error {
+                pipeline::Error::Archive(error) => status(error),
+                error => Status::internal(error.to_string()),
+            })?;
+            out.flush()?;
+            let SealedFile { sink, hasher } = out.get_ref();
+            sink.send(ExportResponse {
+                frame: Some(Frame { data: Bytes::new(), checksum: Some(hasher.digest()) }),
+            })
+        }))
+    }
+}
+
+/// Sends what is written as frames, all but the last.
+struct SealedFile {
+    sink: Sink<ExportResponse>,
+    hasher: Xxh3,
+}
+
+impl Write for SealedFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let data = &bytes[..bytes.len().min(FRAME_BYTES)];
+        self.hasher.update(data);
+        let frame = Frame { data: Bytes::copy_from_slice(data), checksum: None };
+        self.sink.send(ExportResponse { frame: Some(frame) }).map_err(io::Error::other)?;
+        Ok(data.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Sends `items` in groups of about a frame's size.
+fn send_in_groups<T: Message>(
+    items: impl Iterator<Item = Result<T, Error>>,
+    send: impl Fn(Vec<T>) -> Result<(), Status>,
+) -> Result<(), Status> {
+    let (mut group, mut bytes) = (Vec::new(), 0);
+    for item in items {
+        let item = item.map_err(status)?;
+        bytes += item.encoded_len() + size_of::<T>();
+        group.push(item);
+        if bytes >= FRAME_BYTES {
+            send(std::mem::take(&mut group))?;
+            bytes = 0;
+        }
+    }
+    if group.is_empty() { Ok(()) } else { send(group) }
+}
+
+fn describe(sample: Sample) -> v1::Sample {
+    v1::Sample {
+        name: sample.name.into(),
+        file_name: sample.file_name.into(),
+        input_bytes: sample.content.bytes,
+        content_hash: hash_to_bytes(sample.content.hash),
+        level: sample.settings.level.to_string(),
+        codec: sample.settings.method.to_string(),
+        stored_bytes: sample.stored_bytes,
+    }
+}
+
+/// A message that is too long for a header, such as one that names thousands of damaged samples, is cut.
+fn status(error: Error) -> Status {
+    let code = match error {
+        Error::UnknownSample { .. } => Code::NotFound,
+        Error::Damaged { .. } => Code::DataLoss,
+        _ => Code::Internal,
+    };
+    let mut message = error.to_string();
+    if message.len() > MAX_MESSAGE_BYTES {
+        message.truncate(message.floor_char_boundary(MAX_MESSAGE_BYTES));
+        message.push_str("...");
+    }
+    Status::new(code, message)
+}

@@ -1,0 +1,105 @@
+//! `JobService`: clients create jobs, upload their samples and watch them.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use histone_proto::v1::job_service_server::JobService;
+use histone_proto::v1::upload_request::Step;
+use histone_proto::v1::{
+    CreateJobRequest, CreateJobResponse, UploadRequest, UploadResponse, WatchJobRequest, WatchJobResponse,
+};
+use tokio::runtime::Handle;
+use tokio::sync::mpsc;
+use tonic::{Request, Response, Status, Streaming};
+
+use super::{Responses, blocking};
+use crate::cluster::Cluster;
+use crate::job::{JobStatus, Jobs};
+use crate::scheduler::JobId;
+
+/// How long a new job waits for its upload to begin.
+const UPLOAD_PATIENCE: Duration = Duration::from_secs(60);
+
+/// How often a watcher is told of progress. The end is reported at once.
+const REPORT_INTERVAL: Duration = Duration::from_millis(100);
+
+pub(crate) struct JobEndpoint {
+    pub(crate) jobs: Arc<Jobs>,
+    pub(crate) cluster: Arc<Cluster>,
+}
+
+#[tonic::async_trait]
+impl JobService for JobEndpoint {
+    type WatchJobStream = Responses<WatchJobResponse>;
+
+    async fn create_job(
+        &self,
+        request: Request<CreateJobRequest>,
+    ) -> Result<Response<CreateJobResponse>, Status> {
+        let jobs = self.jobs.clone();
+        blocking(move || {
+            let job_id = jobs.create(request.get_ref().replace)?;
+            let jobs = Arc::downgrade(&jobs);
+            tokio::spawn(async move {
+                tokio::time::sleep(UPLOAD_PATIENCE).await;
+                tokio::task::spawn_blocking(move || jobs.upgrade().inspect(|jobs| jobs.expire(job_id)));
+            });
+            Ok(Response::new(CreateJobResponse { job_id }))
+        })
+        .await
+    }
+
+    async fn upload(
+        &self,
+        request: Request<Streaming<UploadRequest>>,
+    ) -> Result<Response<UploadResponse>, Status> {
+        let (mut requests, jobs, runtime) = (request.into_inner(), self.jobs.clone(), Handle::current());
+        let Some(Step::Start(start)) = requests.message().await?.and_then(|request| request.step) else {
+            return Err(Status::invalid_argument("an upload must begin by naming its job"));
+        };
+        blocking(move || {
+            // Requests are taken only as the splitter wants them, so HTTP/2's window holds the client back.
+            let mut broken = None;
+            let next =
+                || runtime.block_on(requests.message()).map_err(|status| broken = Some(status)).ok()??.step;
+            let uploaded = jobs.upload(start.job_id, next);
+            let job = uploaded.map_err(|error| broken.unwrap_or_else(|| error.into()))?;
+            Ok(Response::new(UploadResponse { job: Some(job) }))
+        })
+        .await
+    }
+
+    async fn watch_job(
+        &self,
+        request: Request<WatchJobRequest>,
+    ) -> Result<Response<Self::WatchJobStream>, Status> {
+        let jobs = self.jobs.clone();
+        let status = blocking(move || Ok(jobs.status(request.get_ref().job_id)?)).await?;
+        let (sender, reports) = mpsc::channel(1);
+        tokio::spawn(report(status, self.cluster.clone(), sender));
+        Ok(Response::new(reports.into()))
+    }
+}
+
+async fn report(
+    status: Arc<JobStatus>,
+    cluster: Arc<Cluster>,
+    watcher: mpsc::Sender<Result<WatchJobResponse, Status>>,
+) {
+    let (mut seen, mut reported) = (0, None);
+    loop {
+        let (mut job, notices, is_last) = status.report(&mut seen);
+        job.waiting_for_workers = !is_last && cluster.is_stalled(JobId(job.id));
+        let is_quiet = notices.is_empty();
+        if !is_quiet || reported.as_ref() != Some(&job) {
+            reported = Some(job.clone());
+            let _ = watcher.send(Ok(WatchJobResponse { job: Some(job), notices })).await;
+        }
+        if is_last || watcher.is_closed() {
+            return;
+        }
+        if is_quiet {
+            let _ = tokio::time::timeout(REPORT_INTERVAL, status.ended()).await;
+        }
+    }
+}
