@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use crate::backend::{Backend, Local};
 use crate::output::{temp_dir, write_file};
 use crate::progress::Tally;
+use crate::remote::Remote;
 use crate::{Error, Info, Input, Options, Record, Report, Result, Sample};
 
 /// A sealed file, a store, or the store that a coordinator serves. Many threads can read one at once.
@@ -38,7 +39,7 @@ impl Archive {
     fn connect_or(location: &OsStr, open: fn(&Path) -> Result<Local>) -> Result<Self> {
         let is_url = |text: &&str| text.starts_with("http://") || text.starts_with("https://");
         let backend: Box<dyn Backend> = match location.to_str().filter(is_url) {
-            Some(url) => return Err(Error::Remote(format!("cannot reach {url}").into())),
+            Some(url) => Box::new(Remote::connect(url)?),
             None => Box::new(open(location.as_ref())?),
         };
         Ok(Self { backend })

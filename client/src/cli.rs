@@ -3,6 +3,7 @@
 mod add;
 mod common;
 mod compress;
+mod coordinator;
 mod decompress;
 mod export;
 mod failure;
@@ -11,8 +12,10 @@ mod info;
 mod inputs;
 mod list;
 mod meter;
+mod server;
 mod streams;
 mod verify;
+mod worker;
 
 use clap::{Parser, Subcommand};
 use common::Common;
@@ -47,6 +50,8 @@ enum Verb {
     Add(add::Args),
     Export(export::Args),
     Import(import::Args),
+    Coordinator(coordinator::Args),
+    Worker(worker::Args),
 }
 
 impl Cli {
@@ -62,6 +67,8 @@ impl Cli {
             Verb::Add(args) => add::run(args, common),
             Verb::Export(args) => export::run(args, common),
             Verb::Import(args) => import::run(args, common),
+            Verb::Coordinator(args) => coordinator::run(args, common),
+            Verb::Worker(args) => worker::run(args, common),
         }
     }
 }

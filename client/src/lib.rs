@@ -32,6 +32,7 @@ mod input;
 mod options;
 mod output;
 mod progress;
+mod remote;
 mod sample;
 
 pub use archive::Archive;

@@ -2,6 +2,7 @@
 
 mod adding;
 mod bad_input;
+mod cluster;
 mod habits;
 mod round_trip;
 mod support;

@@ -1,0 +1,63 @@
+//! `histone coordinator`
+
+use std::io::Write;
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
+
+use clap::builder::BoolishValueParser;
+use histone_coordinator::pipeline::Budget;
+use histone_coordinator::{Coordinator, Options};
+
+use super::common::parse_size;
+use super::{Common, Failure, server};
+
+const EXAMPLES: &str = "\
+Prints its URL once it is listening, and logs to standard error (HISTONE_LOG=debug says more). It codes
+nothing itself: jobs wait until a worker joins.
+
+Example:
+  histone coordinator --archive genomes/ &
+  histone worker --coordinator http://127.0.0.1:50051 &
+  histone submit http://127.0.0.1:50051 *.fa.gz";
+
+/// Serve a store to clients, and share its jobs among workers
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// The store's folder, which is made if need be
+    #[arg(long, value_name = "DIR", env = "HISTONE_ARCHIVE")]
+    archive: PathBuf,
+
+    /// The address to listen on; with port 0 the system picks a free one
+    #[arg(long, value_name = "HOST:PORT", env = "HISTONE_LISTEN")]
+    #[arg(default_value_t = Options::LISTEN, value_parser = parse_address)]
+    listen: SocketAddr,
+
+    /// Allow an address other than loopback, where anyone who reaches it can read and change the archive
+    #[arg(long, env = "HISTONE_INSECURE", value_parser = BoolishValueParser::new())]
+    insecure: bool,
+
+    /// Disk for uploads that wait their turn, at four bases a byte; then clients are held back [default: 8G]
+    #[arg(long, value_name = "SIZE", env = "HISTONE_SPOOL", value_parser = parse_size)]
+    spool: Option<u64>,
+}
+
+pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
+    server::start_log(common);
+    let threads = rayon::current_num_threads();
+    let mut options = Options::new(args.archive, Budget::new(threads, common.memory));
+    options.listen = args.listen;
+    options.insecure = args.insecure;
+    options.spool_bytes = args.spool.unwrap_or(options.spool_bytes);
+    server::run(threads, async {
+        let coordinator = Coordinator::bind(options).await?;
+        // A supervisor that has closed standard output still wants a coordinator.
+        let _ = writeln!(std::io::stdout(), "listening on http://{}", coordinator.address());
+        Ok(coordinator.serve().await?)
+    })
+}
+
+fn parse_address(text: &str) -> Result<SocketAddr, &'static str> {
+    let address = text.to_socket_addrs().ok().and_then(|mut found| found.next());
+    address.ok_or("expected an address such as 127.0.0.1:50051")
+}

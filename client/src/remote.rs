@@ -1,0 +1,206 @@
+//! An archive behind a coordinator.
+
+mod add;
+mod wire;
+
+use std::collections::HashMap;
+use std::io::Write;
+use std::path::Path;
+
+use bytes::Bytes;
+use histone_archive::{Info, Record, Sample};
+use histone_coordinator::pipeline::{Budget, Input, Observer};
+use histone_proto::transport::{self, explain, root_cause};
+use histone_proto::v1::archive_service_client::ArchiveServiceClient;
+use histone_proto::v1::{
+    ExportRequest, FindSamplesRequest, GetInfoRequest, ListRecordsRequest, ListSamplesRequest,
+    ReadSamplesRequest, VerifyRequest,
+};
+use tokio::runtime::Runtime;
+use tonic::transport::Channel;
+use tonic::{Code, Response, Status, Streaming};
+use xxhash_rust::xxh3::Xxh3;
+
+use crate::backend::{Backend, EachText};
+use crate::{Error, Options, Result};
+
+/// The most bytes of names in one request, well under the size limit of a message.
+const NAME_BYTES_PER_REQUEST: usize = 1 << 20;
+
+/// A connection to a coordinator. Its calls block.
+pub(crate) struct Remote {
+    url: String,
+    channel: Channel,
+    runtime: Runtime,
+}
+
+impl Remote {
+    pub(crate) fn connect(url: &str) -> Result<Self> {
+        let endpoint = transport::endpoint(url).map_err(|error| Error::Remote(error.into()))?;
+        // A thread of its own answers the coordinator's pings while the caller is busy or its output is blocked.
+        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build();
+        let runtime = runtime.map_err(|cause| failure(format!("cannot start a network thread: {cause}")))?;
+        let channel = runtime.block_on(endpoint.connect()).map_err(|error| {
+            let cause = root_cause(&error);
+            failure(format!(
+                "cannot reach {url}: {cause}; check the URL, and that the coordinator is running"
+            ))
+        })?;
+        Ok(Self { url: url.to_owned(), channel, runtime })
+    }
+
+    fn archive(&self) -> ArchiveServiceClient<Channel> {
+        // A record's name can be any length, and travels in one message.
+        ArchiveServiceClient::new(self.channel.clone()).max_decoding_message_size(1 << 30)
+    }
+
+    fn call<T>(&self, call: impl Future<Output = Result<Response<T>, Status>>) -> Result<T> {
+        self.runtime.block_on(call).map(Response::into_inner).map_err(|status| self.error(&status))
+    }
+
+    /// Makes a call and gives `each` its responses.
+    fn stream<T>(
+        &self,
+        call: impl Future<Output = Result<Response<Streaming<T>>, Status>>,
+        mut each: impl FnMut(T) -> Result<()>,
+    ) -> Result<()> {
+        let mut responses = self.call(call)?;
+        while let Some(response) =
+            self.runtime.block_on(responses.message()).map_err(|status| self.error(&status))?
+        {
+            each(response)?;
+        }
+        Ok(())
+    }
+
+    fn error(&self, status: &Status) -> Error {
+        let (url, cause) = (&self.url, wire::text(&explain(status)));
+        // Only a status that tonic made of a broken connection has a source.
+        failure(match (std::error::Error::source(status), status.code()) {
+            (Some(_), _) => {
+                format!("lost the connection to {url}: {cause}; check that a coordinator is running there")
+            }
+            (_, Code::Unimplemented) => format!("{url} is not a Histone coordinator, or is an older one"),
+            _ => format!("{url}: {cause}"),
+        })
+    }
+
+    fn malformed(&self, what: &str) -> Error {
+        failure(format!("{} sent {what}; check that it runs the same release of Histone", self.url))
+    }
+
+    fn parse_samples(&self, samples: Vec<histone_proto::v1::Sample>) -> Result<Vec<Sample>> {
+        let samples: Option<_> = samples.into_iter().map(wire::sample).collect();
+        samples.ok_or_else(|| self.malformed("a sample that this version cannot read"))
+    }
+}
+
+impl Backend for Remote {
+    fn samples(&self) -> Result<Vec<Sample>> {
+        let mut samples = Vec::new();
+        self.stream(self.archive().list_samples(ListSamplesRequest {}), |response| {
+            self.parse_samples(response.samples).map(|more| samples.extend(more))
+        })?;
+        Ok(samples)
+    }
+
+    fn find(&self, names: &[&[u8]]) -> Result<Vec<Option<Sample>>> {
+        let mut found = HashMap::new();
+        for names in requests(names.iter().copied()) {
+            self.stream(self.archive().find_samples(FindSamplesRequest { names }), |response| {
+                found.extend(
+                    self.parse_samples(response.samples)?
+                        .into_iter()
+                        .map(|sample| (sample.name.clone(), sample)),
+                );
+                Ok(())
+            })?;
+        }
+        Ok(names.iter().map(|&name| found.get(name).cloned()).collect())
+    }
+
+    fn records(&self, sample: &Sample, each: &mut dyn FnMut(Record) -> Result<()>) -> Result<()> {
+        let request = ListRecordsRequest { sample: sample.name.clone().into() };
+        self.stream(self.archive().list_records(request), |response| {
+            response.records.into_iter().map(wire::record).try_for_each(&mut *each)
+        })
+    }
+
+    fn info(&self) -> Result<Info> {
+        self.call(self.archive().get_info(GetInfoRequest {})).map(wire::info)
+    }
+
+    fn read(&self, samples: &[Sample], _: &Options, each: &mut EachText) -> Result<()> {
+        let mut first = 0;
+        for samples in requests(samples.iter().map(|sample| &sample.name[..])) {
+            let count = samples.len();
+            self.stream(
+                self.archive().read_samples(ReadSamplesRequest { samples }),
+                |response| match response.sample as usize {
+                    position if position < count => each(first + position, &response.data),
+                    _ => Err(self.malformed("a sample that was not asked for")),
+                },
+            )?;
+            first += count;
+        }
+        Ok(())
+    }
+
+    fn verify(&self, options: &Options) -> Result<()> {
+        self.stream(self.archive().verify(VerifyRequest {}), |response| {
+            options.advance(response.checked_bytes);
+            Ok(())
+        })
+    }
+
+    fn export(&self, out: &mut (dyn Write + Send), _: &Path, _: &Options) -> Result<u64> {
+        let (mut len, mut hasher, mut checksum) = (0, Xxh3::new(), None);
+        self.stream(self.archive().export(ExportRequest {}), |response| {
+            let frame = response.frame.unwrap_or_default();
+            (len, checksum) = (len + frame.data.len() as u64, frame.checksum);
+            hasher.update(&frame.data);
+            out.write_all(&frame.data).map_err(Error::Write)
+        })?;
+        if checksum != Some(hasher.digest()) {
+            return Err(failure(format!("the archive from {} was damaged on the way; try again", self.url)));
+        }
+        out.flush().map_err(Error::Write).map(|()| len)
+    }
+
+    fn add(&mut self, inputs: Vec<Input>, replace: bool, _: Budget, observer: Observer) -> Result<()> {
+        self.submit(inputs, replace, &observer)
+    }
+}
+
+fn failure(message: String) -> Error {
+    Error::Remote(message.into())
+}
+
+/// Cuts a list of names into parts that each fit in a request.
+fn requests<'a>(names: impl Iterator<Item = &'a [u8]>) -> Vec<Vec<Bytes>> {
+    let (mut parts, mut bytes) = (Vec::<Vec<Bytes>>::new(), 0);
+    for name in names.map(Bytes::copy_from_slice) {
+        let len = name.len() + 3;
+        bytes += len;
+        match parts.last_mut() {
+            Some(part) if bytes <= NAME_BYTES_PER_REQUEST => part.push(name),
+            _ => {
+                parts.push(vec![name]);
+                bytes = len;
+            }
+        }
+    }
+    parts
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn many_names_take_several_requests() {
+        let name = [b'x'; 4093];
+        let parts = requests(std::iter::repeat_n(&name[..], 600));
+        assert_eq!(parts.iter().map(Vec::len).collect::<Vec<_>>(), [256, 256, 88]);
+    }
+}

@@ -1,0 +1,39 @@
+//! What a coordinator sends, as this library's types.
+
+use histone_archive::{Info, Record, Sample, printable};
+use histone_codec::chunk::Settings;
+use histone_proto::{hash_from_bytes, v1};
+use histone_sequence::Content;
+
+/// A sample without its chunks, which only the coordinator has a use for.
+pub(super) fn sample(sent: v1::Sample) -> Option<Sample> {
+    let content = Content { bytes: sent.input_bytes, hash: hash_from_bytes(&sent.content_hash)? };
+    let settings = Settings { level: sent.level.parse().ok()?, method: sent.codec.parse().ok()? };
+    let mut sample = Sample::new(sent.name.into(), sent.file_name.into(), content, settings);
+    sample.stored_bytes = sent.stored_bytes;
+    Some(sample)
+}
+
+pub(super) fn record(sent: v1::Record) -> Record {
+    Record::new(sent.name.into(), sent.length)
+}
+
+pub(super) fn info(sent: v1::GetInfoResponse) -> Info {
+    let mut info = Info::default();
+    info.format_version = sent.format_version;
+    info.samples = sent.samples;
+    info.input_bytes = sent.input_bytes;
+    info.stored_bytes = sent.stored_bytes;
+    info.chunks = sent.chunks;
+    info.dictionary_bases = sent.dictionary_bases;
+    info.copied_bases = sent.copied_bases;
+    info.residues = sent.residues;
+    info.removed_bytes = sent.removed_bytes;
+    info.codecs = sent.codecs.into_iter().map(|(family, bytes)| (text(&family), bytes)).collect();
+    info
+}
+
+/// A coordinator's words, fit for a terminal.
+pub(super) fn text(sent: &str) -> String {
+    printable(sent.as_bytes())
+}

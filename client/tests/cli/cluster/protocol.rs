@@ -1,0 +1,114 @@
+//! A real coordinator, called through the generated stubs as another program would call it.
+
+use histone_proto::v1::job_service_client::JobServiceClient;
+use histone_proto::v1::upload_request::Step;
+use histone_proto::v1::worker_service_client::WorkerServiceClient;
+use histone_proto::v1::*;
+use histone_proto::{PROTOCOL_VERSION, frames};
+use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
+use tokio_stream::wrappers::UnboundedReceiverStream;
+use tonic::{Code, Status, Streaming};
+
+use super::{coordinator, worker};
+use crate::support::{Sandbox, three_relatives};
+
+const FINISH: Step = Step::Finish(UploadFinish {});
+
+fn sample(sandbox: &Sandbox, file: &'static str) -> Vec<Step> {
+    let start = SampleStart { file_name: file.into(), ..Default::default() };
+    vec![Step::Sample(start), Step::Data(sandbox.read(file).into()), Step::SampleEnd(SampleEnd::default())]
+}
+
+/// Creates a job, and gives its id and how its upload ended.
+async fn upload(url: &str, mut steps: Vec<Step>) -> (u64, Result<(), Status>) {
+    let mut client = JobServiceClient::connect(url.to_owned()).await.unwrap();
+    let job_id = client.create_job(CreateJobRequest::default()).await.unwrap().into_inner().job_id;
+    steps.insert(0, Step::Start(UploadStart { job_id }));
+    let requests = tokio_stream::iter(steps.into_iter().map(|step| UploadRequest { step: Some(step) }));
+    (job_id, client.upload(requests).await.map(drop))
+}
+
+async fn outcome(url: &str, job_id: u64) -> Job {
+    let mut client = JobServiceClient::connect(url.to_owned()).await.unwrap();
+    let mut reports = client.watch_job(WatchJobRequest { job_id }).await.unwrap().into_inner();
+    let mut job = None;
+    while let Some(report) = reports.message().await.unwrap() {
+        job = report.job;
+    }
+    job.unwrap()
+}
+
+async fn join(
+    url: &str,
+    protocol_version: u32,
+) -> Result<(UnboundedSender<WorkRequest>, Streaming<WorkResponse>), Status> {
+    let (sender, requests) = unbounded_channel();
+    let hello = Hello { protocol_version, room: Some(Room { slots: 1, prefetch: 0 }), ..Default::default() };
+    sender.send(WorkRequest { kind: Some(work_request::Kind::Hello(hello)) }).unwrap();
+    let mut client = WorkerServiceClient::connect(url.to_owned()).await.unwrap();
+    Ok((sender, client.work(UnboundedReceiverStream::new(requests)).await?.into_inner()))
+}
+
+#[tokio::test]
+async fn a_job_whose_upload_has_returned_outlives_its_coordinator() {
+    let sandbox = three_relatives();
+    let (first, url) = coordinator(&sandbox, "");
+    let (job, uploaded) =
+        upload(&url, [sample(&sandbox, "a.fa"), sample(&sandbox, "b.fa"), vec![FINISH]].concat()).await;
+    uploaded.unwrap();
+    drop(first);
+
+    let (_second, url) = coordinator(&sandbox, "");
+    let _worker = worker(&sandbox, &url);
+    assert_eq!(outcome(&url, job).await.state(), JobState::Succeeded);
+    assert!(sandbox.ok(&format!("export {url} -o -")) == sandbox.ok("compress a.fa b.fa -o -"));
+}
+
+#[tokio::test]
+async fn a_sample_that_is_not_whole_is_never_stored() {
+    let sandbox = three_relatives();
+    let (_coordinator, url) = coordinator(&sandbox, "");
+    let _worker = worker(&sandbox, &url);
+    let unended = &sample(&sandbox, "b.fa")[..2];
+    let wrong_hash = Step::SampleEnd(SampleEnd { content_hash: vec![0; 16].into() });
+    let outside = Step::Sample(SampleStart { file_name: "../b.fa".into(), ..Default::default() });
+    for (steps, reason) in [
+        (unended.to_vec(), "cut off"),
+        ([unended, &[FINISH]].concat(), "out of order"),
+        ([unended, &[wrong_hash, FINISH]].concat(), "does not match"),
+        (vec![outside], "relative path"),
+    ] {
+        let (job, uploaded) = upload(&url, [sample(&sandbox, "a.fa"), steps].concat()).await;
+        assert_eq!(uploaded.unwrap_err().code(), Code::InvalidArgument);
+        let job = outcome(&url, job).await;
+        assert!(job.state() == JobState::Failed && job.failure.contains(reason), "{job:?}");
+        assert_eq!(sandbox.samples(&url), ["a"]);
+    }
+}
+
+#[tokio::test]
+async fn bad_results_are_discarded_until_the_job_fails() {
+    let sandbox = three_relatives();
+    let (_coordinator, url) = coordinator(&sandbox, "");
+    let (sender, mut responses) = join(&url, PROTOCOL_VERSION).await.unwrap();
+    tokio::spawn(async move {
+        while let Ok(Some(response)) = responses.message().await {
+            if let Some(work_response::Kind::Lease(lease)) = response.kind {
+                let result = ResultFrame { lease_id: lease.id, frame: frames("no chunk".into()).next() };
+                sender.send(WorkRequest { kind: Some(work_request::Kind::Result(result)) }).unwrap();
+            }
+        }
+    });
+    let (job, _) = upload(&url, [sample(&sandbox, "a.fa"), vec![FINISH]].concat()).await;
+    assert!(outcome(&url, job).await.failure.contains("result was discarded"));
+    assert!(sandbox.samples(&url).is_empty());
+}
+
+#[tokio::test]
+async fn a_worker_of_another_version_is_turned_away() {
+    let sandbox = Sandbox::new();
+    let (_coordinator, url) = coordinator(&sandbox, "");
+    let refusal = join(&url, PROTOCOL_VERSION + 1).await.unwrap_err();
+    assert_eq!(refusal.code(), Code::FailedPrecondition);
+    assert!(refusal.message().contains("same release"));
+}
