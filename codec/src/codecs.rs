@@ -99,7 +99,7 @@ impl Codec {
     }
 
     /// Longer parts find more repeats and learn once; shorter ones take less memory and spread over more cores.
-    fn parts(self) -> Option<Parts> {
+    pub(crate) fn parts(self) -> Option<Parts> {
         let parts =
             |mebibytes: usize, encode, decode| Some(Parts { longest: mebibytes << 20, encode, decode });
         match self {
@@ -119,7 +119,7 @@ impl Codec {
     /// Codes `bytes`. The caller keeps their length.
     pub fn encode(self, bytes: &[u8]) -> Vec<u8> {
         match self.parts() {
-            Some(parts) => parts.encode(bytes),
+            Some(parts) => parts.encode(bytes, false),
             None if self == Self::Zstd => zstd_at(bytes, zstd::DEFAULT_COMPRESSION_LEVEL),
             None => bytes.to_vec(),
         }

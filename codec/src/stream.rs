@@ -3,14 +3,19 @@
 use histone_sequence::StreamClass;
 use rayon::prelude::*;
 
-use crate::{Codec, Level, codecs::zstd_at};
+use crate::{Codec, Level, codecs::zstd_at, entropy::histogram};
 
 /// Below this length no codec saves the bytes that it spends on starting.
-const TINY: usize = 4;
-/// Below this length zstd's frame outweighs what it finds.
+const TINY: usize = 8;
+/// Below this length a table or a zstd frame outweighs what it saves.
 const FRAMED: usize = 48;
-/// Up to this length a stream of numbers is tried as text too, which takes about 100 µs.
+/// Up to this length a stream of numbers may be a bundle with a header in it, and is tried as text too.
 const BUNDLE: usize = 512;
+/// Enumeration and sorting decode tens of times slower than order 0. At the default level they are tried, for what
+/// order 0 misses, where it leaves at most this many bytes.
+const SPARSE: usize = 2 << 10;
+/// Below the highest level, text beyond this length is coded in halves: about 7% larger, and twice as quick on two cores.
+const HALVED: usize = 768 << 10;
 /// Up to this length, trying one more codec takes less time than handing it to another thread.
 const SHORT: usize = 4 << 10;
 /// Up to this length a codec is tried on the whole stream. Beyond, the slow ones must first win on a sample this long.
@@ -41,18 +46,20 @@ pub fn smallest(bytes: &[u8], class: StreamClass, level: Level) -> (Codec, Vec<u
 
 /// The codecs that every stream of this length and class is given to.
 fn usual(len: usize, class: StreamClass, level: Level) -> Vec<Codec> {
-    let mut codecs = match (class, level) {
-        (StreamClass::Opaque, _) | (StreamClass::Text, Level::Fast) => vec![],
-        (_, Level::Fast) => vec![Codec::Order0],
-        (StreamClass::Text, _) => vec![Codec::Text],
-        (StreamClass::Qualities, _) => vec![Codec::Order0, Codec::Qualities],
-        (StreamClass::Residues, _) => vec![Codec::Order0, Codec::Residues],
-        // A short stream of numbers may be a bundle that holds a header too.
-        _ if len <= BUNDLE => vec![Codec::Order0, Codec::Numbers, Codec::Text],
-        _ => vec![Codec::Order0, Codec::Numbers],
-    };
-    codecs.extend((len >= FRAMED).then_some(Codec::Zstd));
-    codecs
+    use Codec::{Grammar, Numbers, Order0, Qualities, Residues, Text, Zstd};
+    match (class, level) {
+        (StreamClass::Opaque, _) | (_, Level::Fast) if len < FRAMED => vec![],
+        (StreamClass::Opaque, _) | (StreamClass::Text, Level::Fast) => vec![Zstd],
+        (_, Level::Fast) => vec![Order0, Zstd],
+        _ if len < FRAMED => vec![Text, Grammar],
+        (StreamClass::Text, _) => vec![Text, Zstd],
+        (StreamClass::Qualities, _) => vec![Order0, Zstd, Qualities],
+        (StreamClass::Residues, _) => vec![Order0, Zstd, Residues],
+        // The model for qualities suits any small numbers that drift.
+        (_, Level::Max) => vec![Order0, Numbers, Zstd, Qualities, Text],
+        _ if len <= BUNDLE => vec![Order0, Numbers, Zstd, Text, Grammar],
+        _ => vec![Order0, Numbers, Zstd],
+    }
 }
 
 /// The slower codecs that may beat the `results` so far.
@@ -60,20 +67,31 @@ fn promising(bytes: &[u8], results: &[(Codec, Vec<u8>)], class: StreamClass, lev
     if level == Level::Fast || class == StreamClass::Opaque {
         return Vec::new();
     }
+    let Some((leader, lead)) =
+        results.iter().map(|(codec, coded)| (*codec, coded.len())).min_by_key(|&(_, size)| size)
+    else {
+        return Vec::new();
+    };
     let size = |codec| results.iter().find(|result| result.0 == codec).map(|result| result.1.len());
-    let leader = results.iter().min_by_key(|result| result.1.len()).map_or(Codec::Stored, |result| result.0);
-    // Where zstd comes near order 0 in spite of its coarser codes, it has found repeats.
-    let repeats = size(Codec::Zstd).zip(size(Codec::Order0)).is_none_or(|(zstd, order0)| zstd < order0 + 12);
-    let skewed = size(Codec::Order0).is_some_and(|order0| order0 < bytes.len() + 4);
+    // zstd comes near the leader, in spite of its frame and its coarser codes, only by finding repeats.
+    let repeats = size(Codec::Zstd).is_some_and(|zstd| zstd < bytes.len() && zstd < lead + 16);
+    let skewed = 2 * histogram(bytes).iter().filter(|&&count| count > 0).count() <= bytes.len();
+    let sparse = skewed
+        && lead <= SPARSE
+        && lead < bytes.len()
+        && size(Codec::Order0).is_none_or(|size| size < 2 * lead);
+    let sparse = sparse && (class != StreamClass::Text || bytes.len() < FRAMED);
 
-    let mut rivals = Vec::new();
-    if repeats || level == Level::Max {
-        rivals.extend([Codec::Grammar, Codec::Bwt]);
-    }
-    if skewed && (bytes.len() <= SHORT || level == Level::Max) {
-        rivals.push(Codec::EnumerativeFixed);
-        rivals.extend((level == Level::Max).then_some(Codec::EnumerativeVariable));
-    }
+    let mut rivals: Vec<_> = [
+        (Codec::Grammar, repeats),
+        (Codec::Bwt, repeats || (sparse && bytes.len() > BUNDLE)),
+        (Codec::EnumerativeFixed, sparse),
+        (Codec::EnumerativeVariable, false),
+    ]
+    .into_iter()
+    .filter(|&(codec, promising)| (promising || level == Level::Max) && size(codec).is_none())
+    .map(|(codec, _)| codec)
+    .collect();
     if bytes.len() <= SAMPLE || rivals.is_empty() {
         return rivals;
     }
@@ -89,9 +107,12 @@ fn encode_each(bytes: &[u8], codecs: &[Codec], class: StreamClass, level: Level)
         (StreamClass::Opaque, Level::Default) => 6,
         _ => 1,
     };
-    let encode = |&codec: &Codec| match codec {
-        Codec::Zstd => (codec, zstd_at(bytes, zstd_level)),
-        _ => (codec, codec.encode(bytes)),
+    let encode = |&codec: &Codec| match codec.parts() {
+        Some(parts) => {
+            (codec, parts.encode(bytes, codec == Codec::Text && level < Level::Max && bytes.len() > HALVED))
+        }
+        None if codec == Codec::Zstd => (codec, zstd_at(bytes, zstd_level)),
+        None => (codec, codec.encode(bytes)),
     };
     if bytes.len() <= SHORT {
         codecs.iter().map(encode).collect()

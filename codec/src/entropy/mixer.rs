@@ -44,7 +44,9 @@ static EXPERIENCE: [u16; 256] = {
     let mut seen = 0;
     while seen < 256 {
         let grade = (seen > 1) as u16 + (seen > 3) as u16 + (seen > 14) as u16;
-        table[seen] = (131_072 / (2 * seen + 3)) as u16 & !3 | grade;
+        // The last states slow down sooner than they count, so that steady data get a long memory.
+        let weight = if seen < 192 { seen } else { 192 + (seen - 192) * 10 };
+        table[seen] = (131_072 / (2 * weight + 3)) as u16 & !3 | grade;
         seen += 1;
     }
     table

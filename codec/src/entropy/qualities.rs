@@ -8,6 +8,7 @@ const CONTEXTS: usize = 64 * 64;
 pub(crate) struct Qualities;
 
 impl Model for Qualities {
+    #[inline(always)]
     fn code(coder: &mut impl Coder, tree: &Tree, size: usize, symbols: &mut [u8]) {
         let tuning = Tuning { sets: size, weight: 22_000, rate: 1, memory: 255 };
         let mut mixer = Mixer::new((3 * CONTEXTS * size).min(symbols.len() * 16), tuning);

@@ -9,6 +9,10 @@ use super::{Coder, Counter, Mixer, Model, Tuning, slot, tree::Tree};
 const SEED: usize = 6;
 /// The index keeps a position in this many bits, beside a check. No part is longer.
 const POSITION_BITS: u32 = 24;
+/// Seeds are looked up this many at a time, so that the waits for memory overlap. More finds alignments later.
+const BATCH: usize = 4;
+/// An alignment that scores less is no better than chance, and mixing it in would only take time.
+const CHANCE: u32 = 13;
 /// The grades of [`Alignment::grade`].
 const GRADES: usize = 64;
 
@@ -37,17 +41,40 @@ impl Alignment {
     }
 }
 
+/// Where each seed last ended, under a check.
+struct Index(Vec<u32>);
+
+impl Index {
+    /// Enters the seeds that end at the last [`BATCH`] positions up to `at`, and gives for each where the residue
+    /// after `at` would align, or 0. `recent` holds the last residues, the latest lowest.
+    #[inline(always)]
+    fn propose(&mut self, recent: u128, at: usize) -> [usize; BATCH] {
+        let (mask, mut proposals) = (self.0.len() - 1, [0; BATCH]);
+        for (back, proposal) in proposals.iter_mut().enumerate() {
+            let hash = slot(0, (recent >> (8 * back)) as u64 & ((1 << (8 * SEED)) - 1));
+            let check = (hash >> 23 << POSITION_BITS) as u32;
+            let entry = std::mem::replace(&mut self.0[hash & mask], check | (at - back) as u32);
+            // A wrong check leaves a position that is too large.
+            let earlier = (entry ^ check) as usize;
+            *proposal = (earlier + back + 1) * usize::from((earlier != 0) & (earlier + back < at));
+        }
+        proposals
+    }
+}
+
 pub(crate) struct Residues;
 
 impl Model for Residues {
+    #[inline(always)]
     fn code(coder: &mut impl Coder, tree: &Tree, size: usize, symbols: &mut [u8]) {
         let kind = (GRADES.max(size) * size * 4).next_power_of_two();
         let tuning = Tuning { sets: GRADES * 4, weight: 18_000, rate: 2, memory: 255 };
         let mut mixer = Mixer::new((4 * kind * size).min(symbols.len() * 16), tuning);
-        let mut index = vec![0u32; symbols.len().next_power_of_two().min(1 << 23)];
+        let mut index = Index(vec![0; symbols.len().next_power_of_two().min(1 << 23)]);
+        let mut unaligned = vec![Counter::NEW; size * size];
         let mut repeats = [Counter::NEW; 4 * 33];
         let [mut best, mut other] = [Alignment::default(); 2];
-        let (mut recent, mut proposal) = (0u64, (0, 0));
+        let mut recent = 0u128;
         for at in 0..symbols.len() {
             let predict = |alignment: Alignment| if alignment.at == 0 { 0 } else { symbols[alignment.at] };
             let (first, second) = (predict(best), predict(other));
@@ -56,6 +83,9 @@ impl Model for Residues {
             let misses = best.hits.count_zeros() as usize;
             let symbol = if misses <= 2 && repeats[misses * 4 + support].code(coder, symbols[at] == first) {
                 first
+            } else if best.score() < CHANCE {
+                let counters = &mut unaligned[usize::from(recent as u8) * size..];
+                tree.walk(|node| counters[usize::from(node)].code(coder, symbols[at] >= node))
             } else {
                 let (first, second) = (usize::from(first), usize::from(second));
                 let grade = if misses <= 2 { GRADES - 1 } else { best.grade() };
@@ -71,7 +101,7 @@ impl Model for Residues {
                 })
             };
             symbols[at] = symbol;
-            recent = recent << 8 | u64::from(symbol);
+            recent = recent << 8 | u128::from(symbol);
             for (alignment, predicted) in [(&mut best, first), (&mut other, second)] {
                 if alignment.at != 0 {
                     alignment.at += 1;
@@ -79,21 +109,21 @@ impl Model for Residues {
                 }
             }
 
-            // A proposal is taken up one residue late, which hides the wait for memory.
-            let (entry, check) = proposal;
-            let proposed = (entry & ((1 << POSITION_BITS) - 1)) as usize + 2;
-            if entry != 0 && entry >> POSITION_BITS == check && proposed != best.at && proposed != other.at {
-                let alignment = Alignment::new(&symbols[..=at], proposed);
-                if alignment.score() > other.score() {
-                    other = alignment;
+            if (at + 1) % BATCH == 0 {
+                for proposed in index.propose(recent, at) {
+                    if proposed != 0 && proposed != best.at && proposed != other.at {
+                        let alignment = Alignment::new(&symbols[..=at], proposed);
+                        if alignment.score() > best.score() {
+                            (best, other) = (alignment, best);
+                        } else if alignment.score() > other.score() {
+                            other = alignment;
+                        }
+                    }
                 }
             }
             if other.score() > best.score() {
                 (best, other) = (other, best);
             }
-            let seed = recent & ((1 << (8 * SEED)) - 1);
-            let (place, check) = (slot(0, seed) & (index.len() - 1), (slot(0, seed) >> 23) as u32);
-            proposal = (std::mem::replace(&mut index[place], check << POSITION_BITS | at as u32), check);
         }
     }
 }

@@ -16,7 +16,7 @@ use crate::Result;
 /// A guess that has held this often in its context, of 65536, is not worth mixing. Lower is quicker and larger.
 const SURE: u16 = 62_000;
 const GUESS_SETS: usize = 48;
-const TUNING: Tuning = Tuning { sets: GUESS_SETS + 16, weight: 19_000, rate: 6, memory: 255 };
+const TUNING: Tuning = Tuning { sets: GUESS_SETS + 16, weight: 19_000, rate: 8, memory: 255 };
 
 /// Spells the bytes that are common in headers with few questions, which also makes them cheap in a short stream.
 static SPELLING: LazyLock<Tree> = LazyLock::new(|| {
@@ -109,7 +109,7 @@ struct Model {
     contexts: Contexts,
     guesses: Guesses,
     mixer: Mixer<6>,
-    /// By the grade of the longest repeat, and by how far above [`SURE`] its context is.
+    /// By the grade of the longest repeat, and by how near to certain its context is.
     sure: [[Counter; 16]; 16],
 }
 
@@ -119,7 +119,7 @@ impl Model {
             text: Vec::with_capacity(len),
             contexts: Contexts::default(),
             guesses: Guesses::new(len),
-            mixer: Mixer::new((len * 16).min(1 << 18).max(len), TUNING),
+            mixer: Mixer::new((len * 8).min(1 << 18).max(len), TUNING),
             sure: [[Counter::NEW; 16]; 16],
         }
     }
@@ -132,7 +132,7 @@ impl Model {
         let sure = counter.chance() > SURE;
         if sure {
             let right =
-                self.sure[grade][usize::from(counter.chance() - SURE) >> 9].code(coder, byte == expected);
+                self.sure[grade][(!counter.chance() | 1).ilog2() as usize].code(coder, byte == expected);
             counter.update(right, TUNING.memory);
             if right {
                 self.text.push(expected);
@@ -184,13 +184,19 @@ impl Model {
         ];
         // One bit for each guess that the answers so far have not ruled out.
         let (guesses, mut alive, mut depth) = ([guess.all[0], guess.all[1], guess.all[2], guess.byte], 15, 0);
+        let (mut line, mut path) = (0, 1);
         SPELLING.walk(|node| {
             let above = guesses.iter().fold(0, |above, &byte| above << 1 | usize::from(byte >= node));
             // The mixer adds the node to every slot, and this context is the same for all nodes.
             let votes = ((guess.in_line * 8 + depth) * 16 + alive) * 16 + (above & alive);
-            slots[5] = 256 + votes - usize::from(node);
+            // Four levels of the tree share a line of the cache.
+            if path >= 16 {
+                (line, path) = (16 * usize::from(node), 1);
+            }
+            slots[5] = 4096 + votes - line - path;
             let set = GUESS_SETS + depth + 8 * usize::from(alive != 0);
-            let bit = self.mixer.bit(coder, &slots, node.into(), set, byte >= node);
+            let bit = self.mixer.bit(coder, &slots, line + path, set, byte >= node);
+            path = 2 * path + usize::from(bit);
             alive &= if bit { above } else { !above };
             depth = (depth + 1).min(7);
             bit

@@ -1,5 +1,7 @@
 //! Codes symbols as paths in a binary tree that keeps their order and gives frequent ones short paths.
 
+use histone_sequence::cpu::tuned;
+
 use super::{Alphabet, Coder, Decoder, Encoder, histogram};
 use crate::Result;
 
@@ -58,7 +60,10 @@ pub(crate) trait Model {
         let mut encoder = Encoder::new();
         let (alphabet, mut symbols) = Alphabet::write(&mut encoder, bytes);
         let tree = Tree::code(&mut encoder, &histogram(&symbols)[..alphabet.size()]);
-        Self::code(&mut encoder, &tree, alphabet.size(), &mut symbols);
+        tuned(
+            #[inline(always)]
+            || Self::code(&mut encoder, &tree, alphabet.size(), &mut symbols),
+        );
         encoder.finish()
     }
 
@@ -67,7 +72,10 @@ pub(crate) trait Model {
         let alphabet = Alphabet::read(&mut decoder)?;
         let tree = Tree::code(&mut decoder, &[0; 256][..alphabet.size()]);
         let mut symbols = vec![0; len];
-        Self::code(&mut decoder, &tree, alphabet.size(), &mut symbols);
+        tuned(
+            #[inline(always)]
+            || Self::code(&mut decoder, &tree, alphabet.size(), &mut symbols),
+        );
         Ok(alphabet.spell(symbols))
     }
 }

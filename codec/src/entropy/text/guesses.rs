@@ -84,7 +84,7 @@ impl Guesses {
             longest: Repeat::default(),
             in_line: Repeat::default(),
             template: Template::default(),
-            index: vec![0; (2 * len).min(1 << 16).max(len / 4).next_power_of_two()],
+            index: vec![0; (2 * len).min(1 << 16).max(len / 2).next_power_of_two()],
             near: [[0; 256]; 2],
 
             line_start: 0,
