@@ -1,4 +1,5 @@
-//! The periods of a word, after Rivals and Rahmann, "Combinatorics of Periods in Strings".
+//! The periods of a word, after Rivals, "Enumeration of Autocorrelations and Computation of Their
+//! Populations".
 //!
 //! A word has period `p` if it agrees with itself when shifted by `p`. Every word but the empty one has period 0.
 //!

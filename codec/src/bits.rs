@@ -83,11 +83,6 @@ impl<'a> BitReader<'a> {
         self.read(width + 1)?;
         Ok(1 << width | self.read(width)?)
     }
-
-    /// The bytes after the last one that a read has touched.
-    pub(crate) fn rest(&self) -> &'a [u8] {
-        &self.bytes[self.position.div_ceil(8)..]
-    }
 }
 
 #[inline]
@@ -114,7 +109,7 @@ mod tests {
             assert_eq!(reader.read(count), Ok(value & mask(count)));
             assert_eq!(reader.read_gamma(), Ok(value.max(1)));
         }
-        assert!(reader.rest().is_empty());
+        assert!(reader.read(8).is_err());
     }
 
     #[test]

@@ -14,7 +14,7 @@ const BUNDLE: usize = 512;
 /// Enumeration and sorting decode tens of times slower than order 0. At the default level they are tried, for what
 /// order 0 misses, where it leaves at most this many bytes.
 const SPARSE: usize = 2 << 10;
-/// Below the highest level, text beyond this length is coded in halves: about 7% larger, and twice as quick on two cores.
+/// Below the highest level, text beyond this length is coded in halves: 6 to 14% larger, and twice as quick on two cores.
 const HALVED: usize = 768 << 10;
 /// Up to this length, trying one more codec takes less time than handing it to another thread.
 const SHORT: usize = 4 << 10;
@@ -36,7 +36,7 @@ const SAMPLE: usize = 32 << 10;
 pub fn smallest(bytes: &[u8], class: StreamClass, level: Level) -> (Codec, Vec<u8>) {
     let mut results = Vec::new();
     if bytes.len() >= TINY {
-        results = encode_each(bytes, &usual(bytes.len(), class, level), class, level);
+        results = encode_each(bytes, &usual(bytes, class, level), class, level);
         let rivals = promising(bytes, &results, class, level);
         results.extend(encode_each(bytes, &rivals, class, level));
     }
@@ -44,20 +44,24 @@ pub fn smallest(bytes: &[u8], class: StreamClass, level: Level) -> (Codec, Vec<u
     best.unwrap_or_else(|| (Codec::Stored, bytes.to_vec()))
 }
 
-/// The codecs that every stream of this length and class is given to.
-fn usual(len: usize, class: StreamClass, level: Level) -> Vec<Codec> {
+/// The codecs that are tried first.
+fn usual(bytes: &[u8], class: StreamClass, level: Level) -> Vec<Codec> {
     use Codec::{Grammar, Numbers, Order0, Qualities, Residues, Text, Zstd};
+    let len = bytes.len();
+    // Text and small numbers seldom set the top bit, and packed digits do half the time.
+    let plain = || 4 * bytes.iter().filter(|byte| !byte.is_ascii()).count() <= len;
     match (class, level) {
         (StreamClass::Opaque, _) | (_, Level::Fast) if len < FRAMED => vec![],
         (StreamClass::Opaque, _) | (StreamClass::Text, Level::Fast) => vec![Zstd],
         (_, Level::Fast) => vec![Order0, Zstd],
-        _ if len < FRAMED => vec![Text, Grammar],
+        _ if len < FRAMED && plain() => vec![Text, Grammar],
+        _ if len < FRAMED => vec![],
         (StreamClass::Text, _) => vec![Text, Zstd],
         (StreamClass::Qualities, _) => vec![Order0, Zstd, Qualities],
         (StreamClass::Residues, _) => vec![Order0, Zstd, Residues],
         // The model for qualities suits any small numbers that drift.
         (_, Level::Max) => vec![Order0, Numbers, Zstd, Qualities, Text],
-        _ if len <= BUNDLE => vec![Order0, Numbers, Zstd, Text, Grammar],
+        _ if len <= BUNDLE && plain() => vec![Order0, Numbers, Zstd, Text, Grammar],
         _ => vec![Order0, Numbers, Zstd],
     }
 }
