@@ -2,10 +2,9 @@
 
 use std::io::Write;
 use std::path::Path;
-use std::sync::Arc;
 
-use histone_archive::{Destination, Draft, printable};
-use histone_coordinator::pipeline::Pipeline;
+use histone_archive::printable;
+use histone_coordinator::pipeline;
 
 use crate::output::{temp_dir, write_file};
 use crate::progress::Tally;
@@ -30,7 +29,7 @@ pub fn compress_to(inputs: Vec<Input>, out: impl Write, options: &Options) -> Re
 
 fn seal(inputs: Vec<Input>, out: impl Write, temp_dir: &Path, options: &Options) -> Result<Report> {
     let inputs = Input::with_settings(inputs, options);
-    let (tally, draft) = (Tally::start(&inputs, options), Arc::new(Draft::new(temp_dir)?));
-    Pipeline::new(draft.clone(), options.budget(), temp_dir.into()).run(inputs, false, tally.observer())?;
-    Ok(Report { stored_bytes: draft.reader().seal(out)?, ..tally.report() })
+    let tally = Tally::start(&inputs, options);
+    let stored_bytes = pipeline::compress(inputs, out, options.budget(), temp_dir, tally.observer())?;
+    Ok(Report { stored_bytes, ..tally.report() })
 }

@@ -25,7 +25,8 @@ mod step;
 mod task;
 mod window;
 
-use std::path::PathBuf;
+use std::io::Write;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use ahead::ReadAhead;
@@ -33,7 +34,7 @@ pub use budget::Budget;
 use cache::Cache;
 pub use copy::export;
 pub use error::{Error, Result};
-use histone_archive::Destination;
+use histone_archive::{Destination, Draft};
 pub use ingest::Ingest;
 pub use input::Input;
 pub use local::Local;
@@ -67,6 +68,10 @@ impl Pipeline {
     /// Reading, planning and coding all take their turns on the rayon pool, so its size is the number of
     /// busy threads. The calling thread, which must not be one of the pool's, only merges and commits.
     pub fn run(&self, inputs: Vec<Input>, replace: bool, observer: Observer) -> Result<()> {
+        self.plan_all(inputs, replace, observer)?.finish()
+    }
+
+    fn plan_all(&self, inputs: Vec<Input>, replace: bool, observer: Observer) -> Result<Ingest> {
         let mut ingest = self.ingest(Arc::new(Local::new(self.budget)), replace, observer.clone());
         let mut steps = ReadAhead::new(inputs, Shard::new, self.budget, observer);
         while steps.wait() {
@@ -86,8 +91,23 @@ impl Pipeline {
                 other => other?,
             }
         }
-        ingest.finish()
+        Ok(ingest)
     }
+}
+
+/// Codes `inputs` in this process, writes them to `out` as a sealed file, and gives its length.
+pub fn compress(
+    inputs: Vec<Input>,
+    out: impl Write,
+    budget: Budget,
+    temp_dir: &Path,
+    observer: Observer,
+) -> Result<u64> {
+    let draft = Arc::new(Draft::new(temp_dir)?);
+    Pipeline::new(draft.clone(), budget, temp_dir.into())
+        .plan_all(inputs, false, observer)?
+        .finish_unindexed()?;
+    Ok(draft.reader().seal(out)?)
 }
 
 #[cfg(test)]

@@ -4,19 +4,19 @@ use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
-use histone_archive::{ChunkId, Destination, Draft, Part, Reader, Sample};
+use histone_archive::{ChunkId, Destination, Part, Reader, Sample};
 use histone_sequence::Bases;
 use rustc_hash::FxHashMap;
 
 use super::ledger::Ledger;
-use super::{Budget, Error, Event, Header, Input, Observer, Pipeline, Result};
+use super::{Budget, Error, Event, Header, Input, Observer, Pipeline, Result, compress};
 use crate::plan::{Prints, replay};
 
 impl Pipeline {
     /// Codes `samples` of another archive afresh. They copy from each other and from what the destination
     /// holds, and from nothing else in `from`.
     pub fn recode(&self, from: &Reader, samples: Vec<Sample>, observer: Observer) -> Result<()> {
-        self.run(samples.into_iter().map(|sample| Input::stored(from, sample)).collect(), false, observer)
+        self.run(stored(from, samples), false, observer)
     }
 
     /// Fills an empty destination with all the samples of `from`, and builds the index that adding them
@@ -91,11 +91,9 @@ pub fn export(reader: &Reader, out: impl Write, budget: Budget, temp_dir: &Path)
     if reader.is_sealable()? {
         return Ok(reader.seal(out)?);
     }
-    let draft = Arc::new(Draft::new(temp_dir)?);
-    Pipeline::new(draft.clone(), budget, temp_dir.into()).recode(
-        reader,
-        reader.samples()?,
-        Arc::new(drop),
-    )?;
-    Ok(draft.reader().seal(out)?)
+    compress(stored(reader, reader.samples()?), out, budget, temp_dir, Arc::new(drop))
+}
+
+fn stored(reader: &Reader, samples: Vec<Sample>) -> Vec<Input> {
+    samples.into_iter().map(|sample| Input::stored(reader, sample)).collect()
 }

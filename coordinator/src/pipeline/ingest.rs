@@ -90,6 +90,13 @@ impl Ingest {
         self.window.cancel_handle()
     }
 
+    /// Like [`finish`](Self::finish), for the last job into a draft. A sealed file keeps no index, and for a
+    /// large genome the draft's would take more memory than all the rest.
+    pub(super) fn finish_unindexed(mut self) -> Result<()> {
+        self.ledger.drop_index();
+        self.finish()
+    }
+
     pub(super) fn commit_whole_samples(&mut self) -> Result<()> {
         self.poll()?;
         while self.planned.iter().any(|planned| matches!(planned, Planned::End(..))) {

@@ -61,7 +61,7 @@ impl Ledger {
         profile: Profile,
         entries: &[(Fingerprint, Place)],
     ) -> Result<()> {
-        self.overlay.extend(entries);
+        self.overlay.extend(entries.iter().copied());
         self.entry_counts.push_back(entries.len());
         self.profiles.insert(id, profile);
         self.cache.insert(id, bases, prints)
@@ -78,6 +78,12 @@ impl Ledger {
     pub(super) fn close(&mut self, header: Header, content: Content, replace: bool) {
         let (Header { name, file_name, settings }, chunks) = (header, std::mem::take(&mut self.merged));
         self.whole.push(NewSample { name, file_name, content, settings, chunks, replace });
+    }
+
+    /// Leaves the uncommitted entries out of the archive's index, for when no plan will follow.
+    pub(super) fn drop_index(&mut self) {
+        self.overlay = Overlay::default();
+        self.entry_counts.iter_mut().for_each(|count| *count = 0);
     }
 
     pub(super) fn commit_if_due(&mut self) -> Result<()> {
