@@ -8,6 +8,7 @@ mod journal;
 mod packs;
 mod rows;
 
+use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -27,20 +28,22 @@ pub struct Store(Arc<Generation>);
 
 impl Store {
     /// Opens a store, waiting briefly if another process has it.
+    ///
+    /// One that is read-only, or whose disk is full, opens for reading and refuses changes.
     pub fn open(path: &Path) -> Result<Self> {
+        use ErrorKind::{FileTooLarge, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull};
+        let unwritable = [FileTooLarge, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull];
         let folder = Arc::new(Folder::open(path)?);
-        let generation = match folder.current()? {
-            0 => {
-                folder.sweep(0)?;
-                let first = Generation::create(folder.clone(), 1)?;
-                folder.switch(1)?;
-                first
+        let number = folder.current()?;
+        let generation = match Generation::open(folder.clone(), number) {
+            Err(Error::Io { path, action, source }) if unwritable.contains(&source.kind()) => {
+                Generation::open_copy(folder, number, source.kind()).map_err(|_| Error::Io {
+                    path,
+                    action,
+                    source,
+                })?
             }
-            number => {
-                let current = Generation::open(folder.clone(), number)?;
-                folder.sweep(number)?;
-                current
-            }
+            opened => opened?,
         };
         Ok(Self(Arc::new(generation)))
     }
@@ -107,6 +110,7 @@ impl Store {
     }
 
     fn lock_in_force(&self) -> Result<parking_lot::MutexGuard<'_, bool>> {
+        self.0.check_writable()?;
         let retired = self.0.retired.lock();
         if self.0.folder.current()? != self.0.number {
             return Err(Error::invalid(self.path(), "this generation of the store is not in force"));
@@ -121,6 +125,7 @@ impl Destination for Store {
     }
 
     fn append(&self, coded: &[u8]) -> Result<Location> {
+        self.0.check_writable()?;
         self.0.packs.append(coded)
     }
 

@@ -240,6 +240,7 @@ fn further_parts<'a>(key: &'a [u8], first: &[u8]) -> impl Iterator<Item = Vec<u8
 fn sled_error(path: &Path, action: &'static str, error: sled::Error) -> Error {
     match error {
         sled::Error::Io(source) => Error::Io { path: path.into(), action, source },
+        sled::Error::Corruption { .. } => Error::damaged(path, "one of sled's files fails its checksum"),
         other => Error::damaged(path, other.to_string()),
     }
 }

@@ -32,7 +32,8 @@ impl Folder {
     pub(super) fn open(path: &Path) -> Result<Self> {
         read_marker(path)?;
         let lock_path = path.join("lock");
-        let lock = open_for_writing(&lock_path)?;
+        // A store that may only be read can still be locked.
+        let lock = open_for_writing(&lock_path).or_else(|error| File::open(&lock_path).map_err(|_| error))?;
         match patiently(|| lock.try_lock(), |error| matches!(error, TryLockError::WouldBlock)) {
             Ok(()) => {}
             Err(TryLockError::WouldBlock) => {
@@ -66,6 +67,7 @@ impl Folder {
             Err(error) if error.kind() == ErrorKind::NotFound => {
                 // The folder gets its name with the marker in it, so that it is a store from its first moment.
                 fs::create_dir_all(parent(path)).during("create", path)?;
+                check_room(parent(path), 0)?;
                 let mut builder = tempfile::Builder::new();
                 builder.prefix(TEMPORARY_PREFIX).permissions(fs::Permissions::from_mode(0o777));
                 let mut staged = builder.tempdir_in(parent(path)).during("create", path)?;

@@ -1,6 +1,7 @@
 //! One generation of a store: a catalog and its packs, and the commits that change them.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -28,6 +29,8 @@ pub(super) struct Generation {
     pub(super) state: RwLock<State>,
     /// Held through the whole of a commit. True once a later generation has taken this one's place.
     pub(super) retired: Mutex<bool>,
+    /// The temporary folder that the catalog is in, if the store cannot be written to, and why it cannot.
+    copy: Option<(tempfile::TempDir, io::ErrorKind)>,
     /// Last, so that the lock outlives sled.
     pub(super) folder: Arc<Folder>,
 }
@@ -42,22 +45,61 @@ impl Generation {
         Ok(generation)
     }
 
+    /// Opens the generation in force, or makes the first, and deletes any other.
     pub(super) fn open(folder: Arc<Folder>, number: u64) -> Result<Self> {
+        if number == 0 {
+            folder.sweep(0)?;
+            let first = Self::create(folder, 1)?;
+            return first.folder.switch(1).map(|()| first);
+        }
         let path = folder.generation(number);
         if !path.join("catalog/db").try_exists().during("open", &path)? {
             return Err(Error::damaged(&path, "its catalog is missing"));
         }
-        let catalog = Catalog::open(&path)?;
+        let generation = Self::load(Catalog::open(&path)?, folder, number)?;
+        generation.folder.sweep(number).map(|()| generation)
+    }
+
+    /// Opens a generation that cannot be written to, through a copy of its catalog, since sled writes as it opens.
+    pub(super) fn open_copy(folder: Arc<Folder>, number: u64, why: io::ErrorKind) -> Result<Self> {
+        let path = folder.generation(number);
+        let copy = tempfile::tempdir().during("create a folder in", &std::env::temp_dir())?;
+        for name in ["catalog", "journal"].into_iter().filter(|name| path.join(name).exists()) {
+            copy_all(&path.join(name), &copy.path().join(name)).during("copy", &path.join(name))?;
+        }
+        let catalog = Catalog::open(copy.path())?;
+        let generation = match number {
+            0 => Self::new(catalog, State::default(), folder, number),
+            _ => Self::load(catalog, folder, number)?,
+        };
+        Ok(Self { copy: Some((copy, why)), ..generation })
+    }
+
+    fn load(catalog: Catalog, folder: Arc<Folder>, number: u64) -> Result<Self> {
         let state = State::get(&catalog)?.ok_or_else(|| catalog.damaged("it has lost its contents"))?;
         Ok(Self::new(catalog, state, folder, number))
     }
 
     fn new(catalog: Catalog, state: State, folder: Arc<Folder>, number: u64) -> Self {
         let (packs, next_chunk) = (Packs::new(folder.generation(number), state.end), state.next_chunk.into());
-        Self { number, catalog, packs, next_chunk, state: state.into(), retired: false.into(), folder }
+        Self {
+            number,
+            catalog,
+            packs,
+            next_chunk,
+            state: state.into(),
+            retired: false.into(),
+            copy: None,
+            folder,
+        }
+    }
+
+    pub(super) fn check_writable(&self) -> Result<()> {
+        self.copy.as_ref().map_or(Ok(()), |&(_, why)| Err(why).during("write to", self.path()))
     }
 
     pub(super) fn commit(&self, added: Vec<NewSample>, removed: &[Vec<u8>], notes: Vec<Note>) -> Result<()> {
+        self.check_writable()?;
         let retired = self.retired.lock();
         if *retired {
             return Err(Error::invalid(self.path(), "the store was compacted meanwhile; try again"));
@@ -127,6 +169,18 @@ impl Generation {
     }
 }
 
+/// Copies a file or a folder, without its permissions.
+fn copy_all(from: &Path, to: &Path) -> io::Result<()> {
+    if !from.is_dir() {
+        return io::copy(&mut File::open(from)?, &mut File::create(to)?).map(drop);
+    }
+    fs::create_dir(to)?;
+    fs::read_dir(from)?.try_for_each(|entry| {
+        let name = entry?.file_name();
+        copy_all(&from.join(&name), &to.join(&name))
+    })
+}
+
 impl Contents for Generation {
     fn path(&self) -> &Path {
         &self.folder.path
@@ -167,7 +221,7 @@ impl Contents for Generation {
     }
 
     fn stored_bytes(&self) -> Result<u64> {
-        folder::size(&self.folder.generation(self.number))
+        if self.number == 0 { Ok(0) } else { folder::size(&self.folder.generation(self.number)) }
     }
 
     fn check(&self) -> Result<()> {

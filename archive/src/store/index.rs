@@ -233,6 +233,6 @@ mod tests {
         assert!((3..=14).contains(&most_runs), "{most_runs} runs");
         index.sweep(&catalog).unwrap();
         index.check(&catalog).unwrap();
-        assert_eq!(catalog.keys(b"i").unwrap().len(), index.0.iter().map(|run| 1 << run.bits).sum());
+        assert_eq!(catalog.keys(b"i").unwrap().len(), index.0.iter().map(|run| 1 << run.bits).sum::<usize>());
     }
 }

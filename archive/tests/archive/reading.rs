@@ -111,7 +111,7 @@ fn listings_and_totals_match_the_input() {
 
         let info = reader.info().unwrap();
         assert_eq!((info.samples, info.residues, info.removed_bytes), (5, 15_100, 0));
-        assert_eq!(info.input_bytes, members.iter().map(|member| member.1.len() as u64).sum());
+        assert_eq!(info.input_bytes, members.iter().map(|member| member.1.len() as u64).sum::<u64>());
         assert_eq!(info.dictionary_bases + info.copied_bases, 15_100);
         assert!(info.copied_bases > 9000, "{info:?}");
 

@@ -1,6 +1,7 @@
 //! Commits, locks and generations.
 
 use std::fs;
+use std::process::Command;
 
 use histone_archive::{ChunkId, Destination, Draft, Error, NewSample, Note, Reader, Store};
 
@@ -153,6 +154,19 @@ fn a_second_opener_is_told_who_holds_the_store() {
     store.announce("a coordinator");
     let Err(Error::Locked { holder, .. }) = Reader::open(folder.path()) else { panic!("not locked") };
     assert_eq!(holder, format!("a coordinator (process {})", std::process::id()));
+}
+
+#[test]
+fn a_read_only_store_can_be_read() {
+    let folder = tempfile::tempdir().unwrap();
+    let members = family(&Store::open_or_create(folder.path()).unwrap(), 900);
+    let chmod = |mode| {
+        assert!(Command::new("chmod").args(["-R", mode]).arg(folder.path()).status().unwrap().success())
+    };
+    chmod("a-w");
+    let read = Reader::open(folder.path()).and_then(|reader| text(&reader, "child"));
+    chmod("u+w");
+    assert_eq!(read.unwrap(), members[2].1);
 }
 
 #[test]
