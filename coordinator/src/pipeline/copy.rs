@@ -5,12 +5,17 @@ use std::path::Path;
 use std::sync::Arc;
 
 use histone_archive::{ChunkId, Destination, Part, Reader, Sample};
+use histone_codec::chunk::Chunk;
 use histone_sequence::Bases;
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::ledger::Ledger;
 use super::{Budget, Error, Event, Header, Input, Observer, Pipeline, Result, compress};
 use crate::plan::{Prints, replay};
+
+/// The most chunks that are fingerprinted together when they are too tiny to fill the budget.
+const BATCH_PARTS: usize = 1024;
 
 impl Pipeline {
     /// Codes `samples` of another archive afresh. They copy from each other and from what the destination
@@ -34,7 +39,17 @@ impl Pipeline {
             new_ids: FxHashMap::default(),
             observer,
         };
-        from.bases(&samples, &decoding, |part| copier.take(&samples[part.sample], part))?;
+        let (mut batch, mut batch_bytes) = (Vec::new(), 0);
+        from.bases(&samples, &decoding, |part| {
+            batch_bytes += part.chunk.as_ref().map_or(0, |(_, bases)| bases.as_packed().len());
+            batch.push(part);
+            if batch_bytes < self.budget.queue() && batch.len() < BATCH_PARTS {
+                return Ok(());
+            }
+            batch_bytes = 0;
+            copier.take(&samples, std::mem::take(&mut batch))
+        })?;
+        copier.take(&samples, batch)?;
         copier.ledger.commit()
     }
 }
@@ -48,28 +63,32 @@ struct Copier<'a> {
 }
 
 impl Copier<'_> {
-    fn take(&mut self, sample: &Sample, part: Part<Arc<Bases>>) -> Result<()> {
-        if let Some((old_id, bases)) = part.chunk {
-            self.copy_chunk(old_id, bases)?;
+    /// Fingerprints the parts in parallel, and copies them in order.
+    fn take(&mut self, samples: &[Sample], parts: Vec<Part<Arc<Bases>>>) -> Result<()> {
+        let prints_of = |part: &Part<Arc<Bases>>| part.chunk.as_ref().map(|(_, bases)| Prints::of(bases));
+        let prints: Vec<_> = parts.par_iter().map(prints_of).collect();
+        for (part, prints) in parts.into_iter().zip(prints) {
+            if let Some(((old_id, bases), prints)) = part.chunk.zip(prints) {
+                self.copy_chunk(old_id, bases, Arc::new(prints))?;
+            }
+            if part.last {
+                let Sample { name, file_name, settings, content, .. } = samples[part.sample].clone();
+                self.ledger.close(Header { name, file_name, settings }, content, false);
+            }
         }
-        if part.last {
-            let (name, file_name) = (sample.name.clone(), sample.file_name.clone());
-            self.ledger.close(Header { name, file_name, settings: sample.settings }, sample.content, false);
-            self.ledger.commit_if_due()?;
-        }
-        Ok(())
+        self.ledger.commit_if_due()
     }
 
-    fn copy_chunk(&mut self, old_id: ChunkId, bases: Arc<Bases>) -> Result<()> {
+    fn copy_chunk(&mut self, old_id: ChunkId, bases: Arc<Bases>, prints: Arc<Prints>) -> Result<()> {
         let (entry, coded) = (self.from.chunk(old_id)?, self.from.coded(old_id)?);
-        let chunk = histone_codec::chunk::Chunk::parse(&coded)?;
+        let chunk = Chunk::parse(&coded)?;
         // Decoding the bases has not touched the other streams.
         chunk.check()?;
         let sources: Option<_> =
             entry.sources.iter().map(|source| self.new_ids.get(source).copied()).collect();
         let sources = sources.ok_or(Error::Malformed("it copies from a chunk that comes after it"))?;
 
-        let (id, prints) = (self.destination.reserve()?, Arc::new(Prints::of(&bases)));
+        let id = self.destination.reserve()?;
         let (profile, entries) = replay(id, &prints, entry.depth, &self.ledger)?;
         self.ledger.enter(id, bases, prints, profile, &entries)?;
         self.ledger.merge(id, &coded, sources)?;
