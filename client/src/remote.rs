@@ -10,7 +10,7 @@ use std::path::Path;
 use bytes::Bytes;
 use histone_archive::{Info, Record, Sample};
 use histone_coordinator::pipeline::{Budget, Input, Observer};
-use histone_proto::transport::{self, explain, root_cause};
+use histone_proto::transport::{self, CONNECT_TIMEOUT, explain, root_cause};
 use histone_proto::v1::archive_service_client::ArchiveServiceClient;
 use histone_proto::v1::{
     ExportRequest, FindSamplesRequest, GetInfoRequest, ListRecordsRequest, ListSamplesRequest,
@@ -40,13 +40,25 @@ impl Remote {
         // A thread of its own answers the coordinator's pings while the caller is busy or its output is blocked.
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build();
         let runtime = runtime.map_err(|cause| failure(format!("cannot start a network thread: {cause}")))?;
-        let channel = runtime.block_on(endpoint.connect()).map_err(|error| {
-            let cause = root_cause(&error);
+        let unreachable = |cause: &str| {
             failure(format!(
                 "cannot reach {url}: {cause}; check the URL, and that the coordinator is running"
             ))
-        })?;
-        Ok(Self { url: url.to_owned(), channel, runtime })
+        };
+        let channel =
+            runtime.block_on(endpoint.connect()).map_err(|error| unreachable(&root_cause(&error)))?;
+        let remote = Self { url: url.to_owned(), channel, runtime };
+        // A connection shows only that something listens. If that is no coordinator, it may never answer.
+        let greet = async {
+            tokio::time::timeout(
+                CONNECT_TIMEOUT,
+                remote.archive().find_samples(FindSamplesRequest::default()),
+            )
+            .await
+        };
+        let answer = remote.runtime.block_on(greet).map_err(|_| unreachable("it does not answer"))?;
+        remote.stream(std::future::ready(answer), |_| Ok(()))?;
+        Ok(remote)
     }
 
     fn archive(&self) -> ArchiveServiceClient<Channel> {
