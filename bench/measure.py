@@ -1,0 +1,56 @@
+"""Times whole processes, and takes medians of runs made in turn."""
+
+import shutil
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+Command = Sequence[str | Path]
+
+
+class Failed(Exception):
+    """A measured program ended with an error."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    peak_bytes: int
+
+
+def run(command: Command, output: Path | None = None, folder: Path | None = None) -> Cost:
+    """Runs `command` in `folder`, with its standard output in the file `output`."""
+    timer = shutil.which("time")
+    if timer is None:
+        raise SystemExit("GNU time measures peak memory: install it (on Debian, the package `time`)")
+    # A child of this interpreter would inherit the interpreter's own peak memory, so a small parent measures.
+    with tempfile.NamedTemporaryFile("r") as usage, open(output or "/dev/null", "wb") as out:
+        start = time.perf_counter()
+        ended = subprocess.run(
+            [timer, "-f", "%M", "-o", usage.name, *command],
+            stdin=subprocess.DEVNULL,
+            stdout=out,
+            stderr=subprocess.PIPE,
+            cwd=folder,
+            check=False,
+        )
+        seconds = time.perf_counter() - start
+        if ended.returncode:
+            raise Failed(f"{command[0]} ended with {ended.returncode}: {ended.stderr[-200:]!r}")
+        return Cost(seconds, int(usage.read().split()[-1]) * 1024)
+
+
+def median(costs: Iterable[Cost]) -> Cost:
+    costs = list(costs)
+    seconds = statistics.median(cost.seconds for cost in costs)
+    return Cost(seconds, statistics.median_high(cost.peak_bytes for cost in costs))
+
+
+def emptied(folder: Path) -> Path:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    return folder

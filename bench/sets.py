@@ -1,0 +1,138 @@
+"""Lays out the public genome sets, from Debian's example-data packages.
+
+Nothing is installed: the packages are downloaded and unpacked beside the sets. The data is the work of the
+groups that sequenced and published it.
+"""
+
+import gzip
+import lzma
+import math
+import random
+import shutil
+import subprocess
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO
+
+# set -> (package, pattern of its files) pairs
+COPIED = {
+    "ecoli": [("ragout-examples", "MG1655-K12.fasta.gz")],
+    "fly": [("augustus-doc", "data/chr2R.fa")],
+    "human": [("smalt-examples", "hs37chrXtrunc.fa.gz")],
+    "saureus": [("ragout-examples", "S.Aureus/references/*.fasta.gz"),
+                ("sibelia-examples", "C-Sibelia/Staphylococcus_aureus/*.fasta.gz")],
+    "klebsiella": [("kleborate-examples", "data/*.fna.xz"), ("kaptive-example", "examples/*.fasta.gz")],
+    "rrna": [("microbiomeutil-data", "rRNA16S.gold.fasta")],
+    "protein": [("mmseqs2-examples", "DB.fasta.gz")],
+    "reads": [("seqkit-examples", "tests/pcs109_5k.fq.gz")],
+}
+OPENERS: dict[str, Callable[..., IO[bytes] | gzip.GzipFile]] = {".gz": gzip.open, ".xz": lzma.open}
+
+
+def unpacked(root: Path, package: str) -> Path:
+    folder = root / ".packages" / package
+    if not folder.exists():
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        download = ["apt-get", "-qq", "-o", "APT::Sandbox::User=root", "download", package]
+        if subprocess.run(download, cwd=folder.parent, capture_output=True).returncode:
+            subprocess.run(["apt-get", "-qq", "update"], check=True)
+            subprocess.run(download, cwd=folder.parent, check=True)
+        deb = next(folder.parent.glob(f"{package}_*.deb"))
+        subprocess.run(["dpkg", "-x", deb, folder], check=True)
+        deb.unlink()
+    return folder
+
+
+def copy(root: Path, out: Path, sources: list[tuple[str, str]]) -> None:
+    for package, pattern in sources:
+        for path in sorted(unpacked(root, package).rglob(pattern)):
+            name = path.name.split(".")[0] + (".fq" if ".fq" in path.suffixes else ".fa")
+            with OPENERS.get(path.suffix, open)(path, "rb") as source, open(out / name, "wb") as target:
+                shutil.copyfileobj(source, target)
+
+
+def write_record(file: IO[bytes], name: bytes, bases: bytes) -> None:
+    file.write(b">" + name + b"\n")
+    file.writelines(bases[i:i + 80] + b"\n" for i in range(0, len(bases), 80))
+
+
+def from_alignment(root: Path, out: Path, pattern: str) -> None:
+    """One file per species of a whole-genome alignment: its aligned blocks, ungapped and joined."""
+    species: dict[bytes, list[bytes]] = {}
+    with gzip.open(next(unpacked(root, "maffilter-examples").rglob(pattern))) as alignment:
+        for line in alignment:
+            if line.startswith(b"s "):
+                fields = line.split()
+                species.setdefault(fields[1].split(b".")[0], []).append(fields[6].replace(b"-", b""))
+    for name, blocks in species.items():
+        with open(out / f"{name.decode()}.fa", "wb") as file:
+            write_record(file, name, b"".join(blocks))
+
+
+def bases_of(path: Path) -> bytes:
+    return b"".join(line for line in path.read_bytes().split(b"\n") if not line.startswith(b">"))
+
+
+def mutated(rng: random.Random, bases: bytes, substitutions: int, indels: int) -> bytes:
+    copy = bytearray(bases)
+    for _ in range(substitutions):
+        copy[rng.randrange(len(copy))] = rng.choice(b"ACGT")
+    for _ in range(indels):
+        at, length = rng.randrange(len(copy)), math.ceil(rng.paretovariate(1.0)) % 5000
+        copy[at:at + length * rng.randrange(2)] = rng.choices(b"ACGT", k=length * rng.randrange(2))
+    return bytes(copy)
+
+
+def write_draft(rng: random.Random, path: Path, genome: bytes, breaks: int) -> None:
+    """As an assembler leaves a genome: contigs in no order, on either strand."""
+    complement = bytes.maketrans(b"ACGT", b"TGCA")
+    cuts = [0, *sorted(rng.sample(range(1, len(genome)), breaks)), len(genome)]
+    contigs = [genome[a:b] for a, b in zip(cuts, cuts[1:])]
+    rng.shuffle(contigs)
+    with open(path, "wb") as file:
+        for number, contig in enumerate(contigs, 1):
+            bases = contig.translate(complement)[::-1] if rng.randrange(2) else contig
+            write_record(file, b"%s_contig%d length=%d" % (path.stem.encode(), number, len(bases)), bases)
+
+
+def population(out: Path, founder: Path, size: int, seed: int) -> None:
+    """Simulated outbreak: each isolate is an earlier one plus mutations."""
+    rng = random.Random(seed)
+    genomes = [bases_of(founder)]
+    for index in range(size):
+        parent = rng.choice(genomes)
+        genomes.append(mutated(rng, parent, rng.randrange(100, 1500), rng.randrange(10, 80)))
+        write_draft(rng, out / f"isolate{index:04}.fa", genomes[-1], breaks=60)
+
+
+def pangenome(out: Path, founder: Path, size: int, seed: int) -> None:
+    """Simulated assemblies: in each 50 kb block, each takes one of four haplotypes."""
+    rng = random.Random(seed)
+    bases = bases_of(founder).replace(b"N", b"")
+    blocks = [[mutated(rng, bases[i:i + 50_000], 60, 8) for _ in range(4)] for i in range(0, len(bases), 50_000)]
+    for index in range(size):
+        write_draft(rng, out / f"assembly{index}.fa", b"".join(map(rng.choice, blocks)), breaks=600)
+
+
+MADE: dict[str, Callable[[Path, Path], None]] = {
+    "primates": lambda root, out: from_alignment(root, out, "Compara*.maf.gz"),
+    "outbreak": lambda root, out: population(out, lay(root, "ecoli") / "MG1655-K12.fa", 200, seed=1),
+    "pangenome": lambda root, out: pangenome(out, lay(root, "human") / "hs37chrXtrunc.fa", 8, seed=1),
+}
+
+
+NAMES = [*COPIED, *MADE]
+
+
+def lay(root: Path, name: str) -> Path:
+    """The folder of the set `name` under `root`, made if it is not there."""
+    out = root / name
+    if not out.exists():
+        partial = root / f".{name}"
+        partial.mkdir(parents=True, exist_ok=True)
+        if name in COPIED:
+            copy(root, partial, COPIED[name])
+        else:
+            MADE[name](root, partial)
+        partial.rename(out)
+    return out

@@ -1,0 +1,137 @@
+"""How each compressor is run."""
+
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path
+
+from .measure import Command
+
+
+class Takes(Enum):
+    FILES = "the set's files"
+    JOINED = "the files end to end"
+    BASES = "the upper-case A, C, G and T of the files, and nothing else"
+
+
+@dataclass(frozen=True)
+class Job:
+    inputs: list[Path]
+    listing: Path
+    """A file that names the inputs, one a line."""
+    archive: Path
+    out: Path
+    """An empty folder for what comes back."""
+    threads: str
+
+
+@dataclass(frozen=True)
+class Tool:
+    name: str
+    programs: list[str]
+    takes: Takes
+    compress: Callable[[Job], Command]
+    decompress: Callable[[Job], Command]
+    prints: bool = False
+    """Whether it writes to standard output."""
+
+    def is_installed(self) -> bool:
+        return all(shutil.which(program) for program in self.programs)
+
+
+def histone(program: str, level: str) -> Tool:
+    return Tool(
+        f"histone {level}",
+        [program],
+        Takes.FILES,
+        lambda j: [program, "compress", "-t", j.threads, "--level", level, "-o", j.archive, *j.inputs],
+        lambda j: [program, "decompress", "-t", j.threads, "-o", j.out, j.archive],
+    )
+
+
+def mbgc(*flags: str) -> Tool:
+    return Tool(
+        " ".join(["mbgc", *flags]),
+        ["mbgc"],
+        Takes.FILES,
+        lambda j: ["mbgc", "c", "-t", j.threads, *flags, *mbgc_inputs(j), j.archive],
+        lambda j: ["mbgc", "d", "-I", "-t", j.threads, j.archive, j.out],
+    )
+
+
+def mbgc_inputs(job: Job) -> Command:
+    return ["-i", job.inputs[0]] if len(job.inputs) == 1 else [job.listing]
+
+
+def agc(*flags: str) -> Tool:
+    def width(job: Job) -> str:
+        """AGC keeps no layout, so it is told the width of the first line of bases."""
+        with open(job.inputs[0], "rb") as file:
+            file.readline()
+            return str(max(40, len(file.readline().rstrip())))
+
+    return Tool(
+        " ".join(["agc", *flags[:2]]),
+        ["agc"],
+        Takes.FILES,
+        lambda j: ["agc", "create", "-t", j.threads, *flags, "-o", j.archive, *j.inputs],
+        lambda j: ["agc", "getcol", "-t", j.threads, "-l", width(j), "-o", j.out, j.archive],
+    )
+
+
+def naf(*flags: str) -> Tool:
+    def kind(job: Job) -> list[str]:
+        with open(job.inputs[0], "rb") as file:
+            file.readline()
+            return ["--protein"] if set(file.readline()) & set(b"EFILPQ") else []
+
+    return Tool(
+        " ".join(["ennaf", *flags[:2]]),
+        ["ennaf", "unnaf"],
+        Takes.JOINED,
+        lambda j: ["ennaf", *flags, *kind(j), "--temp-dir", j.out, "-o", j.archive, j.inputs[0]],
+        lambda j: ["unnaf", "-o", j.out / "all", j.archive],
+    )
+
+
+def geco3(job: Job) -> Command:
+    """GeCo3 writes beside its input, under a name of its own."""
+    return ["sh", "-c", 'GeCo3 -F -l 5 "$1" && mv "$1.co" "$2"', "sh", job.inputs[0], job.archive]
+
+
+def gede3(job: Job) -> Command:
+    return ["sh", "-c", 'cd "$2" && ln "$1" all.co && GeDe3 all.co && rm all.co', "sh", job.archive, job.out]
+
+
+PEERS = [
+    mbgc(),
+    mbgc("-m3"),
+    agc(),
+    agc("-a", "-f", "0.01"),
+    naf("-1"),
+    naf("-19", "--long", "31"),
+    Tool(
+        "zstd -3 --long",
+        ["zstd"],
+        Takes.JOINED,
+        lambda j: ["zstd", "-q", "-3", "--long=31", f"-T{j.threads}", "-o", j.archive, j.inputs[0]],
+        lambda j: ["zstd", "-q", "-d", "--long=31", "-o", j.out / "all", j.archive],
+    ),
+    Tool(
+        "bgzip",
+        ["bgzip"],
+        Takes.JOINED,
+        lambda j: ["bgzip", "-c", "-@", j.threads, j.inputs[0]],
+        lambda j: ["bgzip", "-dc", "-@", j.threads, j.archive],
+        prints=True,
+    ),
+    Tool("GeCo3 -l 5", ["GeCo3", "GeDe3"], Takes.BASES, geco3, gede3),
+    Tool(
+        "JARVIS3 -l 20",
+        ["JARVIS3"],
+        Takes.BASES,
+        lambda j: ["JARVIS3", "-l", "20", "-o", j.archive, j.inputs[0]],
+        lambda j: ["JARVIS3", "-d", "-o", j.out / "all", j.archive],
+    ),
+]
