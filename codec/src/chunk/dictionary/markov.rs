@@ -16,7 +16,7 @@ const CARRIED: usize = 3;
 /// A base's weight is the square of a number of this many bits, plus one.
 const ROOT_BITS: u32 = 5;
 /// Interleaved states, which hide the latency of the table look-ups. Each costs a block three bytes.
-const LANES: usize = 4;
+const LANES: usize = 8;
 
 /// For each context, the square roots of the four bases' weights. The latest base is in a context's high bits.
 type Roots = Vec<[u8; 4]>;
@@ -165,23 +165,21 @@ impl Tables {
     }
 
     pub(super) fn decode(&self, coded: &[u8], packed: &mut [u8]) -> Result<()> {
-        let part = packed.len() / LANES;
+        let (part, left_over) = (packed.len() / LANES, packed.len() % LANES);
         let (mut reader, mut states) = rans::Reader::new::<LANES>(coded);
-        let mut before = [0; LANES];
+        let mut steps = [self.after(0); LANES];
         let mut take = |lane: usize| {
-            let step = self.after(before[lane]);
-            before[lane] = step.slots[states[lane] as usize % TOTAL];
-            reader.advance(&mut states[lane], step.shares[usize::from(before[lane])]);
-            before[lane]
+            let byte = steps[lane].slots[states[lane] as usize % TOTAL];
+            reader.advance(&mut states[lane], steps[lane].shares[usize::from(byte)]);
+            steps[lane] = self.after(byte);
+            byte
         };
-        let (first, rest) = packed.split_at_mut(part);
-        let (second, rest) = rest.split_at_mut(part);
-        let (third, rest) = rest.split_at_mut(part);
-        let (fourth, left_over) = rest.split_at_mut(part);
-        for (((first, second), third), fourth) in first.iter_mut().zip(second).zip(third).zip(fourth) {
-            (*first, *second, *third, *fourth) = (take(0), take(1), take(2), take(3));
+        for step in 0..part {
+            for lane in 0..LANES {
+                packed[lane * part + step] = take(lane);
+            }
         }
-        left_over.fill_with(|| take(LANES - 1));
+        packed[LANES * part..][..left_over].fill_with(|| take(LANES - 1));
         reader.finish(&states)
     }
 }

@@ -4,9 +4,13 @@
 //! every window a track may instead branch off the best way overall, which is how a copy moves to another
 //! source at a mismatch. Anchors start tracks, which first look back for where their repeat began.
 
+mod start;
+mod track;
+
 use std::ops::Range;
 
 use histone_sequence::cpu::tuned;
+use track::{Copy, NONE, Step, Track, Way};
 
 use super::{
     Anchor, Match, Segment, TILE,
@@ -16,101 +20,10 @@ use super::{
 
 /// The bases in a step of the search.
 const WINDOW: usize = 8;
-/// The longest indel that is looked for. A longer one needs an anchor on each side.
-const MAX_SHIFT: usize = 12;
-/// A look back ends when it has become this much dearer than its best start, or has gone this far.
-const GIVE_UP: u32 = 16 * BIT;
-const LOOK_BACK: usize = 4096;
 /// An exact match at least this long is crossed in one step.
 const LEAP: usize = 64;
-/// A track gains health in a window with under three differences, loses it above, and ends at none.
-const FULL_HEALTH: i8 = 10;
 /// The offsets remembered as cheap to return to.
 const RECENT: usize = 12;
-const NONE: u32 = u32::MAX;
-
-/// A way through the text: its last copy, and where that copy ends. New text follows.
-#[derive(Clone, Copy)]
-struct Way {
-    copy: u32,
-    end: u32,
-}
-
-/// A copy on some way. It ends where the way that names it says.
-#[derive(Clone, Copy)]
-struct Copy {
-    start: u32,
-    offset: i32,
-    before: Way,
-}
-
-#[derive(Clone, Copy)]
-struct Step {
-    price: u32,
-    way: Way,
-}
-
-#[derive(Clone, Copy)]
-struct Track {
-    copy: Copy,
-    /// The index of `copy`, once a way has named it.
-    index: u32,
-    /// Up to its last edit.
-    price: u32,
-    /// Just past its last edit.
-    clean_from: u32,
-    /// With the gap that is still open.
-    total: u32,
-    /// What branching onto it costs.
-    entry: u32,
-    /// Where its original runs out.
-    limit: u32,
-    /// A running count of differences, by which the worst track makes room.
-    noise: u16,
-    health: i8,
-    is_recent: bool,
-}
-
-impl Track {
-    #[inline(always)]
-    fn offset(&self) -> isize {
-        self.copy.offset as isize
-    }
-
-    #[inline(always)]
-    fn branch(&mut self, at: usize, before: Way, price: u32, prices: &Prices) {
-        self.copy = Copy { start: at as u32, before, ..self.copy };
-        (self.index, self.price, self.clean_from, self.total) =
-            (NONE, price, at as u32, price + prices.gap(0));
-    }
-
-    #[inline(always)]
-    fn way(&mut self, end: usize, copies: &mut Vec<Copy>) -> Way {
-        if self.index == NONE {
-            self.index = copies.len() as u32;
-            copies.push(self.copy);
-        }
-        Way { copy: self.index, end: end as u32 }
-    }
-
-    /// Crosses the window at `at`, and gives its count of differences.
-    #[inline(always)]
-    fn cross(&mut self, at: usize, differences: u64, prices: &Prices) -> u8 {
-        let pattern = prices.pattern(differences);
-        let edited = self.price
-            + prices.gap(at + usize::from(pattern.first) - self.clean_from as usize)
-            + u32::from(pattern.price);
-        (self.price, self.clean_from) = std::hint::select_unpredictable(
-            pattern.count > 0,
-            (edited, at as u32 + u32::from(pattern.end)),
-            (self.price, self.clean_from),
-        );
-        self.total = self.price + prices.gap(at + WINDOW - self.clean_from as usize);
-        self.noise = self.noise - self.noise / 16 + 64 * u16::from(pattern.count);
-        self.health = (self.health + 3 - pattern.count as i8).min(FULL_HEALTH);
-        pattern.count
-    }
-}
 
 struct Search<'a> {
     text: &'a Text,
@@ -285,149 +198,5 @@ impl Search<'_> {
             }
         }
         end
-    }
-
-    /// Starts a track where `parent`, as it stood at `at`, may go on after an indel in that window.
-    #[inline(always)]
-    fn follow_indel(&mut self, at: usize, parent: Track, differences: u64) {
-        let first = differences.trailing_zeros() as usize / 2;
-        let Some(shift) = self.best_shift(at + first + 4, parent.offset()) else { return };
-        let offset = parent.offset() + shift;
-        if !self.text.reach(offset).contains(&at) {
-            return;
-        }
-        let mut track =
-            Track { limit: self.text.reach(offset).end as u32, health: FULL_HEALTH / 2, ..parent };
-        // Inserted bases are new text, not edits.
-        let inserted = shift.min(0).unsigned_abs();
-        let price = parent.total
-            + self.prices.shift(shift.unsigned_abs())
-            + 2 * BIT * inserted.min(WINDOW - first) as u32;
-        track.copy.offset = offset as i32;
-        track.branch(at, Way { copy: parent.index, end: at as u32 }, price, self.prices);
-        track.cross(at, self.text.compare(at, offset) & u64::MAX << (2 * (first + inserted)), self.prices);
-        (track.is_recent, track.entry) = (false, self.entry(offset));
-        match self.tracks.iter_mut().find(|known| known.offset() == offset) {
-            Some(known) if track.total < known.total => *known = track,
-            Some(_) => {}
-            None => self.admit(track),
-        }
-    }
-
-    /// The shift under which the 24 bases at `at` match best, if they match too well for chance.
-    fn best_shift(&self, at: usize, offset: isize) -> Option<isize> {
-        let (window, from) = (self.text.glimpse(at), at.wrapping_add_signed(offset) - MAX_SHIFT);
-        let bases = self.text.bases();
-        let around = u128::from(bases.word(from)) | u128::from(bases.word(from + 32)) << 64;
-        let score = |step: usize| {
-            let count = (differences(window, (around >> (2 * step)) as u64) << 16).count_ones() as usize;
-            (4 * count + step.abs_diff(MAX_SHIFT).min(6)) << 8 | step
-        };
-        let best = tuned(
-            #[inline(always)]
-            || {
-                let mut best = usize::MAX;
-                for step in 0..=2 * MAX_SHIFT {
-                    best = best.min(score(step));
-                }
-                best
-            },
-        );
-        let shift = (best & 255) as isize - MAX_SHIFT as isize;
-        (shift != 0 && best >> 8 <= 42).then_some(shift)
-    }
-
-    /// What a pointer with this offset costs.
-    #[inline(always)]
-    fn entry(&self, offset: isize) -> u32 {
-        let shift =
-            self.recent.iter().map(|&recent| recent.abs_diff(offset as i32)).min().unwrap_or(u32::MAX);
-        let fresh = self.prices.fresh(offset);
-        if shift < 1 << 12 { fresh.min(RETURN + self.prices.shift(shift as usize)) } else { fresh }
-    }
-
-    #[inline(always)]
-    fn start_track(&mut self, at: usize, offset: isize) {
-        if self.tracks.iter().any(|track| track.offset() == offset) || !self.text.reach(offset).contains(&at)
-        {
-            return;
-        }
-        let track = self.look_back(at, offset, self.entry(offset), 6);
-        self.admit(track);
-    }
-
-    /// A track at `at` that began where that was cheapest, up to `indels` indels before.
-    fn look_back(&mut self, at: usize, offset: isize, entry: u32, indels: usize) -> Track {
-        let (text, prices, reach) = (self.text, self.prices, self.text.reach(offset));
-        let floor = reach.start.max(self.range.start).max(at.saturating_sub(LOOK_BACK));
-        // The price of the edits passed, but for the gap before the earliest, which is at `edit`.
-        let (mut passed, mut edit, mut clean_from, mut open_gap) = (0, at, None, 0);
-        let (mut start, mut least, mut chosen) = (at, self.step(at).price + prices.gap(0), (at, None, 0));
-        let mut noise = (0, 0);
-        while start >= floor + WINDOW {
-            start -= WINDOW;
-            let pattern = prices
-                .pattern(differences(text.glimpse(start), text.glimpse(start.wrapping_add_signed(offset))));
-            if pattern.count > 0 {
-                let gap = prices.gap(edit - start - usize::from(pattern.end));
-                if clean_from.is_none() {
-                    (clean_from, open_gap) = (Some(start + usize::from(pattern.end)), gap);
-                }
-                (passed, edit) =
-                    (passed + gap + u32::from(pattern.price), start + usize::from(pattern.first));
-            }
-            if at - start <= 8 * WINDOW {
-                noise = (noise.0 + u16::from(pattern.count), noise.1 + 1);
-            }
-            let total = self.step(start).price + passed + prices.gap(edit - start);
-            if total <= least {
-                (least, chosen) = (total, (start, clean_from, open_gap));
-            } else if total > least + GIVE_UP {
-                break;
-            }
-        }
-
-        let (start, clean_from, open_gap) = chosen;
-        let (mut before, mut total) = (self.step(start).way, least + entry);
-        let follows_new_text = before.end as usize + 2 * WINDOW <= start;
-        if indels > 0
-            && follows_new_text
-            && start >= floor + 4 * WINDOW
-            && let Some(shift) = self.best_shift(start - 24, offset)
-            && text.reach(offset + shift).contains(&start)
-        {
-            let mut earlier = self.look_back(start, offset + shift, entry, indels - 1);
-            let joined = least - self.step(start).price + earlier.total + prices.shift(shift.unsigned_abs());
-            if joined < total {
-                (before, total) = (earlier.way(start, &mut self.copies), joined);
-            }
-        }
-        Track {
-            copy: Copy { start: start as u32, offset: offset as i32, before },
-            index: NONE,
-            price: total - if clean_from.is_some() { open_gap } else { prices.gap(at - start) },
-            clean_from: clean_from.unwrap_or(start) as u32,
-            total,
-            entry,
-            limit: reach.end as u32,
-            noise: (u32::from(noise.0) * 1024 / (noise.1 + 2)) as u16,
-            health: FULL_HEALTH / 2,
-            is_recent: false,
-        }
-    }
-
-    /// Adds a track, in place of the least promising if the beam is full.
-    #[inline(always)]
-    fn admit(&mut self, track: Track) {
-        if self.tracks.len() < self.width {
-            return self.tracks.push(track);
-        }
-        let least = self.tracks.iter().map(|track| track.total).min().unwrap_or(0);
-        let outlook = |track: &Track| track.total.saturating_sub(least) + u32::from(track.noise) / 2;
-        if let Some(worst) =
-            self.tracks.iter_mut().filter(|track| track.total > least).max_by_key(|track| outlook(track))
-        {
-            *worst = track;
-        }
     }
 }

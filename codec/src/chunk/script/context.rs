@@ -3,7 +3,7 @@
 //! A pointer is a *head* (how its origin is named), the count of new bases before it, and its position. Then
 //! come *gaps* of unchanged bases, each followed by an *event*: an edit, or the pointer's end.
 
-use super::{Origin, Pointer, Strand};
+use super::{Origin, Pointer, Strand, model::NUMBERS};
 
 /// Heads below this name a recent diagonal by its age.
 pub(super) const RECENT: usize = 12;
@@ -22,7 +22,7 @@ const LEVELS: usize = 20;
 const GAP: usize = 0;
 const GAP_AFTER_NEIGHBOUR: usize = GAP + LEVELS;
 const FIRST_GAP: usize = GAP_AFTER_NEIGHBOUR + LEVELS / 4;
-const EVENT: usize = FIRST_GAP + 2 * (LEVELS / 4) + 1;
+pub(super) const EVENT: usize = FIRST_GAP + 2 * (LEVELS / 4) + 1;
 const HEAD: usize = EVENT + 3 * (LEVELS / 4);
 const NEW_BASES: usize = HEAD + LEVELS / 4;
 const SHIFT: usize = NEW_BASES + 3;
@@ -107,12 +107,12 @@ impl Memory {
         self.recent.truncate(RECENT);
     }
 
-    /// Notes a gap, and gives the context of the event after it.
+    /// Notes a gap by its symbol, and gives the context of the event after it.
     #[inline(always)]
     pub(super) fn pass(&mut self, gap: usize) -> usize {
         /// The weight of a new gap in the mean, in 256ths, by the number seen before.
         const WEIGHTS: [u32; 8] = [256, 128, 85, 64, 51, 43, 37, 32];
-        let (value, weight) = (gap as u32 + 1, WEIGHTS[self.gaps_seen.min(7)]);
+        let (value, weight) = (NUMBERS[gap].0 + 1, WEIGHTS[self.gaps_seen.min(7)]);
         let log = value.ilog2() * 256 + ((value << (31 - value.ilog2())) >> 23 & 255);
         self.mean_gap = (self.mean_gap * (256 - weight) + log * weight) / 256;
         self.gaps_seen += 1;

@@ -1,9 +1,11 @@
 //! Decodes one block of a script, and checks that it stays within its chunk.
 
+use histone_sequence::cpu::tuned;
+
 use super::{
     BLOCK_EVENTS, Edit, Extent, Origin, Pointer, Script, Strand, Tables,
     context::{self, Diagonal, Memory},
-    model::{SYMBOLS, number_of},
+    model::{NUMBERS, SYMBOLS},
 };
 use crate::{
     Error, Result,
@@ -15,31 +17,37 @@ use crate::{
 
 const OUTSIDE: Error = Error::Damaged("a pointer reaches outside its chunk or its source");
 
+/// The numbers of a block. Gaps have the first state to themselves, so that one need not wait for all else.
 struct Numbers<'a> {
     reader: rans::Reader<'a>,
-    state: u32,
+    states: [u32; 2],
     tables: &'a Tables,
 }
 
 impl Numbers<'_> {
     #[inline(always)]
-    fn symbol(&mut self, context: usize) -> usize {
+    fn symbol(&mut self, state: usize, context: usize) -> usize {
         let table = self.tables.of(context);
-        let symbol = usize::from(table.slots[self.state as usize % TOTAL]) % SYMBOLS;
-        self.reader.advance(&mut self.state, table.shares[symbol]);
+        let symbol = usize::from(table.slots[self.states[state] as usize % TOTAL]) % SYMBOLS;
+        self.reader.advance(&mut self.states[state], table.shares[symbol]);
         symbol
+    }
+
+    /// The number that `symbol` begins.
+    #[inline(always)]
+    fn complete(&mut self, symbol: usize) -> usize {
+        let (mut number, low_bits) = NUMBERS[symbol];
+        number += self.reader.bits(&mut self.states[1], low_bits.min(16));
+        if low_bits > 16 {
+            number += self.reader.bits(&mut self.states[1], low_bits - 16) << 16;
+        }
+        number as usize
     }
 
     #[inline(always)]
     fn number(&mut self, context: usize) -> usize {
-        let (mut number, low_bits) = number_of(self.symbol(context));
-        if low_bits > 0 {
-            number += self.reader.bits(&mut self.state, low_bits.min(16)) as usize;
-        }
-        if low_bits > 16 {
-            number += (self.reader.bits(&mut self.state, low_bits - 16) as usize) << 16;
-        }
-        number
+        let symbol = self.symbol(1, context);
+        self.complete(symbol)
     }
 }
 
@@ -51,13 +59,21 @@ pub(in crate::chunk) fn decode(
     extent: Extent,
     sources: u32,
 ) -> Result<Script> {
-    let (reader, [state]) = rans::Reader::new(coded);
-    let mut numbers = Numbers { reader, state, tables };
+    tuned(
+        #[inline(always)]
+        || read(coded, tables, start, extent, sources),
+    )
+}
+
+#[inline(always)]
+fn read(coded: &[u8], tables: &Tables, start: usize, extent: Extent, sources: u32) -> Result<Script> {
+    let (reader, states) = rans::Reader::new(coded);
+    let mut numbers = Numbers { reader, states, tables };
     let (mut script, mut memory) = (Script::default(), Memory::new());
     script.edits.reserve(BLOCK_EVENTS.min(coded.len() * 2));
     let (mut at, end, mut new) = (start, start + extent.bases, 0);
     while at < end {
-        let head = numbers.symbol(memory.head());
+        let head = numbers.symbol(1, memory.head());
         let new_bases = numbers.number(Memory::new_bases(head));
         (at, new) = (at + new_bases, new + new_bases);
         let diagonal = diagonal(&mut numbers, &memory, head, at, new_bases)?;
@@ -65,12 +81,12 @@ pub(in crate::chunk) fn decode(
 
         let first = at;
         loop {
-            let gap = numbers.number(memory.gap);
-            at += gap;
+            let gap = numbers.symbol(0, memory.gap);
+            at += numbers.complete(gap);
             if at > end || script.pointers.len() + script.edits.len() == BLOCK_EVENTS {
                 return Err(Error::Damaged("a script's block is too long"));
             }
-            match numbers.symbol(memory.pass(gap)) {
+            match numbers.symbol(1, memory.pass(gap)) {
                 context::END => break,
                 change => script.edits.push(Edit::new(at, change as u8 & 3)),
             }
@@ -81,11 +97,12 @@ pub(in crate::chunk) fn decode(
     if new != extent.new {
         return Err(Error::Damaged("a script and its dictionary disagree"));
     }
-    numbers.reader.finish(&[numbers.state])?;
+    numbers.reader.finish(&numbers.states)?;
     script.edits.shrink_to_fit();
     Ok(script)
 }
 
+#[inline(always)]
 fn diagonal(
     numbers: &mut Numbers,
     memory: &Memory,

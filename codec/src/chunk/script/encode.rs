@@ -87,7 +87,7 @@ impl Block {
         let mut at = target.start;
         for (position, event) in events.chain([(target.end, context::END)]) {
             self.put(self.memory.gap, position - at);
-            let context = self.memory.pass(position - at);
+            let context = self.memory.pass(symbol_of(position - at).0);
             self.put(context, event);
             at = position + 1;
         }
@@ -135,16 +135,17 @@ impl Block {
 }
 
 fn code(tokens: &[Token], tables: &Tables) -> Vec<u8> {
-    let (mut writer, mut state) = (rans::Writer::default(), rans::START);
+    let (mut writer, mut states) = (rans::Writer::default(), [rans::START; 2]);
     for token in tokens.iter().rev() {
         let (symbol, low_bits) = symbol_of(token.number as usize);
         for (shift, count) in [(16, low_bits.saturating_sub(16)), (0, low_bits.min(16))] {
             if count > 0 {
                 let start = (token.number >> shift & ((1 << count) - 1)) as u16;
-                writer.put(&mut state, Share { start, len: 1 }, count);
+                writer.put(&mut states[1], Share { start, len: 1 }, count);
             }
         }
-        writer.put(&mut state, tables.of(token.context as usize).shares[symbol], PRECISION);
+        let state = &mut states[usize::from(token.context as usize >= context::EVENT)];
+        writer.put(state, tables.of(token.context as usize).shares[symbol], PRECISION);
     }
-    writer.finish(&[state])
+    writer.finish(&states)
 }

@@ -25,15 +25,20 @@ pub(super) fn symbol_of(number: usize) -> (usize, u32) {
     (DIRECT + 2 * (low_bits as usize - 3) + (number >> low_bits & 1), low_bits)
 }
 
-/// The least number with this symbol, and the count of low bits that follow it.
-#[inline(always)]
-pub(super) fn number_of(symbol: usize) -> (usize, u32) {
-    if symbol < DIRECT {
-        return (symbol, 0);
+/// For each symbol, the least number that has it and the count of low bits that follow it.
+pub(super) static NUMBERS: [(u32, u32); SYMBOLS] = {
+    let (mut numbers, mut symbol) = ([(0, 0); SYMBOLS], 0);
+    while symbol < SYMBOLS {
+        let low_bits = (symbol.saturating_sub(DIRECT) / 2 + 3) as u32;
+        numbers[symbol] = if symbol < DIRECT {
+            (symbol as u32, 0)
+        } else {
+            ((2 + symbol as u32 % 2) << low_bits, low_bits)
+        };
+        symbol += 1;
     }
-    let low_bits = (symbol - DIRECT) / 2 + 3;
-    ((2 + symbol % 2) << low_bits, low_bits as u32)
-}
+    numbers
+};
 
 pub(super) type Counts = [u32; SYMBOLS];
 
@@ -179,7 +184,7 @@ mod tests {
         for number in (0..5000).chain([(1 << 28) - 1]) {
             let (symbol, low_bits) = symbol_of(number);
             assert!(symbol < SYMBOLS);
-            assert_eq!(number_of(symbol), (number >> low_bits << low_bits, low_bits));
+            assert_eq!(NUMBERS[symbol], ((number >> low_bits << low_bits) as u32, low_bits));
         }
     }
 }
