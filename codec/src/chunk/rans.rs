@@ -76,20 +76,20 @@ impl Writer {
 
 /// Feeds one or several states. Past the end it feeds zeros, which [`Reader::finish`] then reports.
 pub(super) struct Reader<'a> {
-    bytes: &'a [u8],
+    words: &'a [[u8; 2]],
     at: usize,
 }
 
 impl<'a> Reader<'a> {
     pub(super) fn new<const N: usize>(bytes: &'a [u8]) -> (Self, [u32; N]) {
-        let reader = Self { bytes, at: 4 * N };
-        let states = std::array::from_fn(|lane| reader.word(4 * lane) | reader.word(4 * lane + 2) << 16);
+        let reader = Self { words: bytes.as_chunks().0, at: 2 * N };
+        let states = std::array::from_fn(|lane| reader.word(2 * lane) | reader.word(2 * lane + 1) << 16);
         (reader, states)
     }
 
     #[inline(always)]
     fn word(&self, at: usize) -> u32 {
-        self.bytes.get(at..at + 2).map_or(0, |word| u16::from_le_bytes([word[0], word[1]]).into())
+        self.words.get(at).map_or(0, |&word| u16::from_le_bytes(word).into())
     }
 
     /// Moves past the symbol with this `share`, which owns the slot in the state's low bits.
@@ -110,13 +110,13 @@ impl<'a> Reader<'a> {
     #[inline(always)]
     fn renewed(&mut self, state: u32) -> u32 {
         let (low, renewed) = (state < START, state << 16 | self.word(self.at));
-        self.at += 2 * usize::from(low);
+        self.at += usize::from(low);
         std::hint::select_unpredictable(low, renewed, state)
     }
 
     /// Checks that decoding ended where encoding began.
     pub(super) fn finish(self, states: &[u32]) -> Result<()> {
-        let whole = self.at == self.bytes.len() && states.iter().all(|&state| state == START);
+        let whole = self.at == self.words.len() && states.iter().all(|&state| state == START);
         whole.then_some(()).ok_or(Error::Damaged("a block does not end where it should"))
     }
 }

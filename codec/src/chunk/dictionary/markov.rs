@@ -165,21 +165,29 @@ impl Tables {
     }
 
     pub(super) fn decode(&self, coded: &[u8], packed: &mut [u8]) -> Result<()> {
-        let (part, left_over) = (packed.len() / LANES, packed.len() % LANES);
+        let after: [&Step; 256] = std::array::from_fn(|byte| self.after(byte as u8));
         let (mut reader, mut states) = rans::Reader::new::<LANES>(coded);
-        let mut steps = [self.after(0); LANES];
-        let mut take = |lane: usize| {
-            let byte = steps[lane].slots[states[lane] as usize % TOTAL];
-            reader.advance(&mut states[lane], steps[lane].shares[usize::from(byte)]);
-            steps[lane] = self.after(byte);
+        let mut take = |state: &mut u32, before: u8| {
+            let step = after[usize::from(before)];
+            let byte = step.slots[*state as usize % TOTAL];
+            reader.advance(state, step.shares[usize::from(byte)]);
             byte
         };
-        for step in 0..part {
+        let (mut rows, mut before) = (vec![[0; LANES]; packed.len() / LANES], [0; LANES]);
+        for row in &mut rows {
             for lane in 0..LANES {
-                packed[lane * part + step] = take(lane);
+                row[lane] = take(&mut states[lane], before[lane]);
             }
+            before = *row;
         }
-        packed[LANES * part..][..left_over].fill_with(|| take(LANES - 1));
+        let (parts, left_over) = packed.split_at_mut(LANES * rows.len());
+        for (lane, part) in (0..LANES).zip(parts.chunks_mut(rows.len().max(1))) {
+            part.iter_mut().zip(&rows).for_each(|(byte, row)| *byte = row[lane]);
+        }
+        left_over.iter_mut().fold(before[LANES - 1], |before, byte| {
+            *byte = take(&mut states[LANES - 1], before);
+            *byte
+        });
         reader.finish(&states)
     }
 }
