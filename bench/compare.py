@@ -67,11 +67,11 @@ def compare(name: str, files: list[Path], tools: list[Tool], scratch: Path, thre
     for turn in range(runs):
         for tool in tools:
             rows = results[tool.name]
-            if turn == 0 or (rows and rows[0].compress.seconds + rows[0].decompress.seconds < SLOW):
+            if not rows or rows[0].compress.seconds + rows[0].decompress.seconds < SLOW:
                 try:
                     rows.append(round_trip(name, tool, files, scratch, threads))
                 except (Failed, FileNotFoundError) as error:
-                    print(f"{name}: {tool.name} has no result: {error}", file=sys.stderr)
+                    print(f"{name}: {tool.name} failed: {error}", file=sys.stderr)
     return [
         Row(
             name,

@@ -19,8 +19,10 @@ COPIED = {
     "ecoli": [("ragout-examples", "MG1655-K12.fasta.gz")],
     "fly": [("augustus-doc", "data/chr2R.fa")],
     "human": [("smalt-examples", "hs37chrXtrunc.fa.gz")],
-    "saureus": [("ragout-examples", "S.Aureus/references/*.fasta.gz"),
-                ("sibelia-examples", "C-Sibelia/Staphylococcus_aureus/*.fasta.gz")],
+    "saureus": [
+        ("ragout-examples", "S.Aureus/references/*.fasta.gz"),
+        ("sibelia-examples", "C-Sibelia/Staphylococcus_aureus/*.fasta.gz"),
+    ],
     "klebsiella": [("kleborate-examples", "data/*.fna.xz"), ("kaptive-example", "examples/*.fasta.gz")],
     "rrna": [("microbiomeutil-data", "rRNA16S.gold.fasta")],
     "protein": [("mmseqs2-examples", "DB.fasta.gz")],
@@ -53,7 +55,7 @@ def copy(root: Path, out: Path, sources: list[tuple[str, str]]) -> None:
 
 def write_record(file: IO[bytes], name: bytes, bases: bytes) -> None:
     file.write(b">" + name + b"\n")
-    file.writelines(bases[i:i + 80] + b"\n" for i in range(0, len(bases), 80))
+    file.writelines(bases[i : i + 80] + b"\n" for i in range(0, len(bases), 80))
 
 
 def from_alignment(root: Path, out: Path, pattern: str) -> None:
@@ -79,7 +81,7 @@ def mutated(rng: random.Random, bases: bytes, substitutions: int, indels: int) -
         copy[rng.randrange(len(copy))] = rng.choice(b"ACGT")
     for _ in range(indels):
         at, length = rng.randrange(len(copy)), math.ceil(rng.paretovariate(1.0)) % 5000
-        copy[at:at + length * rng.randrange(2)] = rng.choices(b"ACGT", k=length * rng.randrange(2))
+        copy[at : at + length * rng.randrange(2)] = rng.choices(b"ACGT", k=length * rng.randrange(2))
     return bytes(copy)
 
 
@@ -109,7 +111,7 @@ def pangenome(out: Path, founder: Path, size: int, seed: int) -> None:
     """Simulated assemblies: in each 50 kb block, each takes one of four haplotypes."""
     rng = random.Random(seed)
     bases = bases_of(founder).replace(b"N", b"")
-    blocks = [[mutated(rng, bases[i:i + 50_000], 60, 8) for _ in range(4)] for i in range(0, len(bases), 50_000)]
+    blocks = [[mutated(rng, bases[i : i + 50_000], 60, 8) for _ in range(4)] for i in range(0, len(bases), 50_000)]
     for index in range(size):
         write_draft(rng, out / f"assembly{index}.fa", b"".join(map(rng.choice, blocks)), breaks=600)
 
