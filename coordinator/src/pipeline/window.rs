@@ -130,7 +130,12 @@ impl Window {
 
     /// Takes in the results that have come, after waiting up to `patience` for the first.
     pub(super) fn receive(&mut self, patience: Duration) -> Result<()> {
-        let mut next = self.messages.recv_timeout(patience).ok();
+        // Even with no time to wait, `recv_timeout` spins and yields first, which tiny samples would pay for.
+        let mut next = if patience.is_zero() {
+            self.messages.try_recv().ok()
+        } else {
+            self.messages.recv_timeout(patience).ok()
+        };
         while let Some(message) = next {
             if let Message::Done { batch, outcome } = message {
                 let (sent, results) = (&mut self.sent[(batch - self.first) as usize], outcome?);
