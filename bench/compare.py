@@ -64,7 +64,7 @@ def compare(name: str, files: list[Path], tools: list[Tool], scratch: Path, thre
     """The tools take turns, so that a drift in the machine's speed falls on all alike."""
     results: dict[str, list[Row]] = {tool.name: [] for tool in tools}
     emptied(scratch)
-    for turn in range(runs):
+    for _ in range(runs):
         for tool in tools:
             rows = results[tool.name]
             if not rows or rows[0].compress.seconds + rows[0].decompress.seconds < SLOW:

@@ -11,6 +11,7 @@ import random
 import shutil
 import subprocess
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
@@ -89,7 +90,7 @@ def write_draft(rng: random.Random, path: Path, genome: bytes, breaks: int) -> N
     """As an assembler leaves a genome: contigs in no order, on either strand."""
     complement = bytes.maketrans(b"ACGT", b"TGCA")
     cuts = [0, *sorted(rng.sample(range(1, len(genome)), breaks)), len(genome)]
-    contigs = [genome[a:b] for a, b in zip(cuts, cuts[1:])]
+    contigs = [genome[a:b] for a, b in pairwise(cuts)]
     rng.shuffle(contigs)
     with open(path, "wb") as file:
         for number, contig in enumerate(contigs, 1):

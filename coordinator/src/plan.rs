@@ -29,13 +29,16 @@ pub(crate) trait History {
     fn prints(&self, chunk: ChunkId) -> Result<Arc<Prints>, Self::Error>;
 }
 
+/// Entries for the index.
+type Entries = Vec<(Fingerprint, Place)>;
+
 /// How to code a chunk, and what later chunks need to know of it.
 pub(crate) struct Plan {
     /// Oldest first, each with ascending ranges.
     pub(crate) sources: Vec<(ChunkId, Vec<Range<usize>>)>,
     pub(crate) profile: Profile,
     /// The fingerprints that it holds from now on.
-    pub(crate) entries: Vec<(Fingerprint, Place)>,
+    pub(crate) entries: Entries,
 }
 
 /// An earlier chunk that holds some of the fingerprints.
@@ -115,7 +118,7 @@ pub(crate) fn replay<H: History>(
     prints: &Prints,
     depth: u8,
     history: &H,
-) -> Result<(Profile, Vec<(Fingerprint, Place)>), H::Error> {
+) -> Result<(Profile, Entries), H::Error> {
     let (holders, unheld) = look_up(prints, history)?;
     Ok((prints.profile(depth), entries(id, prints, depth, &holders, unheld)))
 }
@@ -134,13 +137,7 @@ fn look_up<H: History>(prints: &Prints, history: &H) -> Result<(Vec<Holder>, Vec
     Ok((holders.collect::<Result<_, _>>()?, unheld))
 }
 
-fn entries(
-    chunk: ChunkId,
-    prints: &Prints,
-    depth: u8,
-    holders: &[Holder],
-    mut taken: Vec<u32>,
-) -> Vec<(Fingerprint, Place)> {
+fn entries(chunk: ChunkId, prints: &Prints, depth: u8, holders: &[Holder], mut taken: Vec<u32>) -> Entries {
     let outdone = holders.iter().filter(|holder| depth::takes_over(depth, holder.profile.depth));
     taken.extend(outdone.flat_map(|holder| &holder.hits).map(|hit| hit.print));
     taken.sort_unstable();

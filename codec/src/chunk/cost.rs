@@ -5,6 +5,22 @@ pub(super) const BIT: u64 = 1 << 16;
 
 /// The logarithm of `value`, which is at least 1, in 65,536ths of a bit.
 pub(super) const fn log2(value: u64) -> u64 {
+    /// The logarithms of 256 to 512. Between them a straight line is exact to two units.
+    static TABLE: [u32; 257] = {
+        let (mut table, mut index) = ([0; 257], 0);
+        while index <= 256 {
+            table[index] = (digit_by_digit(256 + index as u64) - 8 * BIT) as u32;
+            index += 1;
+        }
+        table
+    };
+    let mantissa = value << value.leading_zeros();
+    let (index, between) = ((mantissa >> 55) as usize - 256, mantissa >> 39 & 0xffff);
+    let (below, above) = (TABLE[index] as u64, TABLE[index + 1] as u64);
+    value.ilog2() as u64 * BIT + below + (((above - below) * between) >> 16)
+}
+
+const fn digit_by_digit(value: u64) -> u64 {
     let whole = value.ilog2();
     // Squaring a number in [1, 2) doubles its logarithm, which yields one binary digit a round.
     let mut mantissa = (value << (63 - whole)) >> 32;
@@ -23,7 +39,7 @@ pub(super) const fn log2(value: u64) -> u64 {
 pub(super) fn entropy(counts: &[u32]) -> u64 {
     let weighed = |count: u64| if count > 1 { count * log2(count) } else { 0 };
     let total = counts.iter().map(|&count| u64::from(count)).sum();
-    weighed(total) - counts.iter().map(|&count| weighed(count.into())).sum::<u64>()
+    weighed(total).saturating_sub(counts.iter().map(|&count| weighed(count.into())).sum())
 }
 
 #[cfg(test)]
@@ -34,7 +50,7 @@ mod tests {
     fn agrees_with_floating_point() {
         for value in [1, 2, 3, 10, 255, 4097, 123_456_789, u64::MAX] {
             let error = log2(value) as f64 - (value as f64).log2() * BIT as f64;
-            assert!(error.abs() <= 1.5, "{value}: {error}");
+            assert!(error.abs() <= 2.5, "{value}: {error}");
         }
         assert_eq!(entropy(&[2, 0, 1, 1]), 6 * BIT);
     }

@@ -22,7 +22,7 @@ const INDEL: u32 = 5 * BIT;
 const LONG_GAP: usize = 4096;
 
 /// The eight bases of a window: where they differ from a copy, and what the edits after the first cost.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(super) struct Pattern {
     pub(super) first: u8,
     /// Just past the last.
@@ -31,12 +31,43 @@ pub(super) struct Pattern {
     pub(super) price: u16,
 }
 
+const fn log(value: usize) -> u16 {
+    (cost::log2(value as u64) * BIT as u64 / cost::BIT) as u16
+}
+
+/// A gap and the event that ends it. The coder adapts to the density of edits, so the price is logarithmic.
+static GAPS: [u16; LONG_GAP + 1] = {
+    let (mut gaps, mut gap) = ([0; LONG_GAP + 1], 0);
+    while gap <= LONG_GAP {
+        gaps[gap] = log(gap + 4) + EVENT;
+        gap += 1;
+    }
+    gaps
+};
+
+/// By [`fold`]ed differences.
+static PATTERNS: [Pattern; 256] = {
+    let (mut patterns, mut folded) = ([Pattern { first: 0, end: 0, count: 0, price: 0 }; 256], 0);
+    while folded < 256 {
+        let (pattern, mut at) = (&mut patterns[folded], 0);
+        while at < 8 {
+            if folded & fold(1 << (2 * at)) != 0 {
+                match pattern.count {
+                    0 => pattern.first = at,
+                    _ => pattern.price += GAPS[(at - pattern.end) as usize],
+                }
+                (pattern.end, pattern.count) = (at + 1, pattern.count + 1);
+            }
+            at += 1;
+        }
+        folded += 1;
+    }
+    patterns
+};
+
 pub(super) struct Prices {
     /// Four new bases, from the chunk's own composition.
     new: [u16; 256],
-    /// A gap and the event that ends it. The coder adapts to the density of edits, so the price is logarithmic.
-    gaps: Vec<u16>,
-    patterns: [Pattern; 256],
     /// A pointer to anywhere, beyond the price of its last gap.
     far: u32,
 }
@@ -44,26 +75,13 @@ pub(super) struct Prices {
 impl Prices {
     /// For a chunk that may copy from `reach` bases.
     pub(super) fn new(chunk: &Bases, reach: usize) -> Self {
-        let log = |value: usize| (cost::log2(value as u64) * u64::from(BIT) / cost::BIT) as u16;
         let packed = chunk.as_packed();
         let mut counts = [8; 256];
-        packed.iter().step_by(packed.len() >> 15 | 1).for_each(|&byte| counts[usize::from(byte)] += 1);
+        packed.iter().step_by(packed.len() >> 14 | 1).for_each(|&byte| counts[usize::from(byte)] += 1);
         let total = log(counts.iter().sum());
-
-        let gaps: Vec<u16> = (0..=LONG_GAP).map(|gap| log(gap + 4) + EVENT).collect();
-        let mut patterns = [Pattern::default(); 256];
-        for mask in 1..256 {
-            let changed: Vec<u8> = (0..8).filter(|at| mask >> at & 1 == 1).collect();
-            patterns[fold(changed.iter().map(|at| 1 << (2 * at)).sum())] = Pattern {
-                first: changed[0],
-                end: changed[changed.len() - 1] + 1,
-                count: changed.len() as u8,
-                price: changed.windows(2).map(|pair| gaps[usize::from(pair[1] - pair[0] - 1)]).sum(),
-            };
-        }
         // However skewed the composition, new text costs something, and a long run is better as a pointer.
         let new = counts.map(|count| (total - log(count)).max(2 * BIT as u16));
-        Self { new, gaps, patterns, far: reach.ilog2() * BIT + FAR }
+        Self { new, far: reach.ilog2() * BIT + FAR }
     }
 
     /// A window stored as new text.
@@ -74,13 +92,13 @@ impl Prices {
 
     #[inline(always)]
     pub(super) fn gap(&self, gap: usize) -> u32 {
-        self.gaps[gap.min(LONG_GAP)].into()
+        GAPS[gap.min(LONG_GAP)].into()
     }
 
     /// The pattern of the first eight of these differences.
     #[inline(always)]
     pub(super) fn pattern(&self, differences: u64) -> Pattern {
-        self.patterns[fold(differences)]
+        PATTERNS[fold(differences)]
     }
 
     /// A pointer named afresh.
@@ -96,6 +114,6 @@ impl Prices {
 
 /// Eight differences in one byte, in no useful order.
 #[inline(always)]
-fn fold(differences: u64) -> usize {
+const fn fold(differences: u64) -> usize {
     (differences & 0x55 | differences >> 7 & 0xaa) as usize
 }
