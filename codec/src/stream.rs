@@ -14,8 +14,9 @@ const BUNDLE: usize = 512;
 /// Enumeration and sorting decode tens of times slower than order 0. At the default level they are tried, for what
 /// order 0 misses, where it leaves at most this many bytes.
 const SPARSE: usize = 2 << 10;
-/// Below the highest level, text beyond this length is coded in halves: 6 to 14% larger, and twice as quick on two cores.
-const HALVED: usize = 768 << 10;
+/// Context mixing decodes about 5 MB of text a second, a quarter of the BWT's speed. Below the highest level, text
+/// beyond this length is mixed only where that saves a lot, and is coded in halves, which two cores share.
+const LONG_TEXT: usize = 256 << 10;
 /// Up to this length, trying one more codec takes less time than handing it to another thread.
 const SHORT: usize = 4 << 10;
 /// Up to this length a codec is tried on the whole stream. Beyond, the slow ones must first win on a sample this long.
@@ -46,7 +47,7 @@ pub fn smallest(bytes: &[u8], class: StreamClass, level: Level) -> (Codec, Vec<u
 
 /// The codecs that are tried first.
 fn usual(bytes: &[u8], class: StreamClass, level: Level) -> Vec<Codec> {
-    use Codec::{Grammar, Numbers, Order0, Qualities, Residues, Text, Zstd};
+    use Codec::{Bwt, Grammar, Numbers, Order0, Qualities, Residues, Text, Zstd};
     let len = bytes.len();
     // Text and small numbers seldom set the top bit, and packed digits do half the time.
     let plain = || 4 * bytes.iter().filter(|byte| !byte.is_ascii()).count() <= len;
@@ -56,6 +57,7 @@ fn usual(bytes: &[u8], class: StreamClass, level: Level) -> Vec<Codec> {
         (_, Level::Fast) => vec![Order0, Zstd],
         _ if len < FRAMED && plain() => vec![Text, Grammar],
         _ if len < FRAMED => vec![],
+        (StreamClass::Text, Level::Default) if len > LONG_TEXT && !rewards_mixing(bytes) => vec![Bwt, Zstd],
         (StreamClass::Text, _) => vec![Text, Zstd],
         (StreamClass::Qualities, _) => vec![Order0, Zstd, Qualities],
         (StreamClass::Residues, _) => vec![Order0, Zstd, Residues],
@@ -64,6 +66,17 @@ fn usual(bytes: &[u8], class: StreamClass, level: Level) -> Vec<Codec> {
         _ if len <= BUNDLE && plain() => vec![Order0, Numbers, Zstd, Text, Grammar],
         _ => vec![Order0, Numbers, Zstd],
     }
+}
+
+/// Whether mixing saves two fifths on a sample, as it does on numbered and tabular lines.
+fn rewards_mixing(text: &[u8]) -> bool {
+    let size = |codec: Codec| codec.encode(sample(text)).len();
+    let (mixed, sorted) = rayon::join(|| size(Codec::Text), || size(Codec::Bwt));
+    5 * mixed < 3 * sorted
+}
+
+fn sample(bytes: &[u8]) -> &[u8] {
+    &bytes[(bytes.len() - SAMPLE) / 2..][..SAMPLE]
 }
 
 /// The slower codecs that may beat the `results` so far.
@@ -100,8 +113,7 @@ fn promising(bytes: &[u8], results: &[(Codec, Vec<u8>)], class: StreamClass, lev
         return rivals;
     }
     rivals.insert(0, leader);
-    let sample = &bytes[(bytes.len() - SAMPLE) / 2..][..SAMPLE];
-    let winner = least(encode_each(sample, &rivals, class, level)).map(|(codec, _)| codec);
+    let winner = least(encode_each(sample(bytes), &rivals, class, level)).map(|(codec, _)| codec);
     winner.filter(|&codec| codec != leader).into_iter().collect()
 }
 
@@ -112,9 +124,10 @@ fn encode_each(bytes: &[u8], codecs: &[Codec], class: StreamClass, level: Level)
         _ => 1,
     };
     let encode = |&codec: &Codec| match codec.parts() {
-        Some(parts) => {
-            (codec, parts.encode(bytes, codec == Codec::Text && level < Level::Max && bytes.len() > HALVED))
-        }
+        Some(parts) => (
+            codec,
+            parts.encode(bytes, class == StreamClass::Text && level < Level::Max && bytes.len() > LONG_TEXT),
+        ),
         None if codec == Codec::Zstd => (codec, zstd_at(bytes, zstd_level)),
         None => (codec, codec.encode(bytes)),
     };

@@ -7,6 +7,7 @@ mod context;
 mod decode;
 mod encode;
 mod model;
+mod symbols;
 
 use std::ops::Range;
 

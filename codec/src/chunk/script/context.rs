@@ -3,7 +3,7 @@
 //! A pointer is a *head* (how its origin is named), the count of new bases before it, and its position. Then
 //! come *gaps* of unchanged bases, each followed by an *event*: an edit, or the pointer's end.
 
-use super::{Origin, Pointer, Strand, model::NUMBERS};
+use super::{Origin, Pointer, Strand, symbols::NUMBERS};
 
 /// Heads below this name a recent diagonal by its age.
 pub(super) const RECENT: usize = 12;

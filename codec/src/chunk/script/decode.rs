@@ -5,7 +5,7 @@ use histone_sequence::cpu::tuned;
 use super::{
     BLOCK_EVENTS, Edit, Extent, Origin, Pointer, Script, Strand, Tables,
     context::{self, Diagonal, Memory},
-    model::{NUMBERS, SYMBOLS},
+    symbols::{NUMBERS, SYMBOLS},
 };
 use crate::{
     Error, Result,

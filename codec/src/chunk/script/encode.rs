@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::{
     BLOCK_EVENTS, Edit, Extent, Model, Origin, Pointer, Script, Strand, Tables,
     context::{self, CONTEXTS, Diagonal, Memory},
-    model::{SYMBOLS, symbol_of},
+    symbols::{SYMBOLS, symbol_of},
 };
 use crate::chunk::rans::{self, PRECISION, Share};
 

@@ -1,6 +1,6 @@
 //! The frequencies of a script's symbols in each context, fitted to one chunk.
 
-use super::context::CONTEXTS;
+use super::{context::CONTEXTS, symbols::SYMBOLS};
 use crate::{
     Error, Result,
     bits::{BitReader, BitWriter},
@@ -8,36 +8,6 @@ use crate::{
         cost::{BIT, entropy},
         rans::{self, Share, TOTAL},
     },
-};
-
-/// Numbers below this are symbols. Larger ones are a symbol for their top two bits, and the rest as they are.
-const DIRECT: usize = 16;
-/// Enough for numbers below 2^28.
-pub(super) const SYMBOLS: usize = 64;
-
-/// The symbol for `number`, and the count of low bits that it leaves out.
-#[inline(always)]
-pub(super) fn symbol_of(number: usize) -> (usize, u32) {
-    if number < DIRECT {
-        return (number, 0);
-    }
-    let low_bits = number.ilog2() - 1;
-    (DIRECT + 2 * (low_bits as usize - 3) + (number >> low_bits & 1), low_bits)
-}
-
-/// For each symbol, the least number that has it and the count of low bits that follow it.
-pub(super) static NUMBERS: [(u32, u32); SYMBOLS] = {
-    let (mut numbers, mut symbol) = ([(0, 0); SYMBOLS], 0);
-    while symbol < SYMBOLS {
-        let low_bits = (symbol.saturating_sub(DIRECT) / 2 + 3) as u32;
-        numbers[symbol] = if symbol < DIRECT {
-            (symbol as u32, 0)
-        } else {
-            ((2 + symbol as u32 % 2) << low_bits, low_bits)
-        };
-        symbol += 1;
-    }
-    numbers
 };
 
 pub(super) type Counts = [u32; SYMBOLS];
@@ -172,19 +142,5 @@ impl Tables {
 
     pub(in crate::chunk) fn heap_bytes(&self) -> usize {
         size_of_val(&self.tables[..])
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_symbol_and_its_low_bits_give_the_number() {
-        for number in (0..5000).chain([(1 << 28) - 1]) {
-            let (symbol, low_bits) = symbol_of(number);
-            assert!(symbol < SYMBOLS);
-            assert_eq!(NUMBERS[symbol], ((number >> low_bits << low_bits) as u32, low_bits));
-        }
     }
 }
