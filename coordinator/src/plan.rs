@@ -19,6 +19,10 @@ const MAX_SOURCES: usize = 256;
 /// The most bases of relatives that are taken whole, for each base of the chunk.
 const RELATIVES: usize = 8;
 
+/// A chunk this small, such as a virus, costs little to search. A second one fills the gaps in the first, which
+/// are often too short to hold a fingerprint.
+const SMALL: usize = 1 << 18;
+
 /// What was stored before: the job's own earlier chunks, laid over the archive.
 pub(crate) trait History {
     type Error;
@@ -78,11 +82,11 @@ pub(crate) fn plan<H: History>(
     let mut room = prints.bases() * if settings.level == Level::Fast { 1 } else { RELATIVES };
     for holder in candidates.into_iter().rev() {
         let bases = holder.profile.bases as usize;
-        if room >= bases / 2
-            && sources.len() < MAX_SOURCES / 2
-            && prints.resemble(&holder.profile.sketch)
-            && (sources.is_empty() || unexplained(holder, &explained).len() * ranges::WIDEST >= bases)
-        {
+        // Beyond the nearest, a relative is taken whole if ranges around its hits would cover it anyway.
+        let is_worth_it = sources.len() < if bases < SMALL { 2 } else { 1 }
+            || unexplained(holder, &explained).len() * ranges::WIDEST >= bases;
+        let fits = room >= bases / 2 && sources.len() < MAX_SOURCES / 2;
+        if is_worth_it && fits && prints.resemble(&holder.profile.sketch) {
             prints.mark_shared(&*history.prints(holder.chunk)?, &mut explained);
             sources.push((holder, std::iter::once(0..bases).collect()));
             room = room.saturating_sub(bases);
@@ -203,14 +207,14 @@ mod tests {
     #[test]
     fn the_parent_is_the_first_source_and_a_cousin_is_none() {
         let (rng, mut stored) = (&mut Rng::with_seed(1), Stored::default());
-        let founder = random(rng, 100_000);
+        let founder = random(rng, 300_000);
         let (parent, cousin) = (child(rng, &founder), child(rng, &founder));
         for genome in [&founder, &parent, &cousin] {
             stored.add(genome);
         }
         let plan = stored.add(&child(rng, &parent));
         assert_eq!(source_ids(&plan), [1]);
-        assert_eq!((plan.sources[0].1[0].clone(), plan.profile.depth), (0..100_000, 2));
+        assert_eq!((plan.sources[0].1[0].clone(), plan.profile.depth), (0..300_000, 2));
         assert!(stored.add(&random(rng, 100_000)).sources.is_empty());
     }
 

@@ -82,7 +82,7 @@ pub(super) fn parse(bases: &Bases, sources: &[Source], level: Level) -> (Script,
         let found = suffixes::anchors(&text, &wanted, pass);
         let work = segments.par_iter_mut().zip(found).zip(wanted.par_chunks(SEGMENT / TILE));
         work.for_each(|((segment, mut anchors), wanted)| {
-            if pass.within_chunk {
+            if pass.tandem {
                 tandem::add_anchors(&text, segment.range.clone(), wanted, &mut anchors);
             }
             if !anchors.is_empty() {

@@ -14,8 +14,8 @@ pub(super) struct Effort {
 pub(super) struct Pass {
     /// Suffixes are sampled by, and must agree in, their first `k` bases. An odd `k` tells the strands apart.
     pub(super) sampling: Sampling,
-    /// Whether repeats within the chunk are sought, besides those in its sources.
-    pub(super) within_chunk: bool,
+    /// Whether tandem repeats are sought too.
+    pub(super) tandem: bool,
     /// Only tiles that still cost this much are searched.
     pub(super) above_price: u16,
     /// The pass reads the whole text. It is left out unless those tiles cost a byte for this many of its bases.
@@ -34,7 +34,7 @@ impl Effort {
     pub(super) fn new(level: Level, chunk_bases: usize, source_bases: usize) -> Self {
         let relatives = Pass {
             sampling: Sampling { k: 23, rarity: 8 },
-            within_chunk: false,
+            tandem: false,
             above_price: 0,
             bases_per_byte: 1 << 20,
             neighbours: 8,
@@ -44,7 +44,7 @@ impl Effort {
         };
         let variants = Pass {
             sampling: Sampling { k: 17, rarity: 5 },
-            above_price: 24 * BIT as u16,
+            above_price: 12 * BIT as u16,
             bases_per_byte: 1500,
             anchors: 2,
             ..relatives
@@ -57,7 +57,7 @@ impl Effort {
         };
         let repeats = Pass {
             sampling: Sampling { k, rarity },
-            within_chunk: true,
+            tandem: true,
             above_price: 128 * BIT as u16,
             bases_per_byte: 500,
             neighbours: 8,
@@ -72,7 +72,9 @@ impl Effort {
             }
             Level::Default | Level::Max => (vec![relatives, variants, repeats], 8),
         };
-        passes.retain(|pass| pass.within_chunk || source_bases > 0);
+        if source_bases == 0 {
+            passes.drain(..passes.len() - 1);
+        }
         Self { passes, tracks }
     }
 }

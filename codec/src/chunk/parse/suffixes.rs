@@ -203,19 +203,17 @@ fn pair(group: &mut [Suffix], pass: &Pass, text: &Text, mut found: impl FnMut(An
             u128::from(suffix.key) << 64 | u128::from(suffix.flank) << 32 | u128::from(suffix.place)
         });
     }
-    let before_chunk = text.target().start;
     for (index, &suffix) in group.iter().enumerate().filter(|(_, suffix)| suffix.place & Suffix::WANTED != 0)
     {
         let around = match is_small {
             true => 0..index,
             false => index.saturating_sub(pass.neighbours)..group.len().min(index + 1 + pass.neighbours),
         };
-        let before = if pass.within_chunk { suffix.at() } else { before_chunk };
         // Fewest differences first, and of equals the latest.
         let mut best = [u64::MAX; MAX_ANCHORS];
         for &other in &group[around] {
             let differences = suffix.differences(other);
-            if (differences <= pass.differences) & (other.at() < before) {
+            if (differences <= pass.differences) & (other.at() < suffix.at()) {
                 let mut rank = u64::from(differences) << 32 | u64::from(!other.place);
                 best.iter_mut().for_each(|kept| (*kept, rank) = (rank.min(*kept), rank.max(*kept)));
             }
