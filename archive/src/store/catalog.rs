@@ -50,6 +50,7 @@ impl Catalog {
     /// Opens or creates the catalog of the generation in `folder`.
     pub(super) fn open(folder: &Path) -> Result<Self> {
         let path = folder.join("catalog");
+        delete_torn_snapshots(&path)?;
         let config = sled::Config::new().path(&path).cache_capacity(CACHE_BYTES).flush_every_ms(None);
         // sled's threads can hold its own lock for a moment after a store is dropped.
         let db = patiently(|| config.open(), |error| error.to_string().contains("could not acquire lock"))
@@ -227,6 +228,14 @@ impl Catalog {
     }
 }
 
+/// sled writes a snapshot as it opens. If a kill or a full disk cuts that short, it would later take the unfinished
+/// file for its newest snapshot, and refuse to open.
+fn delete_torn_snapshots(path: &Path) -> Result<()> {
+    let files = std::fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut torn = files.filter(|file| file.extension().is_some_and(|end| end == "generating"));
+    torn.try_for_each(|file| std::fs::remove_file(&file).during("delete", &file))
+}
+
 fn checksum(key: &[u8], value: &[u8]) -> [u8; 8] {
     xxh3_64_with_seed(value, xxh3_64(key)).to_le_bytes()
 }
@@ -264,6 +273,14 @@ mod tests {
             assert_eq!(folder.path().join("catalog/blobs").read_dir().unwrap().count(), 0);
         }
         assert!(catalog.keys(b"+").unwrap().is_empty());
+    }
+
+    #[test]
+    fn a_torn_snapshot_is_not_damage() {
+        let folder = tempfile::tempdir().unwrap();
+        Catalog::open(folder.path()).unwrap().commit(put(b"a", b"value")).unwrap();
+        std::fs::write(folder.path().join("catalog/snap.00000000000FFFFF.generating"), "cut").unwrap();
+        assert_eq!(Catalog::open(folder.path()).unwrap().get(b"a").unwrap().unwrap(), b"value");
     }
 
     #[test]
