@@ -8,6 +8,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::During;
 use crate::{Error, Result, printable};
@@ -64,7 +65,8 @@ impl AtomicFile {
         let (file, staging) = match unnamed::create(parent(&path)) {
             Some(file) => (file, Staging::Unnamed),
             None => {
-                let (file, name) = hidden().tempfile_in(parent(&path)).during("create", &path)?.into_parts();
+                let staged = hidden(&prefix(&path)).tempfile_in(parent(&path));
+                let (file, name) = staged.during("create", &path)?.into_parts();
                 (file, Staging::Hidden(name))
             }
         };
@@ -73,6 +75,16 @@ impl AtomicFile {
             let _ = file.set_permissions(permissions);
         }
         Ok(Self { file, path, overwrite, staging })
+    }
+
+    /// Deletes the hidden files that killed writers of `path` left. No other writer of it may be running.
+    pub fn sweep(path: &Path) -> Result<()> {
+        let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+        // A folder may take files and not list them.
+        let (prefix, Ok(entries)) = (prefix(&path), fs::read_dir(parent(&path))) else { return Ok(()) };
+        let left =
+            entries.flatten().filter(|entry| entry.file_name().as_bytes().starts_with(prefix.as_bytes()));
+        left.map(|entry| entry.path()).try_for_each(|left| fs::remove_file(&left).during("delete", &left))
     }
 
     /// The name that the file will have.
@@ -99,7 +111,7 @@ impl AtomicFile {
             Staging::Hidden(name) if overwrite => name.persist(&path).map_err(Into::into),
             Staging::Hidden(name) => name.persist_noclobber(&path).map_err(Into::into),
             Staging::Unnamed => match unnamed::link(&file, &path) {
-                Err(error) if overwrite && error.kind() == ErrorKind::AlreadyExists => hidden()
+                Err(error) if overwrite && error.kind() == ErrorKind::AlreadyExists => hidden(&prefix(&path))
                     .make_in(parent(&path), |name| unnamed::link(&file, name))
                     .and_then(|name| Ok(name.persist(&path)?)),
                 linked => linked,
@@ -162,9 +174,14 @@ pub(crate) fn sync_folder(folder: &Path) -> Result<()> {
     }
 }
 
-fn hidden() -> tempfile::Builder<'static, 'static> {
+/// How the hidden names of the file at `path` begin. A hash keeps them short.
+fn prefix(path: &Path) -> String {
+    format!("{TEMPORARY_PREFIX}{:016x}-", xxh3_64(path.file_name().unwrap_or_default().as_bytes()))
+}
+
+fn hidden(prefix: &str) -> tempfile::Builder<'_, 'static> {
     let mut builder = tempfile::Builder::new();
-    builder.prefix(TEMPORARY_PREFIX).permissions(Permissions::from_mode(0o666));
+    builder.prefix(prefix).permissions(Permissions::from_mode(0o666));
     builder
 }
 
@@ -245,6 +262,15 @@ mod tests {
         assert_eq!(fs::read(&path).unwrap(), b"second");
         assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o600);
         assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn a_sweep_takes_only_what_writers_of_that_file_left() {
+        let folder = tempfile::tempdir().unwrap();
+        let leave = |name| hidden(&prefix(Path::new(name))).tempfile_in(&folder).unwrap();
+        let (ours, theirs) = (leave("ours"), leave("theirs"));
+        AtomicFile::sweep(&folder.path().join("ours")).unwrap();
+        assert!(!ours.path().exists() && theirs.path().exists());
     }
 
     #[test]

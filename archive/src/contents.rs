@@ -26,6 +26,16 @@ pub(crate) trait Contents: Send + Sync {
     /// The size on disk.
     fn stored_bytes(&self) -> Result<u64>;
 
+    /// How many samples were removed or replaced, and have left something behind.
+    fn removed_samples(&self) -> u64 {
+        0
+    }
+
+    /// The bytes among the chunks that no commit has claimed.
+    fn abandoned_bytes(&self) -> Result<u64> {
+        Ok(0)
+    }
+
     /// Checks whatever reading every sample and chunk would leave unchecked.
     fn check(&self) -> Result<()>;
 }

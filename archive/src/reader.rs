@@ -10,6 +10,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use histone_codec::chunk::{Chunk, MAX_DEPTH};
+use rustc_hash::FxHashSet;
 
 pub use self::info::Info;
 use self::ranges::Cache;
@@ -25,11 +26,13 @@ use crate::{ChunkEntry, ChunkId, Destination, Error, Result, Sample, Store, prin
 pub struct Reader {
     pub(crate) contents: Arc<dyn Contents>,
     cache: Arc<Cache>,
+    /// The names of samples that this reader leaves out.
+    hidden: Arc<FxHashSet<Vec<u8>>>,
 }
 
 impl Reader {
     pub(crate) fn new(contents: Arc<dyn Contents>) -> Self {
-        Self { contents, cache: Arc::default() }
+        Self { contents, cache: Arc::default(), hidden: Arc::default() }
     }
 
     /// Opens a sealed file, which takes no lock, or a store, which does.
@@ -68,12 +71,20 @@ impl Reader {
         let mut damage = DamageReport::default();
         let samples =
             self.contents.samples()?.into_iter().filter_map(|sample| damage.note(sample).transpose());
-        Ok((samples.collect::<Result<_>>()?, damage.0))
+        let mut samples: Vec<Sample> = samples.collect::<Result<_>>()?;
+        samples.retain(|sample| !self.hidden.contains(&sample.name));
+        Ok((samples, damage.0))
     }
 
     /// The sample of this name, if there is one.
     pub fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
-        self.contents.sample(name)
+        if self.hidden.contains(name) { Ok(None) } else { self.contents.sample(name) }
+    }
+
+    /// The archive as it would read if these samples were removed. Each must be there.
+    pub fn without(&self, names: &[Vec<u8>]) -> Result<Self> {
+        names.iter().try_for_each(|name| self.find(name).map(drop))?;
+        Ok(Self { hidden: Arc::new(self.hidden.iter().chain(names).cloned().collect()), ..self.clone() })
     }
 
     /// The sample of this name, or an error that suggests the nearest names.

@@ -35,7 +35,14 @@ impl Store {
         let unwritable = [FileTooLarge, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull];
         let folder = Arc::new(Folder::open(path)?);
         let number = folder.current()?;
-        let generation = match Generation::open(folder.clone(), number) {
+        let opened = Generation::open(folder.clone(), number).or_else(|error| match &error {
+            // What fills the disk may be the generation of a compaction that was cut short.
+            Error::Io { source, .. } if matches!(source.kind(), StorageFull | QuotaExceeded) => {
+                folder.sweep(number).and_then(|()| Generation::open(folder.clone(), number)).or(Err(error))
+            }
+            _ => Err(error),
+        });
+        let generation = match opened {
             Err(Error::Io { path, action, source }) if unwritable.contains(&source.kind()) => {
                 Generation::open_copy(folder, number, source.kind()).map_err(|_| Error::Io {
                     path,
@@ -80,6 +87,22 @@ impl Store {
         self.commit_with(Vec::new(), notes)
     }
 
+    /// Whether the store holds nothing of samples that were removed, replaced or never committed.
+    pub fn is_compact(&self) -> Result<bool> {
+        Ok(self.0.removed_samples() == 0 && self.0.abandoned_bytes()? == 0)
+    }
+
+    /// The size on disk.
+    pub fn stored_bytes(&self) -> Result<u64> {
+        self.0.stored_bytes()
+    }
+
+    /// Deletes a next generation that will not be switched to.
+    pub fn discard_next_generation(&self) -> Result<()> {
+        let _in_force = self.lock_in_force()?;
+        self.0.folder.sweep(self.0.number)
+    }
+
     /// An empty store beside this one, to be filled and passed to [`switch_to`](Self::switch_to).
     ///
     /// It counts for nothing until then, and the next call or the next start deletes it.
@@ -92,7 +115,7 @@ impl Store {
     /// Puts `next` in this store's place atomically, with this store's notes, and deletes this store's files.
     ///
     /// Samples that `next` lacks are gone, so the caller must hold back commits while it fills `next`. Later
-    /// commits through this store fail, and its readers may.
+    /// commits through this store fail. Its readers carry on, and its room is free once they have gone.
     pub fn switch_to(&self, next: Self) -> Result<Self> {
         let mut retired = self.lock_in_force()?;
         if !Arc::ptr_eq(&self.0.folder, &next.0.folder) || next.0.number != self.0.number + 1 {
@@ -101,6 +124,7 @@ impl Store {
         next.write_notes(
             self.notes(b"")?.into_iter().map(|(key, value)| Note { key, value: Some(value) }).collect(),
         )?;
+        self.0.packs.hold_open()?;
         let switched = self.0.folder.switch(next.0.number);
         // The marker may have changed even though syncing it failed.
         *retired = switched.is_ok() || self.0.folder.current().ok() != Some(self.0.number);

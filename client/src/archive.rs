@@ -1,8 +1,10 @@
 //! One face for sealed files, stores and coordinators.
 
+use std::collections::HashSet;
 use std::ffi::OsStr;
 use std::io::{Read, Write};
 use std::path::Path;
+use std::sync::Arc;
 
 use histone_archive::printable;
 use histone_coordinator::pipeline;
@@ -12,7 +14,7 @@ use crate::backend::{Backend, Local};
 use crate::output::{temp_dir, write_file};
 use crate::progress::Tally;
 use crate::remote::Remote;
-use crate::{Error, Info, Input, Options, Record, Report, Result, Sample};
+use crate::{Compaction, Error, Info, Input, Options, Record, Report, Result, Sample};
 
 /// A sealed file, a store, or the store that a coordinator serves. Many threads can read one at once.
 pub struct Archive {
@@ -134,6 +136,47 @@ impl Archive {
             return Ok(tally.report());
         }
         self.add_new(inputs, options)
+    }
+
+    /// Removes all of these samples, or none, and gives how many went. Samples that copy from them stay whole.
+    ///
+    /// A name that the archive lacks is an error without [`Options::ignore_missing`].
+    pub fn remove(&mut self, names: &[impl AsRef<[u8]>], options: &Options) -> Result<u64> {
+        let mut seen = HashSet::new();
+        let mut names: Vec<_> = names.iter().map(AsRef::as_ref).filter(|&name| seen.insert(name)).collect();
+        if options.ignore_missing {
+            let mut held = self.backend.find(&names)?.into_iter();
+            names.retain(|_| held.next().flatten().is_some());
+        }
+        let names: Vec<_> = names.into_iter().map(Vec::from).collect();
+        if !names.is_empty() {
+            options.start(None);
+            self.backend.remove(&names, options.budget())?;
+        }
+        Ok(names.len() as u64)
+    }
+
+    /// Whether removed and replaced samples stay on the disk until [`compact`](Self::compact). They do in a
+    /// store, and not in a sealed file.
+    pub fn keeps_removed(&self) -> bool {
+        self.backend.keeps_removed()
+    }
+
+    /// Erases what only removed, replaced or unfinished samples held, and gives back its room.
+    ///
+    /// A store needs room for a second copy of what stays, and refuses while a job has not ended.
+    pub fn compact(&mut self, options: &Options) -> Result<Compaction> {
+        let samples = self.backend.reader().map(|reader| reader.samples()).transpose()?;
+        options.start(
+            samples.and_then(|all| all.iter().try_fold(0, |sum, one| one.content.bytes.checked_add(sum))),
+        );
+        let progress = options.clone();
+        let observer = Arc::new(move |event| {
+            if let pipeline::Event::Merged { input_bytes, .. } = event {
+                progress.advance(input_bytes);
+            }
+        });
+        self.backend.compact(options.budget(), observer)
     }
 
     /// Compares inputs with the samples of the same name first, so that nothing is coded or uploaded in

@@ -11,7 +11,7 @@ use histone_archive::{Info, Reader, Record, Sample, printable};
 use histone_coordinator::pipeline::{Budget, Input, Observer};
 pub(crate) use local::Local;
 
-use crate::{Error, Options, Result};
+use crate::{Compaction, Error, Options, Result};
 
 /// Takes the text of samples in order: the sample's index, and its next bytes.
 pub(crate) type EachText<'a> = dyn FnMut(usize, &[u8]) -> Result<()> + Send + 'a;
@@ -39,6 +39,16 @@ pub(crate) trait Backend: Send + Sync {
     fn export(&self, out: &mut (dyn Write + Send), temp_dir: &Path, options: &Options) -> Result<u64>;
 
     fn add(&mut self, inputs: Vec<Input>, replace: bool, budget: Budget, observer: Observer) -> Result<()>;
+
+    /// Removes all of these samples, or none.
+    fn remove(&mut self, names: &[Vec<u8>], budget: Budget) -> Result<()>;
+
+    fn compact(&mut self, budget: Budget, observer: Observer) -> Result<Compaction>;
+
+    /// Whether what is removed stays on the disk until the archive is compacted.
+    fn keeps_removed(&self) -> bool {
+        true
+    }
 
     /// The sample of this name, or an error.
     fn sample(&self, name: &[u8]) -> Result<Sample> {

@@ -2,6 +2,7 @@
 
 mod add;
 mod common;
+mod compact;
 mod compress;
 mod coordinator;
 mod decompress;
@@ -12,6 +13,7 @@ mod info;
 mod inputs;
 mod list;
 mod meter;
+mod remove;
 mod server;
 mod streams;
 mod verify;
@@ -48,6 +50,8 @@ enum Verb {
     Verify(verify::Args),
     #[command(visible_alias = "submit")]
     Add(add::Args),
+    Remove(remove::Args),
+    Compact(compact::Args),
     Export(export::Args),
     Import(import::Args),
     Coordinator(coordinator::Args),
@@ -65,6 +69,8 @@ impl Cli {
             Verb::Info(args) => info::run(args),
             Verb::Verify(args) => verify::run(args, common),
             Verb::Add(args) => add::run(args, common),
+            Verb::Remove(args) => remove::run(args, common),
+            Verb::Compact(args) => compact::run(args, common),
             Verb::Export(args) => export::run(args, common),
             Verb::Import(args) => import::run(args, common),
             Verb::Coordinator(args) => coordinator::run(args, common),

@@ -41,6 +41,7 @@ pub use error::{Error, Result};
 pub use histone_archive::{Info, Record};
 pub use histone_codec::Level;
 pub use histone_codec::chunk::Method;
+pub use histone_coordinator::Compaction;
 pub use input::Input;
 pub use options::Options;
 pub use progress::{Progress, Report};

@@ -20,6 +20,8 @@ pub struct Options {
     pub memory: Option<u64>,
     /// Whether a new sample may take the place of one with the same name and other content.
     pub replace: bool,
+    /// Whether removing passes over names that the archive does not hold.
+    pub ignore_missing: bool,
     /// Whether an existing output file may be replaced.
     pub overwrite: bool,
     /// Who is told of progress and warnings.

@@ -12,9 +12,10 @@ use histone_archive::{Info, Record, Sample};
 use histone_coordinator::pipeline::{Budget, Input, Observer};
 use histone_proto::transport::{self, CONNECT_TIMEOUT, explain, root_cause};
 use histone_proto::v1::archive_service_client::ArchiveServiceClient;
+use histone_proto::v1::job_service_client::JobServiceClient;
 use histone_proto::v1::{
-    ExportRequest, FindSamplesRequest, GetInfoRequest, ListRecordsRequest, ListSamplesRequest,
-    ReadSamplesRequest, VerifyRequest,
+    CompactRequest, ExportRequest, FindSamplesRequest, GetInfoRequest, ListRecordsRequest,
+    ListSamplesRequest, ReadSamplesRequest, RemoveSamplesRequest, VerifyRequest,
 };
 use tokio::runtime::Runtime;
 use tonic::transport::Channel;
@@ -22,7 +23,7 @@ use tonic::{Code, Response, Status, Streaming};
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::backend::{Backend, EachText};
-use crate::{Error, Options, Result};
+use crate::{Compaction, Error, Options, Result};
 
 /// The most bytes of names in one request, well under the size limit of a message.
 const NAME_BYTES_PER_REQUEST: usize = 1 << 20;
@@ -181,6 +182,16 @@ impl Backend for Remote {
 
     fn add(&mut self, inputs: Vec<Input>, replace: bool, _: Budget, observer: Observer) -> Result<()> {
         self.submit(inputs, replace, &observer)
+    }
+
+    fn remove(&mut self, names: &[Vec<u8>], _: Budget) -> Result<()> {
+        let request = RemoveSamplesRequest { names: names.iter().cloned().map(Bytes::from).collect() };
+        self.call(JobServiceClient::new(self.channel.clone()).remove_samples(request)).map(drop)
+    }
+
+    fn compact(&mut self, _: Budget, _: Observer) -> Result<Compaction> {
+        self.call(JobServiceClient::new(self.channel.clone()).compact(CompactRequest {}))
+            .map(wire::compaction)
     }
 }
 

@@ -8,6 +8,7 @@ mod record;
 mod runner;
 mod spool;
 mod status;
+mod upkeep;
 mod upload;
 
 use std::collections::BTreeMap;
@@ -26,6 +27,8 @@ use tonic::Status;
 
 use self::spool::Spool;
 pub(crate) use self::status::JobStatus;
+use self::upkeep::Current;
+pub(crate) use self::upkeep::erase_ended_jobs;
 use crate::cluster::Cluster;
 use crate::meter::Meter;
 use crate::pipeline::Pipeline;
@@ -33,6 +36,9 @@ use crate::scheduler::JobId;
 
 /// A job's record is kept under this and its id. It is an encoded [`WatchJobResponse`].
 const KEY_PREFIX: &[u8] = b"job/";
+
+/// The folder, in the store's, that holds the spools.
+pub(crate) const SPOOL_FOLDER: &str = "spool";
 
 /// Each job takes three threads and a few pieces of memory.
 const MAX_LIVE_JOBS: usize = 128;
@@ -61,9 +67,13 @@ pub(crate) enum JobError {
 impl From<JobError> for Status {
     fn from(error: JobError) -> Self {
         let code = match error {
-            JobError::Unknown(_) => tonic::Code::NotFound,
+            JobError::Unknown(_) | JobError::Archive(histone_archive::Error::UnknownSample { .. }) => {
+                tonic::Code::NotFound
+            }
             JobError::TooMany => tonic::Code::ResourceExhausted,
-            JobError::NotWaiting(_) => tonic::Code::FailedPrecondition,
+            JobError::NotWaiting(_) | JobError::Pipeline(crate::pipeline::Error::Unfinished(_)) => {
+                tonic::Code::FailedPrecondition
+            }
             JobError::Upload(_) => tonic::Code::InvalidArgument,
             _ => tonic::Code::Internal,
         };
@@ -96,8 +106,9 @@ struct Live {
 
 /// All the jobs of a store. Every method may wait for the disk.
 pub(crate) struct Jobs {
-    store: Store,
-    pipeline: Pipeline,
+    current: Mutex<Current>,
+    /// Held to create a job, to remove and to compact, so that a compaction misses no change.
+    turn: Mutex<()>,
     cluster: Arc<Cluster>,
     spool_dir: PathBuf,
     spooled: Meter,
@@ -116,7 +127,8 @@ impl Jobs {
     ) -> Result<Arc<Self>, histone_archive::Error> {
         let records = store.notes(KEY_PREFIX)?;
         let (spooled, live) = (Meter::default(), Mutex::default());
-        let jobs = Arc::new(Self { store, pipeline, cluster, spool_dir, spooled, spool_limit, live });
+        let (current, turn) = (Mutex::new(Current::new(store, pipeline)), Mutex::default());
+        let jobs = Arc::new(Self { current, turn, cluster, spool_dir, spooled, spool_limit, live });
         for (key, record) in records {
             let Some(id) = key.last_chunk().map(|id| u64::from_be_bytes(*id)) else { continue };
             jobs.live.lock().last_id = id;
@@ -146,6 +158,7 @@ impl Jobs {
 
     /// Records a new job, which waits for its upload.
     pub(crate) fn create(&self, replace: bool) -> Result<u64, JobError> {
+        let _turn = self.turn.lock();
         let mut live = self.live.lock();
         if live.jobs.len() >= MAX_LIVE_JOBS {
             return Err(JobError::TooMany);
@@ -189,7 +202,7 @@ impl Jobs {
         if let Some(job) = self.live.lock().jobs.get(&id) {
             return Ok(job.status.clone());
         }
-        let record = self.store.note(&key(id))?.ok_or(JobError::Unknown(id))?;
+        let record = self.store().note(&key(id))?.ok_or(JobError::Unknown(id))?;
         Ok(Arc::new(JobStatus::from_record(id, &record)))
     }
 
@@ -213,7 +226,9 @@ impl Jobs {
     }
 
     fn save(&self, job: &Job, record: WatchJobResponse) -> Result<(), JobError> {
-        Ok(self.store.write_notes(vec![Note { key: key(job.id.0), value: Some(record.encode_to_vec()) }])?)
+        Ok(self
+            .store()
+            .write_notes(vec![Note { key: key(job.id.0), value: Some(record.encode_to_vec()) }])?)
     }
 
     /// Ends a job, which has failed if there is a `failure` or if its upload did.

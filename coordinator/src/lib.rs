@@ -23,6 +23,7 @@
 
 mod batch;
 mod cluster;
+mod compaction;
 mod job;
 mod meter;
 pub mod pipeline;
@@ -31,4 +32,5 @@ mod scheduler;
 mod server;
 mod service;
 
+pub use compaction::{Compaction, compact};
 pub use server::{Coordinator, Options, ServeError};

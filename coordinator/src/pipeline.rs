@@ -58,6 +58,10 @@ impl Pipeline {
         Self { destination, cache, budget, spill_dir }
     }
 
+    pub(crate) fn budget(&self) -> Budget {
+        self.budget
+    }
+
     /// Starts a job. With `replace`, its samples take the place of those with the same names.
     pub fn ingest(&self, executor: Arc<dyn Executor>, replace: bool, observer: Observer) -> Ingest {
         Ingest::new(self.clone(), executor, replace, observer)

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use histone_archive::{Destination, Store};
+use histone_archive::Store;
 use histone_proto::transport::{self, root_cause};
 use histone_proto::v1::archive_service_server::ArchiveServiceServer;
 use histone_proto::v1::job_service_server::JobServiceServer;
@@ -14,7 +14,7 @@ use histone_proto::v1::worker_service_server::WorkerServiceServer;
 use tokio::net::TcpListener;
 
 use crate::cluster::Cluster;
-use crate::job::Jobs;
+use crate::job::{Jobs, SPOOL_FOLDER};
 use crate::pipeline::{Budget, Pipeline};
 use crate::service::{ArchiveEndpoint, JobEndpoint, WorkerEndpoint};
 
@@ -95,13 +95,13 @@ impl Coordinator {
 
         let store = Store::open_or_create(&archive)?;
         store.announce(&format!("http://{address}"));
-        let spool_dir = store.path().join("spool");
+        let spool_dir = store.path().join(SPOOL_FOLDER);
         std::fs::create_dir_all(&spool_dir).map_err(|cause| ServeError::Spool(spool_dir.clone(), cause))?;
-        let archive = ArchiveEndpoint::new(store.reader(), budget, spool_dir.clone());
         // Tasks in flight get the share of memory that coding has in one process.
         let cluster = Arc::new(Cluster::new(budget.memory() / 2));
         let pipeline = Pipeline::new(Arc::new(store.clone()), budget, spool_dir.clone());
-        let jobs = Jobs::open(store, pipeline, cluster.clone(), spool_dir, spool_bytes)?;
+        let jobs = Jobs::open(store, pipeline, cluster.clone(), spool_dir.clone(), spool_bytes)?;
+        let archive = ArchiveEndpoint::new(jobs.clone(), budget, spool_dir);
         Ok(Self { listener, address, cluster, jobs, archive })
     }
 

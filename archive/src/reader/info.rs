@@ -28,6 +28,10 @@ pub struct Info {
     pub residues: u64,
     /// The coded size of samples that were removed or replaced, which stays until the archive is compacted.
     pub removed_bytes: u64,
+    /// How many such samples there are.
+    pub removed_samples: u64,
+    /// The coded size of samples that were never committed, or are not yet. It too stays until then.
+    pub abandoned_bytes: u64,
     /// Stored bytes by family of codec. `enumerative`, `grammar` and `bwt` are always there.
     pub codecs: BTreeMap<String, u64>,
 }
@@ -40,6 +44,8 @@ impl Reader {
         let mut info = Info {
             format_version: FORMAT_VERSION,
             stored_bytes: self.contents.stored_bytes()?,
+            removed_samples: self.contents.removed_samples(),
+            abandoned_bytes: self.contents.abandoned_bytes()?,
             codecs: ["enumerative", "grammar", "bwt"].map(|family| (family.to_owned(), 0)).into(),
             ..Info::default()
         };

@@ -116,7 +116,7 @@ impl Folder {
                 fs::remove_dir_all(entry.path()).during("delete", &entry.path())?;
             }
         }
-        Ok(())
+        AtomicFile::sweep(&self.path.join(MARKER))
     }
 }
 

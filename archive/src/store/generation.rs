@@ -224,6 +224,16 @@ impl Contents for Generation {
         if self.number == 0 { Ok(0) } else { folder::size(&self.folder.generation(self.number)) }
     }
 
+    fn removed_samples(&self) -> u64 {
+        let state = self.state.read();
+        state.next_sample.saturating_sub(state.samples)
+    }
+
+    fn abandoned_bytes(&self) -> Result<u64> {
+        let sizes = self.chunk_ids()?.into_iter().map(|id| Ok(self.chunk(id)?.location.stored_bytes()));
+        Ok(self.packs.bytes().saturating_sub(sizes.sum::<Result<u64>>()?))
+    }
+
     fn check(&self) -> Result<()> {
         self.notes(b"")?;
         let state = self.state.read();

@@ -61,6 +61,18 @@ impl Packs {
         self.open.lock().try_get_or_insert(number, open).cloned()
     }
 
+    /// The size of all the packs.
+    pub(super) fn bytes(&self) -> u64 {
+        (0..).map_while(|number| self.path(number).metadata().ok()).map(|pack| pack.len()).sum()
+    }
+
+    /// Keeps every pack open from now on, so that reads can finish after the packs are deleted.
+    pub(super) fn hold_open(&self) -> Result<()> {
+        let count = (0..).take_while(|&number| self.path(number).exists()).count();
+        self.open.lock().resize(OPEN_FILES.saturating_add(count));
+        (0..count as u32).try_for_each(|number| self.get(number).map(drop))
+    }
+
     pub(super) fn append(&self, coded: &[u8]) -> Result<Location> {
         let tail = &mut *self.tail.lock();
         if tail.end.1 >= FULL {

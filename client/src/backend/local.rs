@@ -9,7 +9,7 @@ use histone_coordinator::pipeline::{self, Budget, Input, Observer, Pipeline};
 
 use super::{Backend, EachText, sealed};
 use crate::output::{folder_of, temp_dir};
-use crate::{Error, Options, Result};
+use crate::{Compaction, Error, Options, Result};
 
 pub(crate) struct Local {
     reader: Reader,
@@ -75,12 +75,14 @@ impl Local {
         match &self.kind {
             Kind::Store(store) => job(&Pipeline::new(Arc::new(store.clone()), budget, store.path().into()))?,
             Kind::Sealed(path) => self.reader = sealed::rewrite(path, budget, job)?,
-            Kind::Piped(label) => {
-                return Err(Error::file("add to", label, io::ErrorKind::NotSeekable.into()));
-            }
+            Kind::Piped(label) => return Err(unchangeable(label)),
         }
         Ok(())
     }
+}
+
+fn unchangeable(pipe: &Path) -> Error {
+    Error::file("change", pipe, io::ErrorKind::NotSeekable.into())
 }
 
 fn decoding(options: &Options, spill_dir: PathBuf) -> Decoding {
@@ -126,6 +128,31 @@ impl Backend for Local {
         self.write(budget, |pipeline| pipeline.run(inputs, replace, observer))
     }
 
+    fn remove(&mut self, names: &[Vec<u8>], budget: Budget) -> Result<()> {
+        match &self.kind {
+            Kind::Store(store) => store.remove(names)?,
+            Kind::Sealed(path) => self.reader = sealed::remove(path, names, budget)?,
+            Kind::Piped(label) => return Err(unchangeable(label)),
+        }
+        Ok(())
+    }
+
+    fn compact(&mut self, budget: Budget, observer: Observer) -> Result<Compaction> {
+        match &mut self.kind {
+            Kind::Store(store) => {
+                let compaction = histone_coordinator::compact(store, budget, observer);
+                self.reader = store.reader();
+                Ok(compaction?)
+            }
+            Kind::Sealed(path) => sealed::compact(path),
+            Kind::Piped(label) => Err(unchangeable(label)),
+        }
+    }
+
+    fn keeps_removed(&self) -> bool {
+        matches!(self.kind, Kind::Store(_))
+    }
+
     fn sample(&self, name: &[u8]) -> Result<Sample> {
         Ok(self.reader.find(name)?)
     }
@@ -153,7 +180,7 @@ impl Backend for Local {
     fn copy(&mut self, from: &Reader, budget: Budget, observer: Observer) -> Result<bool> {
         let is_empty = self.reader.samples()?.is_empty();
         if is_empty {
-            self.write(budget, |pipeline| pipeline.copy(from, observer))?;
+            self.write(budget, |pipeline| pipeline.copy(from, observer).map(drop))?;
         }
         Ok(is_empty)
     }

@@ -5,12 +5,12 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use histone_archive::{Destination, Draft, Reader, Sample, printable};
+use histone_archive::{AtomicFile, Destination, Draft, Reader, Sample, printable};
 use histone_coordinator::pipeline::{self, Budget, Pipeline};
 use histone_sequence::names;
 
 use crate::output::write_file;
-use crate::{Error, Result};
+use crate::{Compaction, Error, Result};
 
 /// Replaces the file at `path`, if there is one, by one with its samples and those that `job` adds.
 pub(super) fn rewrite(
@@ -18,7 +18,7 @@ pub(super) fn rewrite(
     budget: Budget,
     job: impl FnOnce(&Pipeline) -> pipeline::Result<()>,
 ) -> Result<Reader> {
-    let old = lock(path).map_err(|cause| Error::file("lock", path, cause))?;
+    let old = take_turn(path)?;
     write_file(path, old.is_some(), |out, temp_dir| {
         let draft = Arc::new(Draft::new(temp_dir)?);
         let pipeline = Pipeline::new(draft.clone(), budget, temp_dir.into());
@@ -30,6 +30,29 @@ pub(super) fn rewrite(
         Ok(pipeline::export(&draft.reader(), out, budget, temp_dir)?)
     })?;
     Ok(Reader::open(path)?)
+}
+
+/// Replaces the file at `path` by one that holds nothing of these samples.
+pub(super) fn remove(path: &Path, names: &[Vec<u8>], budget: Budget) -> Result<Reader> {
+    let _turn = take_turn(path)?;
+    let rest = Reader::open(path)?.without(names)?;
+    write_file(path, true, |out, temp_dir| Ok(pipeline::export(&rest, out, budget, temp_dir)?))?;
+    Ok(Reader::open(path)?)
+}
+
+/// A sealed file holds nothing of removed samples, so only what killed writers left beside it is erased.
+pub(super) fn compact(path: &Path) -> Result<Compaction> {
+    let _turn = take_turn(path)?;
+    Ok(Compaction::needless(path.metadata().map_err(|cause| Error::file("read", path, cause))?.len()))
+}
+
+/// Locks the file, if there is one, and deletes unfinished versions of it.
+fn take_turn(path: &Path) -> Result<Option<File>> {
+    let file = lock(path).map_err(|cause| Error::file("change", path, cause))?;
+    if file.is_some() {
+        AtomicFile::sweep(path)?;
+    }
+    Ok(file)
 }
 
 /// Waits for other writers of the file, whose samples would be lost if two rewrote it at once.

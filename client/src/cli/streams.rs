@@ -30,6 +30,14 @@ pub(super) fn open_archive_to_write(location: &OsStr) -> Result<Archive, Failure
     Ok(Archive::open_or_create(location)?)
 }
 
+/// Opens the ARCHIVE of a verb that takes from it.
+pub(super) fn open_archive_to_shrink(location: &OsStr) -> Result<Archive, Failure> {
+    if is_dash(location) {
+        return Err(Failure::Usage("an archive on standard input cannot be changed; name its file"));
+    }
+    Ok(Archive::open(location)?)
+}
+
 /// Standard output without the search for line ends that `io::stdout` makes in everything.
 pub(super) fn stdout() -> BufWriter<Box<dyn Write + Send>> {
     #[cfg(unix)]

@@ -2,6 +2,7 @@
 
 use histone_archive::{Info, Record, Sample, printable};
 use histone_codec::chunk::Settings;
+use histone_coordinator::Compaction;
 use histone_proto::{hash_from_bytes, v1};
 use histone_sequence::Content;
 
@@ -29,8 +30,18 @@ pub(super) fn info(sent: v1::GetInfoResponse) -> Info {
     info.copied_bases = sent.copied_bases;
     info.residues = sent.residues;
     info.removed_bytes = sent.removed_bytes;
+    info.removed_samples = sent.removed_samples;
+    info.abandoned_bytes = sent.abandoned_bytes;
     info.codecs = sent.codecs.into_iter().map(|(family, bytes)| (text(&family), bytes)).collect();
     info
+}
+
+pub(super) fn compaction(sent: v1::CompactResponse) -> Compaction {
+    let mut compaction = Compaction::needless(sent.bytes_before);
+    compaction.rewritten = sent.rewritten;
+    compaction.bytes_after = sent.bytes_after;
+    compaction.recoded_chunks = sent.recoded_chunks;
+    compaction
 }
 
 /// A coordinator's words, fit for a terminal.

@@ -8,7 +8,7 @@ use std::process::{Child, Command, Stdio};
 use crate::support::{Sandbox, fasta, genome, relative, three_relatives};
 
 /// A process that ends with the test.
-struct Process(Child);
+pub(crate) struct Process(Child);
 
 impl Process {
     fn start(command: &mut Command) -> Self {
@@ -34,7 +34,7 @@ impl Drop for Process {
 }
 
 /// A coordinator of the folder `store`, and its URL.
-fn coordinator(sandbox: &Sandbox, flags: &str) -> (Process, String) {
+pub(crate) fn coordinator(sandbox: &Sandbox, flags: &str) -> (Process, String) {
     let mut command = sandbox.command(&format!("coordinator --archive store {flags}"));
     let mut process = Process::start(command.env("HISTONE_LISTEN", "127.0.0.1:0").stderr(Stdio::null()));
     let mut line = String::new();
@@ -44,7 +44,7 @@ fn coordinator(sandbox: &Sandbox, flags: &str) -> (Process, String) {
 }
 
 /// A worker that has joined.
-fn worker(sandbox: &Sandbox, url: &str) -> Process {
+pub(crate) fn worker(sandbox: &Sandbox, url: &str) -> Process {
     let mut process = Process::start(&mut sandbox.command(&format!("worker --coordinator {url} -t 1")));
     process.wait_for("joined");
     process

@@ -4,5 +4,7 @@ mod adding;
 mod bad_input;
 mod cluster;
 mod habits;
+mod interrupted;
+mod removing;
 mod round_trip;
 mod support;

@@ -57,7 +57,8 @@ fn feed(jobs: &Jobs, job: &Job, steps: &Receiver<io::Result<Step>>) -> Result<()
     let progress = Arc::new(Progress { status: job.status.clone(), pending: Mutex::default() });
     let observer = progress.clone();
     let observer = Arc::new(move |event| observer.observe(event));
-    let mut ingest = jobs.pipeline.ingest(jobs.cluster.executor(job.id), job.status.job().replace, observer);
+    let pipeline = jobs.current.lock().pipeline.clone();
+    let mut ingest = pipeline.ingest(jobs.cluster.executor(job.id), job.status.job().replace, observer);
     let (mut recorded, mut checked) = (0, Instant::now());
     // As in one process, a sample that cannot be read or added does not take the ones before it along.
     let stopped = loop {

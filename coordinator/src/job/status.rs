@@ -28,7 +28,7 @@ struct State {
     forgotten: usize,
 }
 
-fn has_ended(job: &Job) -> bool {
+pub(super) fn has_ended(job: &Job) -> bool {
     !matches!(job.state(), JobState::Uploading | JobState::Running)
 }
 

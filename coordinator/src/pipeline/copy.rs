@@ -1,18 +1,21 @@
-//! Moves samples from one archive to another: verbatim where that gives the right bytes, else by recoding.
+//! Moves samples from one archive to another: chunk by chunk, verbatim where that is possible.
+//!
+//! A chunk that is coded again keeps its bases, so pointers into it stay true. Only the chunks that copy
+//! *directly* from a removed one must be recoded, and those that would otherwise lie too deep.
 
 use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
-use histone_archive::{ChunkId, Destination, Part, Reader, Sample};
-use histone_codec::chunk::Chunk;
-use histone_sequence::Bases;
+use histone_archive::{ChunkEntry, ChunkId, Destination, Draft, Part, Reader, Sample};
+use histone_codec::chunk::{Chunk, MAX_DEPTH};
+use histone_sequence::{Bases, Piece};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::ledger::Ledger;
-use super::{Budget, Error, Event, Header, Input, Observer, Pipeline, Result, compress};
-use crate::plan::{Prints, replay};
+use super::ingest::Verbatim;
+use super::{Budget, Event, Header, Ingest, Input, Local, Observer, Pipeline, Result, Shard, Step};
+use crate::plan::Prints;
 
 /// The most chunks that are fingerprinted together when they are too tiny to fill the budget.
 const BATCH_PARTS: usize = 1024;
@@ -21,24 +24,20 @@ impl Pipeline {
     /// Codes `samples` of another archive afresh. They copy from each other and from what the destination
     /// holds, and from nothing else in `from`.
     pub fn recode(&self, from: &Reader, samples: Vec<Sample>, observer: Observer) -> Result<()> {
-        self.run(stored(from, samples), false, observer)
+        self.run(samples.into_iter().map(|sample| Input::stored(from, sample)).collect(), false, observer)
     }
 
-    /// Fills an empty destination with all the samples of `from`, and builds the index that adding them
-    /// would have built. Their chunks are decoded, which checks them, and are copied as they are.
-    pub fn copy(&self, from: &Reader, observer: Observer) -> Result<()> {
-        let samples = from.samples()?;
-        if !from.is_sealable()? {
-            return self.recode(from, samples, observer);
-        }
-        let decoding = self.budget.decoding(self.spill_dir.clone());
-        let mut copier = Copier {
-            destination: &*self.destination,
-            from,
-            ledger: Ledger::new(self, observer.clone()),
-            new_ids: FxHashMap::default(),
-            observer,
-        };
+    /// Fills an empty destination with all the samples of `from` and nothing of those removed from it, and
+    /// builds their index. Every chunk is decoded, which checks it. Gives how many had to be coded again.
+    pub fn copy(&self, from: &Reader, observer: Observer) -> Result<u64> {
+        let Copier { ingest, recoded, .. } = self.copy_all(from, observer)?;
+        ingest.finish().map(|()| recoded)
+    }
+
+    fn copy_all<'a>(&self, from: &'a Reader, observer: Observer) -> Result<Copier<'a>> {
+        let (samples, decoding) = (from.samples()?, self.budget.decoding(self.spill_dir.clone()));
+        let ingest = self.ingest(Arc::new(Local::new(self.budget)), false, observer.clone());
+        let mut copier = Copier { from, ingest, moved: FxHashMap::default(), recoded: 0, observer };
         let (mut batch, mut batch_bytes) = (Vec::new(), 0);
         from.bases(&samples, &decoding, |part| {
             batch_bytes += part.chunk.as_ref().map_or(0, |(_, bases)| bases.as_packed().len());
@@ -50,69 +49,82 @@ impl Pipeline {
             copier.take(&samples, std::mem::take(&mut batch))
         })?;
         copier.take(&samples, batch)?;
-        copier.ledger.commit()
+        Ok(copier)
     }
 }
 
 struct Copier<'a> {
-    destination: &'a dyn Destination,
     from: &'a Reader,
-    ledger: Ledger,
-    new_ids: FxHashMap<ChunkId, ChunkId>,
+    ingest: Ingest,
+    /// The new id and depth of each chunk so far.
+    moved: FxHashMap<ChunkId, (ChunkId, u8)>,
+    recoded: u64,
     observer: Observer,
 }
 
 impl Copier<'_> {
-    /// Fingerprints the parts in parallel, and copies them in order.
+    /// Fingerprints the parts in parallel, and moves them in order.
     fn take(&mut self, samples: &[Sample], parts: Vec<Part<Arc<Bases>>>) -> Result<()> {
         let prints_of = |part: &Part<Arc<Bases>>| part.chunk.as_ref().map(|(_, bases)| Prints::of(bases));
         let prints: Vec<_> = parts.par_iter().map(prints_of).collect();
         for (part, prints) in parts.into_iter().zip(prints) {
+            let Sample { name, file_name, settings, content, .. } = &samples[part.sample];
+            if part.first {
+                let header = Header { name: name.clone(), file_name: file_name.clone(), settings: *settings };
+                self.ingest.take(Step::Begin(header))?;
+            }
             if let Some(((old_id, bases), prints)) = part.chunk.zip(prints) {
-                self.copy_chunk(old_id, bases, Arc::new(prints))?;
+                self.move_chunk(old_id, bases, Arc::new(prints))?;
             }
             if part.last {
-                let Sample { name, file_name, settings, content, .. } = samples[part.sample].clone();
-                self.ledger.close(Header { name, file_name, settings }, content, false);
+                self.ingest.take(Step::End(*content))?;
             }
         }
-        self.ledger.commit_if_due()
+        self.ingest.poll()
     }
 
-    fn copy_chunk(&mut self, old_id: ChunkId, bases: Arc<Bases>, prints: Arc<Prints>) -> Result<()> {
-        let (entry, coded) = (self.from.chunk(old_id)?, self.from.coded(old_id)?);
+    fn move_chunk(&mut self, old_id: ChunkId, bases: Arc<Bases>, prints: Arc<Prints>) -> Result<()> {
+        self.ingest.make_room()?;
+        // This checks the other streams too, which decoding the bases has not touched.
+        let coded = self.from.coded(old_id)?;
         let chunk = Chunk::parse(&coded)?;
-        // Decoding the bases has not touched the other streams.
-        chunk.check()?;
-        let sources: Option<_> =
-            entry.sources.iter().map(|source| self.new_ids.get(source).copied()).collect();
-        let sources = sources.ok_or(Error::Malformed("it copies from a chunk that comes after it"))?;
-
-        let id = self.destination.reserve()?;
-        let (profile, entries) = replay(id, &prints, entry.depth, &self.ledger)?;
-        self.ledger.enter(id, bases, prints, profile, &entries)?;
-        self.ledger.merge(id, &coded, sources)?;
-        self.new_ids.insert(old_id, id);
-
-        let (input_bytes, bases) = (chunk.summary().input_bytes, chunk.summary().residues);
-        (self.observer)(Event::Read { file_bytes: input_bytes });
-        (self.observer)(Event::Split { input_bytes });
-        (self.observer)(Event::Merged { input_bytes, bases, stored_bytes: coded.len() as u64 });
+        let summary = chunk.summary();
+        (self.observer)(Event::Read { file_bytes: summary.input_bytes });
+        (self.observer)(Event::Split { input_bytes: summary.input_bytes });
+        let moved = match self.new_sources(&self.from.chunk(old_id)?) {
+            Some((sources, depth)) => {
+                self.ingest.take_verbatim(Verbatim { coded, sources, summary }, depth, bases, prints)?
+            }
+            None => {
+                self.recoded += 1;
+                let piece = Box::new(Piece { bases: (*bases).clone(), streams: chunk.streams()?, summary });
+                self.ingest.take_piece(Shard { piece, bases, prints })?
+            }
+        };
+        self.moved.extend(moved.map(|moved| (old_id, moved)));
         Ok(())
+    }
+
+    /// A chunk's sources and depth in the destination, if it can go there as it is.
+    fn new_sources(&self, entry: &ChunkEntry) -> Option<(Vec<ChunkId>, u8)> {
+        let sources: Vec<_> =
+            entry.sources.iter().map(|source| self.moved.get(source)).collect::<Option<_>>()?;
+        // A source that was recoded may lie deeper than it did.
+        let depth = sources.iter().fold(entry.depth, |depth, (_, below)| depth.max(below + 1));
+        (depth <= MAX_DEPTH).then(|| (sources.iter().map(|(id, _)| *id).collect(), depth))
     }
 }
 
 /// Writes the samples of `reader` to `out` as a sealed file, and gives its length.
 ///
-/// A sealed file holds nothing of a removed or replaced sample. If others copy from one, all are first
-/// recoded into temporary files in `temp_dir`.
+/// A sealed file holds nothing of a removed or replaced sample. If others copy from one, the archive is first
+/// [copied](Pipeline::copy) into temporary files in `temp_dir`.
 pub fn export(reader: &Reader, out: impl Write, budget: Budget, temp_dir: &Path) -> Result<u64> {
     if reader.is_sealable()? {
         return Ok(reader.seal(out)?);
     }
-    compress(stored(reader, reader.samples()?), out, budget, temp_dir, Arc::new(drop))
-}
-
-fn stored(reader: &Reader, samples: Vec<Sample>) -> Vec<Input> {
-    samples.into_iter().map(|sample| Input::stored(reader, sample)).collect()
+    let draft = Arc::new(Draft::new(temp_dir)?);
+    let pipeline = Pipeline::new(draft.clone(), budget, temp_dir.into());
+    pipeline.copy_all(reader, Arc::new(drop))?.ingest.finish_unindexed()?;
+    Ok(draft.reader().seal(out)?)
 }

@@ -38,6 +38,11 @@ pub enum Error {
     /// The steps of a sample did not come as begin, pieces, end, or do not add up.
     #[error("malformed sample: {0}")]
     Malformed(&'static str),
+    /// A store cannot be compacted while a job may still add to it.
+    #[error(
+        "cannot compact while job {0} has not ended; let the store's coordinator finish it, and try again"
+    )]
+    Unfinished(u64),
     /// The job was cancelled.
     #[error("the job was cancelled")]
     Cancelled,

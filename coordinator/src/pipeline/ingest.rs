@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use histone_archive::{ChunkId, printable};
 use histone_codec::chunk::Settings;
-use histone_sequence::Content;
+use histone_sequence::{Bases, Content, Summary};
 use rustc_hash::FxHashMap;
 
 use super::ledger::Ledger;
@@ -14,7 +14,7 @@ use super::window::Window;
 use super::{
     Cancel, Error, Event, Executor, Header, Observer, Pipeline, Result, Shard, SourceChunk, Step, Task,
 };
-use crate::plan::plan;
+use crate::plan::{Prints, plan, replay};
 
 /// How long a job sleeps for a result before it looks again: the executor's window may have widened, or a
 /// commit come due.
@@ -31,6 +31,8 @@ pub struct Ingest {
     ledger: Ledger,
     /// What is planned and not merged, oldest first.
     planned: VecDeque<Planned>,
+    /// The bytes of the verbatim chunks among those, which wait for the results before them.
+    verbatim_bytes: usize,
     open: Option<OpenSample>,
     /// This job's samples, so that a name given twice is met the same way before and after its commit.
     added: FxHashMap<Vec<u8>, Content>,
@@ -38,7 +40,16 @@ pub struct Ingest {
 
 enum Planned {
     Chunk { id: ChunkId, sources: Vec<ChunkId>, input_bytes: u64, bases: u64 },
+    Verbatim(ChunkId, Verbatim),
     End(Header, Content),
+}
+
+/// A chunk of another archive that needs no coding.
+pub(super) struct Verbatim {
+    pub(super) coded: Vec<u8>,
+    /// By their ids in the destination.
+    pub(super) sources: Vec<ChunkId>,
+    pub(super) summary: Summary,
 }
 
 struct OpenSample {
@@ -62,6 +73,7 @@ impl Ingest {
             replace,
             observer,
             planned: VecDeque::new(),
+            verbatim_bytes: 0,
             open: None,
             added: FxHashMap::default(),
         }
@@ -131,12 +143,9 @@ impl Ingest {
                 };
                 self.open = Some(OpenSample { header, input_bytes: 0, held });
             }
-            (Step::Piece(shard), Some(mut open)) => {
-                open.input_bytes = open.input_bytes.saturating_add(shard.piece.summary.input_bytes);
-                if open.held.is_none() {
-                    self.plan(shard, open.header.settings)?;
-                }
-                self.open = Some(open);
+            (Step::Piece(shard), open) => {
+                self.open = open;
+                self.take_piece(shard)?;
             }
             (Step::End(content), Some(open)) => self.end(open, content)?,
             (Step::Begin(_), Some(_)) => return Err(Error::Malformed("it begins inside another")),
@@ -145,9 +154,45 @@ impl Ingest {
         Ok(())
     }
 
-    fn plan(&mut self, Shard { piece, bases, prints }: Shard, settings: Settings) -> Result<()> {
+    /// Counts a piece toward the open sample, and gives the settings to code it with if it is to be stored.
+    fn count(&mut self, piece: &Summary) -> Result<Option<Settings>> {
+        let open = self.open.as_mut().ok_or(Error::Malformed("its beginning is missing"))?;
+        open.input_bytes = open.input_bytes.saturating_add(piece.input_bytes);
+        Ok(open.held.is_none().then_some(open.header.settings))
+    }
+
+    /// Takes a piece that is coded already, and gives its chunk's id and depth if it is to be stored.
+    pub(super) fn take_verbatim(
+        &mut self,
+        chunk: Verbatim,
+        depth: u8,
+        bases: Arc<Bases>,
+        prints: Arc<Prints>,
+    ) -> Result<Option<(ChunkId, u8)>> {
+        let Some(_) = self.count(&chunk.summary)? else { return Ok(None) };
+        let id = self.pipeline.destination.reserve()?;
+        let (profile, entries) = replay(id, &prints, depth, &self.ledger)?;
+        self.ledger.enter(id, bases, prints, profile, &entries)?;
+        self.verbatim_bytes += chunk.coded.len();
+        self.planned.push_back(Planned::Verbatim(id, chunk));
+        while self.verbatim_bytes > self.pipeline.budget.queue() {
+            self.poll()?;
+            if self.verbatim_bytes > 0 {
+                self.merge(PATIENCE)?;
+            }
+        }
+        Ok(Some((id, depth)))
+    }
+
+    /// Plans a piece, and gives its chunk's id and depth if it is to be stored.
+    pub(super) fn take_piece(
+        &mut self,
+        Shard { piece, bases, prints }: Shard,
+    ) -> Result<Option<(ChunkId, u8)>> {
+        let Some(settings) = self.count(&piece.summary)? else { return Ok(None) };
         let id = self.pipeline.destination.reserve()?;
         let plan = plan(id, &prints, settings, &self.ledger)?;
+        let depth = plan.profile.depth;
         self.ledger.enter(id, bases, prints, plan.profile, &plan.entries)?;
         self.planned.push_back(Planned::Chunk {
             id,
@@ -158,7 +203,7 @@ impl Ingest {
         let handle = |(id, ranges)| SourceChunk { ranges, id, cache: self.pipeline.cache.clone() };
         let sources = plan.sources.into_iter().map(handle).collect();
         self.window.push(Task { piece: *piece, settings, sources });
-        Ok(())
+        Ok(Some((id, depth)))
     }
 
     fn end(&mut self, OpenSample { header, input_bytes, held }: OpenSample, content: Content) -> Result<()> {
@@ -182,6 +227,12 @@ impl Ingest {
         while let Some(planned) = self.planned.pop_front() {
             match planned {
                 Planned::End(header, content) => self.ledger.close(header, content, self.replace),
+                Planned::Verbatim(id, Verbatim { coded, sources, summary }) => {
+                    self.verbatim_bytes -= coded.len();
+                    self.ledger.merge(id, &coded, sources)?;
+                    let (input_bytes, bases) = (summary.input_bytes, summary.residues);
+                    (self.observer)(Event::Merged { input_bytes, bases, stored_bytes: coded.len() as u64 });
+                }
                 Planned::Chunk { id, ref sources, input_bytes, bases } => {
                     let Some(encoded) = self.window.pop() else {
                         self.planned.push_front(planned);

@@ -18,6 +18,7 @@ use tonic::{Code, Request, Response, Status};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::{Responses, Sink, blocking, stream};
+use crate::job::Jobs;
 use crate::pipeline::{self, Budget};
 
 /// A status travels in a header, which gRPC libraries limit to 8 KiB after escaping it.
@@ -25,15 +26,20 @@ const MAX_MESSAGE_BYTES: usize = 2400;
 
 #[derive(Clone)]
 pub(crate) struct ArchiveEndpoint {
-    reader: Reader,
+    jobs: Arc<Jobs>,
     budget: Budget,
     temp_dir: PathBuf,
 }
 
 impl ArchiveEndpoint {
-    pub(crate) fn new(reader: Reader, budget: Budget, temp_dir: PathBuf) -> Self {
+    pub(crate) fn new(jobs: Arc<Jobs>, budget: Budget, temp_dir: PathBuf) -> Self {
         // One read must leave memory for the jobs and for other reads.
-        Self { reader, budget: Budget::new(budget.threads(), Some(budget.memory() / 2)), temp_dir }
+        Self { jobs, budget: Budget::new(budget.threads(), Some(budget.memory() / 2)), temp_dir }
+    }
+
+    /// A reader for one call, which a compaction meanwhile does not disturb.
+    fn reader(&self) -> Reader {
+        self.jobs.reader()
     }
 
     fn decoding(&self) -> Decoding {
@@ -57,7 +63,7 @@ impl ArchiveService for ArchiveEndpoint {
     type ExportStream = Responses<ExportResponse>;
 
     async fn list_samples(&self, _: Request<ListSamplesRequest>) -> Reply<ListSamplesResponse> {
-        let reader = self.reader.clone();
+        let reader = self.reader();
         Ok(stream(move |sink| {
             let samples = reader.samples().map_err(status)?.into_iter().map(|sample| Ok(describe(sample)));
             send_in_groups(samples, |samples| sink.send(ListSamplesResponse { samples }))
@@ -65,7 +71,7 @@ impl ArchiveService for ArchiveEndpoint {
     }
 
     async fn find_samples(&self, request: Request<FindSamplesRequest>) -> Reply<FindSamplesResponse> {
-        let (reader, names) = (self.reader.clone(), request.into_inner().names);
+        let (reader, names) = (self.reader(), request.into_inner().names);
         Ok(stream(move |sink| {
             let found = names.iter().filter_map(|name| reader.sample(name).transpose());
             send_in_groups(found.map(|sample| sample.map(describe)), |samples| {
@@ -75,7 +81,7 @@ impl ArchiveService for ArchiveEndpoint {
     }
 
     async fn list_records(&self, request: Request<ListRecordsRequest>) -> Reply<ListRecordsResponse> {
-        let reader = self.reader.clone();
+        let reader = self.reader();
         Ok(stream(move |sink| {
             let sample = reader.find(&request.get_ref().sample).map_err(status)?;
             let records = (reader.records(&sample)).map(|record| {
@@ -86,7 +92,7 @@ impl ArchiveService for ArchiveEndpoint {
     }
 
     async fn get_info(&self, _: Request<GetInfoRequest>) -> Result<Response<GetInfoResponse>, Status> {
-        let reader = self.reader.clone();
+        let reader = self.reader();
         let info = blocking(move || reader.info().map_err(status)).await?;
         Ok(Response::new(GetInfoResponse {
             format_version: info.format_version,
@@ -98,12 +104,14 @@ impl ArchiveService for ArchiveEndpoint {
             copied_bases: info.copied_bases,
             residues: info.residues,
             removed_bytes: info.removed_bytes,
+            removed_samples: info.removed_samples,
+            abandoned_bytes: info.abandoned_bytes,
             codecs: info.codecs.into_iter().collect(),
         }))
     }
 
     async fn read_samples(&self, request: Request<ReadSamplesRequest>) -> Reply<ReadSamplesResponse> {
-        let (reader, decoding, names) = (self.reader.clone(), self.decoding(), request.into_inner().samples);
+        let (reader, decoding, names) = (self.reader(), self.decoding(), request.into_inner().samples);
         Ok(stream(move |sink| {
             let samples: Vec<_> =
                 names.iter().map(|name| reader.find(name)).collect::<Result<_, _>>().map_err(status)?;
@@ -119,7 +127,7 @@ impl ArchiveService for ArchiveEndpoint {
     }
 
     async fn verify(&self, _: Request<VerifyRequest>) -> Reply<VerifyResponse> {
-        let (reader, mut decoding) = (self.reader.clone(), self.decoding());
+        let (reader, mut decoding) = (self.reader(), self.decoding());
         Ok(stream(move |sink| {
             decoding.progress =
                 Some(Arc::new(move |checked_bytes| drop(sink.send(VerifyResponse { checked_bytes }))));
@@ -128,7 +136,7 @@ impl ArchiveService for ArchiveEndpoint {
     }
 
     async fn export(&self, _: Request<ExportRequest>) -> Reply<ExportResponse> {
-        let Self { reader, budget, temp_dir } = self.clone();
+        let (reader, budget, temp_dir) = (self.reader(), self.budget, self.temp_dir.clone());
         Ok(stream(move |sink| {
             let mut out = BufWriter::with_capacity(FRAME_BYTES, SealedFile { sink, hasher: Xxh3::new() });
             pipeline::export(&reader, &mut out, budget, &temp_dir).map_err(|error| match error {

@@ -6,13 +6,15 @@ use std::time::Duration;
 use histone_proto::v1::job_service_server::JobService;
 use histone_proto::v1::upload_request::Step;
 use histone_proto::v1::{
-    CreateJobRequest, CreateJobResponse, UploadRequest, UploadResponse, WatchJobRequest, WatchJobResponse,
+    CompactRequest, CompactResponse, CreateJobRequest, CreateJobResponse, RemoveSamplesRequest,
+    RemoveSamplesResponse, UploadRequest, UploadResponse, WatchJobRequest, WatchJobResponse,
 };
 use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::{Responses, blocking};
+use crate::Compaction;
 use crate::cluster::Cluster;
 use crate::job::{JobStatus, Jobs};
 use crate::scheduler::JobId;
@@ -31,6 +33,23 @@ pub(crate) struct JobEndpoint {
 #[tonic::async_trait]
 impl JobService for JobEndpoint {
     type WatchJobStream = Responses<WatchJobResponse>;
+
+    async fn remove_samples(
+        &self,
+        request: Request<RemoveSamplesRequest>,
+    ) -> Result<Response<RemoveSamplesResponse>, Status> {
+        let names: Vec<_> = request.into_inner().names.into_iter().map(Vec::from).collect();
+        let jobs = self.jobs.clone();
+        blocking(move || Ok(jobs.remove(&names)?)).await?;
+        Ok(Response::new(RemoveSamplesResponse {}))
+    }
+
+    async fn compact(&self, _: Request<CompactRequest>) -> Result<Response<CompactResponse>, Status> {
+        let jobs = self.jobs.clone();
+        let Compaction { rewritten, bytes_before, bytes_after, recoded_chunks } =
+            blocking(move || Ok(jobs.compact()?)).await?;
+        Ok(Response::new(CompactResponse { rewritten, bytes_before, bytes_after, recoded_chunks }))
+    }
 
     async fn create_job(
         &self,

@@ -1,0 +1,36 @@
+//! `histone compact`
+
+use std::ffi::OsString;
+
+use indicatif::DecimalBytes;
+
+use super::streams::open_archive_to_shrink;
+use super::{Common, Failure};
+
+const EXAMPLES: &str = "\
+Only chunks that copied from removed samples are coded again. A store needs room for a second copy of what stays.
+A coordinator refuses while a job runs; otherwise reads go on, and new jobs wait. A sealed file is always compact.
+
+Example:
+  histone compact genomes/";
+
+/// Erase removed and replaced samples, and give back their room
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// A sealed file, a store or a coordinator's URL
+    archive: OsString,
+}
+
+pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
+    let mut archive = open_archive_to_shrink(&args.archive)?;
+    let (options, meter) = common.options("Compacting");
+    let compaction = archive.compact(&options)?;
+    if compaction.rewritten {
+        let [before, after] = [compaction.bytes_before, compaction.bytes_after].map(DecimalBytes);
+        meter.close(|| format!("{before} compacted to {after}"));
+    } else {
+        meter.note("histone: the archive is compact already");
+    }
+    Ok(())
+}

@@ -1,0 +1,51 @@
+//! Rewrites a store without its removed samples.
+
+use std::sync::Arc;
+
+use histone_archive::{Destination, Store};
+
+use crate::job::erase_ended_jobs;
+use crate::pipeline::{Budget, Observer, Pipeline, Result};
+
+/// What came of compacting an archive.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Compaction {
+    /// Whether there was anything to erase.
+    pub rewritten: bool,
+    /// The archive's size before.
+    pub bytes_before: u64,
+    /// Its size after.
+    pub bytes_after: u64,
+    /// How many chunks had to be coded again. All others were copied as they were.
+    pub recoded_chunks: u64,
+}
+
+impl Compaction {
+    /// An archive of this size had nothing to erase.
+    pub fn needless(bytes: u64) -> Self {
+        Self { rewritten: false, bytes_before: bytes, bytes_after: bytes, recoded_chunks: 0 }
+    }
+}
+
+/// Erases all that `store` holds of samples that were removed, replaced or never committed, and puts the
+/// result in its place. Nothing else may change the store meanwhile; reads may go on.
+///
+/// It needs room for a second copy of what stays. If it fails, the store has the samples that it had.
+pub fn compact(store: &mut Store, budget: Budget, observer: Observer) -> Result<Compaction> {
+    let bytes_before = store.stored_bytes()?;
+    if store.is_compact()? {
+        return Ok(Compaction::needless(bytes_before));
+    }
+    erase_ended_jobs(store)?;
+    let rewrite = || -> Result<_> {
+        let next = store.next_generation()?;
+        let pipeline = Pipeline::new(Arc::new(next.clone()), budget, store.path().into());
+        let recoded_chunks = pipeline.copy(&store.reader(), observer)?;
+        Ok((store.switch_to(next)?, recoded_chunks))
+    };
+    // If the half-made generation cannot be deleted now, it is when the store is next opened.
+    let (next, recoded_chunks) = rewrite().inspect_err(|_| drop(store.discard_next_generation()))?;
+    *store = next;
+    Ok(Compaction { rewritten: true, bytes_before, bytes_after: store.stored_bytes()?, recoded_chunks })
+}

@@ -1,0 +1,95 @@
+//! Removing and compacting in a store that jobs add to.
+
+use std::fs;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use histone_archive::{Destination, Note, Reader, Store};
+use histone_proto::v1::WatchJobResponse;
+use prost::Message;
+
+use super::status::has_ended;
+use super::{JobError, JobStatus, Jobs, KEY_PREFIX, SPOOL_FOLDER};
+use crate::pipeline::{self, Pipeline};
+use crate::{Compaction, compact};
+
+/// How long a compaction waits for jobs: enough for one whose client has heard of its end to clear up.
+const PATIENCE: Duration = Duration::from_secs(2);
+
+/// A store with what reads and writes it. A compaction replaces them together, since it gives chunks new ids.
+pub(super) struct Current {
+    store: Store,
+    reader: Reader,
+    pub(super) pipeline: Pipeline,
+}
+
+impl Current {
+    pub(super) fn new(store: Store, pipeline: Pipeline) -> Self {
+        Self { reader: store.reader(), store, pipeline }
+    }
+}
+
+impl Jobs {
+    pub(crate) fn reader(&self) -> Reader {
+        self.current.lock().reader.clone()
+    }
+
+    pub(super) fn store(&self) -> Store {
+        self.current.lock().store.clone()
+    }
+
+    /// Removes samples. Running jobs are unharmed, as the chunks that they copy from stay.
+    pub(crate) fn remove(&self, names: &[Vec<u8>]) -> Result<(), JobError> {
+        let _turn = self.turn.lock();
+        Ok(self.store().remove(names)?)
+    }
+
+    /// Compacts the store unless a job is running. New jobs and removals wait until it is done.
+    pub(crate) fn compact(&self) -> Result<Compaction, JobError> {
+        let (_turn, start) = (self.turn.lock(), Instant::now());
+        let oldest_job = || self.live.lock().jobs.keys().next().copied();
+        while let Some(id) = oldest_job() {
+            if start.elapsed() > PATIENCE {
+                return Err(pipeline::Error::Unfinished(id).into());
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        let mut store = self.store();
+        let budget = self.current.lock().pipeline.budget();
+        let compaction = compact(&mut store, budget, Arc::new(drop));
+        let pipeline = Pipeline::new(Arc::new(store.clone()), budget, self.spool_dir.clone());
+        *self.current.lock() = Current::new(store, pipeline);
+        Ok(compaction?)
+    }
+}
+
+/// Erases what jobs have left of their samples: spools, and the warnings and failures that name them.
+/// Fails, and erases nothing, if a job has not ended.
+pub(crate) fn erase_ended_jobs(store: &Store) -> pipeline::Result<()> {
+    let mut notes = Vec::new();
+    for (key, record) in store.notes(KEY_PREFIX)? {
+        let Some(id) = key.last_chunk().map(|id| u64::from_be_bytes(*id)) else { continue };
+        let mut job = JobStatus::from_record(id, &record).job();
+        if !has_ended(&job) {
+            return Err(pipeline::Error::Unfinished(id));
+        }
+        if !job.failure.is_empty() {
+            job.failure = "the reason was erased when the archive was compacted".into();
+        }
+        let erased = WatchJobResponse { job: Some(job), notices: Vec::new() }.encode_to_vec();
+        if erased != record {
+            notes.push(Note { key, value: Some(erased) });
+        }
+    }
+    for entry in fs::read_dir(store.path().join(SPOOL_FOLDER)).into_iter().flatten().flatten() {
+        if entry.file_name().as_encoded_bytes().starts_with(b"job-") {
+            let path = entry.path();
+            fs::remove_dir_all(&path).map_err(|source| histone_archive::Error::Io {
+                path,
+                action: "delete",
+                source,
+            })?;
+        }
+    }
+    if notes.is_empty() { Ok(()) } else { Ok(store.write_notes(notes)?) }
+}
