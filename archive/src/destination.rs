@@ -7,7 +7,7 @@ use histone_codec::fingerprint::Fingerprint;
 use histone_sequence::Content;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::{ChunkEntry, ChunkId, Error, Location, Place, Profile, Reader, Result, Sample, printable};
+use crate::{ChunkEntry, ChunkId, Error, Location, Place, Profile, Reader, Result, Sample, Spool, printable};
 
 /// A coded chunk that has been appended and awaits its sample's commit.
 #[derive(Clone, Debug)]
@@ -20,7 +20,7 @@ pub struct NewChunk {
     pub sources: Vec<ChunkId>,
     /// What later plans may know of it.
     pub profile: Profile,
-    /// What it adds to the dictionary index.
+    /// What it adds to the dictionary index, unless that is in a [`Spool`].
     pub entries: Vec<(Fingerprint, Place)>,
 }
 
@@ -69,7 +69,24 @@ pub trait Destination: Send + Sync {
     }
 
     /// Commits samples and notes together. A draft keeps no notes.
-    fn commit_with(&self, samples: Vec<NewSample>, notes: Vec<Note>) -> Result<()>;
+    fn commit_with(&self, samples: Vec<NewSample>, notes: Vec<Note>) -> Result<()> {
+        let mut entries = Spool::new(&std::env::temp_dir(), usize::MAX);
+        let chunks = samples.iter().flat_map(|sample| &sample.chunks);
+        chunks.flat_map(|chunk| &chunk.entries).try_for_each(|&entry| entries.push(entry))?;
+        self.commit_spooled(samples, notes, &entries, Some(ChunkId::new(u32::MAX)))
+    }
+
+    /// Commits with the index entries that `entries` holds for chunks up to `last`, in place of the chunks' own.
+    fn commit_spooled(
+        &self,
+        samples: Vec<NewSample>,
+        notes: Vec<Note>,
+        entries: &Spool,
+        last: Option<ChunkId>,
+    ) -> Result<()>;
+
+    /// Sets how many bytes of the dictionary index are kept in memory from now on.
+    fn limit_index(&self, memory: usize);
 
     /// Takes all these samples out of the catalog, or none. Their chunks stay, as others may copy from them.
     fn remove(&self, names: &[Vec<u8>]) -> Result<()>;

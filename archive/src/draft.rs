@@ -13,12 +13,14 @@ use crate::contents::{Contents, missing_chunk};
 use crate::destination::{check_commit, next_id};
 use crate::error::During;
 use crate::pack::Pack;
+use crate::spool::through;
 use crate::{
     ChunkEntry, ChunkId, Destination, Location, NewSample, Note, Place, Profile, Reader, Result, Sample,
+    Spool,
 };
 
-/// An archive that lasts as long as the process: its catalog and index are in memory, and its chunks in a file
-/// with no name. Fill it, then call [`Reader::seal_to`].
+/// An archive that lasts as long as the process: its catalog is in memory, and its chunks and most of a large
+/// index in files with no name. Fill it, then call [`Reader::seal_to`].
 #[derive(Clone)]
 pub struct Draft(Arc<Shared>);
 
@@ -27,6 +29,7 @@ struct Shared {
     end: Mutex<u64>,
     next_chunk: AtomicU32,
     catalog: RwLock<Catalog>,
+    index: RwLock<Spool>,
 }
 
 #[derive(Default)]
@@ -35,7 +38,6 @@ struct Catalog {
     samples: Vec<Option<Sample>>,
     names: BTreeMap<Vec<u8>, usize>,
     chunks: FxHashMap<ChunkId, (ChunkEntry, Profile)>,
-    index: FxHashMap<Fingerprint, Place>,
 }
 
 impl Catalog {
@@ -56,7 +58,14 @@ impl Draft {
         let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
         let file = tempfile::tempfile_in(folder).during("create a file in", folder)?;
         let pack = Arc::new(Pack { file, path: folder.into() });
-        Ok(Self(Arc::new(Shared { pack, end: 0.into(), next_chunk: 0.into(), catalog: RwLock::default() })))
+        let index = Spool::new(folder, usize::MAX).into();
+        Ok(Self(Arc::new(Shared {
+            pack,
+            index,
+            end: 0.into(),
+            next_chunk: 0.into(),
+            catalog: RwLock::default(),
+        })))
     }
 }
 
@@ -72,7 +81,13 @@ impl Destination for Draft {
         Ok(location)
     }
 
-    fn commit_with(&self, samples: Vec<NewSample>, _: Vec<Note>) -> Result<()> {
+    fn commit_spooled(
+        &self,
+        samples: Vec<NewSample>,
+        _: Vec<Note>,
+        entries: &Spool,
+        last: Option<ChunkId>,
+    ) -> Result<()> {
         let catalog = &mut *self.0.catalog.write();
         check_commit(
             self.0.path(),
@@ -86,10 +101,15 @@ impl Destination for Draft {
             catalog.names.insert(sample.name, catalog.samples.len() - 1);
             for chunk in sample.chunks {
                 catalog.chunks.insert(chunk.id, (chunk.entry(), chunk.profile));
-                catalog.index.extend(chunk.entries);
             }
         }
-        Ok(())
+        // Last, so that a failure leaves no entry that names a missing chunk.
+        let mut index = self.0.index.write();
+        through(last, entries.by_age()).try_for_each(|entry| index.push(entry?))
+    }
+
+    fn limit_index(&self, memory: usize) {
+        self.0.index.write().limit(memory);
     }
 
     fn remove(&self, names: &[Vec<u8>]) -> Result<()> {
@@ -101,8 +121,7 @@ impl Destination for Draft {
     }
 
     fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
-        let catalog = self.0.catalog.read();
-        Ok(prints.iter().map(|print| catalog.index.get(print).copied()).collect())
+        self.0.index.read().holders(prints)
     }
 
     fn profile(&self, chunk: ChunkId) -> Result<Profile> {

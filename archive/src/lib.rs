@@ -45,6 +45,7 @@ mod pack;
 mod reader;
 mod sample;
 mod sealed;
+mod spool;
 mod store;
 
 pub use atomic::AtomicFile;
@@ -55,6 +56,7 @@ pub use draft::Draft;
 pub use error::{Error, Result, printable};
 pub use reader::{Info, Reader, Record};
 pub use sample::Sample;
+pub use spool::Spool;
 pub use store::Store;
 
 /// The version of the formats that this crate writes, and the newest that it reads.

@@ -11,6 +11,7 @@ mod rows;
 use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use histone_codec::fingerprint::Fingerprint;
 
@@ -18,7 +19,9 @@ use self::folder::Folder;
 use self::generation::Generation;
 use crate::contents::Contents;
 use crate::destination::next_id;
-use crate::{ChunkId, Destination, Error, Location, NewSample, Note, Place, Profile, Reader, Result, Sample};
+use crate::{
+    ChunkId, Destination, Error, Location, NewSample, Note, Place, Profile, Reader, Result, Sample, Spool,
+};
 
 /// An archive in a folder, which grows by commits that survive a crash or a full disk.
 ///
@@ -153,8 +156,18 @@ impl Destination for Store {
         self.0.packs.append(coded)
     }
 
-    fn commit_with(&self, samples: Vec<NewSample>, notes: Vec<Note>) -> Result<()> {
-        self.0.commit(samples, &[], notes)
+    fn commit_spooled(
+        &self,
+        samples: Vec<NewSample>,
+        notes: Vec<Note>,
+        entries: &Spool,
+        last: Option<ChunkId>,
+    ) -> Result<()> {
+        self.0.commit_spooled(samples, &[], notes, entries, last)
+    }
+
+    fn limit_index(&self, memory: usize) {
+        self.0.index_memory.store(memory as u64, Relaxed);
     }
 
     fn remove(&self, names: &[Vec<u8>]) -> Result<()> {
@@ -162,11 +175,11 @@ impl Destination for Store {
         names.iter().try_for_each(|name| reader.find(name).map(drop))?;
         names.sort();
         names.dedup();
-        self.0.commit(Vec::new(), &names, Vec::new())
+        self.0.commit(&names)
     }
 
     fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
-        self.0.state.read().index.holders(&self.0.catalog, prints)
+        self.0.state.read().index.holders(&self.0.catalog, prints, self.0.index_memory.load(Relaxed))
     }
 
     fn profile(&self, chunk: ChunkId) -> Result<Profile> {

@@ -19,7 +19,6 @@ mod ingest;
 mod input;
 mod ledger;
 mod local;
-mod overlay;
 mod spill;
 mod step;
 mod task;
@@ -34,7 +33,7 @@ pub use budget::Budget;
 use cache::Cache;
 pub use copy::export;
 pub use error::{Error, Result};
-use histone_archive::{Destination, Draft};
+use histone_archive::{Destination, Draft, printable};
 pub use ingest::Ingest;
 pub use input::Input;
 pub use local::Local;
@@ -55,6 +54,7 @@ impl Pipeline {
     /// A pipeline into `destination`. What does not fit in the budget goes to temporary files in `spill_dir`.
     pub fn new(destination: Arc<dyn Destination>, budget: Budget, spill_dir: PathBuf) -> Self {
         let cache = Arc::new(Cache::new(destination.reader(), budget.cache(), spill_dir.clone()));
+        destination.limit_index(budget.index());
         Self { destination, cache, budget, spill_dir }
     }
 
@@ -77,14 +77,24 @@ impl Pipeline {
 
     fn plan_all(&self, inputs: Vec<Input>, replace: bool, observer: Observer) -> Result<Ingest> {
         let mut ingest = self.ingest(Arc::new(Local::new(self.budget)), replace, observer.clone());
-        let mut steps = ReadAhead::new(inputs, Shard::new, self.budget, observer);
+        let mut steps = ReadAhead::new(inputs, Shard::new, self.budget, observer.clone());
+        let (mut sample, mut has_warned) = (Vec::new(), false);
         while steps.wait() {
             ingest.make_room()?;
             let planned = rayon::scope(|_| {
                 while ingest.has_room()?
                     && let Some(step) = steps.try_next()
                 {
-                    ingest.take(step?)?;
+                    let step = step?;
+                    if let Step::Begin(header) = &step {
+                        sample.clone_from(&header.name);
+                    } else if let (Step::Piece(shard), false) = (&step, has_warned)
+                        && let Some(message) = self.budget.shortfall(local::peak_bytes(&shard.piece))
+                    {
+                        has_warned = true;
+                        observer(Event::Warning { input: printable(&sample), message });
+                    }
+                    ingest.take(step)?;
                 }
                 Ok(())
             });

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use parking_lot::{Mutex, RwLock};
 
@@ -16,7 +16,8 @@ use crate::contents::{Contents, missing_chunk};
 use crate::destination::check_commit;
 use crate::error::During;
 use crate::pack::Pack;
-use crate::{ChunkEntry, ChunkId, Error, NewSample, Note, Profile, Result, Sample};
+use crate::spool::through;
+use crate::{ChunkEntry, ChunkId, Error, NewSample, Note, Profile, Result, Sample, Spool};
 
 const MAX_NOTE_KEY: usize = 256;
 
@@ -25,6 +26,8 @@ pub(super) struct Generation {
     pub(super) catalog: Catalog,
     pub(super) packs: Packs,
     pub(super) next_chunk: AtomicU32,
+    /// Bytes of index pages to keep in memory.
+    pub(super) index_memory: AtomicU64,
     /// Held to read anything that a commit may change, and by a commit until it is durable.
     pub(super) state: RwLock<State>,
     /// Held through the whole of a commit. True once a later generation has taken this one's place.
@@ -41,7 +44,7 @@ impl Generation {
         folder::check_room(&folder.path, 0)?;
         fs::create_dir(&path).during("create", &path)?;
         let generation = Self::new(Catalog::open(&path)?, State::default(), folder, number);
-        generation.commit(Vec::new(), &[], Vec::new())?;
+        generation.commit(&[])?;
         Ok(generation)
     }
 
@@ -87,6 +90,7 @@ impl Generation {
             catalog,
             packs,
             next_chunk,
+            index_memory: u64::MAX.into(),
             state: state.into(),
             retired: false.into(),
             copy: None,
@@ -98,7 +102,19 @@ impl Generation {
         self.copy.as_ref().map_or(Ok(()), |&(_, why)| Err(why).during("write to", self.path()))
     }
 
-    pub(super) fn commit(&self, added: Vec<NewSample>, removed: &[Vec<u8>], notes: Vec<Note>) -> Result<()> {
+    /// A commit that adds nothing.
+    pub(super) fn commit(&self, removed: &[Vec<u8>]) -> Result<()> {
+        self.commit_spooled(Vec::new(), removed, Vec::new(), &Spool::new(self.path(), 0), None)
+    }
+
+    pub(super) fn commit_spooled(
+        &self,
+        added: Vec<NewSample>,
+        removed: &[Vec<u8>],
+        notes: Vec<Note>,
+        entries: &Spool,
+        last: Option<ChunkId>,
+    ) -> Result<()> {
         self.check_writable()?;
         let retired = self.retired.lock();
         if *retired {
@@ -127,20 +143,18 @@ impl Generation {
         if !added.is_empty() {
             self.packs.sync()?;
         }
-        let mut entries = Vec::new();
         for sample in added {
             rows::put_sample(&mut changes, state.next_sample, &sample.entry());
             state.next_sample += 1;
             state.samples += 1;
-            for mut chunk in sample.chunks {
+            for chunk in sample.chunks {
                 rows::put_chunk(&mut changes, &chunk);
-                entries.append(&mut chunk.entries);
                 state.chunks += 1;
                 state.end = state.end.max((chunk.location.pack, chunk.location.end()));
             }
         }
-        let (index_grows, old_index) = (!entries.is_empty(), state.index);
-        state.index = old_index.extended(catalog, entries)?;
+        let count = through(last, entries.by_age()).try_fold(0, |count, entry| entry.map(|_| count + 1))?;
+        state.index = state.index.extended(catalog, count, through(last, entries.sorted()))?;
         state.next_chunk = self.next_chunk.load(Relaxed);
         state.put(&mut changes);
         {
@@ -148,7 +162,7 @@ impl Generation {
             catalog.commit(changes)?;
             *current = state.clone();
         }
-        if index_grows {
+        if count > 0 {
             // The commit stands even if this fails, and the next one sweeps again.
             let _ = state.index.sweep(catalog);
         }

@@ -11,9 +11,8 @@ use histone_codec::fingerprint::Fingerprint;
 
 use super::catalog::{Catalog, Changes};
 use crate::fields::{Fields, write_numbers};
-use crate::{ChunkId, Place, Result};
-
-type Entry = (Fingerprint, Place);
+use crate::spool::{Entry, entry_bytes, entry_from};
+use crate::{Place, Result};
 
 /// The most entries that a run's pages hold on average: fewer keys in sled, against less to read for a look-up.
 const PAGE_ENTRIES: u64 = if cfg!(test) { 8 } else { 256 };
@@ -23,10 +22,6 @@ const TIER: u64 = 3;
 
 /// A run below this size is always merged, since rewriting it costs less than searching it.
 const SMALL_RUN: u64 = 4 * PAGE_ENTRIES;
-
-/// Bytes of pages kept in memory: enough for 1.5 Gb of distinct sequence. Fingerprints fall evenly on pages, so
-/// keeping the first that are read is as good as any other choice.
-const CACHE_BYTES: u64 = if cfg!(test) { 16 << 10 } else { 96 << 20 };
 
 /// Pages staged at once.
 const STAGED_PAGES: usize = 256;
@@ -60,20 +55,12 @@ impl Run {
     fn read_page(&self, catalog: &Catalog, page: u32) -> Result<Vec<Entry>> {
         let bytes = catalog.get(&page_key(self.id, page))?;
         let bytes = bytes.ok_or_else(|| catalog.damaged("a page of the dictionary index is missing"))?;
-        let entries = bytes.as_chunks().0.iter().map(|&entry| {
-            let entry = u128::from_le_bytes(entry);
-            let place = Place { chunk: ChunkId::new((entry >> 64) as u32), at: (entry >> 96) as u32 };
-            (Fingerprint(entry as u64), place)
-        });
-        Ok(entries.collect())
+        Ok(bytes.as_chunks().0.iter().copied().map(entry_from).collect())
     }
 }
 
 fn page_bytes(entries: &[Entry]) -> Vec<u8> {
-    let word = |&(print, place): &Entry| {
-        u128::from(print.0) | u128::from(place.chunk.get()) << 64 | u128::from(place.at) << 96
-    };
-    entries.iter().flat_map(|entry| word(entry).to_le_bytes()).collect()
+    entries.iter().copied().flat_map(entry_bytes).collect()
 }
 
 impl Index {
@@ -90,26 +77,32 @@ impl Index {
         fields.list(run).filter(|runs| runs.is_sorted_by(|a, b| a.id < b.id)).map(Self)
     }
 
-    fn page<'a>(&self, catalog: &Catalog, run: &'a Run, page: u32) -> Result<Cow<'a, [Entry]>> {
+    /// Fingerprints fall evenly on pages, so keeping the first `memory` bytes that are read is as good as any choice.
+    fn page<'a>(&self, catalog: &Catalog, run: &'a Run, page: u32, memory: u64) -> Result<Cow<'a, [Entry]>> {
         let slot = &run.cache.get_or_init(|| vec![OnceLock::new(); 1 << run.bits])[page as usize];
         if let Some(entries) = slot.get() {
             return Ok(entries.into());
         }
         let entries = run.read_page(catalog, page)?;
-        if self.0.iter().map(|run| run.cached_bytes.load(Relaxed)).sum::<u64>() >= CACHE_BYTES {
+        if self.0.iter().map(|run| run.cached_bytes.load(Relaxed)).sum::<u64>() >= memory {
             return Ok(entries.into());
         }
         run.cached_bytes.fetch_add(size_of_val(&entries[..]) as u64, Relaxed);
         Ok(slot.get_or_init(|| entries).into())
     }
 
-    pub(super) fn holders(&self, catalog: &Catalog, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
+    pub(super) fn holders(
+        &self,
+        catalog: &Catalog,
+        prints: &[Fingerprint],
+        memory: u64,
+    ) -> Result<Vec<Option<Place>>> {
         let mut holders = vec![None; prints.len()];
         let mut sought: Vec<(Fingerprint, usize)> = prints.iter().copied().zip(0..).collect();
         sought.sort_unstable();
         for run in self.0.iter().rev() {
             for group in sought.chunk_by(|a, b| page_of(a.0, run.bits) == page_of(b.0, run.bits)) {
-                let page = self.page(catalog, run, page_of(group[0].0, run.bits))?;
+                let page = self.page(catalog, run, page_of(group[0].0, run.bits), memory)?;
                 for &(print, index) in group {
                     holders[index] =
                         page.binary_search_by_key(&print, |entry| entry.0).ok().map(|at| page[at].1);
@@ -120,28 +113,34 @@ impl Index {
         Ok(holders)
     }
 
-    /// Stages a run with `added`, of which later entries win, and gives the index that a commit should record.
-    pub(super) fn extended(&self, catalog: &Catalog, mut added: Vec<Entry>) -> Result<Self> {
-        if added.is_empty() {
+    /// Stages a run with `added`, and gives the index that a commit should record.
+    ///
+    /// There are `count` entries, by fingerprint, and the later of two wins.
+    pub(super) fn extended(
+        &self,
+        catalog: &Catalog,
+        count: u64,
+        added: impl Iterator<Item = Result<Entry>>,
+    ) -> Result<Self> {
+        if count == 0 {
             return Ok(self.clone());
         }
         // An earlier attempt may have left pages under the new run's id.
         self.sweep(catalog)?;
-        let (kept, merged) = self.0.split_at(self.first_to_merge(added.len() as u64));
+        let (kept, merged) = self.0.split_at(self.first_to_merge(count));
         let id = self.0.last().map_or(0, |run| run.id + 1);
-        let most = added.len() as u64 + merged.iter().map(|run| run.entries).sum::<u64>();
+        let most = count + merged.iter().map(|run| run.entries).sum::<u64>();
         let bits = most.div_ceil(PAGE_ENTRIES).next_power_of_two().ilog2().min(24);
         let bits = merged.iter().fold(bits, |bits, run| bits.max(run.bits));
 
-        added.reverse();
-        added.sort_by_key(|entry| entry.0);
-        let mut added = &added[..];
+        let mut added = added.peekable();
         let mut current: Vec<Vec<Entry>> = vec![Vec::new(); merged.len()];
         let (mut entries, mut changes) = (0, Changes::new());
         for page in 0..1u32 << bits {
             let here = |entry: &&Entry| page_of(entry.0, bits) == page;
-            let mut union: Vec<Entry> = added.iter().take_while(here).copied().collect();
-            added = &added[union.len()..];
+            let next = || added.next_if(|entry| entry.as_ref().map_or(true, |entry| here(&entry)));
+            let mut union = std::iter::from_fn(next).collect::<Result<Vec<Entry>>>()?;
+            union.reverse();
             for (run, current) in merged.iter().zip(&mut current).rev() {
                 if page.is_multiple_of(1 << (bits - run.bits)) {
                     *current = run.read_page(catalog, page >> (bits - run.bits))?;
@@ -201,6 +200,12 @@ mod tests {
     use std::collections::HashMap;
 
     use super::*;
+    use crate::ChunkId;
+
+    fn extended(index: &Index, catalog: &Catalog, mut added: Vec<Entry>) -> Index {
+        added.sort_by_key(|entry| entry.0);
+        index.extended(catalog, added.len() as u64, added.into_iter().map(Ok)).unwrap()
+    }
 
     #[test]
     fn the_index_agrees_with_a_plain_map() {
@@ -215,19 +220,17 @@ mod tests {
             let added: Vec<_> = (0..[0, 3, 40, 100, 700][round as usize * 7 % 5]).map(entry).collect();
             if round % 9 == 0 {
                 let never_committed = Place { chunk: ChunkId::new(u32::MAX), at: 0 };
-                index
-                    .extended(&catalog, prints.iter().map(|&print| (print, never_committed)).collect())
-                    .unwrap();
+                extended(&index, &catalog, prints.iter().map(|&print| (print, never_committed)).collect());
             }
             map.extend(added.iter().copied());
-            index = index.extended(&catalog, added).unwrap();
+            index = extended(&index, &catalog, added);
             if round % 4 == 0 {
                 let mut bytes = Vec::new();
                 index.write(&mut bytes);
                 index = Fields::parse(&bytes, Index::read).unwrap();
             }
             let expected: Vec<_> = prints.iter().map(|print| map.get(print).copied()).collect();
-            assert_eq!(index.holders(&catalog, &prints).unwrap(), expected);
+            assert_eq!(index.holders(&catalog, &prints, 16 << 10).unwrap(), expected);
             most_runs = most_runs.max(index.0.len());
         }
         assert!((3..=14).contains(&most_runs), "{most_runs} runs");

@@ -7,6 +7,9 @@ use histone_archive::Decoding;
 /// What decoding one full chunk takes: its text, its bases and its streams.
 const DECODING_BYTES: usize = 24 << 20;
 
+/// What the program takes beside the chunk that it codes, however little it is given.
+const RESIDENT: u64 = 16 << 20;
+
 /// Memory for each thread when the user names no limit: one full chunk being coded, and the other
 /// stages' shares beside it.
 const DEFAULT_PER_THREAD: u64 = 280 << 20;
@@ -14,7 +17,7 @@ const DEFAULT_PER_THREAD: u64 = 280 << 20;
 /// The threads and memory that a pipeline may use. They decide its speed and never its output.
 ///
 /// Each stage always admits one chunk, so that any budget makes progress. What the shares leave over is
-/// for the index and the allocator.
+/// for the program and the allocator.
 #[derive(Debug, Clone, Copy)]
 pub struct Budget {
     threads: usize,
@@ -47,6 +50,17 @@ impl Budget {
         self.memory
     }
 
+    /// What to tell the user, if coding one chunk in `coding` bytes may pass the limit.
+    pub(super) fn shortfall(self, coding: usize) -> Option<String> {
+        let floor = coding as u64 + RESIDENT;
+        (floor > self.memory).then(|| {
+            format!(
+                "coding one chunk takes up to {}M, which is more than --memory allows; going on with as little as possible",
+                floor.div_ceil(1 << 20)
+            )
+        })
+    }
+
     /// Bytes for the chunks that are being coded.
     pub(super) fn coding(self) -> usize {
         self.percent(56)
@@ -60,6 +74,16 @@ impl Budget {
     /// Bytes for each of two queues: pieces read ahead, and results that wait for an earlier one.
     pub(super) fn queue(self) -> usize {
         self.percent(4)
+    }
+
+    /// Bytes for the archive's dictionary index.
+    pub(super) fn index(self) -> usize {
+        self.percent(10)
+    }
+
+    /// Bytes for the index entries that a job has not committed yet.
+    pub(super) fn overlay(self) -> usize {
+        self.percent(3)
     }
 
     fn percent(self, share: u64) -> usize {

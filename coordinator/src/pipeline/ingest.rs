@@ -102,8 +102,8 @@ impl Ingest {
         self.window.cancel_handle()
     }
 
-    /// Like [`finish`](Self::finish), for the last job into a draft. A sealed file keeps no index, and for a
-    /// large genome the draft's would take more memory than all the rest.
+    /// Like [`finish`](Self::finish), for the last job into a draft. A sealed file keeps no index, so filling
+    /// the draft's would be wasted work.
     pub(super) fn finish_unindexed(mut self) -> Result<()> {
         self.ledger.drop_index();
         self.finish()

@@ -1,16 +1,14 @@
 //! A job's uncommitted work: what the planner sees of it, and its way into the archive.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use histone_archive::{ChunkId, Destination, NewChunk, NewSample, Place, Profile};
+use histone_archive::{ChunkId, Destination, NewChunk, NewSample, Place, Profile, Spool};
 use histone_codec::fingerprint::Fingerprint;
 use histone_sequence::{Bases, Content};
 use rustc_hash::FxHashMap;
 
 use super::cache::Cache;
-use super::overlay::Overlay;
 use super::{Error, Event, Header, Observer, Pipeline, Result};
 use crate::plan::{History, Prints};
 
@@ -18,7 +16,7 @@ use crate::plan::{History, Prints};
 /// lost in a crash.
 const COMMIT_INTERVAL: Duration = Duration::from_secs(1);
 
-/// They do not wait once there are this many of them, or of index entries, which bounds the ledger's memory.
+/// They do not wait once there are this many of them, or of index entries, which keeps the ledger small.
 const COMMIT_SAMPLES: usize = 8192;
 const COMMIT_ENTRIES: usize = 1 << 19;
 
@@ -27,10 +25,10 @@ pub(super) struct Ledger {
     destination: Arc<dyn Destination>,
     cache: Arc<Cache>,
     observer: Observer,
-    overlay: Overlay,
+    /// The index entries of the uncommitted chunks.
+    overlay: Spool,
+    is_indexed: bool,
     profiles: FxHashMap<ChunkId, Profile>,
-    /// How many of the overlay's entries each chunk made, oldest first.
-    entry_counts: VecDeque<usize>,
     /// The merged chunks of the sample that is not whole yet.
     merged: Vec<NewChunk>,
     whole: Vec<NewSample>,
@@ -43,9 +41,9 @@ impl Ledger {
             destination: pipeline.destination.clone(),
             cache: pipeline.cache.clone(),
             observer,
-            overlay: Overlay::default(),
+            overlay: Spool::new(&pipeline.spill_dir, pipeline.budget.overlay()),
+            is_indexed: true,
             profiles: FxHashMap::default(),
-            entry_counts: VecDeque::new(),
             merged: Vec::new(),
             whole: Vec::new(),
             last_commit: Instant::now(),
@@ -61,8 +59,7 @@ impl Ledger {
         profile: Profile,
         entries: &[(Fingerprint, Place)],
     ) -> Result<()> {
-        self.overlay.extend(entries.iter().copied());
-        self.entry_counts.push_back(entries.len());
+        entries.iter().try_for_each(|&entry| self.overlay.push(entry))?;
         self.profiles.insert(id, profile);
         self.cache.insert(id, bases, prints)
     }
@@ -82,13 +79,12 @@ impl Ledger {
 
     /// Leaves the uncommitted entries out of the archive's index, for when no plan will follow.
     pub(super) fn drop_index(&mut self) {
-        self.overlay = Overlay::default();
-        self.entry_counts.iter_mut().for_each(|count| *count = 0);
+        self.is_indexed = false;
     }
 
     pub(super) fn commit_if_due(&mut self) -> Result<()> {
         let is_due = self.whole.len() >= COMMIT_SAMPLES
-            || self.overlay.len() >= COMMIT_ENTRIES
+            || self.overlay.count() >= COMMIT_ENTRIES
             || self.last_commit.elapsed() >= COMMIT_INTERVAL;
         if is_due { self.commit() } else { Ok(()) }
     }
@@ -99,22 +95,19 @@ impl Ledger {
         if self.whole.is_empty() {
             return Ok(());
         }
-        let mut samples = std::mem::take(&mut self.whole);
+        let samples = std::mem::take(&mut self.whole);
         let names: Vec<_> = samples.iter().map(|sample| sample.name.clone()).collect();
         let ids: Vec<_> = samples.iter().flat_map(|sample| &sample.chunks).map(|chunk| chunk.id).collect();
-        let counts: Vec<_> = self.entry_counts.drain(..ids.len()).collect();
-        let chunks = samples.iter_mut().flat_map(|sample| &mut sample.chunks);
-        for (chunk, entries) in chunks.zip(self.overlay.take_oldest(&counts)) {
-            chunk.entries = entries;
-        }
-        self.destination.commit(samples)?;
+        // A job's ids ascend, so later entries belong to samples that are not whole yet.
+        let last = ids.last().copied().filter(|_| self.is_indexed);
+        self.destination.commit_spooled(samples, Vec::new(), &self.overlay, last)?;
         for id in &ids {
             self.profiles.remove(id);
         }
         self.cache.committed(ids);
         self.last_commit = Instant::now();
         names.into_iter().for_each(|name| (self.observer)(Event::Committed { name }));
-        Ok(())
+        Ok(last.map_or(Ok(()), |last| self.overlay.drop_through(last))?)
     }
 }
 
@@ -122,7 +115,7 @@ impl History for Ledger {
     type Error = Error;
 
     fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
-        let mut holders: Vec<_> = prints.iter().map(|&print| self.overlay.get(print)).collect();
+        let mut holders = self.overlay.holders(prints)?;
         let unknown = prints.iter().zip(&holders).filter(|(_, holder)| holder.is_none());
         let committed = self.destination.holders(&unknown.map(|(&print, _)| print).collect::<Vec<_>>())?;
         for (holder, place) in holders.iter_mut().filter(|holder| holder.is_none()).zip(committed) {

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use histone_codec::chunk::Encoded;
+use histone_sequence::Piece;
 use parking_lot::Mutex;
 
 use super::{Budget, Done, Executor, Result, Task};
@@ -62,14 +63,15 @@ impl Executor for Local {
 
     fn submit(&self, tasks: Vec<Task>, done: Done) {
         // A batch's tasks run one after another, so the largest sets the peak.
-        let bytes = tasks.iter().map(peak_bytes).max().unwrap_or(0);
+        let bytes = tasks.iter().map(|task| peak_bytes(&task.piece)).max().unwrap_or(0);
         let mut queue = self.queue.lock();
         queue.waiting.push_back(Batch { tasks, done, bytes });
         self.start_what_fits(&mut queue);
     }
 }
 
-fn peak_bytes(task: &Task) -> usize {
-    let stream_bytes: usize = task.piece.streams.iter().map(|stream| stream.bytes.len()).sum();
-    (task.piece.bases.len() + stream_bytes) * BYTES_PER_SYMBOL
+/// The most memory that coding `piece` takes.
+pub(super) fn peak_bytes(piece: &Piece) -> usize {
+    let stream_bytes: usize = piece.streams.iter().map(|stream| stream.bytes.len()).sum();
+    (piece.bases.len() + stream_bytes) * BYTES_PER_SYMBOL
 }

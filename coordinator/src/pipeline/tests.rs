@@ -139,6 +139,22 @@ fn the_bytes_depend_on_neither_the_order_of_results_nor_memory_nor_commits() {
 }
 
 #[test]
+fn an_index_on_disk_finds_the_same_sources_in_a_draft_and_in_a_store() {
+    // With no memory, the entries of this many bases fill several runs.
+    let (texts, folder) = (family(2, 800_000), tempfile::tempdir().unwrap());
+    let expected = in_one_job(&texts).sealed();
+    let store = Arc::new(histone_archive::Store::open_or_create(&folder.path().join("store")).unwrap());
+    for pipeline in [pipeline(Some(0)), Pipeline::new(store, Budget::new(2, Some(0)), folder.path().into())] {
+        for count in 1..=2 {
+            let mut ingest = pipeline.local_job();
+            push(&mut ingest, &texts[..count], count - 1);
+            ingest.finish().unwrap();
+        }
+        assert!(pipeline.sealed() == expected);
+    }
+}
+
+#[test]
 fn a_job_that_is_cut_off_and_started_again_gives_the_same_bytes() {
     let (texts, resumed) = (family(3, 400_000), pipeline(None));
     let mut ingest = resumed.local_job();
@@ -165,6 +181,18 @@ fn copying_or_recoding_and_then_adding_gives_the_bytes_of_one_job() {
         push(&mut ingest, &texts, 2);
         ingest.finish().unwrap();
         assert!(pipeline.sealed() == expected);
+    }
+}
+
+#[test]
+fn a_limit_below_the_floor_is_told_once_with_the_floor() {
+    for (memory, expected) in [(1 << 20, 1), (17 << 20, 0)] {
+        let (sender, events) = crossbeam_channel::unbounded();
+        let observer = Arc::new(move |event| sender.send(event).unwrap());
+        pipeline(Some(memory)).run(inputs(&family(3, 1000)), false, observer).unwrap();
+        let names_floor =
+            |event: &Event| matches!(event, Event::Warning { message, .. } if message.contains("17M"));
+        assert_eq!(events.try_iter().filter(names_floor).count(), expected);
     }
 }
 

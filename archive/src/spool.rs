@@ -1,0 +1,208 @@
+//! Dictionary index entries within a limit on memory: the newest in a hash table, the rest in sorted runs on disk.
+
+mod filter;
+mod run;
+
+use std::path::{Path, PathBuf};
+
+use hashbrown::HashTable;
+use histone_codec::fingerprint::Fingerprint;
+
+use self::filter::Filter;
+use self::run::{Run, merged};
+use crate::error::During;
+use crate::{ChunkId, Place, Result};
+
+pub(crate) type Entry = (Fingerprint, Place);
+
+type Stream<'a> = Box<dyn Iterator<Item = std::io::Result<Entry>> + 'a>;
+
+/// What an entry takes in memory, with its slot in the table and its share of the filter.
+const ENTRY_BYTES: usize = 40;
+
+/// The fewest and the most entries in memory, whatever the limit.
+const RECENT: (usize, usize) = (if cfg!(test) { 16 } else { 1 << 10 }, 1 << 24);
+
+/// This many runs of a size are merged: less rewriting, against fewer runs to search.
+const TIER: usize = 4;
+
+/// Index entries in the order that they were made, where the latest for a fingerprint wins.
+///
+/// Its files have no names, so they cannot be left behind. For those on disk, memory holds one bit an entry.
+pub struct Spool {
+    folder: PathBuf,
+    memory: usize,
+    /// Oldest first.
+    runs: Vec<Run>,
+    spooled: Filter,
+    recent: Vec<Entry>,
+    /// Numbers in `recent`.
+    latest: HashTable<u32>,
+}
+
+impl Spool {
+    /// An empty spool that keeps what does not fit in `memory` bytes on the disk of `folder`.
+    pub fn new(folder: &Path, memory: usize) -> Self {
+        let (runs, spooled, recent, latest) = Default::default();
+        Self { folder: folder.into(), memory, runs, spooled, recent, latest }
+    }
+
+    pub(crate) fn limit(&mut self, memory: usize) {
+        self.memory = memory;
+    }
+
+    /// How many entries it has, counting those that later ones hide.
+    pub fn count(&self) -> usize {
+        self.recent.len() + self.runs.iter().map(Run::len).sum::<usize>()
+    }
+
+    /// Adds an entry.
+    pub fn push(&mut self, entry: Entry) -> Result<()> {
+        let room = (self.memory / ENTRY_BYTES).clamp(RECENT.0, RECENT.1);
+        if self.recent.len() >= room {
+            self.flush(room).during("use a temporary file in", &self.folder)?;
+        } else if self.recent.len() == 16 * RECENT.0 {
+            // Doubling would need the room three times over, and untouched pages cost nothing.
+            self.recent.reserve_exact(room - self.recent.len());
+        }
+        let (print, number) = (entry.0.0, self.recent.len() as u32);
+        self.recent.push(entry);
+        let print_of = |&number: &u32| self.recent[number as usize].0.0;
+        self.latest.entry(print, |other| print_of(other) == print, print_of).insert(number);
+        Ok(())
+    }
+
+    /// For each fingerprint, the place that was last pushed for it.
+    pub fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
+        let entry = |&number: &u32| self.recent[number as usize];
+        let recent = |&print: &Fingerprint| self.latest.find(print.0, |number| entry(number).0 == print);
+        let mut holders: Vec<_> = prints.iter().map(|print| Some(entry(recent(print)?).1)).collect();
+        let is_sought =
+            |&(print, index): &(_, usize)| holders[index].is_none() && self.spooled.may_hold(print);
+        let mut sought: Vec<_> = prints.iter().copied().zip(0..).filter(is_sought).collect();
+        sought.sort_unstable();
+        for run in self.runs.iter().rev() {
+            run.find(&sought, &mut holders).during("read a temporary file in", &self.folder)?;
+            sought.retain(|&(_, index)| holders[index].is_none());
+        }
+        Ok(holders)
+    }
+
+    /// Drops the entries of `last` and of the chunks before it.
+    pub fn drop_through(&mut self, last: ChunkId) -> Result<()> {
+        let mut rest = Self::new(&self.folder, self.memory);
+        for entry in self.by_age() {
+            let entry = entry?;
+            if entry.1.chunk > last {
+                rest.push(entry)?;
+            }
+        }
+        *self = rest;
+        Ok(())
+    }
+
+    /// Every entry, each after the earlier ones for its fingerprint.
+    pub(crate) fn by_age(&self) -> impl Iterator<Item = Result<Entry>> {
+        self.named(self.runs.iter().flat_map(Run::entries).chain(self.recent.iter().copied().map(Ok)))
+    }
+
+    /// Every entry, by fingerprint and then by age.
+    pub(crate) fn sorted(&self) -> impl Iterator<Item = Result<Entry>> {
+        self.named(merged(self.runs.iter().map(Run::entries).chain([self.sorted_recent()]).collect()))
+    }
+
+    fn named(
+        &self,
+        entries: impl Iterator<Item = std::io::Result<Entry>>,
+    ) -> impl Iterator<Item = Result<Entry>> {
+        entries.map(|entry| entry.during("read a temporary file in", &self.folder))
+    }
+
+    fn sorted_recent(&self) -> Stream<'_> {
+        let mut order: Vec<u32> = (0..self.recent.len() as u32).collect();
+        order.sort_unstable_by_key(|&number| (self.recent[number as usize].0, number));
+        Box::new(order.into_iter().map(|number| Ok(self.recent[number as usize])))
+    }
+
+    /// Writes the recent entries as a run, with the newest runs merged in as a counter carries.
+    fn flush(&mut self, room: usize) -> std::io::Result<()> {
+        let (mut kept, mut tier) = (self.runs.len(), 0);
+        while kept >= TIER - 1 && self.runs[kept - (TIER - 1)].tier == tier {
+            (kept, tier) = (kept - (TIER - 1), tier + 1);
+        }
+        let streams = self.runs[kept..].iter().map(Run::entries).chain([self.sorted_recent()]);
+        let run = Run::write(&self.folder, tier, merged(streams.collect()))?;
+        if self.runs.is_empty() {
+            self.spooled = Filter::new(room);
+        }
+        self.runs.truncate(kept);
+        self.runs.push(run);
+        self.recent.drain(..).for_each(|(print, _)| self.spooled.insert(print));
+        self.latest.clear();
+        Ok(())
+    }
+}
+
+/// The entries that a commit takes from a spool: those of its last chunk and of the chunks before it.
+pub(crate) fn through(
+    last: Option<ChunkId>,
+    entries: impl Iterator<Item = Result<Entry>>,
+) -> impl Iterator<Item = Result<Entry>> {
+    entries.filter(move |entry| entry.as_ref().map_or(true, |(_, place)| Some(place.chunk) <= last))
+}
+
+pub(crate) fn entry_bytes((print, place): Entry) -> [u8; 16] {
+    (u128::from(print.0) | u128::from(place.chunk.get()) << 64 | u128::from(place.at) << 96).to_le_bytes()
+}
+
+pub(crate) fn entry_from(bytes: [u8; 16]) -> Entry {
+    let word = u128::from_le_bytes(bytes);
+    (Fingerprint(word as u64), Place { chunk: ChunkId::new((word >> 64) as u32), at: (word >> 96) as u32 })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use super::*;
+
+    #[test]
+    fn agrees_with_a_plain_list_under_any_limit() {
+        for memory in [0, 300 * ENTRY_BYTES, usize::MAX] {
+            let mut random = fastrand::Rng::with_seed(1);
+            let mut prints: Vec<_> = (0..900).map(|_| Fingerprint(random.u64(..))).collect();
+            prints.extend([0, u64::MAX].map(Fingerprint));
+            // One fingerprint is so common that it fills pages.
+            prints.extend([prints[0]; 100]);
+            let (mut spool, mut list) = (Spool::new(&std::env::temp_dir(), memory), Vec::new());
+            for round in 0..90 {
+                for at in 0..random.u32(..200) {
+                    let place = Place { chunk: ChunkId::new(round), at };
+                    list.push((prints[random.usize(..prints.len())], place));
+                    spool.push(list[list.len() - 1]).unwrap();
+                }
+                if round % 40 == 39 {
+                    let last = ChunkId::new(round - 5);
+                    spool.drop_through(last).unwrap();
+                    list.retain(|(_, place)| place.chunk > last);
+                }
+                let map: HashMap<_, _> = list.iter().copied().collect();
+                for prints in [&prints[..], &prints[..3]] {
+                    let expected: Vec<_> = prints.iter().map(|print| map.get(print).copied()).collect();
+                    assert_eq!(spool.holders(prints).unwrap(), expected);
+                }
+                assert!(spool.recent.len() <= (memory / ENTRY_BYTES).max(RECENT.0) && spool.runs.len() <= 12);
+            }
+            list.sort_by_key(|entry| entry.0);
+            assert_eq!(spool.count(), list.len());
+            assert_eq!(spool.sorted().collect::<Result<Vec<_>>>().unwrap(), list);
+        }
+    }
+
+    #[test]
+    fn a_folder_that_is_missing_is_named() {
+        let mut spool = Spool::new(Path::new("/no/such/folder"), 0);
+        let error = (0..=RECENT.0).try_for_each(|_| spool.push(entry_from([0; 16]))).unwrap_err();
+        assert!(error.to_string().contains("/no/such/folder"), "{error}");
+    }
+}
