@@ -1,6 +1,7 @@
 //! The command line: the verbs, each in a file of its own, and the flags that they share.
 
 mod add;
+mod allocator;
 mod common;
 mod compact;
 mod compress;
@@ -61,6 +62,9 @@ enum Verb {
 impl Cli {
     pub(crate) fn run(self) -> Result<(), Failure> {
         let common = &self.common;
+        if let Some(memory) = common.memory {
+            allocator::fit_within(memory);
+        }
         common.start_threads()?;
         match self.verb {
             Verb::Compress(args) => compress::run(args, common),

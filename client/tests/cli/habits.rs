@@ -117,3 +117,13 @@ fn being_killed_leaves_nothing() {
     assert!(!child.wait().unwrap().success());
     assert!(sandbox.names().is_empty());
 }
+
+#[test]
+fn a_tight_memory_limit_names_the_floor_and_loses_no_piped_input() {
+    let (sandbox, text) = (Sandbox::new(), fasta("one", &genome(1, 1000)));
+    let output = sandbox.feed("compress - --name piped --memory 1M", &text);
+    let said = String::from_utf8_lossy(&output.stderr).into_owned();
+    assert!(said.contains("piped") && said.contains("up to 17M") && said.contains("--memory"), "{said}");
+    succeeded(output);
+    assert_eq!(sandbox.ok("decompress piped.hst -c --memory 1M"), text);
+}
