@@ -2,14 +2,12 @@
 
 import argparse
 import re
-import subprocess
 import tempfile
 from pathlib import Path
 
 from . import report, sets, tools
 from .compare import compare
-
-REPOSITORY = Path(__file__).resolve().parent.parent
+from .tools import REPOSITORY, built
 
 
 def arguments() -> argparse.Namespace:
@@ -25,11 +23,6 @@ def arguments() -> argparse.Namespace:
         if name not in sets.NAMES and not (Path(name).is_dir() and any(Path(name).iterdir())):
             parser.error(f"{name!r} is neither a public set nor a folder with files in it")
     return args
-
-
-def built() -> str:
-    subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=REPOSITORY, check=True)
-    return str(REPOSITORY / "target/release/histone")
 
 
 def main() -> None:

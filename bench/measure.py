@@ -20,6 +20,7 @@ class Failed(Exception):
 class Cost:
     seconds: float
     peak_bytes: int
+    cpu_seconds: float
 
 
 def run(command: Command, output: Path | None = None, folder: Path | None = None) -> Cost:
@@ -31,7 +32,7 @@ def run(command: Command, output: Path | None = None, folder: Path | None = None
     with tempfile.NamedTemporaryFile("r") as usage, open(output or "/dev/null", "wb") as out:
         start = time.perf_counter()
         ended = subprocess.run(
-            [timer, "-f", "%M", "-o", usage.name, *command],
+            [timer, "-f", "%M %U %S", "-o", usage.name, *command],
             stdin=subprocess.DEVNULL,
             stdout=out,
             stderr=subprocess.PIPE,
@@ -41,13 +42,15 @@ def run(command: Command, output: Path | None = None, folder: Path | None = None
         seconds = time.perf_counter() - start
         if ended.returncode:
             raise Failed(f"{command[0]} ended with {ended.returncode}: {ended.stderr[-200:]!r}")
-        return Cost(seconds, int(usage.read().split()[-1]) * 1024)
+        peak, user, system = usage.read().split()[-3:]
+        return Cost(seconds, int(peak) * 1024, float(user) + float(system))
 
 
 def median(costs: Iterable[Cost]) -> Cost:
     costs = list(costs)
     seconds = statistics.median(cost.seconds for cost in costs)
-    return Cost(seconds, statistics.median_high(cost.peak_bytes for cost in costs))
+    cpu_seconds = statistics.median(cost.cpu_seconds for cost in costs)
+    return Cost(seconds, statistics.median_high(cost.peak_bytes for cost in costs), cpu_seconds)
 
 
 def emptied(folder: Path) -> Path:

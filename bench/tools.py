@@ -1,12 +1,15 @@
 """How each compressor is run."""
 
 import shutil
+import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
 
 from .measure import Command
+
+REPOSITORY = Path(__file__).resolve().parent.parent
 
 
 class Takes(Enum):
@@ -38,6 +41,11 @@ class Tool:
 
     def is_installed(self) -> bool:
         return all(shutil.which(program) for program in self.programs)
+
+
+def built() -> str:
+    subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=REPOSITORY, check=True)
+    return str(REPOSITORY / "target/release/histone")
 
 
 def histone(program: str, level: str) -> Tool:

@@ -1,0 +1,95 @@
+"""Inputs ten times the usual, derived from the public sets."""
+
+import os
+import random
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import permutations
+from pathlib import Path
+from typing import IO
+
+from . import sets
+
+
+def once(path: Path, write: Callable[[IO[bytes]], object]) -> Path:
+    """The file `path`, written if it is not there."""
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_suffix(".partial")
+        with open(partial, "wb") as file:
+            write(file)
+        partial.rename(path)
+    return path
+
+
+def substitute(text: bytearray, seed: int, count: int) -> None:
+    """Changes bases of a FASTA text at random places. It may change a header's capitals too."""
+    rng = random.Random(seed)
+    for at, base in zip(rng.choices(range(len(text)), k=count), rng.choices(b"ACGT", k=count), strict=True):
+        if text[at] in b"ACGT":
+            text[at] = base
+
+
+def genome(root: Path) -> Path:
+    """700 Mb: ten copies of the human set, with the letters of each exchanged so that it matches no other."""
+
+    def write(file: IO[bytes]) -> None:
+        lines = (sets.lay(root, "human") / "hs37chrXtrunc.fa").read_bytes().partition(b"\n")[2]
+        for number, letters in zip(range(10), permutations(b"ACGT"), strict=False):
+            file.write(b">chr%d\n" % number + lines.translate(bytes.maketrans(b"ACGT", bytes(letters))))
+
+    return once(root / "ten/big.fa", write)
+
+
+def relative(path: Path) -> bytearray:
+    """The text of `path` with one substitution in a thousand places."""
+    text = bytearray(path.read_bytes())
+    substitute(text, 1, len(text) // 1000)
+    return text
+
+
+def records(root: Path, count: int) -> Path:
+    """Short records, each a stretch of the human set."""
+
+    def write(file: IO[bytes]) -> None:
+        bases = sets.bases_of(sets.lay(root, "human") / "hs37chrXtrunc.fa").replace(b"N", b"")
+        rng = random.Random(1)
+        for number in range(count):
+            at = rng.randrange(len(bases) - 200)
+            file.write(b">read%d from=%d\n%s\n" % (number, at, bases[at : at + rng.randrange(100, 200)]))
+
+    return once(root / f"ten/records{count}.fa", write)
+
+
+def isolates(root: Path, count: int) -> Iterator[bytearray]:
+    """The outbreak set, and after it descendants: each is an earlier isolate plus substitutions."""
+    founders = sorted(sets.lay(root, "outbreak").iterdir())
+    rng = random.Random(1)
+    lineages: list[list[int]] = []
+    for number in range(count):
+        lineages.append([number] if number < len(founders) else [*rng.choice(lineages), number])
+        founder, *descent = lineages[-1]
+        text = bytearray(founders[founder].read_bytes())
+        for seed in descent:
+            substitute(text, seed, 800)
+        yield text
+
+
+@contextmanager
+def piped(folder: Path, count: int, texts: Iterator[bytearray]) -> Iterator[list[Path]]:
+    """Named pipes that give `count` texts in turn, which spares the disk gigabytes."""
+    pipes = [folder / f"piped{number:04}.fa" for number in range(count)]
+    for pipe in pipes:
+        os.mkfifo(pipe)
+
+    def feed() -> None:
+        for pipe, text in zip(pipes, texts, strict=True):
+            pipe.write_bytes(text)
+
+    threading.Thread(target=feed, daemon=True).start()
+    try:
+        yield pipes
+    finally:
+        for pipe in pipes:
+            pipe.unlink()

@@ -1,0 +1,157 @@
+"""Shows how Histone's time, memory and size follow its input, and fails where a bound is passed."""
+
+import argparse
+import filecmp
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from . import large, sets
+from .measure import Cost, emptied, run
+from .report import cells
+from .tools import REPOSITORY, built
+
+HEADING = "| Step | CPU, s | Wall, s | Peak memory, MB |\n|---|--:|--:|--:|"
+
+# The most memory that any step may take on two threads.
+BOUND = 600_000_000
+
+# Ten times the input may take this many times the CPU: linear, with room for noise and colder caches.
+LINEAR = 15
+
+
+def ratio(cost: Cost, usual: Cost) -> float:
+    """Times under 50 ms are mostly the start of a process and the timer's steps."""
+    return cost.cpu_seconds / max(usual.cpu_seconds, 0.05)
+
+
+@dataclass
+class Bench:
+    program: str
+    data: Path
+    scratch: Path
+    verdicts: list[tuple[bool, str]] = field(default_factory=list)
+
+    def quietly(self, *arguments: str | Path) -> Cost:
+        return run([self.program, "-q", "-t", "2", *arguments])
+
+    def step(self, name: str, *arguments: str | Path, bound: int = BOUND) -> Cost:
+        cost = self.quietly(*arguments)
+        peak = f"{cost.peak_bytes / 1e6:.0f}"
+        print(cells([name, f"{cost.cpu_seconds:.2f}", f"{cost.seconds:.2f}", peak]), flush=True)
+        if cost.peak_bytes > bound:
+            self.claim(False, f"{name}: {peak} MB, against a bound of {bound / 1e6:.0f}")
+        return cost
+
+    def claim(self, holds: bool, text: str) -> None:
+        self.verdicts.append((holds, text))
+
+    def files(self, name: str) -> list[Path]:
+        return sorted(sets.lay(self.data, name).iterdir())
+
+    def round_trip(self, name: str, inputs: list[Path]) -> dict[str, Cost]:
+        """Decompressing checks each sample against the hash of its input."""
+        archive = self.scratch / "archive.hst"
+        return {
+            "compress": self.step(f"compress {name}", "compress", "-f", "-o", archive, *inputs),
+            "decompress": self.step(f"decompress {name}", "decompress", "-c", archive),
+            "list": self.step(f"list the last sample of {name}", "list", archive, inputs[-1].stem),
+        }
+
+    def linear(self, name: str, usual: dict[str, Cost], tenfold: dict[str, Cost]) -> None:
+        for verb, cost in tenfold.items():
+            times = ratio(cost, usual[verb])
+            self.claim(times <= LINEAR, f"{verb}, ten times the {name}: {times:.1f} times the CPU")
+
+
+def memory(bench: Bench) -> None:
+    inputs = bench.files("pangenome")[:3]
+    free, held = bench.scratch / "free.hst", bench.scratch / "held.hst"
+    bench.step("compress 3 assemblies", "compress", "-o", free, *inputs)
+    for limit in [400, 250, 160]:
+        flag, bound = f"--memory={limit}M", limit << 20
+        bench.step(f"compress {flag}", "compress", flag, "-f", "-o", held, *inputs, bound=bound)
+        bench.claim(filecmp.cmp(free, held, shallow=False), f"{flag} gives the same bytes")
+    bench.step("decompress --memory=100M", "decompress", "--memory=100M", "-c", free, bound=100 << 20)
+
+
+def stepwise(bench: Bench) -> None:
+    for name in ["saureus", "outbreak"]:
+        inputs, folder = bench.files(name)[:20], emptied(bench.scratch / name)
+        bench.quietly("compress", "-o", folder / "once.hst", *inputs)
+        for path in inputs:
+            bench.quietly("add", folder / "store", path)
+        bench.quietly("export", folder / "store", "-o", folder / "steps.hst")
+        once, steps = ((folder / f"{way}.hst").stat().st_size for way in ["once", "steps"])
+        bench.claim(steps <= 1.01 * once, f"{name}: {steps:,} bytes one at a time, {once:,} at once")
+
+
+def add(bench: Bench) -> None:
+    """An isolate is a stranger to the large genome, so there it is compared with a first sample."""
+    isolate = bench.scratch / "new.fa"
+    isolate.write_bytes(large.relative(bench.files("outbreak")[19]))
+
+    def add_one(name: str, inputs: list[Path]) -> Cost:
+        store = emptied(bench.scratch / "store")
+        if inputs:
+            bench.step(f"fill a store with {name}", "add", store, *inputs)
+        return bench.step(f"add an isolate to {name}", "add", store, isolate)
+
+    empty, genome = add_one("nothing", []), add_one("700 Mb", [large.genome(bench.data)])
+    few = add_one("20 isolates", bench.files("outbreak")[:20])
+    with large.piped(bench.scratch, 2000, large.isolates(bench.data, 2000)) as pipes:
+        many = add_one("2,000 isolates", pipes)
+    for name, times in [("700 Mb against nothing", ratio(genome, empty)), ("2,000 against 20", ratio(many, few))]:
+        bench.claim(times <= 4, f"add to {name}: {times:.1f} times the CPU")
+
+
+def isolates(bench: Bench) -> None:
+    costs = []
+    for count in [200, 2000]:
+        with large.piped(bench.scratch, count, large.isolates(bench.data, count)) as pipes:
+            costs.append(bench.round_trip(f"{count:,} isolates", pipes))
+    bench.linear("isolates", *costs)
+
+
+def genome(bench: Bench) -> None:
+    costs = []
+    for name, path in [("70 Mb", bench.files("human")[0]), ("700 Mb", large.genome(bench.data))]:
+        with large.piped(bench.scratch, 1, map(large.relative, [path])) as pipes:
+            costs.append(bench.round_trip(f"{name} and a relative", [path, *pipes]))
+    bench.linear("genome", *costs)
+
+
+def records(bench: Bench) -> None:
+    costs = [bench.round_trip(f"{count:,} records", [large.records(bench.data, count)]) for count in [10**5, 10**6]]
+    bench.linear("records", *costs)
+
+
+CASES: dict[str, Callable[[Bench], None]] = {
+    case.__name__: case for case in [memory, stepwise, add, isolates, genome, records]
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python3 -m bench.scale", description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of: {' '.join(CASES)} (default: all)")
+    parser.add_argument("--data", type=Path, default=REPOSITORY / "target/genomes", help="where inputs are kept")
+    parser.add_argument("--histone", help="the binary to measure (default: build this checkout)")
+    args = parser.parse_args()
+    for name in args.cases:
+        if name not in CASES:
+            parser.error(f"there is no case {name!r}; choose among {', '.join(CASES)}")
+    args.data.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=args.data.resolve()) as scratch:
+        bench = Bench(args.histone or built(), args.data.resolve(), Path(scratch))
+        print(HEADING)
+        for name in args.cases or CASES:
+            emptied(bench.scratch)
+            CASES[name](bench)
+    print("", *(f"- {'holds' if holds else 'FAILS'}: {text}" for holds, text in bench.verdicts), sep="\n")
+    return 0 if all(holds for holds, _ in bench.verdicts) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
