@@ -126,10 +126,13 @@ impl<B: AsRef<[u8]> + Sync> Chunk<B> {
 
     /// Where its bases and bytes went.
     pub fn stats(&self) -> Stats {
-        let Layout { bases, dictionary_bases, coding, dictionary, script, streams, .. } = &self.layout;
+        let Layout { bases, dictionary_bases, coding, dictionary, model, script, streams, .. } = &self.layout;
         let codecs = [
             (coding.family(), dictionary.iter().map(|part| part.len()).sum()),
-            ("entropy", script.iter().map(|block| block.part.len()).sum()),
+            (
+                if model.is_some() { "entropy" } else { "enumerative" },
+                script.iter().map(|block| block.part.len()).sum(),
+            ),
         ];
         let streams = streams.iter().map(|stream| (stream.codec.family(), stream.part.len()));
         Stats {
@@ -195,10 +198,12 @@ impl<B: AsRef<[u8]> + Sync> Chunk<B> {
     }
 
     fn decode_script(&self, index: usize) -> Result<Script> {
-        let tables = self.script_tables.get_or_init(|| {
-            let tables = self.layout.model.tables();
-            self.cached_bytes.fetch_add(tables.heap_bytes(), Ordering::Relaxed);
-            tables
+        let tables = self.layout.model.as_ref().map(|model| {
+            self.script_tables.get_or_init(|| {
+                let tables = model.tables();
+                self.cached_bytes.fetch_add(tables.heap_bytes(), Ordering::Relaxed);
+                tables
+            })
         });
         let block = &self.layout.script[index];
         let coded = block.part.checked(self.bytes.as_ref())?;

@@ -21,6 +21,7 @@ mod block;
 pub(crate) mod fixed;
 pub mod permutation;
 pub(crate) mod ranks;
+pub(crate) mod subset;
 pub(crate) mod variable;
 pub mod vector;
 

@@ -54,10 +54,7 @@ pub fn encode(piece: &Piece, sources: &[Source], settings: Settings) -> Result<E
     let code_bases = |method| match method {
         Method::Alone(codec) => {
             let (len, dictionary) = (piece.bases.len(), dictionary::encode_with(&piece.bases, codec));
-            (
-                CodedBases { len, sources: 0, dictionary, model: Default::default(), script: Vec::new() },
-                Vec::new(),
-            )
+            (CodedBases { len, sources: 0, dictionary, script: Default::default() }, Vec::new())
         }
         _ => parse_and_code(&piece.bases, sources, settings.level),
     };
@@ -102,8 +99,8 @@ fn parse_and_code(bases: &Bases, sources: &[Source], level: Level) -> (CodedBase
         new.extend_from(bases, at..bases.len());
         dictionary::encode(&new)
     };
-    let (dictionary, (model, script)) = rayon::join(code_dictionary, || script::encode(&script));
-    (CodedBases { len: bases.len(), sources: slots.len(), dictionary, model, script }, slots)
+    let (dictionary, script) = rayon::join(code_dictionary, || script::encode(&script, slots.len() as u32));
+    (CodedBases { len: bases.len(), sources: slots.len(), dictionary, script }, slots)
 }
 
 /// Decodes `encoded` as a reader would, and joins the piece to check it against the input's checksum.

@@ -61,7 +61,7 @@ pub(super) struct Layout {
     pub(super) sources: u32,
     pub(super) coding: Coding,
     pub(super) dictionary: Vec<Part>,
-    pub(super) model: script::Model,
+    pub(super) model: Option<script::Model>,
     pub(super) script: Vec<ScriptEntry>,
     pub(super) streams: Vec<StreamEntry>,
 }
@@ -79,16 +79,17 @@ pub(super) struct CodedBases {
     pub(super) len: usize,
     pub(super) sources: usize,
     pub(super) dictionary: dictionary::Coded,
-    pub(super) model: script::Model,
-    pub(super) script: Vec<(Extent, Vec<u8>)>,
+    pub(super) script: script::Coded,
 }
 
 /// Lays out a chunk.
 pub(super) fn write(summary: &Summary, bases: &CodedBases, streams: &[CodedStream]) -> Vec<u8> {
     let mut bits = BitWriter::new();
     bases.dictionary.coding.write(&mut bits);
-    let mut numbers = vec![bases.len, bases.sources, bases.script.len()];
-    numbers.extend(bases.script.iter().flat_map(|(extent, coded)| [extent.bases, extent.new, coded.len()]));
+    let mut numbers = vec![bases.len, bases.sources, bases.script.blocks.len()];
+    numbers.extend(
+        bases.script.blocks.iter().flat_map(|(extent, coded)| [extent.bases, extent.new, coded.len()]),
+    );
     numbers.extend(bases.dictionary.blocks.iter().map(Vec::len));
     numbers.push(streams.len());
     numbers.into_iter().for_each(|number| write_number(&mut bits, number));
@@ -97,8 +98,9 @@ pub(super) fn write(summary: &Summary, bases: &CodedBases, streams: &[CodedStrea
         write_number(&mut bits, stream.len);
         write_number(&mut bits, stream.coded.len());
     }
-    if !bases.script.is_empty() {
-        bases.model.write(&mut bits);
+    bits.write(bases.script.model.is_some().into(), 1);
+    if let Some(model) = &bases.script.model {
+        model.write(&mut bits);
     }
     let mut header = Vec::new();
     summary.write(&mut header);
@@ -106,7 +108,7 @@ pub(super) fn write(summary: &Summary, bases: &CodedBases, streams: &[CodedStrea
 
     let mut chunk = Vec::new();
     varint::write(&mut chunk, header.len() as u64);
-    let script = bases.script.iter().map(|(_, coded)| coded);
+    let script = bases.script.blocks.iter().map(|(_, coded)| coded);
     let streams = streams.iter().map(|stream| &stream.coded);
     for part in [&header].into_iter().chain(script).chain(&bases.dictionary.blocks).chain(streams) {
         chunk.extend_from_slice(part);
@@ -181,8 +183,8 @@ impl Layout {
         let streams =
             (0..fields.number(StreamKind::ALL.len())?).map(|_| fields.stream()).collect::<Result<_>>()?;
         let model =
-            if script.is_empty() { Default::default() } else { script::Model::read(&mut fields.bits)? };
-        if fields.next_part != chunk.len() {
+            if fields.bits.read(1)? == 1 { Some(script::Model::read(&mut fields.bits)?) } else { None };
+        if fields.next_part != chunk.len() || model.is_none() && script.len() > 1 {
             return Err(OUT_OF_RANGE);
         }
         Ok(Self { summary, bases, dictionary_bases, sources, coding, dictionary, model, script, streams })

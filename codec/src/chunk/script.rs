@@ -6,14 +6,15 @@
 mod context;
 mod decode;
 mod encode;
+mod enumerated;
 mod model;
 mod symbols;
 
 use std::ops::Range;
 
-pub(super) use decode::decode;
-pub(super) use encode::encode;
 pub(super) use model::{Model, Tables};
+
+use crate::{Result, bits::BitWriter};
 
 /// The most pointers and edits in a block. Fewer make region reads quicker; each block costs about 25 bytes.
 const BLOCK_EVENTS: usize = 4096;
@@ -105,10 +106,49 @@ pub(super) struct Extent {
     pub(super) new: usize,
 }
 
+/// A coded script.
+#[derive(Default)]
+pub(super) struct Coded {
+    /// None if the script is enumerated.
+    pub(super) model: Option<Model>,
+    pub(super) blocks: Vec<(Extent, Vec<u8>)>,
+}
+
+/// Codes the script of a chunk with `sources` sources, with a model or without, whichever is smaller.
+pub(super) fn encode(script: &Script, sources: u32) -> Coded {
+    if script.pointers.is_empty() {
+        return Coded::default();
+    }
+    let (model, blocks) = encode::encode(script);
+    let modelled = || {
+        let mut bits = BitWriter::new();
+        model.write(&mut bits);
+        bits.finish().len() + blocks[0].1.len()
+    };
+    match enumerated::encode(script, sources).filter(|(_, coded)| coded.len() < modelled()) {
+        Some(block) => Coded { model: None, blocks: vec![block] },
+        None => Coded { model: Some(model), blocks },
+    }
+}
+
+/// Decodes the block that describes the chunk from `start`. The chunk has `sources` sources.
+pub(super) fn decode(
+    coded: &[u8],
+    tables: Option<&Tables>,
+    start: usize,
+    extent: Extent,
+    sources: u32,
+) -> Result<Script> {
+    match tables {
+        Some(tables) => decode::decode(coded, tables, start, extent, sources),
+        None => enumerated::decode(coded, start, extent, sources),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::bits::{BitReader, BitWriter};
+    use crate::bits::BitReader;
 
     fn random_script(rng: &mut fastrand::Rng, pointers: usize) -> Script {
         let (mut script, mut at) = (Script::default(), 1000);
@@ -147,16 +187,20 @@ mod tests {
     #[test]
     fn blocks_decode_to_the_script() {
         let mut rng = fastrand::Rng::with_seed(1);
-        for pointers in [1, 2, 10, 200] {
+        let mut modelled = 0;
+        for pointers in [1, 2, 3, 10].repeat(20).into_iter().chain([200]) {
             let script = random_script(&mut rng, pointers);
-            let (model, blocks) = encode(&script);
-            let mut bits = BitWriter::new();
-            model.write(&mut bits);
-            let tables = Model::read(&mut BitReader::new(&bits.finish())).unwrap().tables();
+            let Coded { model, blocks } = encode(&script, 3);
+            let tables = model.map(|model| {
+                let mut bits = BitWriter::new();
+                model.write(&mut bits);
+                modelled += 1;
+                Model::read(&mut BitReader::new(&bits.finish())).unwrap().tables()
+            });
 
             let (mut decoded, mut start) = (Script::default(), 0);
             for (extent, coded) in blocks {
-                let block = decode(&coded, &tables, start, extent, 3).unwrap();
+                let block = decode(&coded, tables.as_ref(), start, extent, 3).unwrap();
                 decoded.pointers.extend(block.pointers);
                 decoded.edits.extend(block.edits);
                 start += extent.bases;
@@ -164,5 +208,6 @@ mod tests {
             assert_eq!(decoded.edits, script.edits);
             assert!(spelled(&decoded.pointers) == spelled(&script.pointers));
         }
+        assert!((10..70).contains(&modelled), "both codings are tried: {modelled}");
     }
 }

@@ -24,7 +24,7 @@ fn widths(bits: u64) -> impl Iterator<Item = u32> {
     (0..bits).step_by(64).map(move |done| (bits - done).min(64) as u32)
 }
 
-fn write(encoder: &mut Encoder, rank: &Natural, total: &Natural) {
+pub(super) fn write(encoder: &mut Encoder, rank: &Natural, total: &Natural) {
     let (low_bits, heads) = split(total);
     encoder.uniform(heads, small(&(rank >> low_bits)));
     for (width, word) in widths(low_bits).zip(rank.limbs().chain(std::iter::repeat(0))) {
@@ -32,7 +32,7 @@ fn write(encoder: &mut Encoder, rank: &Natural, total: &Natural) {
     }
 }
 
-fn read(decoder: &mut Decoder, total: &Natural) -> Result<Natural> {
+pub(super) fn read(decoder: &mut Decoder, total: &Natural) -> Result<Natural> {
     let (low_bits, heads) = split(total);
     let head = Natural::from(decoder.uniform(heads, 0)) << low_bits;
     let rank =

@@ -51,8 +51,7 @@ impl Numbers<'_> {
     }
 }
 
-/// Decodes the block that describes the chunk from `start`. The chunk has `sources` sources.
-pub(in crate::chunk) fn decode(
+pub(super) fn decode(
     coded: &[u8],
     tables: &Tables,
     start: usize,
@@ -136,7 +135,7 @@ fn diagonal(
 }
 
 /// A copy from the chunk itself may only read bases that are decoded by then.
-fn checked(diagonal: Diagonal, at: usize, len: usize, sources: u32) -> Result<Pointer> {
+pub(super) fn checked(diagonal: Diagonal, at: usize, len: usize, sources: u32) -> Result<Pointer> {
     let from = usize::try_from(diagonal.from(at, len)).map_err(|_| OUTSIDE)?;
     let Diagonal { origin, strand, .. } = diagonal;
     let inside = match (origin, strand) {

@@ -17,10 +17,7 @@ struct Token {
 }
 
 /// The model of `script`, and its blocks.
-pub(in crate::chunk) fn encode(script: &Script) -> (Model, Vec<(Extent, Vec<u8>)>) {
-    if script.pointers.is_empty() {
-        return Default::default();
-    }
+pub(super) fn encode(script: &Script) -> (Model, Vec<(Extent, Vec<u8>)>) {
     let blocks = tokenize(script);
     let mut counts = vec![[0; SYMBOLS]; CONTEXTS];
     for token in blocks.iter().flat_map(|block| &block.tokens) {

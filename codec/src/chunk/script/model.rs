@@ -14,7 +14,7 @@ pub(super) type Counts = [u32; SYMBOLS];
 
 /// Runs of neighbouring contexts, each with the square roots of its symbols' counts. Rounding a root costs
 /// the same fraction of a bit whatever the count.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone)]
 pub(in crate::chunk) struct Model {
     groups: Vec<(usize, Vec<u32>)>,
 }
