@@ -69,7 +69,7 @@ impl Cli {
         match self.verb {
             Verb::Compress(args) => compress::run(args, common),
             Verb::Decompress(args) => decompress::run(args, common),
-            Verb::List(args) => list::run(args),
+            Verb::List(args) => list::run(args, common),
             Verb::Info(args) => info::run(args),
             Verb::Verify(args) => verify::run(args, common),
             Verb::Add(args) => add::run(args, common),

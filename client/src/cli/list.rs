@@ -3,11 +3,13 @@
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};
 
-use histone::{Error, Record, Sample};
+use histone::{Archive, Error, Record, Sample};
+use indicatif::DecimalBytes;
 use serde_json::{Value, json};
 
-use super::Failure;
+use super::meter::samples;
 use super::streams::{cell, json_text, open_archive, stdout};
+use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
 Columns are separated by tabs. A sample's line has its name, its size, the bytes that it takes in the archive,
@@ -32,11 +34,11 @@ pub(crate) struct Args {
     json: bool,
 }
 
-pub(crate) fn run(args: Args) -> Result<(), Failure> {
+pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     let archive = open_archive(&args.archive)?;
     let mut table =
         Table { out: stdout(), json: args.json, is_terminal: io::stdout().is_terminal(), rows: 0 };
-    let damage = match args.sample {
+    let damage = match &args.sample {
         Some(name) => {
             let sample = archive.sample(name.as_encoded_bytes())?;
             archive.records(&sample, |record| table.record(&record).map_err(Error::Write))?;
@@ -49,7 +51,22 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
         }
     };
     table.finish().map_err(Error::Write)?;
+    if args.sample.is_none() && !common.quiet && io::stderr().is_terminal() {
+        note_removed(&archive);
+    }
     damage.map_or(Ok(()), |damage| Err(damage.into()))
+}
+
+/// Removed samples have no rows, but may still take room.
+fn note_removed(archive: &Archive) {
+    if archive.keeps_removed()
+        && let Ok(info) = archive.info()
+        && info.removed_samples > 0
+    {
+        let (bytes, removed) = (DecimalBytes(info.removed_bytes), samples(info.removed_samples));
+        // Losing a note is no reason to fail.
+        let _ = writeln!(io::stderr(), "histone: {bytes} of {removed} removed stay until `histone compact`");
+    }
 }
 
 /// Rows are written as they come, since a sample may have millions of records.

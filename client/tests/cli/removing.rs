@@ -9,7 +9,7 @@ use histone::{Archive, Options};
 use serde_json::Value;
 
 use crate::cluster::{coordinator, worker};
-use crate::support::{Sandbox, fasta, genome, relative, succeeded, three_relatives};
+use crate::support::{Sandbox, fasta, genome, succeeded, three_relatives};
 
 /// Runs `test` on each kind of archive, with the name to give `histone` and the path on disk.
 fn on_every_kind(test: impl Fn(&Sandbox, &str, &str)) {
@@ -126,7 +126,7 @@ fn a_chosen_sample_is_read_without_unrelated_ones() {
 
 #[test]
 fn only_chunks_that_copy_directly_from_a_removed_one_are_recoded() {
-    // Each sample overlaps only its neighbours, so the chain of copies runs to the greatest depth and past it.
+    // Each sample overlaps only its neighbours, so they form a chain of copies.
     let (sandbox, mut random) = (Sandbox::new(), fastrand::Rng::with_seed(1));
     let letters: Vec<_> = (0..250_000).map(|_| b"ACGT"[random.usize(..4)]).collect();
     let texts: Vec<_> = (0..24).map(|number| fasta("part", &letters[number * 10_000..][..20_000])).collect();
@@ -146,6 +146,29 @@ fn only_chunks_that_copy_directly_from_a_removed_one_are_recoded() {
     let mut text = Vec::new();
     archive.write_to(&archive.samples().unwrap(), &mut text, &options).unwrap();
     assert!(text == [&texts[1..2], &texts[3..23]].concat().concat());
+}
+
+#[test]
+fn a_chain_that_recoding_pushes_too_deep_stays_readable() {
+    let (sandbox, mut random) = (Sandbox::new(), fastrand::Rng::with_seed(2));
+    let letters: Vec<_> = (0..300_000).map(|_| b"ACGT"[random.usize(..4)]).collect();
+    let mut files = String::new();
+    let mut write = |name: String, letters: &[u8]| {
+        sandbox.write(&name, fasta("part", letters));
+        files += &format!(" {name}");
+    };
+    // The later half of one long chain copies from `shortcut`, and without it must hang from the earlier half.
+    write("shortcut.fa".into(), &letters[120_000..130_000]);
+    (0..28).for_each(|number| write(format!("s{number}.fa"), &letters[number * 10_000..][..20_000]));
+    sandbox.ok(&format!("add store {files}"));
+    let rest = files.split_whitespace().skip(1).flat_map(|file| sandbox.read(file)).collect::<Vec<_>>();
+    sandbox.ok("remove store shortcut");
+    sandbox.ok("compact store");
+    assert!(sandbox.ok("decompress store -c") == rest);
+    let reader = histone_archive::Reader::open(&sandbox.path("store")).unwrap();
+    let chunks = reader.samples().unwrap().into_iter().flat_map(|sample| sample.chunks);
+    let depths: Vec<_> = chunks.map(|id| reader.chunk(id).unwrap().depth).collect();
+    assert!(depths[..20].contains(&histone_codec::chunk::MAX_DEPTH), "{depths:?}");
 }
 
 #[test]
@@ -198,14 +221,13 @@ fn a_reader_outlasts_a_compaction() {
     use histone_archive::{Decoding, Destination, Store};
 
     let sandbox = three_relatives();
-    sandbox.write("d.fa", fasta("chr1", &relative(4, &genome(1, 100_000))));
-    sandbox.ok("add store a.fa b.fa d.fa");
+    sandbox.ok("add store a.fa b.fa c.fa");
     sandbox.ok("remove store a");
     let mut store = Store::open(&sandbox.path("store")).unwrap();
     let (reader, budget) = (store.reader(), histone_coordinator::pipeline::Budget::new(1, None));
     histone_coordinator::compact(&mut store, budget, std::sync::Arc::new(drop)).unwrap();
     assert!(!sandbox.path("store/generation-1").exists());
     let mut text = Vec::new();
-    reader.write_to(&[reader.find(b"d").unwrap()], &mut text, &Decoding::default()).unwrap();
-    assert!(text == sandbox.read("d.fa"));
+    reader.write_to(&[reader.find(b"c").unwrap()], &mut text, &Decoding::default()).unwrap();
+    assert!(text == sandbox.read("c.fa"));
 }
