@@ -208,7 +208,9 @@ mod tests {
     fn the_parent_is_the_first_source_and_a_cousin_is_none() {
         let (rng, mut stored) = (&mut Rng::with_seed(1), Stored::default());
         let founder = random(rng, 300_000);
-        let (parent, cousin) = (child(rng, &founder), child(rng, &founder));
+        let parent = child(rng, &founder);
+        // Changes of another kind, so that none recurs in the parent's line by chance.
+        let cousin = founder.iter().map(|&code| code ^ (2 * u8::from(rng.u32(..500) == 0))).collect();
         for genome in [&founder, &parent, &cousin] {
             stored.add(genome);
         }
