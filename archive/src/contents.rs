@@ -6,6 +6,9 @@ use std::sync::Arc;
 use crate::pack::Pack;
 use crate::{ChunkEntry, ChunkId, Error, Result, Sample};
 
+/// How many samples were ever committed, and how many remain. Any change to the samples changes one of them.
+pub(crate) type Revision = (u64, u64);
+
 /// A catalog, and the files that hold its chunks.
 pub(crate) trait Contents: Send + Sync {
     /// The archive's name in messages.
@@ -15,6 +18,8 @@ pub(crate) trait Contents: Send + Sync {
     fn samples(&self) -> Result<Vec<Result<Sample>>>;
 
     fn sample(&self, name: &[u8]) -> Result<Option<Sample>>;
+
+    fn revision(&self) -> Revision;
 
     fn chunk(&self, id: ChunkId) -> Result<ChunkEntry>;
 

@@ -7,6 +7,7 @@ use histone_codec::fingerprint::Fingerprint;
 use histone_sequence::Content;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::filter::NameFilter;
 use crate::{ChunkEntry, ChunkId, Error, Location, Place, Profile, Reader, Result, Sample, Spool, printable};
 
 /// A coded chunk that has been appended and awaits its sample's commit.
@@ -119,6 +120,7 @@ impl NewSample {
             settings: self.settings,
             stored_bytes: self.chunks.iter().map(|chunk| chunk.location.stored_bytes()).sum(),
             chunks: self.chunks.iter().map(|chunk| chunk.id).collect(),
+            filter: NameFilter::default(),
         }
     }
 }

@@ -9,7 +9,7 @@ use histone_codec::fingerprint::Fingerprint;
 use parking_lot::{Mutex, RwLock};
 use rustc_hash::FxHashMap;
 
-use crate::contents::{Contents, missing_chunk};
+use crate::contents::{Contents, Revision, missing_chunk};
 use crate::destination::{check_commit, next_id};
 use crate::error::During;
 use crate::pack::Pack;
@@ -149,6 +149,11 @@ impl Contents for Shared {
 
     fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
         Ok(self.catalog.read().sample(name).cloned())
+    }
+
+    fn revision(&self) -> Revision {
+        let catalog = self.catalog.read();
+        (catalog.samples.len() as u64, catalog.names.len() as u64)
     }
 
     fn chunk(&self, id: ChunkId) -> Result<ChunkEntry> {

@@ -48,6 +48,25 @@ pub enum Error {
     /// The archive holds no sample of this name.
     #[error("{} has no sample named {name}; {}", shown(path), suggestion(nearest))]
     UnknownSample { path: PathBuf, name: String, nearest: Vec<String> },
+    /// No sample that was searched has a record of this name.
+    #[error(
+        "{} has no record named {name}{}; {}",
+        shown(path),
+        sample.as_ref().map(|sample| format!(" in sample {sample}")).unwrap_or_default(),
+        if nearest.is_empty() { "it has no records".into() } else { suggestion(nearest) }
+    )]
+    UnknownRecord { path: PathBuf, sample: Option<String>, name: String, nearest: Vec<String> },
+    /// Several samples have a record of this name.
+    #[error(
+        "{} has a record named {name} in {} samples; choose one with -s SAMPLE or {name}@SAMPLE: {}",
+        shown(path),
+        samples.len(),
+        samples.join(", ")
+    )]
+    AmbiguousRecord { path: PathBuf, name: String, samples: Vec<String> },
+    /// A region is malformed, or can be read in two ways.
+    #[error("cannot read the region {region}: {reason}")]
+    Region { region: String, reason: String },
     /// A stored file name cannot be written safely.
     #[error("will not write {name}: {reason}; use -c to read this sample")]
     UnsafeName { name: String, reason: &'static str },

@@ -3,7 +3,7 @@
 //! Coded chunks go to a [`Destination`], and count once their sample is committed. A [`Store`] is a destination
 //! on disk that keeps growing. A [`Draft`] is one that lasts only until it is sealed into a single file.
 //!
-//! A [`Reader`] reads all three alike: it lists samples, decodes them on every core, reads ranges of bases, and
+//! A [`Reader`] reads all three alike: it lists samples, decodes them on every core, reads regions, and
 //! seals what it reads. [`AtomicFile`] is how any output appears whole or not at all.
 //!
 //! ```
@@ -41,6 +41,7 @@ mod destination;
 mod draft;
 mod error;
 mod fields;
+mod filter;
 mod pack;
 mod reader;
 mod sample;
@@ -54,7 +55,7 @@ pub use decode::{Decoding, Part};
 pub use destination::{Destination, NewChunk, NewSample, Note};
 pub use draft::Draft;
 pub use error::{Error, Result, printable};
-pub use reader::{Info, Reader, Record};
+pub use reader::{Info, Located, Reader, Record};
 pub use sample::Sample;
 pub use spool::Spool;
 pub use store::Store;

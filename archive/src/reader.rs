@@ -1,8 +1,11 @@
 //! One reader over sealed files, stores and drafts.
 
 mod info;
+mod locate;
 mod ranges;
 mod records;
+mod regions;
+mod tables;
 
 use std::fmt::Display;
 use std::fs::{self, File};
@@ -13,8 +16,11 @@ use histone_codec::chunk::{Chunk, MAX_DEPTH};
 use rustc_hash::FxHashSet;
 
 pub use self::info::Info;
-use self::ranges::Cache;
+pub use self::locate::Located;
+use self::ranges::{CACHE_BYTES, Cache};
 pub use self::records::Record;
+pub(crate) use self::records::records_of;
+use self::tables::Tables;
 use crate::contents::Contents;
 use crate::error::{DamageReport, During};
 use crate::pack::Pack;
@@ -28,11 +34,17 @@ pub struct Reader {
     cache: Arc<Cache>,
     /// The names of samples that this reader leaves out.
     hidden: Arc<FxHashSet<Vec<u8>>>,
+    tables: Arc<Tables>,
 }
 
 impl Reader {
     pub(crate) fn new(contents: Arc<dyn Contents>) -> Self {
-        Self { contents, cache: Arc::default(), hidden: Arc::default() }
+        Self {
+            contents,
+            cache: Arc::default(),
+            tables: Tables::new(CACHE_BYTES / 2).into(),
+            hidden: Arc::default(),
+        }
     }
 
     /// Opens a sealed file, which takes no lock, or a store, which does.
@@ -84,7 +96,12 @@ impl Reader {
     /// The archive as it would read if these samples were removed. Each must be there.
     pub fn without(&self, names: &[Vec<u8>]) -> Result<Self> {
         names.iter().try_for_each(|name| self.find(name).map(drop))?;
-        Ok(Self { hidden: Arc::new(self.hidden.iter().chain(names).cloned().collect()), ..self.clone() })
+        let tables = Tables::new(self.tables.budget()).into();
+        Ok(Self {
+            tables,
+            hidden: Arc::new(self.hidden.iter().chain(names).cloned().collect()),
+            ..self.clone()
+        })
     }
 
     /// The sample of this name, or an error that suggests the nearest names.

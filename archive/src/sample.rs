@@ -5,6 +5,7 @@ use histone_sequence::{Content, varint};
 
 use crate::ChunkId;
 use crate::fields::{Fields, write_bytes};
+use crate::filter::NameFilter;
 
 /// One stored file.
 #[derive(Clone, Debug)]
@@ -22,12 +23,21 @@ pub struct Sample {
     pub stored_bytes: u64,
     /// Its chunks, in the file's order.
     pub chunks: Vec<ChunkId>,
+    pub(crate) filter: NameFilter,
 }
 
 impl Sample {
     /// A sample that has no chunks yet.
     pub fn new(name: Vec<u8>, file_name: Vec<u8>, content: Content, settings: Settings) -> Self {
-        Self { name, file_name, content, settings, stored_bytes: 0, chunks: Vec::new() }
+        Self {
+            name,
+            file_name,
+            content,
+            settings,
+            stored_bytes: 0,
+            chunks: Vec::new(),
+            filter: NameFilter::default(),
+        }
     }
 
     /// Writes all but the chunks, which each kind of catalog lists in its own way.

@@ -18,7 +18,7 @@ use crate::{Compaction, Error, Info, Input, Options, Record, Report, Result, Sam
 
 /// A sealed file, a store, or the store that a coordinator serves. Many threads can read one at once.
 pub struct Archive {
-    backend: Box<dyn Backend>,
+    pub(crate) backend: Box<dyn Backend>,
 }
 
 impl Archive {

@@ -7,11 +7,12 @@ mod sealed;
 use std::io::Write;
 use std::path::Path;
 
-use histone_archive::{Info, Reader, Record, Sample, printable};
+use histone_archive::{Info, Reader, Record, Sample};
 use histone_coordinator::pipeline::{Budget, Input, Observer};
 pub(crate) use local::Local;
 
-use crate::{Compaction, Error, Options, Result};
+use crate::regions::EachFound;
+use crate::{Compaction, Error, Options, Query, Region, Result};
 
 /// Takes the text of samples in order: the sample's index, and its next bytes.
 pub(crate) type EachText<'a> = dyn FnMut(usize, &[u8]) -> Result<()> + Send + 'a;
@@ -26,6 +27,9 @@ pub(crate) trait Backend: Send + Sync {
     fn find(&self, names: &[&[u8]]) -> Result<Vec<Option<Sample>>>;
 
     fn records(&self, sample: &Sample, each: &mut dyn FnMut(Record) -> Result<()>) -> Result<()>;
+
+    /// Gives the residues of `regions` in order.
+    fn regions(&self, regions: &[Region], query: &Query, each: &mut EachFound) -> Result<()>;
 
     fn info(&self) -> Result<Info>;
 
@@ -50,10 +54,8 @@ pub(crate) trait Backend: Send + Sync {
         true
     }
 
-    /// The sample of this name, or an error.
-    fn sample(&self, name: &[u8]) -> Result<Sample> {
-        self.find(&[name])?.pop().flatten().ok_or_else(|| Error::UnknownSample(printable(name)))
-    }
+    /// The sample of this name, or an error that suggests the nearest names.
+    fn sample(&self, name: &[u8]) -> Result<Sample>;
 
     /// The samples whose entries are whole, and the damage to the others.
     fn readable_samples(&self) -> Result<(Vec<Sample>, Option<Error>)> {

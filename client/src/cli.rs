@@ -9,6 +9,7 @@ mod coordinator;
 mod decompress;
 mod export;
 mod failure;
+mod get;
 mod import;
 mod info;
 mod inputs;
@@ -30,6 +31,7 @@ An ARCHIVE is a sealed file (genomes.hst), a store (genomes/) or a coordinator (
 Examples:
   histone compress *.fa.gz -o genomes.hst
   histone list genomes.hst
+  histone get genomes.hst chr1@isolate7:1,001-2,000
   histone decompress genomes.hst -o restored/";
 
 /// A genome compressor that gives every byte back, on one machine or a cluster.
@@ -46,6 +48,7 @@ pub(crate) struct Cli {
 enum Verb {
     Compress(compress::Args),
     Decompress(decompress::Args),
+    Get(get::Args),
     List(list::Args),
     Info(info::Args),
     Verify(verify::Args),
@@ -69,6 +72,7 @@ impl Cli {
         match self.verb {
             Verb::Compress(args) => compress::run(args, common),
             Verb::Decompress(args) => decompress::run(args, common),
+            Verb::Get(args) => get::run(args, common),
             Verb::List(args) => list::run(args, common),
             Verb::Info(args) => info::run(args),
             Verb::Verify(args) => verify::run(args, common),

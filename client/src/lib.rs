@@ -18,6 +18,9 @@
 //! let mut text = Vec::new();
 //! archive.write_to(&[archive.sample("phage")?], &mut text, &options)?;
 //! assert_eq!(text, fasta);
+//!
+//! assert_eq!(archive.region("phage:10-15")?, b"CCTcgc");
+//! assert_eq!(archive.residues("phage", "phage", 9..15)?, b"CCTcgc");
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
@@ -32,6 +35,7 @@ mod input;
 mod options;
 mod output;
 mod progress;
+mod regions;
 mod remote;
 mod sample;
 
@@ -42,7 +46,9 @@ pub use histone_archive::{Info, Record};
 pub use histone_codec::Level;
 pub use histone_codec::chunk::Method;
 pub use histone_coordinator::Compaction;
+pub use histone_sequence::region::Region;
 pub use input::Input;
 pub use options::Options;
 pub use progress::{Progress, Report};
+pub use regions::Query;
 pub use sample::Sample;

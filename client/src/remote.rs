@@ -1,6 +1,7 @@
 //! An archive behind a coordinator.
 
 mod add;
+mod regions;
 mod wire;
 
 use std::collections::HashMap;
@@ -23,7 +24,8 @@ use tonic::{Code, Response, Status, Streaming};
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::backend::{Backend, EachText};
-use crate::{Compaction, Error, Options, Result};
+use crate::regions::EachFound;
+use crate::{Compaction, Error, Options, Query, Region, Result};
 
 /// The most bytes of names in one request, well under the size limit of a message.
 const NAME_BYTES_PER_REQUEST: usize = 1 << 20;
@@ -137,6 +139,20 @@ impl Backend for Remote {
         self.stream(self.archive().list_records(request), |response| {
             response.records.into_iter().map(wire::record).try_for_each(&mut *each)
         })
+    }
+
+    fn regions(&self, regions: &[Region], query: &Query, each: &mut EachFound) -> Result<()> {
+        self.get_regions(regions, query, each)
+    }
+
+    fn sample(&self, name: &[u8]) -> Result<Sample> {
+        if let Some(sample) = self.find(&[name])?.pop().flatten() {
+            return Ok(sample);
+        }
+        // This call fails with the nearest names, which saves fetching them all.
+        let request = ListRecordsRequest { sample: Bytes::copy_from_slice(name) };
+        self.stream(self.archive().list_records(request), |_| Ok(()))?;
+        Err(Error::UnknownSample(histone_archive::printable(name)))
     }
 
     fn info(&self) -> Result<Info> {

@@ -5,7 +5,8 @@
 //! turns one piece back into its bytes, and the file is those of all its pieces in order. [`Records`] and
 //! [`Residues`] answer questions about a piece without joining it.
 //!
-//! [`input`] unpacks compressed inputs on the way in, and [`names`] names the samples.
+//! [`input`] unpacks compressed inputs on the way in, [`names`] names the samples, and [`region`] reads
+//! regions as users write them.
 //!
 //! ```
 //! use histone_sequence::{Records, Splitter, join};
@@ -37,6 +38,7 @@ pub mod names;
 mod numbers;
 mod piece;
 mod records;
+pub mod region;
 mod residues;
 mod split;
 mod stream;

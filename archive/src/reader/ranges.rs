@@ -15,7 +15,7 @@ use super::{Fault, NOT_DEEPER};
 use crate::{ChunkEntry, ChunkId, Reader, Result};
 
 /// The default size of the cache: about 250 Mb of distinct sequence, coded and decoded.
-const CACHE_BYTES: usize = 128 << 20;
+pub(super) const CACHE_BYTES: usize = 128 << 20;
 
 /// What a chunk in the cache takes beside its bytes and blocks.
 const OVERHEAD: usize = 1024;
@@ -23,10 +23,10 @@ const OVERHEAD: usize = 1024;
 /// How many chunks one read holds before it settles with the cache: less locking, against a tighter bound.
 const HELD_BY_A_READ: usize = 24;
 
-struct Parsed {
+pub(super) struct Parsed {
     id: ChunkId,
     entry: ChunkEntry,
-    chunk: Chunk<Bytes>,
+    pub(super) chunk: Chunk<Bytes>,
 }
 
 /// The chunks last used, each with the size that was counted for it.
@@ -125,9 +125,16 @@ impl Sources for SourcesOf<'_> {
 
 impl Reader {
     /// Bounds the memory of the cache that [`read_bases`](Self::read_bases) fills. It is 128 MiB at first.
+    /// Region reads keep tables of half that size beside it.
     pub fn set_cache_bytes(&self, bytes: usize) {
         self.cache.0.lock().budget = bytes;
         self.cache.keep([]);
+        self.tables.set_budget(bytes / 2);
+    }
+
+    /// A chunk with its header read, by way of the cache.
+    pub(super) fn parsed(&self, id: ChunkId) -> Result<Arc<Parsed>> {
+        Walk { reader: self, held: RefCell::default() }.parsed(id)
     }
 
     /// Appends a range of a chunk's bases to `out`, decoding only the blocks that it needs.

@@ -1,6 +1,8 @@
 //! The records of a sample, read without decoding its bases.
 
-use histone_sequence::{Records, Stream};
+use bytes::Bytes;
+use histone_codec::chunk::Chunk;
+use histone_sequence::{Records, Stream, StreamKind};
 
 use crate::{ChunkId, Reader, Result, Sample};
 
@@ -44,13 +46,7 @@ impl Reader {
 
     fn extend_records(&self, id: ChunkId, records: &mut Vec<Record>) -> Result<()> {
         let chunk = self.peek(id, &self.chunk(id)?)?;
-        let mut streams = Vec::new();
-        for &kind in Records::STREAMS {
-            let bytes = chunk.stream(kind).map_err(|error| self.damaged_chunk(id, error))?;
-            streams.extend(bytes.map(|bytes| Stream { kind, bytes }));
-        }
-        let found =
-            Records::new(&chunk.summary(), &streams).map_err(|error| self.damaged_chunk(id, error))?;
+        let found = records_of(&chunk).map_err(|why| self.damaged_chunk(id, why))?;
         for record in found.iter() {
             let residues = record.residues.end - record.residues.start;
             match records.last_mut() {
@@ -60,4 +56,20 @@ impl Reader {
         }
         Ok(())
     }
+}
+
+/// Why a chunk's streams cannot be read, which either the codec or the splitter may say.
+type Why = Box<dyn std::error::Error>;
+
+/// Decodes those of `kinds` that the chunk has.
+pub(super) fn streams_of(chunk: &Chunk<Bytes>, kinds: &[StreamKind]) -> Result<Vec<Stream>, Why> {
+    let mut streams = Vec::new();
+    for &kind in kinds {
+        streams.extend(chunk.stream(kind)?.map(|bytes| Stream { kind, bytes }));
+    }
+    Ok(streams)
+}
+
+pub(crate) fn records_of(chunk: &Chunk<Bytes>) -> Result<Records, Why> {
+    Ok(Records::new(&chunk.summary(), &streams_of(chunk, Records::STREAMS)?)?)
 }

@@ -6,6 +6,7 @@ use histone_sequence::varint;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::fields::{Fields, write_list, write_numbers};
+use crate::filter::NameFilter;
 use crate::{ChunkEntry, ChunkId, FORMAT_VERSION, Location, Sample};
 
 pub(super) const MAGIC: &[u8; 4] = b"\x89HST";
@@ -82,6 +83,7 @@ impl Entry {
             write_numbers(out, [chunk.location.stored_bytes(), chunk.depth.into()]);
             write_list(out, chunk.sources.iter().map(|source| id - source.get()));
         }
+        out.extend_from_slice(&self.sample.filter.0);
         out.extend(checksum(&out[start..], seed(&ids)));
     }
 
@@ -101,6 +103,7 @@ impl Entry {
                 sample.chunks.push(ChunkId::new(id));
                 chunks.push(ChunkEntry { location, depth, sources });
             }
+            sample.filter = NameFilter::take(fields);
             Some(Self { sample, chunks })
         })
     }

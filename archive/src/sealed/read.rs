@@ -10,7 +10,7 @@ use lru::LruCache;
 use parking_lot::Mutex;
 
 use super::layout::{Entry, Header, MAGIC, MAX_HEADER, checksum};
-use crate::contents::{Contents, missing_chunk};
+use crate::contents::{Contents, Revision, missing_chunk};
 use crate::error::DamageReport;
 use crate::fields::Fields;
 use crate::pack::Pack;
@@ -197,6 +197,10 @@ impl Contents for Sealed {
             }
         }
         damage.finish().map(|()| None)
+    }
+
+    fn revision(&self) -> Revision {
+        (self.header.samples.into(), self.header.samples.into())
     }
 
     fn chunk(&self, id: ChunkId) -> Result<ChunkEntry> {

@@ -3,10 +3,12 @@
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::layout::{Entry, Header, checksum};
 use crate::error::During;
+use crate::filter::NameFilter;
 use crate::{AtomicFile, ChunkId, Error, Reader, Result, printable};
 
 impl Reader {
@@ -15,7 +17,8 @@ impl Reader {
     /// The bytes depend only on the samples, their order and their chunks. Each chunk's checksums are checked on
     /// the way. Fails with [`Error::HoldsRemoved`], before it writes, unless [`is_sealable`](Self::is_sealable).
     pub fn seal(&self, out: impl Write) -> Result<u64> {
-        let entries = self.renumbered()?;
+        let mut entries = self.renumbered()?;
+        self.set_filters(&mut entries);
         let catalog = catalog(&entries);
         let mut out = BufWriter::with_capacity(256 << 10, out);
         out.write_all(&catalog).map_err(Error::Write)?;
@@ -46,6 +49,19 @@ impl Reader {
             Err(Error::HoldsRemoved { .. }) => Ok(false),
             entries => entries.map(|_| true),
         }
+    }
+
+    /// Makes the filters afresh, so that they do not depend on the kind of archive. A lone sample needs none.
+    fn set_filters(&self, entries: &mut [Entry]) {
+        let filter =
+            |entry: &Entry| NameFilter::of(&*self.contents, entry.chunks.iter().map(|chunk| chunk.location));
+        let mut filters: Vec<_> = if entries.len() > 1 {
+            entries.par_iter().map(filter).collect()
+        } else {
+            vec![NameFilter::default()]
+        };
+        NameFilter::trim(&mut filters);
+        entries.iter_mut().zip(filters).for_each(|(entry, filter)| entry.sample.filter = filter);
     }
 
     /// Every sample's entry, with its chunks' sources given by their numbers in the sealed file.

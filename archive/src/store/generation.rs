@@ -12,9 +12,10 @@ use super::catalog::{Catalog, Changes};
 use super::folder::{self, Folder};
 use super::packs::Packs;
 use super::rows::{self, State};
-use crate::contents::{Contents, missing_chunk};
+use crate::contents::{Contents, Revision, missing_chunk};
 use crate::destination::check_commit;
 use crate::error::During;
+use crate::filter::NameFilter;
 use crate::pack::Pack;
 use crate::spool::through;
 use crate::{ChunkEntry, ChunkId, Error, NewSample, Note, Profile, Result, Sample, Spool};
@@ -144,7 +145,8 @@ impl Generation {
             self.packs.sync()?;
         }
         for sample in added {
-            rows::put_sample(&mut changes, state.next_sample, &sample.entry());
+            let filter = NameFilter::of(self, sample.chunks.iter().map(|chunk| chunk.location));
+            rows::put_sample(&mut changes, state.next_sample, &Sample { filter, ..sample.entry() });
             state.next_sample += 1;
             state.samples += 1;
             for chunk in sample.chunks {
@@ -213,6 +215,11 @@ impl Contents for Generation {
     fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
         let _state = self.state.read();
         Ok(rows::sample_named(&self.catalog, name)?.map(|(_, sample)| sample))
+    }
+
+    fn revision(&self) -> Revision {
+        let state = self.state.read();
+        (state.next_sample, state.samples)
     }
 
     fn chunk(&self, id: ChunkId) -> Result<ChunkEntry> {

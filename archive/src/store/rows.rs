@@ -6,6 +6,7 @@ use super::catalog::{Catalog, Changes};
 use super::index::Index;
 use super::packs::End;
 use crate::fields::{Fields, write_list, write_numbers};
+use crate::filter::NameFilter;
 use crate::{ChunkEntry, ChunkId, Location, NewChunk, Profile, Result, Sample};
 
 const STATE: &[u8] = b"@";
@@ -75,6 +76,7 @@ pub(super) fn put_sample(changes: &mut Changes, number: u64, sample: &Sample) {
     sample.write_head(&mut value);
     write_numbers(&mut value, [sample.stored_bytes]);
     write_list(&mut value, sample.chunks.iter().map(|id| id.get()));
+    value.extend_from_slice(&sample.filter.0);
     changes.insert(sample_key(number), Some(value));
     changes.insert(name_key(&sample.name), Some(number.to_le_bytes().into()));
 }
@@ -86,7 +88,12 @@ pub(super) fn delete_sample(changes: &mut Changes, number: u64, name: &[u8]) {
 pub(super) fn sample_at(catalog: &Catalog, key: &[u8]) -> Result<Sample> {
     let sample = catalog.parse(key, |fields| {
         let head = Sample::read_head(fields)?;
-        Some(Sample { stored_bytes: fields.number()?, chunks: read_ids(fields)?, ..head })
+        Some(Sample {
+            stored_bytes: fields.number()?,
+            chunks: read_ids(fields)?,
+            filter: NameFilter::take(fields),
+            ..head
+        })
     })?;
     sample.ok_or_else(|| catalog.damaged("a sample's entry is missing"))
 }

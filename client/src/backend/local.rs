@@ -9,7 +9,8 @@ use histone_coordinator::pipeline::{self, Budget, Input, Observer, Pipeline};
 
 use super::{Backend, EachText, sealed};
 use crate::output::{folder_of, temp_dir};
-use crate::{Compaction, Error, Options, Result};
+use crate::regions::{EachFound, Found};
+use crate::{Compaction, Error, Options, Query, Region, Result};
 
 pub(crate) struct Local {
     reader: Reader,
@@ -103,6 +104,15 @@ impl Backend for Local {
 
     fn records(&self, sample: &Sample, each: &mut dyn FnMut(Record) -> Result<()>) -> Result<()> {
         self.reader.records(sample).try_for_each(|record| each(record?))
+    }
+
+    fn regions(&self, regions: &[Region], query: &Query, each: &mut EachFound) -> Result<()> {
+        regions.iter().try_for_each(|region| {
+            let found = self.reader.locate(region, query.sample.as_deref())?;
+            each(Found::Start { label: &found.label, warning: found.warning.as_deref() })?;
+            self.reader
+                .read_region(&found, query.reverse_complement, |residues| each(Found::Residues(residues)))
+        })
     }
 
     fn info(&self) -> Result<Info> {

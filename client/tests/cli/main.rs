@@ -5,6 +5,7 @@ mod bad_input;
 mod cluster;
 mod habits;
 mod interrupted;
+mod regions;
 mod removing;
 mod round_trip;
 mod support;

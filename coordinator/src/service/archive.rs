@@ -9,10 +9,12 @@ use histone_archive::{Decoding, Error, Reader, Sample};
 use histone_proto::v1::archive_service_server::ArchiveService;
 use histone_proto::v1::{
     self, ExportRequest, ExportResponse, FindSamplesRequest, FindSamplesResponse, Frame, GetInfoRequest,
-    GetInfoResponse, ListRecordsRequest, ListRecordsResponse, ListSamplesRequest, ListSamplesResponse,
-    ReadSamplesRequest, ReadSamplesResponse, VerifyRequest, VerifyResponse,
+    GetInfoResponse, GetRegionsRequest, GetRegionsResponse, ListRecordsRequest, ListRecordsResponse,
+    ListSamplesRequest, ListSamplesResponse, ReadSamplesRequest, ReadSamplesResponse, VerifyRequest,
+    VerifyResponse,
 };
 use histone_proto::{FRAME_BYTES, hash_to_bytes};
+use histone_sequence::region::Region;
 use prost::Message;
 use tonic::{Code, Request, Response, Status};
 use xxhash_rust::xxh3::Xxh3;
@@ -59,6 +61,7 @@ impl ArchiveService for ArchiveEndpoint {
     type FindSamplesStream = Responses<FindSamplesResponse>;
     type ListRecordsStream = Responses<ListRecordsResponse>;
     type ReadSamplesStream = Responses<ReadSamplesResponse>;
+    type GetRegionsStream = Responses<GetRegionsResponse>;
     type VerifyStream = Responses<VerifyResponse>;
     type ExportStream = Responses<ExportResponse>;
 
@@ -126,6 +129,11 @@ impl ArchiveService for ArchiveEndpoint {
         }))
     }
 
+    async fn get_regions(&self, request: Request<GetRegionsRequest>) -> Reply<GetRegionsResponse> {
+        let (reader, request) = (self.reader(), request.into_inner());
+        Ok(stream(move |sink| send_regions(&reader, &request, &sink).map_err(status)))
+    }
+
     async fn verify(&self, _: Request<VerifyRequest>) -> Reply<VerifyResponse> {
         let (reader, mut decoding) = (self.reader(), self.decoding());
         Ok(stream(move |sink| {
@@ -150,6 +158,41 @@ impl ArchiveService for ArchiveEndpoint {
             })
         }))
     }
+}
+
+fn send_regions(
+    reader: &Reader,
+    request: &GetRegionsRequest,
+    sink: &Sink<GetRegionsResponse>,
+) -> Result<(), Error> {
+    let intervals = (request.intervals.iter()).map(|interval| Region::Interval {
+        name: interval.name.to_vec(),
+        range: interval.start..interval.end,
+    });
+    for (index, region) in (0..).zip(request.regions.iter().map(Region::new).chain(intervals)) {
+        let found = reader.locate(&region, request.sample.as_deref())?;
+        let send = |residues: Vec<u8>| {
+            let (label, sample) = (found.label.clone().into(), found.sample.name.clone().into());
+            let response = GetRegionsResponse {
+                index,
+                label,
+                sample,
+                warning: found.warning.clone(),
+                residues: residues.into(),
+            };
+            sink.send(response).map_err(|gone| Error::Write(io::Error::other(gone)))
+        };
+        let mut unsent = Vec::new();
+        reader.read_region(&found, request.reverse_complement, |residues| {
+            if unsent.len() + residues.len() > FRAME_BYTES {
+                send(std::mem::take(&mut unsent))?;
+            }
+            unsent.extend_from_slice(residues);
+            Ok::<_, Error>(())
+        })?;
+        send(unsent)?;
+    }
+    Ok(())
 }
 
 /// Sends what is written as frames, all but the last.
@@ -205,7 +248,8 @@ fn describe(sample: Sample) -> v1::Sample {
 /// A message that is too long for a header, such as one that names thousands of damaged samples, is cut.
 fn status(error: Error) -> Status {
     let code = match error {
-        Error::UnknownSample { .. } => Code::NotFound,
+        Error::UnknownSample { .. } | Error::UnknownRecord { .. } => Code::NotFound,
+        Error::Region { .. } | Error::AmbiguousRecord { .. } => Code::InvalidArgument,
         Error::Damaged { .. } => Code::DataLoss,
         _ => Code::Internal,
     };

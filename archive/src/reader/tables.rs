@@ -1,0 +1,171 @@
+//! What region reads keep between them: samples, where their chunks start, and each chunk's records and symbols.
+
+use std::any::{Any, TypeId};
+use std::ops::Range;
+use std::sync::Arc;
+
+use histone_sequence::Residues;
+use lru::LruCache;
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+
+use super::records::{records_of, streams_of};
+use crate::contents::Revision;
+use crate::{ChunkId, Reader, Result, Sample};
+
+/// What a table takes beside its contents.
+const OVERHEAD: usize = 256;
+
+/// A chunk's place in its sample.
+pub(super) struct Extent {
+    pub(super) id: ChunkId,
+    /// Counted through the whole sample.
+    pub(super) residues: Range<u64>,
+    pub(super) has_headers: bool,
+}
+
+/// The records that start in a chunk.
+#[derive(Default)]
+pub(super) struct Names {
+    /// The residues before the first header.
+    pub(super) lead: u64,
+    /// Where the first record of each name starts and ends. The last has no end, as it may go on in later chunks.
+    pub(super) records: FxHashMap<Box<[u8]>, (u32, Option<u32>)>,
+}
+
+/// The tables last used, by type and chunk, each with its size.
+struct Shelf {
+    tables: LruCache<(TypeId, ChunkId), (Arc<dyn Any + Send + Sync>, usize)>,
+    bytes: usize,
+    budget: usize,
+}
+
+/// The samples that have been read from one revision of the catalog.
+#[derive(Default)]
+struct Known {
+    revision: Revision,
+    all: Option<Arc<[Arc<Sample>]>>,
+    named: FxHashMap<Vec<u8>, Arc<Sample>>,
+}
+
+pub(super) struct Tables {
+    shelf: Mutex<Shelf>,
+    known: Mutex<Known>,
+}
+
+impl Tables {
+    pub(super) fn new(budget: usize) -> Self {
+        Self {
+            shelf: Shelf { tables: LruCache::unbounded(), bytes: 0, budget }.into(),
+            known: Mutex::default(),
+        }
+    }
+
+    pub(super) fn budget(&self) -> usize {
+        self.shelf.lock().budget
+    }
+
+    pub(super) fn set_budget(&self, bytes: usize) {
+        self.shelf.lock().budget = bytes;
+    }
+
+    /// The chunk's table of this type, which `make` gives with its size if it is not kept.
+    fn get<T: Any + Send + Sync>(
+        &self,
+        id: ChunkId,
+        make: impl FnOnce() -> Result<(T, usize)>,
+    ) -> Result<Arc<T>> {
+        let key = (TypeId::of::<T>(), id);
+        let kept = self.shelf.lock().tables.get(&key).and_then(|(table, _)| table.clone().downcast().ok());
+        if let Some(table) = kept {
+            return Ok(table);
+        }
+        let (table, size) = make().map(|(table, size)| (Arc::new(table), size + OVERHEAD))?;
+        let shelf = &mut *self.shelf.lock();
+        while shelf.bytes + size > shelf.budget
+            && let Some((_, (_, counted))) = shelf.tables.pop_lru()
+        {
+            shelf.bytes -= counted;
+        }
+        shelf.bytes += size;
+        shelf.bytes -= shelf.tables.put(key, (table.clone(), size)).map_or(0, |(_, counted)| counted);
+        Ok(table)
+    }
+}
+
+impl Reader {
+    fn with_known<T>(&self, read: impl FnOnce(&mut Known) -> Result<T>) -> Result<T> {
+        let known = &mut *self.tables.known.lock();
+        let revision = self.contents.revision();
+        if known.revision != revision {
+            *known = Known { revision, ..Known::default() };
+        }
+        read(known)
+    }
+
+    pub(super) fn known_samples(&self) -> Result<Arc<[Arc<Sample>]>> {
+        self.with_known(|known| match &known.all {
+            Some(all) => Ok(all.clone()),
+            None => Ok(known.all.insert(self.samples()?.into_iter().map(Arc::new).collect()).clone()),
+        })
+    }
+
+    pub(super) fn known_sample(&self, name: &[u8]) -> Result<Option<Arc<Sample>>> {
+        self.with_known(|known| {
+            if !known.named.contains_key(name) {
+                known.named.extend(self.sample(name)?.map(|sample| (name.into(), Arc::new(sample))));
+            }
+            Ok(known.named.get(name).cloned())
+        })
+    }
+
+    pub(super) fn extents(&self, sample: &Sample) -> Result<Arc<Vec<Extent>>> {
+        let Some(&first) = sample.chunks.first() else { return Ok(Arc::default()) };
+        self.tables.get(first, || {
+            let (mut extents, mut end) = (Vec::new(), 0);
+            for &id in &sample.chunks {
+                let summary = self.parsed(id)?.chunk.summary();
+                extents.push(Extent {
+                    id,
+                    residues: end..end + summary.residues,
+                    has_headers: summary.records > 0,
+                });
+                end += summary.residues;
+            }
+            Ok((extents, sample.chunks.len() * size_of::<Extent>()))
+        })
+    }
+
+    pub(super) fn names(&self, id: ChunkId) -> Result<Arc<Names>> {
+        self.tables.get(id, || {
+            let records = records_of(&self.parsed(id)?.chunk).map_err(|why| self.damaged_chunk(id, why))?;
+            let (mut names, count) = (Names::default(), records.iter().len());
+            names.records.reserve(count);
+            for (number, record) in (1..).zip(records.iter()) {
+                if record.continues {
+                    names.lead = record.residues.end;
+                    continue;
+                }
+                let place =
+                    (record.residues.start as u32, (number < count).then_some(record.residues.end as u32));
+                let first = names.records.entry(record.name.into()).or_insert(place);
+                // samtools passes over an empty record.
+                if Some(first.0) == first.1 {
+                    *first = place;
+                }
+            }
+            Ok((names, records.heap_bytes() + 64 * count))
+        })
+    }
+
+    pub(super) fn symbols(&self, id: ChunkId) -> Result<Arc<Residues>> {
+        self.tables.get(id, || {
+            let chunk = &self.parsed(id)?.chunk;
+            let streams = streams_of(chunk, Residues::STREAMS).map_err(|why| self.damaged_chunk(id, why))?;
+            let residues =
+                Residues::new(&chunk.summary(), &streams).map_err(|why| self.damaged_chunk(id, why))?;
+            let size = residues.heap_bytes();
+            Ok((residues, size))
+        })
+    }
+}

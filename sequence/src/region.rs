@@ -1,0 +1,162 @@
+//! Regions of records, as samtools and BED files write them.
+//!
+//! A name may hold `:` or `@`, so what a region means depends on the names that exist. A [`Region`] gives the
+//! ways in which it can be read, and the caller, who knows the names, chooses.
+
+mod bed;
+mod span;
+
+use std::ops::Range;
+
+pub use self::span::Span;
+
+/// How many `@` of a region, from the last, are tried as the start of a sample's name. It bounds the work.
+const MOST_MARKS: usize = 8;
+
+/// What is wrong with a region or a line of BED.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{part} '{}' {problem}", text.escape_ascii())]
+pub struct Malformed {
+    part: &'static str,
+    text: Vec<u8>,
+    problem: &'static str,
+}
+
+impl Malformed {
+    fn new(part: &'static str, text: &[u8], problem: &'static str) -> Self {
+        Self { part, text: text.into(), problem }
+    }
+}
+
+/// A stretch of a record.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Region {
+    /// `name`, `name:from` or `name:from-to`, counted from 1 with both ends included. The name may be in
+    /// braces, and `@sample` may follow it.
+    Text(Vec<u8>),
+    /// A range counted from 0 with its end left out, as in BED.
+    Interval {
+        /// The record's name, which `@sample` may follow.
+        name: Vec<u8>,
+        /// The residues.
+        range: Range<u64>,
+    },
+}
+
+/// One way to read a region.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Reading<'a> {
+    /// The record's name.
+    pub name: &'a [u8],
+    /// The part of the record.
+    pub span: Result<Span, Malformed>,
+}
+
+impl Region {
+    /// The region that `text` spells. It is checked when it is looked up.
+    pub fn new(text: impl AsRef<[u8]>) -> Self {
+        Self::Text(text.as_ref().into())
+    }
+
+    /// The region as a FASTA header names it.
+    pub fn label(&self) -> Vec<u8> {
+        match self {
+            Self::Text(text) => text.clone(),
+            Self::Interval { name, range } => {
+                [name, format!(":{}-{}", range.start.saturating_add(1), range.end).as_bytes()].concat()
+            }
+        }
+    }
+
+    /// The ways to read it with no sample: as a whole name, then as a name and a span. There are one or two.
+    pub fn readings(&self) -> Result<Vec<Reading<'_>>, Malformed> {
+        let whole = |name| Reading { name, span: Ok(Span::WHOLE) };
+        let text = match self {
+            Self::Text(text) => &text[..],
+            Self::Interval { name, range } => {
+                return Ok(vec![Reading { name, span: Span::of(range.clone()) }]);
+            }
+        };
+        let Some(inside) = text.strip_prefix(b"{") else {
+            let split = memchr::memrchr(b':', text)
+                .map(|colon| Reading { name: &text[..colon], span: Span::parse(&text[colon + 1..]) });
+            return Ok([whole(text)].into_iter().chain(split).collect());
+        };
+        let close = memchr::memchr(b'}', inside)
+            .ok_or_else(|| Malformed::new("the name", text, "has no closing brace"))?;
+        match (&inside[..close], &inside[close + 1..]) {
+            (name, []) => Ok(vec![whole(name)]),
+            (name, [b':', span @ ..]) => Ok(vec![Reading { name, span: Span::parse(span) }]),
+            (_, rest) => Err(Malformed::new("the text", rest, "follows the braces in place of ':'")),
+        }
+    }
+
+    /// The ways to read it as naming a sample: the region without `@sample`, and the sample's name.
+    pub fn in_samples(&self) -> Vec<(Self, &[u8])> {
+        let (Self::Text(text) | Self::Interval { name: text, .. }) = self;
+        let is_braced = matches!(self, Self::Text(_)) && text.starts_with(b"{");
+        let braced = if is_braced { memchr::memchr(b'}', text).unwrap_or(text.len()) } else { 0 };
+        let mut ways = Vec::new();
+        for mark in memchr::memrchr_iter(b'@', text).filter(|&mark| mark >= braced).take(MOST_MARKS) {
+            let (name, rest) = (&text[..mark], &text[mark + 1..]);
+            if let Self::Interval { range, .. } = self {
+                ways.push((Self::Interval { name: name.into(), range: range.clone() }, rest));
+                continue;
+            }
+            if let Some(colon) = memchr::memrchr(b':', rest) {
+                ways.push((Self::Text([name, &rest[colon..]].concat()), &rest[..colon]));
+            }
+            ways.push((Self::new(name), rest));
+        }
+        ways
+    }
+}
+
+const COMPLEMENTS: [u8; 256] = {
+    let (from, to) = (b"ACGTURYKMBVDH", b"TGCAAYRMKVBHD");
+    let (mut table, mut at) = ([0; 256], 0);
+    while at < table.len() {
+        table[at] = at as u8;
+        at += 1;
+    }
+    at = 0;
+    while at < from.len() {
+        table[from[at] as usize] = to[at];
+        table[from[at].to_ascii_lowercase() as usize] = to[at].to_ascii_lowercase();
+        at += 1;
+    }
+    table
+};
+
+/// Turns residues into those of the other strand. Case is kept, IUPAC codes are complemented, U becomes A, and
+/// other symbols stay.
+pub fn reverse_complement(residues: &mut [u8]) {
+    residues.reverse();
+    residues.iter_mut().for_each(|residue| *residue = COMPLEMENTS[usize::from(*residue)]);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn braces_settle_where_a_name_ends() {
+        let names = |text| {
+            let region = Region::new(text);
+            region.readings().map(|all| all.iter().map(|one| one.name.to_vec()).collect::<Vec<_>>())
+        };
+        assert_eq!(names("a:b:1-2").unwrap(), [&b"a:b:1-2"[..], b"a:b"]);
+        assert_eq!(names("{a:b}:1-2").unwrap(), [b"a:b"]);
+        assert_eq!(names("{a").unwrap_err().to_string(), "the name '{a' has no closing brace");
+        let region = Region::new("{a@b}@s:1-2");
+        assert_eq!(region.in_samples()[0], (Region::new("{a@b}:1-2"), &b"s"[..]));
+        assert_eq!(region.in_samples().len(), 2);
+    }
+
+    #[test]
+    fn the_other_strand_keeps_case() {
+        let mut residues = *b"ACgtuNRykB*-";
+        reverse_complement(&mut residues);
+        assert_eq!(&residues, b"-*VmrYNaacGT");
+    }
+}
