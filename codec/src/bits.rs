@@ -35,6 +35,11 @@ impl BitWriter {
         self.write(value, width);
     }
 
+    /// How many bytes [`Self::finish`] would give.
+    pub(crate) fn byte_len(&self) -> usize {
+        self.bytes.len() + self.pending_len.div_ceil(8) as usize
+    }
+
     /// The bits, padded with zeros to a whole byte.
     pub(crate) fn finish(mut self) -> Vec<u8> {
         self.bytes.extend_from_slice(&self.pending.to_le_bytes()[..self.pending_len.div_ceil(8) as usize]);

@@ -13,9 +13,11 @@
 //! # Ok::<(), histone_codec::Error>(())
 //! ```
 
+mod arrays;
 mod move_to_front;
 pub(crate) mod runs;
 
+pub use arrays::Arrays;
 use libsais::BwtConstruction;
 pub use move_to_front::MoveToFront;
 
@@ -53,18 +55,7 @@ pub fn inverse(last: &[u8], row: usize) -> Result<Vec<u8>> {
     if row >= last.len() {
         return if row == 0 { Ok(Vec::new()) } else { Err(NO_TEXT) };
     }
-    let mut start = 0;
-    let mut next_row = histogram(last).map(|count| {
-        start += count as u32;
-        start - count as u32
-    });
-    // Each row's link is the row of the suffix one byte longer. The text's last byte alone sorts first of its kind.
-    let mut links = vec![0; last.len()];
-    for at in std::iter::once(row).chain(0..row).chain(row + 1..last.len()) {
-        let next = &mut next_row[usize::from(last[at])];
-        links[at] = *next;
-        *next += 1;
-    }
+    let links = links(last, row);
     let (mut text, mut at) = (vec![0; last.len()], row);
     for (left, byte) in text.iter_mut().enumerate().rev() {
         *byte = last[at];
@@ -74,6 +65,23 @@ pub fn inverse(last: &[u8], row: usize) -> Result<Vec<u8>> {
         }
     }
     Ok(text)
+}
+
+/// For each row, the row of the suffix one byte longer.
+fn links(last: &[u8], row: usize) -> Vec<u32> {
+    let mut start = 0;
+    let mut next_row = histogram(last).map(|count| {
+        start += count as u32;
+        start - count as u32
+    });
+    // The text's last byte alone sorts first of its kind.
+    let mut links = vec![0; last.len()];
+    for at in std::iter::once(row).chain(0..row).chain(row + 1..last.len()) {
+        let next = &mut next_row[usize::from(last[at])];
+        links[at] = *next;
+        *next += 1;
+    }
+    links
 }
 
 fn check_len(len: usize) -> Result<()> {

@@ -6,6 +6,7 @@ use crate::{
     enumerative::{fixed, variable},
     grammar,
     parts::{Parts, room_for},
+    vps::{Stage, Vps1, Vps2, Vps2AfterBwt, Vps2Both},
 };
 
 /// A way to code any bytes. The numbers are part of the archive format.
@@ -44,6 +45,14 @@ pub enum Codec {
     Qualities = 9,
     /// Context mixing over alignments, for proteins.
     Residues = 10,
+    /// A dictionary of [repeats](crate::repeats) that lists their positions, then the transform.
+    Vps1 = 11,
+    /// A dictionary of repeats with pointers in the text, then the transform.
+    Vps2 = 12,
+    /// The transform, then a dictionary with pointers.
+    Vps2AfterBwt = 13,
+    /// A dictionary with pointers both before and after the transform.
+    Vps2Both = 14,
 }
 
 impl Codec {
@@ -60,6 +69,10 @@ impl Codec {
         Self::Text,
         Self::Qualities,
         Self::Residues,
+        Self::Vps1,
+        Self::Vps2,
+        Self::Vps2AfterBwt,
+        Self::Vps2Both,
     ];
 
     /// The codec's number, which is below 32.
@@ -86,6 +99,10 @@ impl Codec {
             Self::Text => "text",
             Self::Qualities => "qualities",
             Self::Residues => "residues",
+            Self::Vps1 => "vps1",
+            Self::Vps2 => "vps2",
+            Self::Vps2AfterBwt => "vps2-after-bwt",
+            Self::Vps2Both => "vps2-both",
         }
     }
 
@@ -94,6 +111,7 @@ impl Codec {
         match self {
             Self::Stored | Self::Zstd | Self::Grammar | Self::Bwt => self.name(),
             Self::EnumerativeFixed | Self::EnumerativeVariable => "enumerative",
+            Self::Vps1 | Self::Vps2 | Self::Vps2AfterBwt | Self::Vps2Both => "bwt",
             Self::Order0 | Self::Numbers | Self::Text | Self::Qualities | Self::Residues => "entropy",
         }
     }
@@ -113,6 +131,10 @@ impl Codec {
             Self::Text => parts(4, text::encode, text::decode),
             Self::Qualities => parts(2, Qualities::encode, Qualities::decode),
             Self::Residues => parts(16, Residues::encode, Residues::decode),
+            Self::Vps1 => parts(1, Vps1::encode, Vps1::decode),
+            Self::Vps2 => parts(1, Vps2::encode, Vps2::decode),
+            Self::Vps2AfterBwt => parts(1, Vps2AfterBwt::encode, Vps2AfterBwt::decode),
+            Self::Vps2Both => parts(1, Vps2Both::encode, Vps2Both::decode),
         }
     }
 

@@ -17,7 +17,7 @@ mod tree;
 pub(crate) use alphabet::{Alphabet, histogram};
 pub(crate) use mixer::{Counter, Mixer, Tuning, slot};
 pub(crate) use range::{Coder, Decoder, Encoder};
-pub(crate) use tree::Model;
+pub(crate) use tree::{Model, Tree};
 
 /// log2 of `value`, which must be at least 1, in units of 2⁻¹⁶ bits.
 pub(crate) fn log2(value: u64) -> u64 {

@@ -27,8 +27,11 @@ pub mod fingerprint;
 pub mod grammar;
 mod level;
 mod parts;
+pub mod repeats;
 mod sampling;
 pub mod stream;
+pub mod universal;
+mod vps;
 
 pub use codecs::Codec;
 pub use error::{Error, Result};

@@ -3,6 +3,7 @@
 mod adding;
 mod bad_input;
 mod cluster;
+mod codecs;
 mod habits;
 mod interrupted;
 mod regions;

@@ -77,24 +77,33 @@ pub(crate) fn encode(bytes: &[u8]) -> Vec<u8> {
     let (last, row) = transform(bytes).expect("a part is short enough to sort");
     let mut encoder = Encoder::new();
     encoder.uniform(last.len(), row);
+    write(&mut encoder, &last);
+    encoder.finish()
+}
+
+/// Writes the runs of `last`, which must not be empty.
+pub(crate) fn write(encoder: &mut Encoder, last: &[u8]) {
     let mut model = Model::new(last.len(), encoder.uniform(256, last[0].into()) as u8);
     for run in last.chunk_by(|a, b| a == b) {
-        model.run(&mut encoder, run[0], run.len()).expect("every byte has a rank");
+        model.run(encoder, run[0], run.len()).expect("every byte has a rank");
     }
-    encoder.finish()
 }
 
 pub(crate) fn decode(coded: &[u8], len: usize) -> Result<Vec<u8>> {
     let mut decoder = Decoder::new(coded);
     let row = decoder.uniform(len, 0);
+    inverse(&read(&mut decoder, len)?, row)
+}
+
+pub(crate) fn read(decoder: &mut Decoder, len: usize) -> Result<Vec<u8>> {
     let mut model = Model::new(len, decoder.uniform(256, 0) as u8);
     let mut last = Vec::with_capacity(len);
     while last.len() < len {
-        let (byte, run) = model.run(&mut decoder, model.list.get(0), 0)?;
+        let (byte, run) = model.run(decoder, model.list.get(0), 0)?;
         if run > len - last.len() {
             return Err(Error::Damaged("a run goes past the end of its stream"));
         }
         last.resize(last.len() + run, byte);
     }
-    inverse(&last, row)
+    Ok(last)
 }

@@ -40,7 +40,7 @@ impl Tree {
 
     /// Finds a symbol by asking, at each node on the way, whether it is at least that node.
     #[inline(always)]
-    pub(super) fn walk(&self, mut is_at_least: impl FnMut(u8) -> bool) -> u8 {
+    pub(crate) fn walk(&self, mut is_at_least: impl FnMut(u8) -> bool) -> u8 {
         let (mut node, mut least) = (self.root, 0);
         while node != 0 {
             let above = is_at_least(node);
