@@ -1,7 +1,8 @@
 //! Grammars by pair replacement, after Jiménez-Montaño, Ebeling and Pöschel's SYNTAX.
 //!
 //! The most frequent pair of neighbouring symbols becomes a new rule, again and again, while some pair is frequent
-//! enough. [`Codec::Grammar`](crate::Codec::Grammar) stores the result.
+//! enough. [`Codec::Grammar`](crate::Codec::Grammar) stores the result, and [`Complexity`] estimates from it how
+//! much information the text holds. [`Productions`] is a grammar with rules of any length.
 //!
 //! ```
 //! use histone_codec::grammar::Grammar;
@@ -13,7 +14,12 @@
 //! ```
 
 pub(crate) mod coding;
+mod complexity;
 mod pairs;
+mod productions;
+
+pub use complexity::{Complexity, Phrase};
+pub use productions::{Productions, run_measure};
 
 use crate::{Error, Result};
 
@@ -38,10 +44,13 @@ pub struct Rule {
     pub pair: [Symbol; 2],
     /// How many pairs it replaced when it was made.
     pub replacements: usize,
+    /// The [`run_measure`] of the sequence just after that.
+    measure: usize,
 }
 
 impl Grammar {
     /// Replaces the most frequent pair while it occurs, without overlap, at least `threshold` times (2 or more).
+    /// Of equally frequent pairs, the one that first occurs latest wins. Time is linear in the text.
     ///
     /// # Errors
     ///
@@ -69,15 +78,38 @@ impl Grammar {
     ///
     /// If one of them is neither a byte nor a rule of this grammar.
     pub fn expand(&self, symbols: &[Symbol]) -> Result<Vec<u8>> {
-        let (mut text, mut pending) = (Vec::new(), symbols.iter().rev().copied().collect::<Vec<_>>());
-        while let Some(symbol) = pending.pop() {
-            match (u8::try_from(symbol), self.pair(symbol)) {
-                (Ok(byte), _) => text.push(byte),
-                (_, Some([left, right])) => pending.extend([right, left]),
-                _ => return Err(Error::Invalid(format!("the grammar has no rule {symbol}"))),
+        let byte = |symbol| {
+            u8::try_from(symbol).map_err(|_| Error::Invalid(format!("the grammar has no rule {symbol}")))
+        };
+        self.walk(symbols, |_| false).map(byte).collect()
+    }
+
+    /// `symbols` with every rule written out, except those that `stays` accepts.
+    fn walk(&self, symbols: &[Symbol], stays: impl Fn(Symbol) -> bool) -> impl Iterator<Item = Symbol> {
+        let mut pending: Vec<_> = symbols.iter().rev().copied().collect();
+        std::iter::from_fn(move || {
+            let mut symbol = pending.pop()?;
+            while let Some([left, right]) = self.pair(symbol).filter(|_| !stays(symbol)) {
+                pending.push(right);
+                symbol = left;
             }
+            Some(symbol)
+        })
+    }
+
+    /// Goes back to the grammar as it was with this many rules.
+    fn truncate(&mut self, rules: usize) {
+        self.sequence = self.walk(&self.sequence, |symbol| symbol < FIRST_RULE + rules as Symbol).collect();
+        self.rules.truncate(rules);
+    }
+
+    /// For each symbol, whether it is a byte or occurs at least `least` times in the sequence and the rules.
+    fn kept(&self, least: usize) -> Vec<bool> {
+        let mut uses = vec![0; FIRST_RULE as usize + self.rules.len()];
+        for &symbol in self.rules.iter().flat_map(|rule| &rule.pair).chain(&self.sequence) {
+            uses[symbol as usize] += 1;
         }
-        Ok(text)
+        uses.iter().zip(0..).map(|(&uses, symbol)| symbol < FIRST_RULE || uses >= least).collect()
     }
 
     fn pair(&self, symbol: Symbol) -> Option<[Symbol; 2]> {

@@ -112,18 +112,10 @@ impl Model {
     }
 }
 
-/// Which symbols are worth a name: bytes, and rules that are used more than once.
-fn kept(grammar: &Grammar) -> Vec<bool> {
-    let mut uses = vec![0; FIRST_RULE as usize + grammar.rules.len()];
-    for &symbol in grammar.rules.iter().flat_map(|rule| &rule.pair).chain(&grammar.sequence) {
-        uses[symbol as usize] += 1;
-    }
-    uses.iter().zip(0..).map(|(&uses, symbol)| symbol < FIRST_RULE || uses > 1).collect()
-}
-
 pub(crate) fn encode(bytes: &[u8]) -> Vec<u8> {
     let grammar = Grammar::infer(bytes, THRESHOLD).expect("a part is short enough for one grammar");
-    let kept = kept(&grammar);
+    // A rule that is used once is not worth a name.
+    let kept = grammar.kept(2);
     // How many kept symbols each symbol comes to, when the others are written out in place.
     let mut widths = vec![1; kept.len()];
     let width = |widths: &[usize], pair: [Symbol; 2]| widths[pair[0] as usize] + widths[pair[1] as usize];
