@@ -2,6 +2,9 @@
 //! Populations".
 //!
 //! A word has period `p` if it agrees with itself when shifted by `p`. Every word but the empty one has period 0.
+//! Its autocorrelation is the [`vector`] that marks its periods. Few vectors are one: [`is_autocorrelation`] tells
+//! which, [`enumerate`] lists them, and [`population`] counts the words that have each. From those counts,
+//! [`expected_missing`] gives the number of q-grams that a random text lacks.
 //!
 //! ```
 //! use histone_codec::autocorrelation::{basic_period, periods};
@@ -9,6 +12,16 @@
 //! assert_eq!(periods(b"abracadabra"), [0, 7, 10]);
 //! assert_eq!(basic_period(b"CAGCAGCAGCA"), 3);
 //! ```
+
+mod enumeration;
+mod missing;
+mod population;
+mod predicate;
+
+pub use enumeration::enumerate;
+pub use missing::expected_missing;
+pub use population::{population, populations};
+pub use predicate::{is_autocorrelation, propagates_backward, propagates_forward};
 
 /// The periods of `word` that are less than its length, ascending, in linear time.
 pub fn periods<T: PartialEq>(word: &[T]) -> Vec<usize> {
@@ -56,6 +69,7 @@ mod tests {
     fn the_papers_example() {
         let digits: String = vector(b"abracadabra").iter().map(|&set| if set { '1' } else { '0' }).collect();
         assert_eq!(digits, "10000001001");
+        assert_eq!(periods(b"abra"), [0, 3]);
         assert!(periods(b"").is_empty());
         assert_eq!(basic_period(b"acg"), 3);
     }
