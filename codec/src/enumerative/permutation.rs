@@ -138,6 +138,11 @@ mod tests {
     use super::*;
 
     #[test]
+    fn the_papers_example() {
+        assert!(rank(b"agca") == 5 && count(&histogram(b"agca")) == 12);
+    }
+
+    #[test]
     fn ranks_agree_with_listing_every_word_in_order() {
         for len in 0..=6 {
             let mut seen = HashMap::new();

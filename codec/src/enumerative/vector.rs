@@ -65,6 +65,7 @@ mod tests {
 
     #[test]
     fn the_papers_table() {
+        assert!(count(4, 4) == 35 && count(3, 5) == 21);
         assert!(rank(&[0, 0, 0, 4]) == 0 && rank(&[2, 1, 1, 0]) == 29 && rank(&[4, 0, 0, 0]) == 34);
     }
 
