@@ -112,7 +112,7 @@ pub(crate) fn complement(of_base_codes: bool) -> [u8; 256] {
 /// use histone_codec::repeats::{Kind, Repeat, complement_for, find};
 ///
 /// let text = b"a racecar";
-/// let repeats = find(text, &complement_for(b""), 3)?;
+/// let repeats = find(text, &complement_for(text), 3)?;
 /// assert_eq!(repeats, [Repeat { kind: Kind::Palindrome, at: 2, from: 2, len: 7 }]);
 /// # Ok::<(), histone_codec::Error>(())
 /// ```
@@ -163,5 +163,15 @@ mod tests {
         let find = |text: &[u8]| find(text, &complement_for(text), 0).unwrap();
         assert_eq!((find(b""), find(b"A")), (vec![], vec![]));
         assert_eq!(find(&[b'A'; 100]), [Repeat { kind: Kind::Direct, at: 1, from: 0, len: 99 }]);
+    }
+
+    #[test]
+    fn an_alphabet_without_complements_has_no_complemented_repeats() {
+        let mut rng = fastrand::Rng::with_seed(25);
+        let text: Vec<_> = (0..2000).map(|_| rng.u8(b'0'..=b'1')).collect();
+        let found = find(&text, &complement_for(&text), 8).unwrap();
+        let kinds: std::collections::BTreeSet<_> = found.iter().map(|repeat| repeat.kind).collect();
+        assert!(kinds.contains(&Kind::Direct) && kinds.contains(&Kind::Reverse));
+        assert!(kinds.is_subset(&[Kind::Direct, Kind::Reverse, Kind::Palindrome].into()), "{kinds:?}");
     }
 }

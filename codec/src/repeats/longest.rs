@@ -70,10 +70,14 @@ pub(crate) fn matches(text: &[u8], complement: &[u8; 256], min_len: usize) -> Re
         let room = if reading.is_reversed() { first + 1 } else { text.len() };
         let len = (len as usize).min(text.len() - at).min(room);
         if len >= min_len.max(1) {
+            let from = if reading.is_reversed() { room - len } else { first };
+            // Symbols that are their own complements match both ways, and the plain reading is the one to report.
+            let is_plain =
+                text[from..][..len].iter().all(|&symbol| complement[usize::from(symbol)] == symbol);
             found.push(Match {
-                reading,
+                reading: if is_plain { Reading(reading.0 & 1) } else { reading },
                 at,
-                from: if reading.is_reversed() { room - len } else { first },
+                from,
                 len,
             });
             at += len;

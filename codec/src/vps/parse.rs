@@ -209,3 +209,24 @@ impl<'a> Sections<'a> {
         Ok(text)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn words_go_by_frequency_and_only_if_they_gain() {
+        let mut rng = fastrand::Rng::with_seed(24);
+        let mut noise = |len| (0..len).map(|_| rng.u8(..4)).collect::<Vec<_>>();
+        let (rare, common, short) = (noise(200), noise(60), noise(14));
+        let mut text = Vec::new();
+        for word in [&rare, &short, &common, &rare, &common, &short, &common] {
+            text.extend(noise(50).iter().chain(word));
+        }
+        let entries = dictionary(&text, Take::AnyRange);
+        assert_eq!(entries.iter().map(|entry| entry.uses.len()).collect::<Vec<_>>(), [3, 2]);
+        for (entry, word) in entries.iter().zip([common, rare]) {
+            assert!(entry.word.windows(word.len()).any(|stretch| stretch == word));
+        }
+    }
+}

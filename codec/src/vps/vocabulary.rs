@@ -109,4 +109,16 @@ mod tests {
         let every_byte: Vec<u8> = (0..=255).collect();
         assert_eq!(Encoding::Flagged.write(&mut BitWriter::new(), &[&every_byte]), None);
     }
+
+    #[test]
+    fn words_made_of_each_other_are_stored_as_a_grammar() {
+        let mut words = vec![b"ACGGTCAT".to_vec(), b"TTGACCAGA".to_vec()];
+        for at in 0..14 {
+            words.push([&words[at + 1][..], &words[at]].concat());
+        }
+        let (mut numbers, borrowed) = (BitWriter::new(), words.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        let coded = Encoding::Listed.write(&mut numbers, &borrowed).unwrap();
+        assert_eq!(coded, Codec::Grammar.encode(&words.concat()));
+        assert_eq!(Encoding::Listed.read(&mut BitReader::new(&numbers.finish()), &coded, 1 << 16), Ok(words));
+    }
 }
