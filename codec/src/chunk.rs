@@ -26,6 +26,7 @@ mod rans;
 mod region;
 mod script;
 mod settings;
+mod spending;
 #[cfg(test)]
 mod tests;
 
@@ -45,6 +46,7 @@ use layout::Layout;
 use rayon::prelude::*;
 use script::Script;
 pub use settings::{Method, Settings};
+pub use spending::{Stored, Stretch};
 
 use crate::{Error, Result};
 

@@ -150,6 +150,11 @@ impl Decoder {
         Ok(())
     }
 
+    /// The relative cost of each byte of a decoded block.
+    pub(super) fn prices(&self, packed: &[u8]) -> Vec<f32> {
+        if let Self::Markov(tables) = self { tables.prices(packed) } else { vec![1.0; packed.len()] }
+    }
+
     pub(super) fn heap_bytes(&self) -> usize {
         if let Self::Markov(tables) = self { tables.heap_bytes() } else { 0 }
     }

@@ -17,6 +17,13 @@ pub(super) struct Share {
     pub(super) len: u16,
 }
 
+impl Share {
+    /// What its symbol costs, which is never quite nothing. For reports only: it decides no stored byte.
+    pub(super) fn bits(self) -> f32 {
+        ((TOTAL + 1) as f32 / f32::from(self.len.max(1))).log2()
+    }
+}
+
 /// Divides [`TOTAL`] slots in proportion to `weights`, of which at least one is positive. Each positive weight
 /// gets a slot, and a weight of zero gets none.
 pub(super) fn divide(weights: &[u64], shares: &mut [Share]) {

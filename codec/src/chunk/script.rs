@@ -12,6 +12,7 @@ mod symbols;
 
 use std::ops::Range;
 
+pub(super) use encode::prices;
 pub(super) use model::{Model, Tables};
 
 use crate::{Result, bits::BitWriter};

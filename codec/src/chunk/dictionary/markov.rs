@@ -148,6 +148,15 @@ impl Tables {
         &self.steps[usize::from(byte) >> self.shift]
     }
 
+    /// The bits that each byte of `packed` takes after the one before.
+    pub(super) fn prices(&self, packed: &[u8]) -> Vec<f32> {
+        let before = [0].iter().chain(packed);
+        before
+            .zip(packed)
+            .map(|(&before, &byte)| self.after(before).shares[usize::from(byte)].bits())
+            .collect()
+    }
+
     /// Each lane codes an equal part of the block, and the last lane then codes what is left over.
     pub(super) fn encode(&self, packed: &[u8]) -> Vec<u8> {
         let part = packed.len() / LANES;

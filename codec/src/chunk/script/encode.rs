@@ -29,6 +29,24 @@ pub(super) fn encode(script: &Script) -> (Model, Vec<(Extent, Vec<u8>)>) {
     (model, coded)
 }
 
+/// The bits that each pointer of the block from `start` takes with its edits. Without tables, all count alike.
+pub(in crate::chunk) fn prices(script: &Script, start: usize, tables: Option<&Tables>) -> Vec<f64> {
+    let price = |token: Token| {
+        let (symbol, low_bits) = symbol_of(token.number as usize);
+        tables.map_or(1.0, |tables| {
+            f64::from(tables.of(token.context as usize).shares[symbol].bits()) + f64::from(low_bits)
+        })
+    };
+    let (mut block, mut edits) = (Block::starting_at(start), &script.edits[..]);
+    let with_edits = |pointer: &Pointer| {
+        let (own, later) = edits.split_at(edits.partition_point(|edit| edit.at() < pointer.target().end));
+        edits = later;
+        block.push(pointer, own);
+        block.tokens.drain(..).map(price).sum()
+    };
+    script.pointers.iter().map(with_edits).collect()
+}
+
 fn tokenize(script: &Script) -> Vec<Block> {
     let (mut blocks, mut block, mut edits) = (Vec::new(), Block::starting_at(0), &script.edits[..]);
     for &pointer in &script.pointers {

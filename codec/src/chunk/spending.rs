@@ -1,0 +1,139 @@
+//! Where along a chunk's bases its stored bits went.
+
+use std::ops::Range;
+
+use super::{
+    Chunk,
+    script::{self, Origin, Pointer, Strand},
+};
+use crate::{Result, bits::BitWriter};
+
+/// The most bases of new text in one [`Stretch`].
+const GRAIN: usize = 32;
+
+/// How a stretch of bases is stored.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stored {
+    /// As new text.
+    New,
+    /// As a pointer to the same strand.
+    Direct,
+    /// As a pointer to the other strand.
+    Inverted,
+    /// As a pointer to bases that touch or overlap it.
+    Tandem,
+}
+
+/// Bases that are stored in one way, and what they cost.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Stretch {
+    /// Their place in the chunk.
+    pub bases: Range<usize>,
+    /// How they are stored.
+    pub stored: Stored,
+    /// Their part of the stored bits. That of a pointer includes its edits.
+    pub bits: f64,
+}
+
+impl<B: AsRef<[u8]> + Sync> Chunk<B> {
+    /// The bytes that the bases take: the dictionary, the script and their models.
+    pub fn bases_bytes(&self) -> usize {
+        let mut models = BitWriter::new();
+        self.layout.coding.write(&mut models);
+        self.layout.model.iter().for_each(|model| model.write(&mut models));
+        models.finish().len() + self.block_bytes()
+    }
+
+    /// Stretches that cover the bases in order, and whose bits sum to [`Chunk::bases_bytes`]. It needs no source.
+    ///
+    /// Each block's real size is divided as the coder priced its symbols.
+    pub fn spending(&self) -> Result<Vec<Stretch>> {
+        let bits_a_byte = 8.0 * self.bases_bytes() as f64 / self.block_bytes().max(1) as f64;
+        let mut new_bits = self.dictionary_prices()?.into_iter().flatten();
+        let mut stretches: Vec<Stretch> = Vec::new();
+        let mut add_new_text = |stretches: &mut Vec<Stretch>, end: usize| {
+            for at in (stretches.last().map_or(0, |last| last.bases.end)..end).step_by(GRAIN) {
+                let bases = at..end.min(at + GRAIN);
+                let bits = bits_a_byte * new_bits.by_ref().take(bases.len()).sum::<f64>();
+                stretches.push(Stretch { bases, stored: Stored::New, bits });
+            }
+        };
+        for (index, block) in self.layout.script.iter().enumerate() {
+            let script = self.decode_script(index)?;
+            let prices = script::prices(&script, block.start.bases, self.script_tables.get());
+            let scale = bits_a_byte * block.part.len() as f64 / prices.iter().sum::<f64>();
+            for (pointer, price) in script.pointers.iter().zip(prices) {
+                add_new_text(&mut stretches, pointer.target().start);
+                stretches.push(Stretch {
+                    bases: pointer.target(),
+                    stored: stored(pointer),
+                    bits: scale * price,
+                });
+            }
+        }
+        add_new_text(&mut stretches, self.layout.bases);
+        Ok(stretches)
+    }
+
+    fn block_bytes(&self) -> usize {
+        let script = self.layout.script.iter().map(|block| &block.part);
+        script.chain(&self.layout.dictionary).map(|part| part.len()).sum()
+    }
+
+    /// For each block of the dictionary, the bytes that each of its bases takes.
+    fn dictionary_prices(&self) -> Result<Vec<impl Iterator<Item = f64>>> {
+        let block = |(index, part): (usize, &super::layout::Part)| {
+            let len = self.layout.dictionary_block(index).len();
+            let mut packed = vec![0; len.div_ceil(4)];
+            self.decode_dictionary(index, &mut packed)?;
+            let prices = self.dictionary_decoder.get().expect("a block was decoded").prices(&packed);
+            let each_base = prices.into_iter().flat_map(|price| [f64::from(price); 4]).take(len);
+            let scale = part.len() as f64 / each_base.clone().sum::<f64>();
+            Ok(each_base.map(move |price| scale * price))
+        };
+        self.layout.dictionary.iter().enumerate().map(block).collect()
+    }
+}
+
+fn stored(pointer: &Pointer) -> Stored {
+    match (pointer.origin, pointer.strand) {
+        (_, Strand::Reverse) => Stored::Inverted,
+        (Origin::Own, _) if pointer.copied().end >= pointer.target().start => Stored::Tandem,
+        _ => Stored::Direct,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use histone_sequence::Splitter;
+
+    use super::*;
+    use crate::chunk::{Settings, encode};
+
+    #[test]
+    fn stretches_cover_the_bases_and_sum_to_their_bytes() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut text: Vec<u8> = (0..20_000).map(|_| b"AAACGTTT"[rng.usize(..8)]).collect();
+        // A short script has no model, and one with many edits has.
+        for edits in [0, 200] {
+            text.truncate(20_000);
+            text.extend_from_within(..8_000);
+            (0..edits).for_each(|_| text[rng.usize(20_000..28_000)] = b'C');
+            text.extend(b"CAGGT".repeat(200));
+            let piece = Splitter::new(&text[..], 1 << 20).next().unwrap().unwrap();
+            let chunk = Chunk::parse(encode(&piece, &[], Settings::default()).unwrap().bytes).unwrap();
+            let stretches = chunk.spending().unwrap();
+
+            let end =
+                stretches.iter().try_fold(0, |at, next| (next.bases.start == at).then_some(next.bases.end));
+            assert_eq!(end, Some(text.len()));
+            let bits: f64 = stretches.iter().map(|stretch| stretch.bits).sum();
+            assert!((bits - 8.0 * chunk.bases_bytes() as f64).abs() < 0.01);
+            let at = |base| stretches.iter().find(|stretch| stretch.bases.contains(&base)).unwrap();
+            let kinds = [10_000, 24_000, 28_500].map(|base| at(base).stored);
+            assert_eq!(kinds, [Stored::New, Stored::Direct, Stored::Tandem]);
+            assert!(at(24_000).bits < 0.5 * at(24_000).bases.len() as f64);
+        }
+    }
+}
