@@ -2,6 +2,7 @@
 
 mod add;
 mod allocator;
+mod analyze;
 mod common;
 mod compact;
 mod compress;
@@ -58,6 +59,7 @@ enum Verb {
     Compact(compact::Args),
     Export(export::Args),
     Import(import::Args),
+    Analyze(analyze::Args),
     Coordinator(coordinator::Args),
     Worker(worker::Args),
 }
@@ -81,6 +83,7 @@ impl Cli {
             Verb::Compact(args) => compact::run(args, common),
             Verb::Export(args) => export::run(args, common),
             Verb::Import(args) => import::run(args, common),
+            Verb::Analyze(args) => analyze::run(args, common),
             Verb::Coordinator(args) => coordinator::run(args, common),
             Verb::Worker(args) => worker::run(args, common),
         }

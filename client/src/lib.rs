@@ -49,6 +49,7 @@ pub use histone_coordinator::Compaction;
 pub use histone_sequence::region::Region;
 pub use input::Input;
 pub use options::Options;
+pub use output::temp_dir;
 pub use progress::{Progress, Report};
 pub use regions::Query;
 pub use sample::Sample;

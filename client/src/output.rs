@@ -34,7 +34,7 @@ pub(crate) fn folder_of(path: &Path) -> &Path {
 
 /// The folder for temporary files that have no output to lie beside. `/tmp` is often held in memory,
 /// which would defeat their purpose.
-pub(crate) fn temp_dir() -> PathBuf {
+pub fn temp_dir() -> PathBuf {
     let on_disk = Path::new("/var/tmp");
     let is_usable = std::env::var_os("TMPDIR").is_none() && tempfile::tempfile_in(on_disk).is_ok();
     if is_usable { on_disk.into() } else { std::env::temp_dir() }

@@ -1,6 +1,7 @@
 //! Tests that run the real binary. They are one program, since linking each costs more than running it.
 
 mod adding;
+mod analyzing;
 mod bad_input;
 mod cluster;
 mod codecs;

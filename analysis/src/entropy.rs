@@ -1,0 +1,85 @@
+//! Entropies of counts, in bits. [`Words`](crate::Words) applies them to the words of a text.
+//!
+//! ```
+//! use histone_analysis::entropy::{finite_set, observed};
+//!
+//! // `agca` is one of 12 arrangements of its letters.
+//! assert_eq!(observed(&[2, 1, 1]), 1.5);
+//! assert!((finite_set(&[2, 1, 1]) - 12_f64.log2()).abs() < 1e-9);
+//! ```
+
+use std::f64::consts::{LN_2, TAU};
+
+/// The mean information of one draw from things with these counts. With no draws it is 0.
+pub fn observed(counts: &[u64]) -> f64 {
+    let total = counts.iter().sum::<u64>() as f64;
+    let seen = counts.iter().filter(|&&count| count > 0);
+    seen.fold(0.0, |sum, &count| sum + count as f64 / total * (total / count as f64).log2())
+}
+
+/// What to add to [`observed`], which a finite sample biases downwards: 1 / (2 N ln 2) for each thing seen in N
+/// draws, as in Jiménez-Montaño, Ebeling and Pöschel, "SYNTAX".
+///
+/// ```
+/// let correction = histone_analysis::entropy::correction(&[16, 16, 0]);
+/// assert!((correction - 0.04508).abs() < 1e-5);
+/// ```
+pub fn correction(counts: &[u64]) -> f64 {
+    let seen = counts.iter().filter(|&&count| count > 0).count();
+    seen as f64 / (2.0 * counts.iter().sum::<u64>().max(1) as f64 * LN_2)
+}
+
+/// The bits that single out one among all the arrangements of things with these counts.
+pub fn finite_set(counts: &[u64]) -> f64 {
+    let alike: f64 = counts.iter().map(|&count| ln_factorial(count)).sum();
+    (ln_factorial(counts.iter().sum()) - alike) / LN_2
+}
+
+fn ln_factorial(n: u64) -> f64 {
+    // 20! is the last that fits, and past it Stirling's series is good to nine places.
+    if n <= 20 {
+        return ((2..=n).product::<u64>() as f64).ln();
+    }
+    let n = n as f64;
+    n * n.ln() - n + (TAU * n).ln() / 2.0 + 1.0 / (12.0 * n) - 1.0 / (360.0 * n.powi(3))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn finite_set_entropies_are_those_of_kulekci_table_3() {
+        let rows = [
+            ([42896, 17309, 17556, 43263], 1.866),
+            ([47824, 29991, 28992, 49037], 1.957),
+            ([49475, 64911, 66192, 48776], 1.985),
+            ([12001, 7161, 7011, 12597], 1.946),
+            ([17311, 16271, 16441, 16472], 1.999),
+            ([22068, 14146, 14785, 22309], 1.967),
+            ([13422, 14846, 15906, 14690], 1.997),
+            ([15689, 11281, 11599, 18168], 1.970),
+            ([53206, 39215, 39924, 54264], 1.983),
+            ([35804, 13428, 16724, 34358], 1.879),
+            ([63921, 32010, 32030, 63776], 1.919),
+        ];
+        for (counts, published) in rows {
+            let ours = finite_set(&counts) / counts.iter().sum::<u64>() as f64;
+            assert!((ours - published).abs() < 0.001, "{ours} against {published}");
+        }
+    }
+
+    #[test]
+    fn factorials_agree_with_sums_of_logarithms() {
+        for n in 0..300 {
+            assert!((ln_factorial(n) - (1..=n).map(|k| (k as f64).ln()).sum::<f64>()).abs() < 1e-9, "{n}");
+        }
+    }
+
+    #[test]
+    fn certainty_has_no_entropy() {
+        for counts in [&[][..], &[0, 0], &[1], &[0, 1000]] {
+            assert_eq!([observed(counts), finite_set(counts)].map(f64::to_bits), [0, 0]);
+        }
+    }
+}

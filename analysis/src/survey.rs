@@ -1,0 +1,205 @@
+//! The one pass over a file, and the report that follows from it.
+
+use std::io::Read;
+
+use histone_codec::chunk::Method;
+use histone_sequence::{Warning, input};
+
+use crate::read::{Event, Source};
+use crate::report::{Alphabet, Sample, Tandem, Window};
+use crate::sample::Sampler;
+use crate::tandem::Finder;
+use crate::words::Counter;
+use crate::{Report, Result, Words, entropy, measure, text};
+
+/// Stands for a symbol that the measures leave out. No record holds white space.
+const LEFT_OUT: u8 = b' ';
+
+/// All that is kept of a file after reading it, which is bounded however long the file is.
+pub struct Survey {
+    alphabet: Alphabet,
+    records: u64,
+    counts: [u64; 256],
+    /// Only nucleotides have an alphabet that is known in time to count words as they pass.
+    words: Option<Words>,
+    tandems: Vec<Tandem>,
+    sample: Vec<u8>,
+    windows: Option<Vec<Window>>,
+    warnings: Vec<Warning>,
+}
+
+impl Survey {
+    /// Reads FASTA, FASTQ or bare symbols of any alphabet, packed or not.
+    pub fn read(reader: impl Read) -> Result<Self> {
+        let source = Source::new(input::unpack(reader)?)?;
+        let alphabet = source.alphabet;
+        let mut pass = Pass::new(alphabet);
+        let warnings = source.read(|event| match event {
+            Event::Record(name) => pass.start_record(name),
+            Event::Symbols(symbols) => pass.push(symbols),
+        })?;
+        let Pass { records, counts, counter, finder, sampler, .. } = pass;
+        let (words, tandems, (sample, windows)) =
+            (counter.map(Counter::finish), finder.finish(), sampler.finish());
+        Ok(Self { alphabet, records, counts, words, tandems, sample, windows, warnings })
+    }
+
+    /// What was odd about the file.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// The number of symbols that [`Survey::report`] will go through, over all its measures.
+    pub fn work(&self) -> u64 {
+        // The grammar, the repeats, and each method but `best`.
+        self.sample.len() as u64 * (Method::all().count() as u64 + 1)
+    }
+
+    /// Runs the slow measures in parallel. As each ends, `advance` hears its part of [`Survey::work`].
+    pub fn report(self, advance: impl Fn(u64) + Sync) -> Result<Report> {
+        let Self { alphabet, records, counts, words, tandems, sample, windows, .. } = self;
+        let mut used_for = vec!["grammar_complexity", "grammar", "repeats", "methods"];
+        let words = words.unwrap_or_else(|| {
+            used_for.extend(["entropies", "block_entropies", "missing_qgrams"]);
+            Words::of(&sample)
+        });
+        let ((entropies, block_entropies), missing_qgrams) =
+            (measure::entropies(&words), measure::missing(&words)?);
+        drop(words);
+
+        let (mut composition, mut measured) = (std::collections::BTreeMap::new(), [0; 256]);
+        for (symbol, count) in (0..=255_u8).zip(counts).filter(|&(_, count)| count > 0) {
+            let shown = if alphabet == Alphabet::Symbols { symbol } else { symbol.to_ascii_uppercase() };
+            *composition.entry(text::symbols(&[shown])).or_default() += count;
+            measured[usize::from(measured_as(symbol, alphabet))] += count;
+        }
+        measured[usize::from(LEFT_OUT)] = 0;
+        let (total, entropy) = (measured.iter().sum(), entropy::observed(&measured));
+        let gc = measured[usize::from(b'G')] + measured[usize::from(b'C')];
+
+        let done = || advance(sample.len() as u64);
+        let ((grammar, repeats), methods) = rayon::join(
+            || {
+                let grammar = measure::grammar(&sample).inspect(|_| done());
+                (grammar, measure::repeats(&sample, alphabet, entropy).inspect(|_| done()))
+            },
+            || measure::methods(&sample, alphabet, done),
+        );
+        let (grammar_complexity, grammar) = grammar?;
+        Ok(Report {
+            alphabet,
+            records,
+            length: counts.iter().sum(),
+            measured: total,
+            composition,
+            lower_case: counts[usize::from(b'a')..=usize::from(b'z')].iter().sum(),
+            gc_content: (alphabet == Alphabet::Nucleotides && total > 0).then(|| gc as f64 / total as f64),
+            entropy,
+            entropies,
+            block_entropies,
+            missing_qgrams,
+            tandem_repeats: tandems,
+            grammar_complexity,
+            grammar,
+            repeats: repeats?,
+            methods: methods?,
+            sample: windows.map(|windows| Sample { length: sample.len() as u64, used_for, windows }),
+        })
+    }
+}
+
+fn measured_as(symbol: u8, alphabet: Alphabet) -> u8 {
+    match (alphabet, symbol.to_ascii_uppercase()) {
+        (Alphabet::Symbols, _) => symbol,
+        (Alphabet::Protein, letter) | (_, letter @ (b'A' | b'C' | b'G' | b'T')) => letter,
+        (_, b'U') => b'T',
+        _ => LEFT_OUT,
+    }
+}
+
+/// The measures that see every symbol.
+struct Pass {
+    measured_as: [u8; 256],
+    records: u64,
+    counts: [u64; 256],
+    counter: Option<Counter>,
+    finder: Finder,
+    sampler: Sampler,
+    /// The present record, and how many symbols it has had.
+    name: String,
+    passed: u64,
+}
+
+impl Pass {
+    fn new(alphabet: Alphabet) -> Self {
+        Self {
+            measured_as: std::array::from_fn(|symbol| measured_as(symbol as u8, alphabet)),
+            records: 0,
+            counts: [0; 256],
+            counter: (alphabet == Alphabet::Nucleotides).then(|| Counter::new(b"ACGT")),
+            finder: Finder::default(),
+            sampler: Sampler::default(),
+            name: String::new(),
+            passed: 0,
+        }
+    }
+
+    fn start_record(&mut self, name: &[u8]) {
+        self.cut();
+        (self.name, self.passed, self.records) = (text::name(name), 0, self.records + 1);
+    }
+
+    fn push(&mut self, symbols: &[u8]) {
+        self.records = self.records.max(u64::from(!symbols.is_empty()));
+        symbols.iter().for_each(|&symbol| self.counts[usize::from(symbol)] += 1);
+        let symbols: Vec<u8> = symbols.iter().map(|&symbol| self.measured_as[usize::from(symbol)]).collect();
+        for run in symbols.chunk_by(|&a, &b| (a == LEFT_OUT) == (b == LEFT_OUT)) {
+            if run[0] == LEFT_OUT {
+                self.cut();
+            } else {
+                self.counter.iter_mut().for_each(|counter| counter.push(run));
+                self.finder.push(run, &self.name, self.passed + 1);
+                self.sampler.push(run, &self.name, self.passed + 1);
+            }
+            self.passed += run.len() as u64;
+        }
+    }
+
+    fn cut(&mut self) {
+        self.counter.iter_mut().for_each(Counter::cut);
+        self.finder.cut();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn report(file: impl AsRef<[u8]>) -> Report {
+        Survey::read(file.as_ref()).unwrap().report(|_| ()).unwrap()
+    }
+
+    #[test]
+    fn unknown_bases_keep_their_positions_and_stay_out_of_the_measures() {
+        let report = report(format!(">a\nGGCC\n>b\n{}{}\n", "N".repeat(50), "au".repeat(10)));
+        assert_eq!((report.records, report.length, report.measured, report.lower_case), (2, 74, 24, 20));
+        assert_eq!((report.composition["N"], report.composition["U"]), (50, 10));
+        assert_eq!(
+            (report.entropy, report.gc_content),
+            (entropy::observed(&[10, 2, 2, 10]), Some(4.0 / 24.0))
+        );
+        let [tandem] = &report.tandem_repeats[..] else { panic!("not one repeat") };
+        assert_eq!((&*tandem.start.record, tandem.start.position, tandem.length), ("b", 51, 20));
+    }
+
+    #[test]
+    fn the_smallest_and_strangest_files_have_only_finite_figures() {
+        let bytes: Vec<u8> = (0..=255).collect();
+        for file in [&b""[..], b"\n", b"A", b"0", b">", b">a\nNNNN", b">p\nM", &bytes] {
+            let report = report(file);
+            let all = format!("{report} {report:?}");
+            assert!(!all.contains("NaN") && !all.contains("inf,") && !all.contains("-0.0,"), "{all}");
+            assert_eq!(report.methods.len(), Method::all().count());
+        }
+    }
+}
