@@ -79,6 +79,7 @@ impl Pipeline {
         let mut ingest = self.ingest(Arc::new(Local::new(self.budget)), replace, observer.clone());
         let mut steps = ReadAhead::new(inputs, Shard::new, self.budget, observer.clone());
         let (mut sample, mut has_warned) = (Vec::new(), false);
+        let mut settings = Default::default();
         while steps.wait() {
             ingest.make_room()?;
             let planned = rayon::scope(|_| {
@@ -87,9 +88,13 @@ impl Pipeline {
                 {
                     let step = step?;
                     if let Step::Begin(header) = &step {
-                        sample.clone_from(&header.name);
+                        (sample, settings) = (header.name.clone(), header.settings);
                     } else if let (Step::Piece(shard), false) = (&step, has_warned)
-                        && let Some(message) = self.budget.shortfall(local::peak_bytes(&shard.piece))
+                        && let Some(message) = self.budget.shortfall(local::peak_bytes(
+                            &shard.piece,
+                            settings,
+                            self.budget.threads(),
+                        ))
                     {
                         has_warned = true;
                         observer(Event::Warning { input: printable(&sample), message });

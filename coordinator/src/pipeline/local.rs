@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use histone_codec::chunk::Encoded;
+use histone_codec::chunk::{Encoded, Method, Settings};
 use histone_sequence::Piece;
 use parking_lot::Mutex;
 
@@ -11,6 +11,9 @@ use super::{Budget, Done, Executor, Result, Task};
 
 /// The most memory that coding takes for each base, or byte of a stream.
 const BYTES_PER_SYMBOL: usize = 18;
+
+/// The papers' methods work on a part of a megabase on each thread, and take this much more for each of its bases.
+const BYTES_PER_PART_SYMBOL: usize = 70;
 
 /// Runs batches in the order given, as many at once as the budget's memory allows.
 #[derive(Clone)]
@@ -63,15 +66,20 @@ impl Executor for Local {
 
     fn submit(&self, tasks: Vec<Task>, done: Done) {
         // A batch's tasks run one after another, so the largest sets the peak.
-        let bytes = tasks.iter().map(|task| peak_bytes(&task.piece)).max().unwrap_or(0);
+        let bytes = tasks
+            .iter()
+            .map(|task| peak_bytes(&task.piece, task.settings, self.budget.threads()))
+            .max()
+            .unwrap_or(0);
         let mut queue = self.queue.lock();
         queue.waiting.push_back(Batch { tasks, done, bytes });
         self.start_what_fits(&mut queue);
     }
 }
 
-/// The most memory that coding `piece` takes.
-pub(super) fn peak_bytes(piece: &Piece) -> usize {
+/// The most memory that coding `piece` takes on `threads` threads.
+pub(super) fn peak_bytes(piece: &Piece, settings: Settings, threads: usize) -> usize {
     let stream_bytes: usize = piece.streams.iter().map(|stream| stream.bytes.len()).sum();
-    (piece.bases.len() + stream_bytes) * BYTES_PER_SYMBOL
+    let in_parts = if settings.method == Method::Auto { 0 } else { piece.bases.len().min(threads << 20) };
+    (piece.bases.len() + stream_bytes) * BYTES_PER_SYMBOL + in_parts * BYTES_PER_PART_SYMBOL
 }
