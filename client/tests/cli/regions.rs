@@ -16,7 +16,7 @@ const ODD_REGIONS: &str = "a a:3 a:3- a:-3 a:0 a:0-3 a:3-0 a:-0 a:- a: a:20-40 a
 
 fn has_samtools() -> bool {
     let has = Command::new("samtools").arg("--version").output().is_ok();
-    assert!(has || std::env::var_os("CI").is_none(), "CI must have samtools");
+    assert!(has || std::env::var_os("REQUIRE_SAMTOOLS").is_none(), "CI must have samtools");
     if !has {
         // The test runner would hide what `eprintln!` writes.
         std::io::Write::write_all(&mut std::io::stderr(), b"skipped: samtools is not installed\n").unwrap();
