@@ -131,7 +131,7 @@ impl Residues {
         }
         let text = &mut out[start..];
         self.uracil.apply(range.start, text, |byte| byte + u8::from(byte == b'T'));
-        // The residues that are not letters have this bit already.
+        // The signs within a run of lower case have this bit already.
         self.lower.apply(range.start, text, |byte| byte | 0x20);
     }
 }

@@ -1,5 +1,7 @@
 //! Takes residues apart into bases, case, U and runs of other symbols.
 
+use std::ops::Range;
+
 use super::{Mask, Run};
 use crate::kernels::{Letters, Packer, leading};
 use crate::numbers::{self, LOWER, SYMBOL_GAPS, SYMBOL_RUNS, UPPER, URACIL};
@@ -8,6 +10,9 @@ use crate::{Format, Piece, Stream, StreamKind};
 /// How many residues are gathered from short lines before they are packed: enough to make the kernel's
 /// start cheap, and few enough to stay in the first-level cache.
 const STAGE: usize = 8 << 10;
+
+/// Capitals, and the signs that like them lack the bit which the joiner sets on whole runs of lower case.
+const UPPER_CASE: Range<u8> = b'@'..b'`';
 
 /// Collects the residues of one piece.
 #[derive(Default)]
@@ -123,8 +128,9 @@ impl ResidueWriter {
     fn mark_case(&mut self, text: &[u8]) {
         let mut at = 0;
         loop {
-            let other_case = if self.lower.ends_on() { b'A' } else { b'a' };
-            at += leading(&text[at..], |byte| byte.wrapping_sub(other_case) >= 26);
+            let (first, count) =
+                if self.lower.ends_on() { (UPPER_CASE.start, UPPER_CASE.len() as u8) } else { (b'a', 26) };
+            at += leading(&text[at..], |byte| byte.wrapping_sub(first) >= count);
             let Some(byte) = text.get(at) else { return };
             self.lower.set(self.done + at, byte.is_ascii_lowercase());
         }
@@ -134,7 +140,7 @@ impl ResidueWriter {
         let mut at = 0;
         while at < text.len() && self.packer.len() < self.limit {
             let (byte, position) = (text[at], self.done + at);
-            if byte.is_ascii_alphabetic() {
+            if byte.is_ascii_lowercase() || UPPER_CASE.contains(&byte) {
                 self.lower.set(position, byte.is_ascii_lowercase());
             }
             let symbol = byte.to_ascii_uppercase();

@@ -9,8 +9,7 @@ use crate::kernels::{copy_line, leading};
 use crate::layout::Sink;
 use crate::{Format, cpu, headers};
 
-/// Letters, and the signs for gaps, stops and unknowns. Digits and spaces are layout. A sign must have
-/// the bit that marks lower case, which the joiner sets on whole runs.
+/// Letters, and the signs for gaps, stops and unknowns: the residues that mean nothing else anywhere on a line.
 #[inline(always)]
 pub(super) fn is_residue(byte: u8) -> bool {
     byte.is_ascii_alphabetic()
@@ -19,6 +18,12 @@ pub(super) fn is_residue(byte: u8) -> bool {
         | (byte == b'*')
         | (byte == b'?')
         | (byte == b'~')
+}
+
+/// Whether `word`, which stands beside a blank, is a position such as `61`, `1,201` or `61:`.
+fn is_position(word: &[u8]) -> bool {
+    word.first().is_some_and(u8::is_ascii_digit)
+        && word.iter().all(|byte| matches!(byte, b'0'..=b'9' | b',' | b':' | b'.'))
 }
 
 /// Whether a line that starts with `byte` is a comment, or the `//` that closes a GenBank sequence.
@@ -199,8 +204,8 @@ impl Scanner {
         if self.place == Place::Within {
             self.warnings.push(Warning::GluedHeader { line: self.line_number() });
         }
-        // The two reads of a pair often share a name.
-        if builder.format != Format::Fastq {
+        // The two reads of every pair may share a name, and one warning says that well enough.
+        if !(builder.format == Format::Fastq && self.warnings.has_doubled_name()) {
             self.warnings.see_name(headers::name(header), self.line_number());
         }
         builder.records.push(header, builder.residues.len());
@@ -214,9 +219,17 @@ impl Scanner {
 
     fn take_residues(&mut self, content: &[u8], builder: &mut Builder) -> usize {
         let marker = (builder.format != Format::Fastq).then_some(b'>');
+        // As in samtools, all that prints is a residue. The positions on numbered lines are the exception.
+        let prints = |byte: u8| byte.is_ascii_graphic() & (Some(byte) != marker);
         let mut rest = content;
         while rest.first().is_some_and(|&byte| Some(byte) != marker) {
-            let run = leading(rest, is_residue);
+            let run = leading(rest, prints);
+            let stands_apart = rest.len() < content.len()
+                || (self.place != Place::Within && rest.get(run).is_some_and(u8::is_ascii_whitespace));
+            let position = if stands_apart && is_position(&rest[..run]) { run } else { 0 };
+            builder.layout.text(&rest[..position]);
+            rest = &rest[position..];
+            let run = run - position;
             let taken = builder.residues.push(&rest[..run]);
             builder.layout.run(taken as u32);
             self.unscored += taken as u64;
@@ -225,7 +238,7 @@ impl Scanner {
             if taken < run {
                 break;
             }
-            let filler = rest.iter().take_while(|&&byte| !is_residue(byte) && Some(byte) != marker).count();
+            let filler = rest.iter().take_while(|byte| !byte.is_ascii_graphic()).count();
             builder.layout.text(&rest[..filler]);
             rest = &rest[filler..];
         }

@@ -46,6 +46,7 @@ pub enum Warning {
 pub(super) struct Warnings {
     first: Vec<Warning>,
     more: u64,
+    has_doubled_name: bool,
     /// The hashes of the names so far.
     names: FxHashSet<u64>,
 }
@@ -64,9 +65,14 @@ impl Warnings {
         let has_room = self.names.len() < MAX_NAMES;
         let is_doubled = if has_room { !self.names.insert(hash) } else { self.names.contains(&hash) };
         if is_doubled {
+            self.has_doubled_name = true;
             let name = String::from_utf8_lossy(&name[..name.len().min(MAX_SHOWN)]).into_owned();
             self.push(Warning::DoubledName { line, name });
         }
+    }
+
+    pub(super) fn has_doubled_name(&self) -> bool {
+        self.has_doubled_name
     }
 
     pub(super) fn list(&self) -> Vec<Warning> {
