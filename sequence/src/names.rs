@@ -23,11 +23,14 @@ pub struct SampleName {
 
 /// Names the inputs of one command: `x.fa.gz` is the sample `x`, and comes back as `x.fa`.
 ///
+/// A file that only has the suffix of a packing is not unpacked, so it comes back with that suffix.
+///
 /// Inputs that would share a name keep what tells them apart: as many of their folders as it takes, and
 /// within one folder their suffixes. The same path twice gets the same name twice.
 pub fn from_paths(paths: &[impl AsRef<Path>]) -> Vec<SampleName> {
+    let detail = |path: &Path| Detail { is_misnamed: is_misnamed(path), ..Detail::default() };
+    let mut details: Vec<_> = paths.iter().map(|path| detail(path.as_ref())).collect();
     let paths: Vec<_> = paths.iter().map(|path| parts(path.as_ref())).collect();
-    let mut details = vec![Detail::default(); paths.len()];
     loop {
         let names: Vec<_> = paths.iter().zip(&details).map(|(path, detail)| detail.name(path)).collect();
         let mut refined = details.clone();
@@ -81,12 +84,14 @@ struct Detail {
     folders: usize,
     /// 1 keeps the sequence suffix, and 2 that of the packing too.
     suffixes: u8,
+    is_misnamed: bool,
 }
 
 impl Detail {
     fn name(self, parts: &[Vec<u8>]) -> SampleName {
         let file = if self.suffixes < 2 { without_suffix(&parts[0], PACKED_SUFFIXES) } else { &parts[0] };
         let stem = if self.suffixes < 1 { without_suffix(file, SEQUENCE_SUFFIXES) } else { file };
+        let file = if self.is_misnamed { &parts[0] } else { file };
         let folders = parts[1..=self.folders].iter().rev().flat_map(|folder| folder.iter().chain(b"/"));
         let [name, file_name] = [stem, file].map(|last| folders.clone().chain(last).copied().collect());
         SampleName { name, file_name }
@@ -100,6 +105,14 @@ impl Detail {
             Self { suffixes: 2.min(self.suffixes + 1), ..self }
         }
     }
+}
+
+/// Whether `path` has the suffix of a packing and other content. A pipe cannot be looked into, so it is trusted.
+fn is_misnamed(path: &Path) -> bool {
+    let name = path.as_os_str().as_encoded_bytes();
+    without_suffix(name, PACKED_SUFFIXES) != name
+        && path.is_file()
+        && crate::input::open(path).is_ok_and(|input| input.packing().is_none())
 }
 
 /// The groups of samples that share a key, in a fixed order.
