@@ -69,7 +69,9 @@ impl Reader {
         let mut found = Vec::new();
         for reading in region.readings().map_err(|why| bad(why.to_string()))? {
             let mut holders = Vec::new();
-            for sample in samples.iter().filter(|sample| sample.filter.admits(reading.name)) {
+            let may_hold =
+                |sample: &&Arc<Sample>| sample.filter.admits(reading.name) || sample.name == reading.name;
+            for sample in samples.iter().filter(may_hold) {
                 let record =
                     self.record(sample, reading.name).map_err(|error| error.affecting(&sample.name))?;
                 holders.extend(record.map(|record| (sample, record)));
@@ -113,6 +115,14 @@ impl Reader {
             if !found.insert(extent.residues.start + u64::from(start)..end).is_empty() {
                 break;
             }
+        }
+        if found.is_none() && name == sample.name {
+            // Bases before any header go by the name of their sample.
+            let end = match extents.first() {
+                Some(first) if first.has_headers => self.names(first.id)?.lead,
+                _ => self.next_header(&extents)?,
+            };
+            found = (end > 0).then_some(0..end);
         }
         Ok(found)
     }

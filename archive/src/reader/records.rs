@@ -10,7 +10,7 @@ use crate::{ChunkId, Reader, Result, Sample};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Record {
-    /// The first word of its header, or empty for bases that have no header.
+    /// The first word of its header, or the sample's name for bases that have no header.
     pub name: Vec<u8>,
     /// Its length.
     pub residues: u64,
@@ -33,7 +33,7 @@ impl Reader {
             while whole.len() == 0 {
                 let Some(&id) = chunks.next() else { return last.take().map(Ok) };
                 let mut records = Vec::from_iter(last.take());
-                if let Err(error) = self.extend_records(id, &mut records) {
+                if let Err(error) = self.extend_records(sample, id, &mut records) {
                     chunks = [].iter();
                     return Some(Err(error.affecting(&sample.name)));
                 }
@@ -44,13 +44,14 @@ impl Reader {
         })
     }
 
-    fn extend_records(&self, id: ChunkId, records: &mut Vec<Record>) -> Result<()> {
+    fn extend_records(&self, sample: &Sample, id: ChunkId, records: &mut Vec<Record>) -> Result<()> {
         let chunk = self.peek(id, &self.chunk(id)?)?;
         let found = records_of(&chunk).map_err(|why| self.damaged_chunk(id, why))?;
         for record in found.iter() {
             let residues = record.residues.end - record.residues.start;
             match records.last_mut() {
                 Some(last) if record.continues => last.residues += residues,
+                None if record.continues => records.push(Record::new(sample.name.clone(), residues)),
                 _ => records.push(Record::new(record.name.into(), residues)),
             }
         }
