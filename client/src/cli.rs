@@ -14,6 +14,7 @@ mod get;
 mod import;
 mod info;
 mod inputs;
+mod lines;
 mod list;
 mod meter;
 mod remove;

@@ -1,8 +1,7 @@
 //! `histone get`
 
 use std::ffi::OsString;
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, BufWriter, Write};
+use std::io::{BufWriter, Write};
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
@@ -11,7 +10,7 @@ use histone_archive::{AtomicFile, printable};
 use histone_sequence::region::Malformed;
 
 use super::streams::{is_dash, open_archive, stdout};
-use super::{Common, Failure};
+use super::{Common, Failure, lines};
 
 /// The regions of a file that are held at once: few requests to a coordinator, against memory.
 const BATCH: usize = 8192;
@@ -114,15 +113,10 @@ fn read_list(
     get: &mut dyn FnMut(&[Region]) -> histone::Result<()>,
 ) -> Result<(), Failure> {
     let unreadable = |cause| Error::File { action: "read", file: shown(path), cause };
-    let file: Box<dyn BufRead> = if is_dash(path) {
-        Box::new(io::stdin().lock())
-    } else {
-        Box::new(BufReader::new(File::open(path).map_err(unreadable)?))
-    };
     let mut regions = Vec::new();
-    for (number, line) in (1_u64..).zip(file.split(b'\n')) {
+    for (number, line) in (1_u64..).zip(lines::of(lines::open(path).map_err(unreadable)?)) {
         let line = line.map_err(unreadable)?;
-        let region = parse(line.strip_suffix(b"\r").unwrap_or(&line));
+        let region = parse(line.trim_ascii());
         regions.extend(region.map_err(|why| Failure::new(format!("{}, line {number}: {why}", shown(path))))?);
         if regions.len() == BATCH {
             get(&std::mem::take(&mut regions))?;

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use histone::{Input, Level, Method, Options};
 use histone_archive::printable;
 
-use super::Failure;
 use super::streams::is_dash;
+use super::{Failure, lines};
 
 #[derive(clap::Args)]
 pub(super) struct Inputs {
@@ -71,15 +71,21 @@ impl Inputs {
 
 fn read_list(list: &Path) -> io::Result<Vec<PathBuf>> {
     let mut text = Vec::new();
-    if is_dash(list) {
-        io::stdin().read_to_end(&mut text)?;
-    } else {
-        text = std::fs::read(list)?;
-    }
+    lines::open(list)?.read_to_end(&mut text)?;
     // `find -print0` is the only way to list paths that hold line ends.
-    let separator = if text.contains(&0) { 0 } else { b'\n' };
-    let lines = text.split(|&byte| byte == separator).map(|line| line.strip_suffix(b"\r").unwrap_or(line));
-    Ok(lines.filter(|line| !line.is_empty()).map(path_from).collect())
+    if text.contains(&0) {
+        return Ok(text.split(|&byte| byte == 0).filter(|path| !path.is_empty()).map(path_from).collect());
+    }
+    let mut paths = Vec::new();
+    for line in lines::of(&text[..]) {
+        let line = line?;
+        let (exact, trimmed) = (path_from(&line), line.trim_ascii());
+        // Spaces around a path are a slip, unless a file has them in its name.
+        if !trimmed.is_empty() {
+            paths.push(if trimmed == line || exact.exists() { exact } else { path_from(trimmed) });
+        }
+    }
+    Ok(paths)
 }
 
 #[cfg(unix)]
