@@ -10,7 +10,8 @@ use histone_archive::printable;
 use histone_coordinator::pipeline;
 use rayon::prelude::*;
 
-use crate::backend::{Backend, Local};
+use crate::backend::{Backend, Local, extract_packed};
+use crate::bgzip::Bgzip;
 use crate::output::{temp_dir, write_file};
 use crate::progress::Tally;
 use crate::remote::Remote;
@@ -83,14 +84,26 @@ impl Archive {
 
     /// Writes the original bytes of `samples` to `out`, one after another.
     pub fn write_to(&self, samples: &[Sample], mut out: impl Write + Send, options: &Options) -> Result<()> {
-        self.backend.write_to(&start_reading(samples, options), &mut out, options)?;
+        let samples = start_reading(samples, options);
+        if options.bgzip {
+            let mut packed = Bgzip::new(&mut out, rayon::current_num_threads());
+            self.backend.write_to(&samples, &mut packed, options)?;
+            packed.finish().map_err(Error::Write)?;
+        } else {
+            self.backend.write_to(&samples, &mut out, options)?;
+        }
         out.flush().map_err(Error::Write)
     }
 
     /// Restores `samples` under their own file names in `folder`, and never outside it. Each file appears
     /// only once it is whole and checked.
     pub fn extract(&self, samples: &[Sample], folder: impl AsRef<Path>, options: &Options) -> Result<()> {
-        self.backend.extract(&start_reading(samples, options), folder.as_ref(), options)
+        let (samples, folder) = (start_reading(samples, options), folder.as_ref());
+        if options.bgzip {
+            extract_packed(&*self.backend, &samples, folder, options)
+        } else {
+            self.backend.extract(&samples, folder, options)
+        }
     }
 
     /// Writes all the samples to a sealed file at `path`, and gives its length.

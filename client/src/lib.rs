@@ -29,6 +29,7 @@
 
 mod archive;
 mod backend;
+mod bgzip;
 mod compress;
 mod error;
 mod input;

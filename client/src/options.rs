@@ -24,6 +24,8 @@ pub struct Options {
     pub ignore_missing: bool,
     /// Whether an existing output file may be replaced.
     pub overwrite: bool,
+    /// Whether restored text is packed as bgzip packs it, in files whose names gain `.gz`.
+    pub bgzip: bool,
     /// Who is told of progress and warnings.
     pub progress: Option<Arc<dyn Progress>>,
 }

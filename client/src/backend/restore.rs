@@ -7,6 +7,7 @@ use histone_archive::{AtomicFile, Sample, printable};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::Backend;
+use crate::bgzip::Bgzip;
 use crate::{Error, Options, Result};
 
 pub(super) fn write_to(
@@ -40,6 +41,34 @@ pub(super) fn extract(
     })
 }
 
+/// Like [`extract`], into bgzip files. The samples go one after another, each packed on all threads.
+pub(crate) fn extract_packed(
+    backend: &dyn Backend,
+    samples: &[Sample],
+    folder: &Path,
+    options: &Options,
+) -> Result<()> {
+    let mut open = None;
+    read_checked(backend, samples, options, |sample, text| {
+        let mut file = match open.take() {
+            Some(file) => file,
+            None => {
+                let name = [&sample.file_name[..], b".gz"].concat();
+                Bgzip::new(
+                    AtomicFile::create_within(folder, &name, options.overwrite)?,
+                    rayon::current_num_threads(),
+                )
+            }
+        };
+        let path = file.get_ref().path().to_owned();
+        let unwritable = |cause| Error::file("write", &path, cause);
+        let Some(text) = text else { return Ok(file.finish().map_err(unwritable)?.finish_unsynced()?) };
+        file.write_all(text).map_err(unwritable)?;
+        open = Some(file);
+        Ok(())
+    })
+}
+
 /// Gives `each` the text of every sample, and then `None` if the sample was right.
 fn read_checked(
     backend: &(impl Backend + ?Sized),
@@ -66,6 +95,7 @@ fn read_checked(
         }
         Ok(())
     };
-    backend.read(samples, options, &mut take)?;
+    // The progress is counted above.
+    backend.read(samples, &Options { progress: None, ..options.clone() }, &mut take)?;
     take(samples.len(), &[])
 }

@@ -15,6 +15,7 @@ const EXAMPLES: &str = "\
 Examples:
   histone decompress genomes.hst -o restored/
   histone decompress genomes.hst isolate7 -c | grep '>'
+  histone decompress genomes.hst isolate7 --bgzip
   histone decompress http://localhost:50051 isolate7 isolate9";
 
 /// Write samples back, byte for byte, under their own file names
@@ -36,6 +37,10 @@ pub(crate) struct Args {
     #[arg(short = 'c', long, conflicts_with = "output")]
     stdout: bool,
 
+    /// Pack the output as bgzip does, so that samtools can index it; file names gain .gz
+    #[arg(long)]
+    bgzip: bool,
+
     /// Overwrite files that exist
     #[arg(short, long)]
     force: bool,
@@ -51,10 +56,13 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
         ),
     };
     let to_stdout = args.stdout || is_dash(&args.output);
+    if to_stdout && args.bgzip && !args.force && std::io::stdout().is_terminal() {
+        return Err(Failure::new("bgzip data is not for a terminal; redirect the output, or pass -f".into()));
+    }
     // A bar would be drawn through the text.
     let quiet = common.quiet || (to_stdout && std::io::stdout().is_terminal());
     let (mut options, meter) = Common { quiet, ..*common }.options("Decompressing");
-    options.overwrite = args.force;
+    (options.overwrite, options.bgzip) = (args.force, args.bgzip);
     if to_stdout {
         archive.write_to(&chosen, stdout(), &options)?;
     } else {
