@@ -3,7 +3,7 @@
 import os
 import random
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import permutations
 from pathlib import Path
@@ -74,6 +74,47 @@ def isolates(root: Path, count: int) -> Iterator[bytearray]:
         for seed in descent:
             substitute(text, seed, 800)
         yield text
+
+
+def wrapped(bases: bytes | bytearray) -> bytes:
+    """The lines of a record at 60 columns."""
+    return b"".join(bases[at : at + 60] + b"\n" for at in range(0, len(bases), 60))
+
+
+def corners(root: Path, length: int) -> Iterator[tuple[str, bytes]]:
+    """Records of one length: human, then those that tend to make a search for repeats slow."""
+    human = sets.bases_of(sets.lay(root, "human") / "hs37chrXtrunc.fa")
+    unit = human[len(human) // 2 :][:171]
+    human = (human + human.translate(bytes.maketrans(b"ACGT", b"CATG")))[:length]
+
+    def repeated(unit: bytes, substitutions: int = 0) -> bytes:
+        bases = bytearray(unit) * (length // len(unit) + 1)
+        substitute(bases, 1, substitutions)
+        return b">chr\n" + wrapped(bases[:length])
+
+    yield "human", b">chr\n" + wrapped(human)
+    yield "human on one line", b">chr\n" + human + b"\n"
+    yield "one base", repeated(b"A")
+    yield "N", repeated(b"N")
+    yield "a short repeat", repeated(b"TTAGGG")
+    yield "a short repeat with mutations", repeated(b"GGAAT", length // 50)
+    yield "a satellite with mutations", repeated(unit, length // 50)
+
+
+@contextmanager
+def streamed(pipe: Path, parts: Iterable[bytes]) -> Iterator[Path]:
+    """A named pipe that gives `parts` end to end."""
+    os.mkfifo(pipe)
+
+    def feed() -> None:
+        with open(pipe, "wb") as file:
+            file.writelines(parts)
+
+    threading.Thread(target=feed, daemon=True).start()
+    try:
+        yield pipe
+    finally:
+        pipe.unlink()
 
 
 @contextmanager

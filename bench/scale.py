@@ -2,10 +2,12 @@
 
 import argparse
 import filecmp
+import random
 import sys
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 
 from . import large, sets
@@ -128,8 +130,37 @@ def records(bench: Bench) -> None:
     bench.linear("records", *costs)
 
 
+def corners(bench: Bench) -> None:
+    path, costs = bench.scratch / "corner.fa", {}
+    for name, text in large.corners(bench.data, 100_000_000):
+        path.write_bytes(text)
+        costs[name] = bench.round_trip(f"100 Mb of {name}", [path])
+    human = costs.pop("human")
+    for name, verb in product(costs, ["compress", "decompress"]):
+        cost, usual = costs[name][verb], human[verb]
+        cpu, peak = ratio(cost, usual), cost.peak_bytes / usual.peak_bytes
+        bench.claim(max(cpu, peak) <= 2, f"{verb} {name}: {cpu:.2f} times human's CPU, {peak:.2f} times its memory")
+
+
+def giant(bench: Bench) -> None:
+    """One record of more than 2^32 bases: a block many times over, and an end that is found nowhere else."""
+    rng, copies = random.Random(1), 7200
+    block, end = (bytes(rng.choices(b"ACGT", k=length)) for length in [600_000, 6000])
+    archive, answer, body = bench.scratch / "giant.hst", bench.scratch / "answer", copies * len(block)
+    parts = [b">chr\n", *[large.wrapped(block)] * copies, large.wrapped(end)]
+    with large.streamed(bench.scratch / "giant.fa", parts) as pipe:
+        bench.step(f"compress a record of {body + len(end):,} bases", "compress", "-o", archive, pipe)
+    bench.step("decompress it", "decompress", "-c", archive)
+    run([bench.program, "list", archive, "giant"], answer)
+    bench.claim(answer.read_text() == f"chr\t{body + len(end)}\n", "list gives the length of a record past 2^32")
+    for start, bases in [(2**32 - 50, (block * 2)[(2**32 - 50) % len(block) :][:120]), (body, end)]:
+        region = f"chr:{start + 1}-{start + len(bases)}"
+        run([bench.program, "get", archive, region], answer)
+        bench.claim(answer.read_bytes() == f">{region}\n".encode() + large.wrapped(bases), f"get {region} is right")
+
+
 CASES: dict[str, Callable[[Bench], None]] = {
-    case.__name__: case for case in [memory, stepwise, add, isolates, genome, records]
+    case.__name__: case for case in [memory, stepwise, add, isolates, genome, records, corners, giant]
 }
 
 
