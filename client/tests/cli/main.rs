@@ -5,6 +5,7 @@ mod analyzing;
 mod bad_input;
 mod cluster;
 mod codecs;
+mod files;
 mod habits;
 mod interrupted;
 mod regions;
