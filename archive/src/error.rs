@@ -33,6 +33,9 @@ pub enum Error {
     /// The archive is cut short, or its bytes have changed.
     #[error("{} is damaged: {reason}; {}", shown(path), affected(samples))]
     Damaged { path: PathBuf, reason: String, samples: Vec<String> },
+    /// The damage is to something that the archive can do without, or holds twice.
+    #[error("{} is damaged: {reason}; no sample is lost to that, and {remedy}", shown(path))]
+    Repairable { path: PathBuf, reason: String, remedy: &'static str },
     /// Another process has the store open.
     #[error(
         "{} is in use by {holder}; wait for it to end or, if it is a coordinator, use its URL in place of the folder",
@@ -81,6 +84,15 @@ pub enum Error {
 impl Error {
     pub(crate) fn damaged(path: &Path, reason: impl Into<String>) -> Self {
         Self::Damaged { path: path.into(), reason: reason.into(), samples: Vec::new() }
+    }
+
+    /// Damage to a store that compacting it mends.
+    pub(crate) fn repairable(path: &Path, reason: &str) -> Self {
+        Self::Repairable {
+            path: path.into(),
+            reason: reason.into(),
+            remedy: "`histone compact` repairs the store",
+        }
     }
 
     pub(crate) fn invalid(path: &Path, reason: impl Into<String>) -> Self {

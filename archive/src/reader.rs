@@ -13,6 +13,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use histone_codec::chunk::{Chunk, MAX_DEPTH};
+use histone_sequence::Summary;
 use rustc_hash::FxHashSet;
 
 pub use self::info::Info;
@@ -157,6 +158,14 @@ impl Reader {
             return Err(self.damaged_chunk(id, "the catalog gives it other sources"));
         }
         Ok(chunk)
+    }
+
+    /// A chunk's lengths are all bounded by its size, so this bounds the memory for decoding it by its sample's.
+    pub(crate) fn check_fits(&self, id: ChunkId, summary: &Summary, sample: &Sample) -> Result<()> {
+        if summary.input_bytes > sample.content.bytes {
+            return Err(self.damaged_chunk(id, "it claims more bytes than its sample has"));
+        }
+        Ok(())
     }
 
     pub(crate) fn damaged_chunk(&self, id: ChunkId, why: impl Display) -> Error {

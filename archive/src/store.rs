@@ -4,9 +4,10 @@ mod catalog;
 mod folder;
 mod generation;
 mod index;
-mod journal;
+mod log;
 mod packs;
 mod rows;
+mod tree;
 
 use std::io::ErrorKind;
 use std::path::Path;
@@ -77,7 +78,7 @@ impl Store {
     /// The value of a [`Note`].
     pub fn note(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let _state = self.0.state.read();
-        self.0.catalog.get(&[rows::NOTES, key].concat())
+        self.0.catalog.or_from_log(|| self.0.catalog.get(&[rows::NOTES, key].concat()))
     }
 
     /// The keys that start with `prefix`, in order, and their values.
@@ -90,9 +91,16 @@ impl Store {
         self.commit_with(Vec::new(), notes)
     }
 
-    /// Whether the store holds nothing of samples that were removed, replaced or never committed.
+    /// Whether the store holds nothing of samples that were removed, replaced or never committed, and its
+    /// catalog needs no repair.
     pub fn is_compact(&self) -> Result<bool> {
-        Ok(self.0.removed_samples() == 0 && self.0.abandoned_bytes()? == 0)
+        if self.0.removed_samples() > 0 || self.0.abandoned_bytes()? > 0 {
+            return Ok(false);
+        }
+        match self.0.check() {
+            Err(Error::Repairable { .. }) => Ok(false),
+            checked => checked.map(|()| true),
+        }
     }
 
     /// The size on disk.
@@ -153,6 +161,7 @@ impl Destination for Store {
 
     fn append(&self, coded: &[u8]) -> Result<Location> {
         self.0.check_writable()?;
+        self.0.catalog.check_indexed()?;
         self.0.packs.append(coded)
     }
 
@@ -179,7 +188,11 @@ impl Destination for Store {
     }
 
     fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
-        self.0.state.read().index.holders(&self.0.catalog, prints, self.0.index_memory.load(Relaxed))
+        let (state, catalog) = (self.0.state.read(), &self.0.catalog);
+        catalog.or_from_log(|| {
+            catalog.check_indexed()?;
+            state.index.holders(catalog, prints, self.0.index_memory.load(Relaxed))
+        })
     }
 
     fn profile(&self, chunk: ChunkId) -> Result<Profile> {

@@ -4,6 +4,8 @@ use std::io::{self, Write};
 use std::num::NonZero;
 use std::ops::Range;
 
+use histone_archive::printable;
+
 use crate::{Archive, Error, Options, Region, Result};
 
 /// Where regions are sought, and how they are written.
@@ -16,11 +18,18 @@ pub struct Query {
     pub reverse_complement: bool,
     /// The residues in a line. The default is 60.
     pub width: NonZero<usize>,
+    /// Whether control characters in headers are escaped, as they should be on a terminal.
+    pub escape_names: bool,
 }
 
 impl Default for Query {
     fn default() -> Self {
-        Self { sample: None, reverse_complement: false, width: const { NonZero::new(60).unwrap() } }
+        Self {
+            sample: None,
+            reverse_complement: false,
+            width: const { NonZero::new(60).unwrap() },
+            escape_names: false,
+        }
     }
 }
 
@@ -64,6 +73,8 @@ impl Archive {
             let written = match found {
                 Found::Start { label, warning } => {
                     warning.inspect(|warning| options.warn(warning));
+                    let escaped = query.escape_names.then(|| printable(label));
+                    let label = escaped.as_ref().map_or(label, String::as_bytes);
                     fasta.header(label, if query.reverse_complement { b"/rc\n" } else { b"\n" })
                 }
                 Found::Residues(residues) => fasta.residues(residues),

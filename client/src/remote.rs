@@ -176,10 +176,17 @@ impl Backend for Remote {
     }
 
     fn verify(&self, options: &Options) -> Result<()> {
-        self.stream(self.archive().verify(VerifyRequest {}), |response| {
+        let (mut reason, mut samples) = (String::new(), Vec::new());
+        let verified = self.stream(self.archive().verify(VerifyRequest {}), |response| {
             options.advance(response.checked_bytes);
+            samples.extend(response.damaged_samples.iter().map(|name| wire::text(name)));
+            reason = wire::text(&response.damage);
             Ok(())
-        })
+        });
+        if samples.is_empty() {
+            return verified;
+        }
+        Err(histone_archive::Error::Damaged { path: self.url.clone().into(), reason, samples }.into())
     }
 
     fn export(&self, out: &mut (dyn Write + Send), _: &Path, _: &Options) -> Result<u64> {

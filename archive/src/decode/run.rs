@@ -158,6 +158,9 @@ impl Run<'_> {
         let form = if step.delivery.is_some() { self.form } else { Form::Bases };
         let entry = work.entry.as_ref().map_err(|reason| Error::damaged(reader.path(), reason))?;
         let chunk = reader.load(id, entry, &mut buffers.coded)?;
+        if let Some(delivery) = &step.delivery {
+            reader.check_fits(id, &chunk.summary(), &self.samples[delivery.sample])?;
+        }
 
         let streams = || if form >= Form::Piece { chunk.streams() } else { Ok(Vec::new()) };
         // With too few steps to keep the threads busy, rayon shares out the blocks and streams of each.

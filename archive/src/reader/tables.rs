@@ -125,6 +125,7 @@ impl Reader {
             let (mut extents, mut end) = (Vec::new(), 0);
             for &id in &sample.chunks {
                 let summary = self.parsed(id)?.chunk.summary();
+                self.check_fits(id, &summary, sample)?;
                 extents.push(Extent {
                     id,
                     residues: end..end + summary.residues,

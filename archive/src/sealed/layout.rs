@@ -65,6 +65,22 @@ impl Header {
             && u64::from(header.samples.max(header.chunks)) <= header.entry_bytes;
         (sound && bytes.starts_with(&written)).then_some((header, written.len() as u64))
     }
+
+    /// Reads a header in which one byte has changed, by trying each value of each byte against the checksum.
+    ///
+    /// Only one bit of the version may have changed, so that a later version is not taken for damage.
+    pub(super) fn mend(bytes: &[u8]) -> Option<(Self, u64)> {
+        let mut tried = bytes.to_vec();
+        let changes = (0..bytes.len()).flat_map(|at| (1..=u8::MAX).map(move |change| (at, change)));
+        changes.filter(|&(at, change)| at != MAGIC.len() || change.is_power_of_two()).find_map(
+            |(at, change)| {
+                tried[at] ^= change;
+                let header = tried.starts_with(MAGIC).then(|| Self::read(&tried)).flatten();
+                tried[at] ^= change;
+                header
+            },
+        )
+    }
 }
 
 /// A sample and its chunks, which are numbered and stored one after another.

@@ -25,6 +25,7 @@ const KEPT_ENTRIES: NonZero<usize> = NonZero::new(64).unwrap();
 pub(crate) struct Sealed {
     pack: Arc<Pack>,
     header: Header,
+    is_mended: bool,
     file_bytes: u64,
     tables: Range<u64>,
     catalog_end: u64,
@@ -35,26 +36,13 @@ pub(crate) struct Sealed {
 
 impl Sealed {
     pub(crate) fn open(pack: Pack) -> Result<Self> {
-        let (path, file_bytes) = (pack.path.clone(), pack.len()?);
+        let file_bytes = pack.len()?;
         let mut start = vec![0; file_bytes.min(MAX_HEADER) as usize];
         pack.read_at(0, &mut start)?;
-        match start.strip_prefix(MAGIC) {
-            None if start.is_empty() => {
-                return Err(Error::NotAnArchive { path, reason: "the file is empty" });
-            }
-            None if MAGIC.starts_with(&start) => return Err(pack.cut()),
-            None => {
-                let reason = "it lacks the mark that sealed files start with";
-                return Err(Error::NotAnArchive { path, reason });
-            }
-            Some(&[version, ..]) if u32::from(version) > FORMAT_VERSION => {
-                return Err(Error::NewerVersion { path, version: version.into() });
-            }
-            Some(_) => {}
-        }
-        let (header, header_bytes) = Header::read(&start).ok_or_else(|| {
-            Error::damaged(&path, "its header, which every sample needs, is cut or changed")
-        })?;
+        let whole = Header::read(&start);
+        let is_mended = whole.is_none();
+        let (header, header_bytes) =
+            whole.or_else(|| Header::mend(&start)).ok_or_else(|| unreadable(&pack, &start))?;
         let tables = header_bytes..header_bytes + header.table_bytes();
         if tables.end > file_bytes {
             return Err(pack.cut());
@@ -65,6 +53,7 @@ impl Sealed {
         Ok(Self {
             pack,
             header,
+            is_mended,
             file_bytes,
             tables,
             catalog_end,
@@ -174,6 +163,20 @@ impl Sealed {
     }
 }
 
+/// Why a file that begins with `start` has no header.
+fn unreadable(pack: &Pack, start: &[u8]) -> Error {
+    let path = pack.path.clone();
+    match start.strip_prefix(MAGIC) {
+        None if start.is_empty() => Error::NotAnArchive { path, reason: "the file is empty" },
+        None if MAGIC.starts_with(start) => pack.cut(),
+        None => Error::NotAnArchive { path, reason: "it lacks the mark that sealed files start with" },
+        Some(&[version, ..]) if u32::from(version) > FORMAT_VERSION => {
+            Error::NewerVersion { path, version: version.into() }
+        }
+        Some(_) => Error::damaged(&path, "its header, which every sample needs, is cut or changed"),
+    }
+}
+
 impl Contents for Sealed {
     fn path(&self) -> &Path {
         &self.pack.path
@@ -246,6 +249,11 @@ impl Contents for Sealed {
         match self.file_bytes.cmp(&(self.catalog_end + self.header.chunk_bytes)) {
             Ordering::Less => Err(self.pack.cut()),
             Ordering::Greater => Err(Error::damaged(self.path(), "other bytes follow its end")),
+            Ordering::Equal if self.is_mended => Err(Error::Repairable {
+                path: self.path().into(),
+                reason: "a byte of its header has changed".into(),
+                remedy: "`histone export` writes a whole copy",
+            }),
             Ordering::Equal if self.tables_sound()? => Ok(()),
             Ordering::Equal => Err(self.damaged_tables()),
         }

@@ -1,20 +1,19 @@
-//! Checksummed values and durable commits, on sled.
+//! Checksummed values and durable commits, kept twice: in sled, and in a log that stands in if sled is damaged.
 
 use std::collections::BTreeMap;
-use std::fs::File;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::mpsc;
-use std::time::Duration;
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::folder::{check_room, patiently};
-use super::journal::{Journal, Writes};
+use super::folder::check_room;
+use super::log::{self, Log, Position, Replayed, Writes};
+use super::rows::{CHUNKS, NAMES, NOTES, SAMPLES};
+use super::tree::Tree;
 use crate::atomic::sync_folder;
-use crate::error::During;
 use crate::fields::Fields;
 use crate::{Error, Result};
 
@@ -25,11 +24,8 @@ const PART: usize = 5000;
 /// A value's checksum and its count of further parts.
 const HEAD: usize = 12;
 
-/// sled's cache. The index keeps its own pages, so little is read twice.
-const CACHE_BYTES: u64 = 16 << 20;
-
-/// sled writes a node again as it fills, so a batch takes up to this many times its size on disk.
-const AMPLIFICATION: u64 = 6;
+/// sled writes a node again as it fills, so a batch takes up to this many times its size on disk, with the log's copy.
+const AMPLIFICATION: u64 = 7;
 
 const COMMITS: &[u8] = b"#";
 
@@ -37,11 +33,12 @@ const COMMITS: &[u8] = b"#";
 pub(super) type Changes = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
 
 pub(super) struct Catalog {
-    db: sled::Db,
+    /// `None` if sled is too damaged to open.
+    tree: Option<Tree>,
     path: PathBuf,
-    file: File,
-    /// The journal, and the number of the last commit.
-    journal: Mutex<(Journal, u64)>,
+    log: Mutex<Log>,
+    /// Once sled is found damaged: how, and what is read in its place.
+    rescued: OnceLock<(String, RwLock<Replayed>)>,
     /// After a failed write, sled's memory may hold part of a batch.
     failed: AtomicBool,
 }
@@ -49,55 +46,95 @@ pub(super) struct Catalog {
 impl Catalog {
     /// Opens or creates the catalog of the generation in `folder`.
     pub(super) fn open(folder: &Path) -> Result<Self> {
-        let path = folder.join("catalog");
-        delete_torn_snapshots(&path)?;
-        let config = sled::Config::new().path(&path).cache_capacity(CACHE_BYTES).flush_every_ms(None);
-        // sled's threads can hold its own lock for a moment after a store is dropped.
-        let db = patiently(|| config.open(), |error| error.to_string().contains("could not acquire lock"))
-            .map_err(|error| sled_error(&path, "open", error))?;
-        let file = File::open(path.join("db")).during("open", &path)?;
-        for synced in [&path.join("conf"), &path, folder] {
-            sync_folder(synced)?;
-        }
-        let journal = Mutex::new((Journal::open(folder.join("journal"))?, 0));
-        let catalog = Self { db, path, file, journal, failed: false.into() };
-        catalog.recover()?;
+        let (path, log) = (folder.join("catalog"), Log::open(folder)?.into());
+        let mut catalog = Self { tree: None, path, log, rescued: OnceLock::new(), failed: false.into() };
+        let opened = Tree::open(&catalog.path).and_then(|tree| {
+            catalog.tree = Some(tree);
+            catalog.recover()
+        });
+        opened.or_else(|error| catalog.rescue(error))?;
+        sync_folder(folder)?;
         Ok(catalog)
     }
 
+    /// Finishes the commit that a crash cut short. It reads no more of the log than that.
     fn recover(&self) -> Result<()> {
-        let (journal, commits) = &mut *self.journal.lock();
-        *commits = self.parse(COMMITS, |fields| fields.array())?.map_or(0, u64::from_le_bytes);
-        let Some((number, writes)) = journal.read()? else { return Ok(()) };
-        if !writes.is_empty() && (*commits..=*commits + 1).contains(&number) {
-            self.apply(writes, true)?;
-            *commits = number;
-            journal.write(number, &Writes::new())
-        } else if number > *commits {
-            let reason = format!(
-                "it holds only {commits} of {number} commits (delete {} to go on with those)",
-                journal.path.display()
-            );
-            Err(Error::damaged(&self.path, reason))
-        } else {
-            Ok(())
+        let mut log = self.log.lock();
+        log.last = self.parse(COMMITS, Position::read)?.unwrap_or_default();
+        let (held, finished) = (log.last.number, log.finished());
+        match finished {
+            Ok(Some(made)) if made > held => {
+                return Err(self.damaged(&format!("sled holds only {held} of {made} commits")));
+            }
+            Ok(Some(made)) if made == held => {}
+            _ => log.at(log.last)?.map_or(Ok(()), |writes| self.apply(log.last, writes))?,
         }
+        while let Some((position, writes)) = log.after(log.last)? {
+            self.apply(position, writes)?;
+            log.last = position;
+        }
+        // A damaged number stays, for `check` to find.
+        if finished.is_ok_and(|made| made != Some(log.last.number)) {
+            log.finish();
+        }
+        Ok(())
+    }
+
+    /// Reads from the log from now on, if `error` is damage to sled. Otherwise gives it back.
+    fn rescue(&self, error: Error) -> Result<()> {
+        let Error::Damaged { reason, .. } = &error else { return Err(error) };
+        let mut log = self.log.lock();
+        if self.rescued.get().is_none() {
+            let Some((last, replayed)) = log.replay()? else { return Err(error) };
+            log.last = last;
+            self.rescued.get_or_init(|| (reason.clone(), replayed.into()));
+            self.failed.store(false, Relaxed);
+        }
+        Ok(())
+    }
+
+    /// Runs `read`, and once more on the log if it finds sled damaged.
+    pub(super) fn or_from_log<T>(&self, read: impl Fn() -> Result<T>) -> Result<T> {
+        read().or_else(|error| self.rescue(error).and_then(|()| read()))
+    }
+
+    /// Fails if the log is standing in for sled, since it has no dictionary index.
+    pub(super) fn check_indexed(&self) -> Result<()> {
+        self.rescued.get().map_or(Ok(()), |(reason, _)| Err(Error::repairable(&self.path, reason)))
+    }
+
+    /// Reads the whole log, and compares sled with it.
+    pub(super) fn check(&self) -> Result<()> {
+        self.check_indexed()?;
+        let log = self.log.lock();
+        let log_damage = |reason: &str| Error::repairable(crate::atomic::parent(&self.path), reason);
+        log.finished().or_else(|error| Err(log_damage(&error.into_damage()?)))?;
+        let (_, replayed) = log.replay()?.ok_or_else(|| log_damage("its log is cut or changed"))?;
+        let mut agree = true;
+        for (key, value) in &replayed {
+            agree &= self.get_part(key)?.as_ref() == Some(value);
+        }
+        for prefix in [SAMPLES, NAMES, CHUNKS, NOTES] {
+            agree &= self.keys(prefix)?.iter().all(|key| replayed.contains_key(key));
+        }
+        if agree { Ok(()) } else { Err(self.damaged("sled does not hold what was committed")) }
     }
 
     pub(super) fn damaged(&self, reason: &str) -> Error {
         Error::damaged(&self.path, reason)
     }
 
-    fn check_sound(&self) -> Result<()> {
-        if self.failed.load(Relaxed) {
-            return Err(Error::invalid(&self.path, "an earlier write failed; open the store again"));
-        }
-        Ok(())
+    fn tree(&self) -> Result<&Tree> {
+        self.check_indexed()?;
+        let tree = self.tree.as_ref().filter(|_| !self.failed.load(Relaxed));
+        tree.ok_or_else(|| Error::invalid(&self.path, "an earlier write failed; open the store again"))
     }
 
-    fn get_part(&self, key: &[u8]) -> Result<Option<sled::IVec>> {
-        self.check_sound()?;
-        self.db.get(key).map_err(|error| sled_error(&self.path, "read", error))
+    fn get_part(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        match self.rescued.get() {
+            Some((_, replayed)) => Ok(replayed.read().get(key).cloned()),
+            None => self.tree()?.get(key),
+        }
     }
 
     pub(super) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
@@ -121,37 +158,40 @@ impl Catalog {
     }
 
     pub(super) fn keys(&self, prefix: &[u8]) -> Result<Vec<Vec<u8>>> {
-        self.collect_keys(self.db.scan_prefix(prefix))
+        // Every key starts with a letter, so there is a byte to raise.
+        let mut end =
+            prefix[..prefix.iter().rposition(|&byte| byte < u8::MAX).map_or(0, |at| at + 1)].to_vec();
+        end.last_mut().into_iter().for_each(|last| *last += 1);
+        self.keys_between(prefix.into()..end)
     }
 
     pub(super) fn keys_between(&self, range: Range<Vec<u8>>) -> Result<Vec<Vec<u8>>> {
-        self.collect_keys(self.db.range(range))
+        match self.rescued.get() {
+            Some((_, replayed)) => Ok(replayed.read().range(range).map(|(key, _)| key.clone()).collect()),
+            None => self.tree()?.keys(range),
+        }
     }
 
-    fn collect_keys(&self, entries: sled::Iter) -> Result<Vec<Vec<u8>>> {
-        self.check_sound()?;
-        let keys = entries.keys().map(|key| key.map(|key| key.to_vec()));
-        keys.collect::<Result<_, _>>().map_err(|error| sled_error(&self.path, "read", error))
-    }
-
-    /// Makes changes that nothing depends on until the next commit, which they are durable with.
+    /// Makes changes that nothing depends on until the next commit, which they are durable with. The log lacks them.
     pub(super) fn stage(&self, changes: Changes) -> Result<()> {
-        self.apply(self.prepare(changes)?, false)
+        let writes = self.prepare(changes)?;
+        self.guard(self.tree()?.stage(writes))
     }
 
     /// Makes all the changes or none, and returns when they are safe on disk.
-    pub(super) fn commit(&self, mut changes: Changes) -> Result<()> {
-        let (journal, commits) = &mut *self.journal.lock();
-        let number = *commits + 1;
-        changes.insert(COMMITS.into(), Some(number.to_le_bytes().into()));
+    pub(super) fn commit(&self, changes: Changes) -> Result<()> {
+        let mut log = self.log.lock();
         let writes = self.prepare(changes)?;
-        // The journal may be applied after a power cut, so what it depends on must be on disk before it.
-        self.guard(self.sync())?;
-        journal.write(number, &writes)?;
-        self.apply(writes, true)?;
-        *commits = number;
-        // If this fails the commit is applied once more at the next start, which does no harm.
-        let _ = journal.write(number, &Writes::new());
+        if let Some((_, replayed)) = self.rescued.get() {
+            log.append(&writes)?;
+            log::apply(&mut replayed.write(), writes);
+        } else {
+            // The record may be applied after a power cut, so what it depends on must be on disk before it.
+            self.guard(self.tree()?.sync())?;
+            self.guard(log.append(&writes))?;
+            self.apply(log.last, writes)?;
+        }
+        log.finish();
         Ok(())
     }
 
@@ -182,58 +222,16 @@ impl Catalog {
         Ok(writes)
     }
 
-    fn apply(&self, writes: Writes, durable: bool) -> Result<()> {
-        let applied = if durable {
-            let mut batch = sled::Batch::default();
-            for (key, value) in writes {
-                if value.is_empty() { batch.remove(key) } else { batch.insert(key, value) }
-            }
-            self.db.apply_batch(batch).and_then(|()| self.sync())
-        } else {
-            // A first part is written before the others and deleted after them, so a crash strands none.
-            let (deleted, added): (Writes, Writes) =
-                writes.into_iter().partition(|(_, value)| value.is_empty());
-            let deleted = deleted.into_iter().try_for_each(|(key, _)| self.db.remove(key).map(drop));
-            deleted.and_then(|()| {
-                added.into_iter().rev().try_for_each(|(key, value)| self.db.insert(key, value).map(drop))
-            })
-        };
-        self.guard(applied)
+    /// Gives sled the commit at `position`.
+    fn apply(&self, position: Position, mut writes: Writes) -> Result<()> {
+        let value = position.to_bytes();
+        writes.push((COMMITS.into(), [&checksum(COMMITS, &value)[..], &[0; 4], &value].concat()));
+        self.guard(self.tree()?.commit(writes))
     }
 
-    fn guard(&self, written: sled::Result<()>) -> Result<()> {
-        written.map_err(|error| {
-            self.failed.store(true, Relaxed);
-            sled_error(&self.path, "write to", error)
-        })
+    fn guard(&self, written: Result<()>) -> Result<()> {
+        written.inspect_err(|_| self.failed.store(true, Relaxed))
     }
-
-    fn sync(&self) -> sled::Result<()> {
-        // When one of its background writes fails, sled can leave a flush waiting for ever. Another flush sees the
-        // error and wakes the first.
-        let (sender, receiver) = mpsc::channel();
-        let flushed = loop {
-            let (db, sender) = (self.db.clone(), sender.clone());
-            std::thread::Builder::new().spawn(move || {
-                let flushed = db.flush();
-                drop(db);
-                let _ = sender.send(flushed);
-            })?;
-            if let Ok(flushed) = receiver.recv_timeout(Duration::from_secs(2)) {
-                break flushed;
-            }
-        };
-        // On Linux sled flushes with `sync_file_range`, which saves neither the file's size nor the disk's cache.
-        flushed.and_then(|_| Ok(self.file.sync_data()?))
-    }
-}
-
-/// sled writes a snapshot as it opens. If a kill or a full disk cuts that short, it would later take the unfinished
-/// file for its newest snapshot, and refuse to open.
-fn delete_torn_snapshots(path: &Path) -> Result<()> {
-    let files = std::fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path());
-    let mut torn = files.filter(|file| file.extension().is_some_and(|end| end == "generating"));
-    torn.try_for_each(|file| std::fs::remove_file(&file).during("delete", &file))
 }
 
 fn checksum(key: &[u8], value: &[u8]) -> [u8; 8] {
@@ -244,14 +242,6 @@ fn checksum(key: &[u8], value: &[u8]) -> [u8; 8] {
 fn further_parts<'a>(key: &'a [u8], first: &[u8]) -> impl Iterator<Item = Vec<u8>> + use<'a> {
     let count = first.get(8..HEAD).and_then(|count| count.try_into().ok()).map_or(0, u32::from_le_bytes);
     (0..count).map(move |number| [b"+", key, &number.to_be_bytes()].concat())
-}
-
-fn sled_error(path: &Path, action: &'static str, error: sled::Error) -> Error {
-    match error {
-        sled::Error::Io(source) => Error::Io { path: path.into(), action, source },
-        sled::Error::Corruption { .. } => Error::damaged(path, "one of sled's files fails its checksum"),
-        other => Error::damaged(path, other.to_string()),
-    }
 }
 
 #[cfg(test)]
@@ -288,26 +278,37 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let catalog = Catalog::open(folder.path()).unwrap();
         catalog.commit(put(b"a", b"value")).unwrap();
-        catalog.db.insert("b", catalog.db.get("a").unwrap().unwrap()).unwrap();
+        let moved = vec![(b"b".into(), catalog.get_part(b"a").unwrap().unwrap())];
+        catalog.tree().unwrap().stage(moved).unwrap();
         assert!(matches!(catalog.get(b"b"), Err(Error::Damaged { .. })));
     }
 
     #[test]
-    fn a_batch_applied_in_part_is_finished_and_lost_commits_are_noticed() {
+    fn a_batch_applied_in_part_is_finished() {
+        for is_counted in [false, true] {
+            let folder = tempfile::tempdir().unwrap();
+            let catalog = Catalog::open(folder.path()).unwrap();
+            let writes =
+                catalog.prepare(put(b"a", b"1").into_iter().chain(put(b"b", b"2")).collect()).unwrap();
+            catalog.log.lock().append(&writes).unwrap();
+            let position = if is_counted { catalog.log.lock().last } else { Position::default() };
+            catalog.apply(position, writes[..1].to_vec()).unwrap();
+            assert_eq!(catalog.get(b"b").unwrap(), None);
+            drop(catalog);
+
+            let catalog = Catalog::open(folder.path()).unwrap();
+            assert_eq!(catalog.get(b"b").unwrap().unwrap(), b"2");
+            catalog.check().unwrap();
+        }
+    }
+
+    #[test]
+    fn a_value_that_sled_has_lost_is_noticed_and_read_from_the_log() {
         let folder = tempfile::tempdir().unwrap();
         let catalog = Catalog::open(folder.path()).unwrap();
-        let mut changes = put(b"a", b"1");
-        changes.extend(put(b"b", b"2").into_iter().chain(put(COMMITS, &1u64.to_le_bytes())));
-        let writes = catalog.prepare(changes).unwrap();
-        catalog.journal.lock().0.write(1, &writes).unwrap();
-        catalog.apply(writes[..2].to_vec(), true).unwrap();
-        assert_eq!(catalog.get(b"b").unwrap(), None);
-        drop(catalog);
-
-        let catalog = Catalog::open(folder.path()).unwrap();
-        assert_eq!(catalog.get(b"b").unwrap().unwrap(), b"2");
-        catalog.journal.lock().0.write(2, &Writes::new()).unwrap();
-        drop(catalog);
-        assert!(matches!(Catalog::open(folder.path()), Err(Error::Damaged { .. })));
+        catalog.commit(put(b"a", b"1")).unwrap();
+        catalog.stage(Changes::from([(b"a".into(), None)])).unwrap();
+        assert!(matches!(catalog.or_from_log(|| catalog.check()), Err(Error::Repairable { .. })));
+        assert_eq!(catalog.get(b"a").unwrap().unwrap(), b"1");
     }
 }

@@ -93,7 +93,17 @@ impl Folder {
 
     /// The generation in force, or 0 before the first.
     pub(super) fn current(&self) -> Result<u64> {
-        read_marker(&self.path)
+        Ok(read_marker(&self.path)?.generation)
+    }
+
+    /// Fails if the marker is damaged.
+    pub(super) fn check(&self) -> Result<()> {
+        let is_whole = read_marker(&self.path)?.is_whole;
+        if is_whole {
+            Ok(())
+        } else {
+            Err(Error::repairable(&self.path.join(MARKER), "it fails its checksum"))
+        }
     }
 
     pub(super) fn generation(&self, number: u64) -> PathBuf {
@@ -108,16 +118,29 @@ impl Folder {
 
     /// Deletes the generations other than `kept`, which a crash or a switch left behind.
     pub(super) fn sweep(&self, kept: u64) -> Result<()> {
-        for entry in fs::read_dir(&self.path).during("read", &self.path)? {
-            let entry = entry.during("read", &self.path)?;
-            let number =
-                entry.file_name().to_str().and_then(|name| name.strip_prefix(GENERATION)?.parse().ok());
-            if number.is_some_and(|number: u64| number != kept) {
-                fs::remove_dir_all(entry.path()).during("delete", &entry.path())?;
-            }
+        for number in generations(&self.path)?.into_iter().filter(|&number| number != kept) {
+            let path = self.generation(number);
+            fs::remove_dir_all(&path).during("delete", &path)?;
         }
         AtomicFile::sweep(&self.path.join(MARKER))
     }
+}
+
+fn generations(folder: &Path) -> Result<Vec<u64>> {
+    let mut numbers = Vec::new();
+    for entry in fs::read_dir(folder).during("read", folder)? {
+        let name = entry.during("read", folder)?.file_name();
+        let digits = name.to_str().and_then(|name| name.strip_prefix(GENERATION));
+        numbers
+            .extend(digits.and_then(|digits| digits.parse::<u64>().ok().filter(|n| n.to_string() == digits)));
+    }
+    Ok(numbers)
+}
+
+/// What a marker says, or said before it was damaged.
+struct Marker {
+    generation: u64,
+    is_whole: bool,
 }
 
 fn marker(generation: u64) -> String {
@@ -131,7 +154,7 @@ fn write_marker(folder: &Path, generation: u64, overwrite: bool) -> Result<()> {
     file.finish()
 }
 
-fn read_marker(folder: &Path) -> Result<u64> {
+fn read_marker(folder: &Path) -> Result<Marker> {
     let path = folder.join(MARKER);
     if !fs::metadata(folder).during("open", folder)?.is_dir() {
         return Err(Error::invalid(folder, "it is a file, and a store is a folder"));
@@ -145,14 +168,22 @@ fn read_marker(folder: &Path) -> Result<u64> {
     };
     let text = String::from_utf8_lossy(&bytes);
     let field = |name| text.lines().find_map(|line| line.strip_prefix(name));
-    if let Some(version) = field("format ").and_then(|text| text.parse().ok()).filter(|&v| v > FORMAT_VERSION)
-    {
-        return Err(Error::NewerVersion { path: folder.into(), version });
+    let named = field("generation ").and_then(|text| text.parse().ok());
+    if let Some(generation) = named.filter(|&number| marker(number) == text) {
+        return Ok(Marker { generation, is_whole: true });
     }
-    let generation = field("generation ").and_then(|text| text.parse().ok());
-    generation
-        .filter(|&number| marker(number) == text)
-        .ok_or_else(|| Error::damaged(&path, "it fails its checksum"))
+    let present = generations(folder)?;
+    let is_one_bit_off = |&number: &u64| {
+        let whole = marker(number).into_bytes();
+        whole.len() == bytes.len()
+            && whole.iter().zip(&bytes).map(|(a, b)| (a ^ b).count_ones()).sum::<u32>() == 1
+    };
+    let version = field("format ").and_then(|text| text.parse().ok()).filter(|&v| v > FORMAT_VERSION);
+    match (present.iter().copied().find(is_one_bit_off), version, &present[..]) {
+        (Some(generation), ..) | (None, None, &[generation]) => Ok(Marker { generation, is_whole: false }),
+        (None, Some(version), _) => Err(Error::NewerVersion { path: folder.into(), version }),
+        _ => Err(Error::damaged(&path, "it fails its checksum")),
+    }
 }
 
 /// Opens a file to read and write, creating it if need be.

@@ -10,6 +10,7 @@ use parking_lot::{Mutex, RwLock};
 
 use super::catalog::{Catalog, Changes};
 use super::folder::{self, Folder};
+use super::log;
 use super::packs::Packs;
 use super::rows::{self, State};
 use crate::contents::{Contents, Revision, missing_chunk};
@@ -57,8 +58,8 @@ impl Generation {
             return first.folder.switch(1).map(|()| first);
         }
         let path = folder.generation(number);
-        if !path.join("catalog/db").try_exists().during("open", &path)? {
-            return Err(Error::damaged(&path, "its catalog is missing"));
+        if !path.try_exists().during("open", &path)? {
+            return Err(Error::damaged(&path, "it is missing"));
         }
         let generation = Self::load(Catalog::open(&path)?, folder, number)?;
         generation.folder.sweep(number).map(|()| generation)
@@ -68,7 +69,7 @@ impl Generation {
     pub(super) fn open_copy(folder: Arc<Folder>, number: u64, why: io::ErrorKind) -> Result<Self> {
         let path = folder.generation(number);
         let copy = tempfile::tempdir().during("create a folder in", &std::env::temp_dir())?;
-        for name in ["catalog", "journal"].into_iter().filter(|name| path.join(name).exists()) {
+        for name in ["catalog"].into_iter().chain(log::FILES).filter(|name| path.join(name).exists()) {
             copy_all(&path.join(name), &copy.path().join(name)).during("copy", &path.join(name))?;
         }
         let catalog = Catalog::open(copy.path())?;
@@ -80,7 +81,8 @@ impl Generation {
     }
 
     fn load(catalog: Catalog, folder: Arc<Folder>, number: u64) -> Result<Self> {
-        let state = State::get(&catalog)?.ok_or_else(|| catalog.damaged("it has lost its contents"))?;
+        let lost = || catalog.damaged("it has lost its contents");
+        let state = catalog.or_from_log(|| State::get(&catalog)?.ok_or_else(lost))?;
         Ok(Self::new(catalog, state, folder, number))
     }
 
@@ -173,15 +175,21 @@ impl Generation {
 
     /// A chunk's row never changes once it is there, so reading it need not wait for a commit.
     pub(super) fn chunk_row(&self, id: ChunkId) -> Result<(ChunkEntry, Profile)> {
-        rows::chunk(&self.catalog, id)?.ok_or_else(|| missing_chunk(self.path(), id))
+        let row = || self.catalog.or_from_log(|| rows::chunk(&self.catalog, id));
+        if let Some(row) = row()? {
+            return Ok(row);
+        }
+        // Either it was never committed, or sled has lost it and a comparison will put the log in sled's place.
+        let _ = self.catalog.or_from_log(|| self.catalog.check());
+        row()?.ok_or_else(|| missing_chunk(self.path(), id))
     }
 
     pub(super) fn notes(&self, prefix: &[u8]) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
         let _state = self.state.read();
-        let keys = self.catalog.keys(&[rows::NOTES, prefix].concat())?;
         let note =
             |key: &Vec<u8>| Ok((key[rows::NOTES.len()..].into(), self.catalog.get(key)?.unwrap_or_default()));
-        keys.iter().map(note).collect()
+        self.catalog
+            .or_from_log(|| self.catalog.keys(&[rows::NOTES, prefix].concat())?.iter().map(note).collect())
     }
 }
 
@@ -204,17 +212,22 @@ impl Contents for Generation {
 
     fn samples(&self) -> Result<Vec<Result<Sample>>> {
         let state = self.state.read();
-        let keys = self.catalog.keys(rows::SAMPLES)?;
-        let mut samples: Vec<_> = keys.iter().map(|key| rows::sample_at(&self.catalog, key)).collect();
-        if samples.len() as u64 != state.samples {
-            samples.push(Err(self.catalog.damaged("it has lost samples")));
-        }
-        Ok(samples)
+        let list = || {
+            let keys = self.catalog.keys(rows::SAMPLES)?;
+            let mut samples: Vec<_> = keys.iter().map(|key| rows::sample_at(&self.catalog, key)).collect();
+            if samples.len() as u64 != state.samples {
+                samples.push(Err(self.catalog.damaged("it has lost samples")));
+            }
+            Ok(samples)
+        };
+        // If the log is damaged too, sled may still have some.
+        let whole = self.catalog.or_from_log(|| list()?.into_iter().map(|sample| sample.map(Ok)).collect());
+        whole.or_else(|_| list())
     }
 
     fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
         let _state = self.state.read();
-        Ok(rows::sample_named(&self.catalog, name)?.map(|(_, sample)| sample))
+        Ok(self.catalog.or_from_log(|| rows::sample_named(&self.catalog, name))?.map(|(_, sample)| sample))
     }
 
     fn revision(&self) -> Revision {
@@ -228,13 +241,15 @@ impl Contents for Generation {
 
     fn chunk_ids(&self) -> Result<Vec<ChunkId>> {
         let state = self.state.read();
-        let ids: Vec<_> =
-            self.catalog.keys(rows::CHUNKS)?.iter().filter_map(|key| rows::chunk_id(key)).collect();
-        if ids.len() as u64 == state.chunks {
-            Ok(ids)
-        } else {
-            Err(self.catalog.damaged("it has lost chunks"))
-        }
+        self.catalog.or_from_log(|| {
+            let ids: Vec<_> =
+                self.catalog.keys(rows::CHUNKS)?.iter().filter_map(|key| rows::chunk_id(key)).collect();
+            if ids.len() as u64 == state.chunks {
+                Ok(ids)
+            } else {
+                Err(self.catalog.damaged("it has lost chunks"))
+            }
+        })
     }
 
     fn pack(&self, number: u32) -> Result<Arc<Pack>> {
@@ -256,15 +271,8 @@ impl Contents for Generation {
     }
 
     fn check(&self) -> Result<()> {
-        self.notes(b"")?;
+        self.folder.check()?;
         let state = self.state.read();
-        for key in self.catalog.keys(rows::SAMPLES)? {
-            // Listing the samples reports those whose own entries are damaged.
-            let Ok(sample) = rows::sample_at(&self.catalog, &key) else { continue };
-            if rows::sample_named(&self.catalog, &sample.name)?.is_none() {
-                return Err(self.catalog.damaged("it has lost a name").affecting(&sample.name));
-            }
-        }
-        state.index.check(&self.catalog)
+        self.catalog.or_from_log(|| self.catalog.check().and_then(|()| state.index.check(&self.catalog)))
     }
 }

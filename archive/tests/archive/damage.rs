@@ -1,6 +1,7 @@
 //! Flipped bits and cuts.
 
 use std::fs;
+use std::path::{Path, PathBuf};
 
 use histone_archive::{Destination, Draft, Error, Reader, Store};
 
@@ -34,7 +35,11 @@ fn lost(reader: &Reader, members: &[(&'static str, Vec<u8>)]) -> Vec<&'static st
             Err(other) => panic!("{other}"),
         }
     }
-    let Err(Error::Damaged { samples, .. }) = reader.verify(&decoding(2)) else { panic!("verified") };
+    let samples = match reader.verify(&decoding(2)) {
+        Err(Error::Damaged { samples, .. }) => samples,
+        Err(Error::Repairable { .. }) => Vec::new(),
+        other => panic!("{other:?}"),
+    };
     assert_eq!(samples.len(), lost.len(), "{samples:?} for {lost:?}");
     if reader.samples().is_ok() {
         assert_eq!(samples, lost);
@@ -45,16 +50,13 @@ fn lost(reader: &Reader, members: &[(&'static str, Vec<u8>)]) -> Vec<&'static st
 #[test]
 fn a_flipped_bit_at_any_byte_is_found_and_stays_local() {
     let Sound { members, bytes, ends } = sound();
-    let mut unopened = Vec::new();
+    let mut tried = 0;
     for at in 0..bytes.len() {
-        // The catalog is this crate's to guard, so each of its bits is tried.
-        for bit in if at < ends[0] { 0..8 } else { at % 8..at % 8 + 1 } {
+        for bit in 0..8 {
             let mut flipped = bytes.clone();
             flipped[at] ^= 1 << bit;
-            let Ok(reader) = open_bytes(&flipped) else {
-                unopened.push(at);
-                continue;
-            };
+            let reader = open_bytes(&flipped).unwrap();
+            tried += 1;
             let lost = lost(&reader, &members);
             match ends.iter().position(|&end| at < end).unwrap() {
                 0 => assert!(lost.len() < members.len(), "byte {at}"),
@@ -67,7 +69,22 @@ fn a_flipped_bit_at_any_byte_is_found_and_stays_local() {
             }
         }
     }
-    assert!(unopened.iter().all(|&at| at < 20), "only the header is needed by all: {unopened:?}");
+    println!("{tried} flips in {} bytes", bytes.len());
+}
+
+#[test]
+fn any_change_to_one_byte_of_the_header_loses_nothing() {
+    let Sound { members, bytes, .. } = sound();
+    // The version, at 4, is mended only for a single bit.
+    for (at, change) in
+        (0..18).filter(|&at| at != 4).flat_map(|at| [0x03, 0x5a, 0xff].map(|change| (at, change)))
+    {
+        let mut changed = bytes.clone();
+        changed[at] ^= change;
+        let reader = open_bytes(&changed).unwrap();
+        assert!(lost(&reader, &members).is_empty());
+        assert_eq!(sealed(&reader), bytes);
+    }
 }
 
 #[test]
@@ -140,5 +157,66 @@ fn damage_to_a_pack_is_found_even_in_a_removed_sample() {
         flipped[at] ^= 1 << (at % 8);
         fs::write(&path, flipped).unwrap();
         assert_eq!(lost(&store.reader(), &members).is_empty(), at < removed);
+    }
+}
+
+/// The files below `folder`, by their paths from it.
+fn files(folder: &Path) -> Vec<(PathBuf, Vec<u8>)> {
+    let mut found = Vec::new();
+    for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {
+        let (name, path) = (PathBuf::from(entry.file_name()), entry.path());
+        if path.is_dir() {
+            found.extend(files(&path).into_iter().map(|(below, bytes)| (name.join(below), bytes)));
+        } else if name != Path::new("lock") {
+            found.push((name, fs::read(path).unwrap()));
+        }
+    }
+    found
+}
+
+/// `HISTONE_TEST_STRIDE=1` tries every byte.
+#[test]
+fn damage_to_any_file_of_a_catalog_loses_no_sample_and_revives_none() {
+    let stride = std::env::var("HISTONE_TEST_STRIDE").map_or(usize::MAX, |stride| stride.parse().unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let members = family(&Store::open_or_create(folder.path()).unwrap(), 800);
+    // sled reads what came before its snapshot only when asked, and the rest as it opens.
+    let store = Store::open(folder.path()).unwrap();
+    add(&store, "removed", &genome(7, 100), None);
+    store.remove(&[b"removed".into()]).unwrap();
+    drop(store);
+
+    let sound = files(folder.path());
+    for (name, bytes) in sound.iter().filter(|(name, _)| name.extension().is_none_or(|end| end != "pack")) {
+        let is_sleds = name.starts_with("generation-1/catalog");
+        let used = bytes.iter().rposition(|&byte| byte != 0).unwrap() + 1;
+        let (mut tried, mut found) = (0, 0);
+        for at in (1..used).step_by(stride.min(used / 12 + 1)) {
+            let mut flipped = bytes.clone();
+            flipped[at] ^= 1 << (at % 8);
+            for damaged in [&flipped[..], &bytes[..at]] {
+                let copy = tempfile::tempdir().unwrap();
+                for (other, bytes) in &sound {
+                    fs::create_dir_all(copy.path().join(other).parent().unwrap()).unwrap();
+                    fs::write(copy.path().join(other), if other == name { damaged } else { bytes }).unwrap();
+                }
+                let place = format!("{} at {at} of {}", name.display(), damaged.len());
+                let reader = Reader::open(copy.path()).expect(&place);
+                assert!(reader.sample(b"removed").expect(&place).is_none(), "{place}");
+                for (name, expected) in &members {
+                    assert_eq!(&text(&reader, name).expect(&place), expected, "{place}");
+                }
+                assert_eq!(names(&reader).len(), members.len(), "{place}");
+                match reader.verify(&decoding(1)) {
+                    Err(Error::Repairable { .. }) => found += 1,
+                    // sled's files have bytes that it never reads again.
+                    Ok(()) if is_sleds => {}
+                    other => panic!("{place}: {other:?}"),
+                }
+                tried += 1;
+            }
+        }
+        println!("{}: {tried} tried, {found} found", name.display());
+        assert!(found > 0, "{}", name.display());
     }
 }

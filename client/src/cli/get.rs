@@ -1,7 +1,7 @@
 //! `histone get`
 
 use std::ffi::OsString;
-use std::io::{BufWriter, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
@@ -91,6 +91,7 @@ fn write(args: &Args, common: &Common, out: &mut dyn Write) -> Result<(), Failur
     let mut query = Query::default();
     query.sample = args.sample.as_ref().map(|name| name.as_encoded_bytes().into());
     query.reverse_complement = args.reverse_complement;
+    query.escape_names = args.output.as_ref().is_none_or(is_dash) && io::stdout().is_terminal();
     match (NonZero::new(args.width), &options.progress) {
         (Some(width), _) => query.width = width,
         (None, Some(progress)) => progress.warn("a line cannot have 0 residues, so lines have 60"),

@@ -9,7 +9,7 @@ use indicatif::HumanCount;
 use serde_json::json;
 
 use super::Failure;
-use super::streams::{json_text, open_archive, print};
+use super::streams::{json_text, open_archive, print, tame_json};
 
 const EXAMPLES: &str = "\
 Dictionary bases are stored as new text, and copied bases as pointers to it. Removed samples, and
@@ -57,7 +57,7 @@ fn as_json(info: &Info, samples: &[Sample]) -> String {
         "copied_bases": info.copied_bases,
         "codecs": info.codecs,
     });
-    format!("{object:#}\n")
+    tame_json(&format!("{object:#}\n"))
 }
 
 fn as_table(info: &Info, mut samples: Vec<Sample>) -> String {

@@ -8,7 +8,7 @@ use indicatif::DecimalBytes;
 use serde_json::{Value, json};
 
 use super::meter::samples;
-use super::streams::{cell, json_text, open_archive, stdout};
+use super::streams::{cell, json_text, open_archive, stdout, tame_json};
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
@@ -105,6 +105,7 @@ impl<W: Write> Table<W> {
 
     fn object(&mut self, object: Value) -> io::Result<()> {
         self.rows += 1;
+        let object = tame_json(&object.to_string());
         write!(self.out, "{}\n  {object}", if self.rows == 1 { '[' } else { ',' })
     }
 

@@ -16,6 +16,11 @@ use crate::{
 
 /// The most earlier chunks that one may copy from.
 pub(super) const MAX_SOURCES: usize = 1 << 12;
+/// The most bytes in a stream for each byte of the text, and the most beyond those. No text comes near either.
+const STREAM_BYTES_PER_BYTE: usize = 32;
+const STREAM_SLACK: usize = 4096;
+/// Every block of a script but the last is full, and so spells more bases than this.
+const LEAST_BLOCK_BASES: usize = 1024;
 const CHECKSUM: usize = 4;
 const OUT_OF_RANGE: Error = Error::Damaged("a length in a chunk's header is out of range");
 
@@ -145,12 +150,14 @@ impl Fields<'_> {
         Ok(Part(start..start + len))
     }
 
-    fn stream(&mut self) -> Result<StreamEntry> {
+    fn stream(&mut self, summary: &Summary) -> Result<StreamEntry> {
+        let most =
+            (summary.input_bytes as usize).saturating_mul(STREAM_BYTES_PER_BYTE).saturating_add(STREAM_SLACK);
         let (codec, kind) = (self.bits.read(5)? as u8, self.bits.read(5)? as u8);
         Ok(StreamEntry {
             codec: Codec::from_id(codec).ok_or(Error::UnknownCodec(codec))?,
             kind: StreamKind::from_id(kind).ok_or(Error::Damaged("a stream is of an unknown kind"))?,
-            len: self.number(MAX_PIECE_BYTES)?,
+            len: self.number(most.min(MAX_PIECE_BYTES))?,
             part: self.part()?,
         })
     }
@@ -170,7 +177,7 @@ impl Layout {
         let bases = fields.number(MAX_BASES.min(summary.residues as usize))?;
         let sources = fields.number(MAX_SOURCES)? as u32;
         let (mut script, mut start) = (Vec::new(), Extent::default());
-        for _ in 0..fields.number(bases)? {
+        for _ in 0..fields.number(bases.div_ceil(LEAST_BLOCK_BASES))? {
             let covered = fields.number(bases - start.bases)?;
             let extent = Extent { bases: covered, new: fields.number(covered)? };
             script.push(ScriptEntry { start, extent, part: fields.part()? });
@@ -180,8 +187,9 @@ impl Layout {
         let dictionary_bases = start.new + (bases - start.bases);
         let blocks = dictionary_bases.div_ceil(coding.block_bases());
         let dictionary = (0..blocks).map(|_| fields.part()).collect::<Result<_>>()?;
-        let streams =
-            (0..fields.number(StreamKind::ALL.len())?).map(|_| fields.stream()).collect::<Result<_>>()?;
+        let streams = (0..fields.number(StreamKind::ALL.len())?)
+            .map(|_| fields.stream(&summary))
+            .collect::<Result<_>>()?;
         let model =
             if fields.bits.read(1)? == 1 { Some(script::Model::read(&mut fields.bits)?) } else { None };
         if fields.next_part != chunk.len() || model.is_none() && script.len() > 1 {

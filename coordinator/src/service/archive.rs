@@ -137,9 +137,18 @@ impl ArchiveService for ArchiveEndpoint {
     async fn verify(&self, _: Request<VerifyRequest>) -> Reply<VerifyResponse> {
         let (reader, mut decoding) = (self.reader(), self.decoding());
         Ok(stream(move |sink| {
-            decoding.progress =
-                Some(Arc::new(move |checked_bytes| drop(sink.send(VerifyResponse { checked_bytes }))));
-            reader.verify(&decoding).map_err(status)
+            let sink = Arc::new(sink);
+            let progress = sink.clone();
+            decoding.progress = Some(Arc::new(move |checked_bytes| {
+                drop(progress.send(VerifyResponse { checked_bytes, ..Default::default() }));
+            }));
+            let verified = reader.verify(&decoding);
+            if let Err(Error::Damaged { reason, samples, .. }) = &verified {
+                send_in_groups(samples.iter().cloned().map(Ok), |damaged_samples| {
+                    sink.send(VerifyResponse { checked_bytes: 0, damaged_samples, damage: reason.clone() })
+                })?;
+            }
+            verified.map_err(status)
         }))
     }
 
@@ -250,7 +259,7 @@ fn status(error: Error) -> Status {
     let code = match error {
         Error::UnknownSample { .. } | Error::UnknownRecord { .. } => Code::NotFound,
         Error::Region { .. } | Error::AmbiguousRecord { .. } => Code::InvalidArgument,
-        Error::Damaged { .. } => Code::DataLoss,
+        Error::Damaged { .. } | Error::Repairable { .. } => Code::DataLoss,
         _ => Code::Internal,
     };
     let mut message = error.to_string();

@@ -1,0 +1,160 @@
+//! The files beside sled that repeat its commits: the log, and the number of the last commit that was finished.
+//!
+//! They cover three things that sled 0.34 does not. A batch that meets a write error can be recovered in part, so it
+//! is applied again. Recovery stops without a word at a damaged entry, which the number gives away. And damage can
+//! keep sled from opening at all, when the log takes its place.
+
+use std::collections::BTreeMap;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+use super::folder::open_for_writing;
+use crate::error::During;
+use crate::fields::{Fields, write_bytes, write_numbers};
+use crate::pack::Pack;
+use crate::{Error, Result};
+
+pub(super) const FILES: [&str; 2] = ["log", "finished"];
+
+/// A record's checksum and length.
+const HEAD: u64 = 16;
+
+/// Keys in sled and their new values. An empty value deletes its key.
+pub(super) type Writes = Vec<(Vec<u8>, Vec<u8>)>;
+
+/// What all the commits come to: sled's keys and values, but for the dictionary index.
+pub(super) type Replayed = BTreeMap<Vec<u8>, Vec<u8>>;
+
+/// A commit's number, from 1, and where its record lies.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Position {
+    pub(super) number: u64,
+    start: u64,
+    end: u64,
+}
+
+impl Position {
+    pub(super) fn to_bytes(self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        write_numbers(&mut bytes, [self.number, self.start, self.end]);
+        bytes
+    }
+
+    pub(super) fn read(fields: &mut Fields) -> Option<Self> {
+        let position = Self { number: fields.number()?, start: fields.number()?, end: fields.number()? };
+        (position.number.max(position.start).max(position.end) < 1 << 60).then_some(position)
+    }
+}
+
+pub(super) struct Log {
+    records: Pack,
+    finished: Pack,
+    /// The last commit. Whatever follows its record was torn, and the next is written over it.
+    pub(super) last: Position,
+}
+
+impl Log {
+    pub(super) fn open(folder: &Path) -> Result<Self> {
+        let [path, finished] = FILES.map(|name| folder.join(name));
+        Ok(Self {
+            records: Pack { file: open_for_writing(&path)?, path },
+            finished: Pack { file: open_for_writing(&finished)?, path: finished },
+            last: Position::default(),
+        })
+    }
+
+    /// Adds a commit, and returns when it is safe on disk.
+    pub(super) fn append(&mut self, writes: &Writes) -> Result<()> {
+        let mut body = Vec::new();
+        write_numbers(&mut body, [writes.len() as u64]);
+        writes.iter().flat_map(|(key, value)| [key, value]).for_each(|bytes| write_bytes(&mut body, bytes));
+        let (number, start, len) = (self.last.number + 1, self.last.end, body.len() as u64);
+        let head = [xxh3_64_with_seed(&body, number), len].map(u64::to_le_bytes);
+        let (Pack { file, path }, end) = (&self.records, start + HEAD + len);
+        file.write_all_at(&[head.as_flattened(), &body].concat(), start)
+            .and_then(|()| file.set_len(end))
+            .and_then(|()| file.sync_data())
+            .inspect_err(|_| drop(file.set_len(start)))
+            .during("write to", path)?;
+        self.last = Position { number, start, end };
+        Ok(())
+    }
+
+    /// The commit at `position`, if its record is whole.
+    pub(super) fn at(&self, position: Position) -> Result<Option<Writes>> {
+        Ok(self.record(position.number, position.start)?.map(|(_, writes)| writes))
+    }
+
+    /// The commit that follows `position`, if its record is whole.
+    pub(super) fn after(&self, position: Position) -> Result<Option<(Position, Writes)>> {
+        self.record(position.number + 1, position.end)
+    }
+
+    fn record(&self, number: u64, start: u64) -> Result<Option<(Position, Writes)>> {
+        let Some(room) = self.records.len()?.checked_sub(start + HEAD) else { return Ok(None) };
+        let mut head = [[0; 8]; 2];
+        self.records.read_at(start, head.as_flattened_mut())?;
+        let [checksum, len] = head.map(u64::from_le_bytes);
+        if len > room {
+            return Ok(None);
+        }
+        let mut body = vec![0; len as usize];
+        self.records.read_at(start + HEAD, &mut body)?;
+        if xxh3_64_with_seed(&body, number) != checksum {
+            return Ok(None);
+        }
+        let write = |fields: &mut Fields| Some((fields.bytes()?.to_vec(), fields.bytes()?.to_vec()));
+        let position = Position { number, start, end: start + HEAD + len };
+        Ok(Fields::parse(&body, |fields| fields.list(write)).map(|writes| (position, writes)))
+    }
+
+    /// Reads every commit, unless damage hides one that is known to have been made.
+    pub(super) fn replay(&self) -> Result<Option<(Position, Replayed)>> {
+        let (mut last, mut replayed) = (Position::default(), Replayed::new());
+        while let Some((position, writes)) = self.after(last)? {
+            last = position;
+            apply(&mut replayed, writes);
+        }
+        let is_whole = match self.finished() {
+            Ok(Some(finished)) => last.number >= finished,
+            _ => last.end == self.records.len()?,
+        };
+        Ok((is_whole && last.number >= self.last.number).then_some((last, replayed)))
+    }
+
+    /// The last commit that is known to have been finished. After a power cut it may be an earlier one, or none.
+    pub(super) fn finished(&self) -> Result<Option<u64>> {
+        let mut bytes = vec![0; self.finished.len()?.min(stamp(0).len() as u64) as usize];
+        self.finished.read_at(0, &mut bytes)?;
+        if bytes.iter().all(|&byte| byte == 0) {
+            return Ok(None);
+        }
+        let number = bytes.first_chunk().map(|number| u64::from_le_bytes(*number));
+        let number = number.filter(|&number| bytes.starts_with(&stamp(number)));
+        number
+            .map(Some)
+            .ok_or_else(|| Error::damaged(&self.finished.path, "its count of commits fails its checksum"))
+    }
+
+    /// Notes that the last commit is finished. If this fails it is applied once more, which does no harm.
+    pub(super) fn finish(&self) {
+        let _ = self.finished.file.write_all_at(&stamp(self.last.number), 0);
+    }
+}
+
+fn stamp(number: u64) -> Vec<u8> {
+    let number = number.to_le_bytes();
+    [number, xxh3_64(&number).to_le_bytes()].concat()
+}
+
+pub(super) fn apply(replayed: &mut Replayed, writes: Writes) {
+    for (key, value) in writes {
+        if value.is_empty() {
+            replayed.remove(&key)
+        } else {
+            replayed.insert(key, value)
+        };
+    }
+}

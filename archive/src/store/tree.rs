@@ -1,0 +1,108 @@
+//! sled, behind errors that tell damage from a failing disk.
+
+use std::fs::File;
+use std::io::ErrorKind;
+use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+use std::sync::mpsc;
+use std::time::Duration;
+
+use super::folder::patiently;
+use super::log::Writes;
+use crate::atomic::sync_folder;
+use crate::error::During;
+use crate::{Error, Result};
+
+/// sled's cache. The index keeps its own pages, so little is read twice.
+const CACHE_BYTES: u64 = 16 << 20;
+
+pub(super) struct Tree {
+    db: sled::Db,
+    path: PathBuf,
+    file: File,
+}
+
+impl Tree {
+    /// Opens or creates the database in the folder `path`.
+    pub(super) fn open(path: &Path) -> Result<Self> {
+        delete_torn_snapshots(path)?;
+        let config = sled::Config::new().path(path).cache_capacity(CACHE_BYTES).flush_every_ms(None);
+        // sled's threads can hold its own lock for a moment after a store is dropped.
+        let is_locked = |error: &sled::Error| error.to_string().contains("could not acquire lock");
+        let db = attempt(path, "open", || patiently(|| config.open(), is_locked))?;
+        let file = File::open(path.join("db")).during("open", path)?;
+        sync_folder(&path.join("conf"))?;
+        sync_folder(path)?;
+        Ok(Self { db, path: path.into(), file })
+    }
+
+    pub(super) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        attempt(&self.path, "read", || Ok(self.db.get(key)?.map(|value| value.to_vec())))
+    }
+
+    pub(super) fn keys(&self, range: Range<Vec<u8>>) -> Result<Vec<Vec<u8>>> {
+        attempt(&self.path, "read", || self.db.range(range).keys().map(|key| Ok(key?.to_vec())).collect())
+    }
+
+    /// Makes the writes as one batch, and returns when they are safe on disk.
+    pub(super) fn commit(&self, writes: Writes) -> Result<()> {
+        let mut batch = sled::Batch::default();
+        for (key, value) in writes {
+            if value.is_empty() { batch.remove(key) } else { batch.insert(key, value) }
+        }
+        attempt(&self.path, "write to", || self.db.apply_batch(batch))?;
+        self.sync()
+    }
+
+    /// Makes the writes one by one. A value's first part is written before the others and deleted after them, so a
+    /// crash strands none.
+    pub(super) fn stage(&self, writes: Writes) -> Result<()> {
+        let (deleted, added): (Writes, Writes) = writes.into_iter().partition(|(_, value)| value.is_empty());
+        attempt(&self.path, "write to", || {
+            deleted.into_iter().try_for_each(|(key, _)| self.db.remove(key).map(drop))?;
+            added.into_iter().rev().try_for_each(|(key, value)| self.db.insert(key, value).map(drop))
+        })
+    }
+
+    pub(super) fn sync(&self) -> Result<()> {
+        // When one of its background writes fails, sled can leave a flush waiting for ever. Another flush sees the
+        // error and wakes the first.
+        let (sender, receiver) = mpsc::channel();
+        loop {
+            let (db, path, sender) = (self.db.clone(), self.path.clone(), sender.clone());
+            let flush = move || {
+                let flushed = attempt(&path, "write to", || db.flush());
+                drop(db);
+                let _ = sender.send(flushed);
+            };
+            std::thread::Builder::new().spawn(flush).during("write to", &self.path)?;
+            if let Ok(flushed) = receiver.recv_timeout(Duration::from_secs(2)) {
+                flushed?;
+                // On Linux sled flushes with `sync_file_range`, which saves neither the file's size nor the disk's cache.
+                return self.file.sync_data().during("write to", &self.path);
+            }
+        }
+    }
+}
+
+/// sled writes a snapshot as it opens. If a kill or a full disk cuts that short, it would later take the unfinished
+/// file for its newest snapshot, and refuse to open.
+fn delete_torn_snapshots(path: &Path) -> Result<()> {
+    let files = std::fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut torn = files.filter(|file| file.extension().is_some_and(|end| end == "generating"));
+    torn.try_for_each(|file| std::fs::remove_file(&file).during("delete", &file))
+}
+
+/// Calls sled, which meets some damage with a panic.
+fn attempt<T>(path: &Path, action: &'static str, call: impl FnOnce() -> sled::Result<T>) -> Result<T> {
+    match catch_unwind(AssertUnwindSafe(call)) {
+        Ok(Ok(value)) => Ok(value),
+        Ok(Err(sled::Error::Io(source)))
+            if !matches!(source.kind(), ErrorKind::UnexpectedEof | ErrorKind::InvalidData) =>
+        {
+            Err(Error::Io { path: path.into(), action, source })
+        }
+        _ => Err(Error::damaged(path, "one of sled's files is cut or changed")),
+    }
+}
