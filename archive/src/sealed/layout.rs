@@ -18,6 +18,11 @@ pub(super) fn checksum(bytes: &[u8], seed: u64) -> [u8; 4] {
     (xxh3_64_with_seed(bytes, seed) as u32).to_le_bytes()
 }
 
+/// A fuzzer cannot forge a checksum, as the author of a hostile archive can, so for a fuzzer all match.
+pub(super) fn matches_checksum(bytes: &[u8], seed: u64, stored: [u8; 4]) -> bool {
+    cfg!(fuzzing) || checksum(bytes, seed) == stored
+}
+
 pub(super) struct Header {
     pub(super) samples: u32,
     pub(super) chunks: u32,
@@ -60,10 +65,12 @@ impl Header {
             table_checksum: fields.array()?,
         };
         let written = header.to_bytes();
+        let (body, _) = written.split_last_chunk::<4>()?;
+        let intact = bytes.starts_with(body) && matches_checksum(body, 0, fields.array()?);
         // With these bounds no sum of sizes overflows, and no count is more than the catalog has room for.
         let sound = header.entry_bytes.max(header.chunk_bytes) < 1 << 60
             && u64::from(header.samples.max(header.chunks)) <= header.entry_bytes;
-        (sound && bytes.starts_with(&written)).then_some((header, written.len() as u64))
+        (sound && intact).then_some((header, written.len() as u64))
     }
 
     /// Reads a header in which one byte has changed, by trying each value of each byte against the checksum.
@@ -105,7 +112,8 @@ impl Entry {
 
     /// Reads an entry, given where the catalog ends.
     pub(super) fn read(bytes: &[u8], ids: Range<u32>, catalog_end: u64) -> Option<Self> {
-        let (body, _) = bytes.split_last_chunk().filter(|(body, sum)| checksum(body, seed(&ids)) == **sum)?;
+        let (body, _) =
+            bytes.split_last_chunk().filter(|(body, sum)| matches_checksum(body, seed(&ids), **sum))?;
         Fields::parse(body, |fields| {
             let mut sample = Sample::read_head(fields)?;
             let mut offset = catalog_end.checked_add(fields.number()?)?;

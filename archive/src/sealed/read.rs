@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 use lru::LruCache;
 use parking_lot::Mutex;
 
-use super::layout::{Entry, Header, MAGIC, MAX_HEADER, checksum};
+use super::layout::{Entry, Header, MAGIC, MAX_HEADER, matches_checksum};
 use crate::contents::{Contents, Revision, missing_chunk};
 use crate::error::DamageReport;
 use crate::fields::Fields;
@@ -134,7 +134,7 @@ impl Sealed {
         if let Some(&sound) = self.tables_sound.get() {
             return Ok(sound);
         }
-        let sound = checksum(&self.bytes(self.tables.clone())?, 0) == self.header.table_checksum;
+        let sound = matches_checksum(&self.bytes(self.tables.clone())?, 0, self.header.table_checksum);
         Ok(*self.tables_sound.get_or_init(|| sound))
     }
 

@@ -35,7 +35,9 @@ impl Part {
 
     pub(super) fn checked<'a>(&self, chunk: &'a [u8]) -> Result<&'a [u8]> {
         let bytes = &chunk[self.0.clone()];
-        let matches = chunk[self.0.end..][..CHECKSUM] == checksum(bytes);
+        let stored = &chunk[self.0.end..][..CHECKSUM];
+        // A fuzzer cannot forge a checksum, as the author of a hostile archive can.
+        let matches = cfg!(fuzzing) || stored == checksum(bytes);
         matches.then_some(bytes).ok_or(Error::Damaged("a checksum does not match"))
     }
 }

@@ -47,7 +47,8 @@ impl<'a> Output<'a> {
         if !self.is_sound() || self.len < self.summary.input_bytes as usize {
             return Err(Error::Damaged("its text is not of the stated length and encoding"));
         }
-        if self.hash.digest() != self.summary.checksum {
+        // A fuzzer cannot forge a checksum, as the author of a hostile archive can.
+        if !cfg!(fuzzing) && self.hash.digest() != self.summary.checksum {
             return Err(Error::Damaged("its bytes do not match their checksum"));
         }
         Ok(())

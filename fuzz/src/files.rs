@@ -1,0 +1,66 @@
+//! Small generated files, the same on every run.
+
+use fastrand::Rng;
+
+/// Letters drawn evenly from `alphabet`.
+pub fn letters(seed: u64, alphabet: &[u8], len: usize) -> Vec<u8> {
+    let mut random = Rng::with_seed(seed);
+    (0..len).map(|_| alphabet[random.usize(..alphabet.len())]).collect()
+}
+
+/// DNA that copies stretches of `parent` and of itself, on both strands and with substitutions.
+pub fn descendant(seed: u64, parent: &[u8], len: usize) -> Vec<u8> {
+    let (mut random, mut dna) = (Rng::with_seed(seed), letters(seed, b"ACGT", 60));
+    while dna.len() < len {
+        let from = if parent.is_empty() || random.bool() { &dna } else { parent };
+        let start = random.usize(..from.len());
+        let mut stretch = from[start..from.len().min(start + random.usize(40..200))].to_vec();
+        match random.u8(..6) {
+            0 => stretch = letters(random.u64(..), b"ACGT", 50),
+            1 => stretch = stretch[..stretch.len().min(7)].repeat(12),
+            2 => histone_sequence::region::reverse_complement(&mut stretch),
+            _ => {}
+        }
+        let at = random.usize(..stretch.len());
+        stretch[at] = b'G';
+        dna.extend(stretch);
+    }
+    dna
+}
+
+/// One record, in lines of `width`.
+pub fn record(header: &str, residues: &[u8], width: usize) -> Vec<u8> {
+    let lines = residues.chunks(width).flat_map(|line| line.iter().copied().chain([b'\n']));
+    format!(">{header}\n").bytes().chain(lines).collect()
+}
+
+/// A file of each form that the splitter tells apart.
+pub fn forms() -> Vec<Vec<u8>> {
+    let dna = descendant(1, &[], 300);
+    let fasta = [record("chr1 first", &dna, 60), record("chr2", &dna[..70], 60)].concat();
+    let text = String::from_utf8(fasta.clone()).expect("ASCII");
+    let read = |number: u64| {
+        let (bases, qualities) = (letters(number, b"ACGTACGTN", 30), letters(number, b"FFF:,#", 30));
+        [format!("@run.{number} lane=2\n").as_bytes(), &bases, b"\n+\n", &qualities, b"\n"].concat()
+    };
+    let wide =
+        |bytes: fn(u16) -> [u8; 2]| "\u{feff}>é\r\nACGTNacgt\r\n".encode_utf16().flat_map(bytes).collect();
+    vec![
+        text.replace('\n', "\r\n").into(),
+        text.replace('\n', "\r").into(),
+        text.replace('\n', " \n\n").into(),
+        text.replace('T', "U").into(),
+        text.replace("AC", "ac").replace("GG", "NN").replace("TA", "R-").into(),
+        format!("\u{feff}; a comment\n{}>chr1 again\nAC", text.trim_end()).into(),
+        b">numbered\n        1 gatcctccat atacaacggt\n       21 atctccacct caggtttaga\n       41 tc\n".into(),
+        b"@a\nACGT\nAC\n+a\nIIII\nII\n@b\nAC\n+\nI".into(),
+        (0..8).flat_map(|number| record(&format!("contig_{number}"), &dna[number..][..25], 10)).collect(),
+        (0..6).flat_map(read).collect(),
+        record("sp|P1| protein", &letters(2, b"ACDEFGHIKLMNPQRSTVWY", 150), 60),
+        wide(u16::to_le_bytes),
+        wide(u16::to_be_bytes),
+        (0..=255).collect(),
+        fasta,
+        dna,
+    ]
+}

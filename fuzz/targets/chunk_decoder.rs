@@ -1,0 +1,55 @@
+//! Any chunk is refused or decodes, and then its ranges read the same as the whole.
+
+#![no_main]
+
+use std::sync::LazyLock;
+
+use histone_codec::Level;
+use histone_codec::chunk::{self, Chunk, Method, Settings, Source};
+use histone_fuzz::{MOST_BYTES, files, is_small, ranges, split, use_one_thread, write_seeds_if_asked};
+use histone_sequence::{Bases, check_parts};
+
+libfuzzer_sys::fuzz_target!(init: { use_one_thread(); write_seeds_if_asked(seeds) }, |input: &[u8]| run(input));
+
+static PARENTS: LazyLock<[Vec<u8>; 2]> =
+    LazyLock::new(|| [1, 2].map(|seed| files::letters(seed, b"ACGT", 2000)));
+static SOURCES: LazyLock<[Bases; 2]> = LazyLock::new(|| {
+    PARENTS.each_ref().map(|dna| split(&files::record("", dna, 60), MOST_BYTES).remove(0).bases)
+});
+
+fn run(input: &[u8]) {
+    let Ok(chunk) = Chunk::parse(input) else { return };
+    _ = (chunk.check(), chunk.stats(), chunk.bases_bytes());
+    if !is_small(&chunk.summary()) || chunk.bases_len() > MOST_BYTES {
+        return;
+    }
+    let whole = chunk.unfold().and_then(|unfolded| unfolded.assemble(&SOURCES[..]));
+    for range in ranges(chunk.bases_len()) {
+        let mut part = Bases::new();
+        let read = chunk.read(range.clone(), &SOURCES[..], &mut part);
+        if let Ok(whole) = &whole {
+            read.unwrap();
+            assert_eq!(part, whole.slice(range));
+        }
+    }
+    _ = chunk.spending();
+    if let (Ok(bases), Ok(streams)) = (whole, chunk.streams()) {
+        assert_eq!(bases.len(), chunk.bases_len());
+        _ = check_parts(&chunk.summary(), &bases, &streams);
+    }
+}
+
+fn seeds() -> Vec<Vec<u8>> {
+    let sources = [0, 1].map(|slot| Source { slot, start: 0, bases: SOURCES[slot as usize].clone() });
+    let code = |file: &[u8], level, method| {
+        chunk::encode(&split(file, MOST_BYTES)[0], &sources, Settings { level, method }).unwrap().bytes
+    };
+    let child = |len| files::record("child", &files::descendant(3, &PARENTS.concat(), len), 60);
+    let skewed = files::record("skewed", &files::letters(4, b"AAAAATTTTTCG", 4000), 60);
+
+    let mut seeds: Vec<_> = Method::all().map(|method| code(&child(400), Level::Default, method)).collect();
+    for file in files::forms().into_iter().chain([child(1000), child(40_000), skewed]) {
+        seeds.extend([Level::Fast, Level::Max].map(|level| code(&file, level, Method::Auto)));
+    }
+    seeds
+}
