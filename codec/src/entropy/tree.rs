@@ -3,7 +3,7 @@
 use histone_sequence::cpu::tuned;
 
 use super::{Alphabet, Coder, Decoder, Encoder, histogram};
-use crate::Result;
+use crate::{Error, Result};
 
 /// Node `n` asks whether the symbol is at least `n`. As a child, 0 stands for a leaf.
 pub(crate) struct Tree {
@@ -31,6 +31,12 @@ impl Tree {
         self.children[node] =
             [self.grow(coder, &counts[..split], first), self.grow(coder, &counts[split..], node)];
         node as u8
+    }
+
+    /// The most questions that a symbol takes, from `node` down.
+    fn depth(&self, node: u8) -> u32 {
+        let [lower, upper] = self.children[usize::from(node)];
+        if node == 0 { 0 } else { 1 + self.depth(lower).max(self.depth(upper)) }
     }
 
     /// The tree over all bytes for these weights, which both sides know.
@@ -71,11 +77,44 @@ pub(crate) trait Model {
         let mut decoder = Decoder::new(coded);
         let alphabet = Alphabet::read(&mut decoder)?;
         let tree = Tree::code(&mut decoder, &[0; 256][..alphabet.size()]);
+        // Even splits at least halve the count in every two levels. A deeper tree would only cost time.
+        if tree.depth(tree.root) > 2 * len.max(1).ilog2() {
+            return Err(Error::Damaged("a tree of symbols is deeper than its stream allows"));
+        }
         let mut symbols = vec![0; len];
         tuned(
             #[inline(always)]
             || Self::code(&mut decoder, &tree, alphabet.size(), &mut symbols),
         );
         Ok(alphabet.spell(symbols))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Codec;
+
+    #[test]
+    fn a_tree_that_is_one_long_branch_is_refused() {
+        for codec in [Codec::Residues, Codec::Qualities] {
+            let error = codec.decode(&[0xff; 112], 15_000).unwrap_err();
+            assert!(error.to_string().contains("deeper"), "{error}");
+        }
+    }
+
+    #[test]
+    fn the_encoder_makes_no_tree_that_is_too_deep() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..20_000 {
+            let (size, bits) = (random.usize(1..40), random.u32(..20));
+            let count = |_| random.usize(1..=1 << bits) >> random.u32(..=bits);
+            let mut counts: Vec<_> = (0..size).map(count).map(|count| count.max(1)).collect();
+            if random.bool() {
+                counts.sort_unstable();
+            }
+            let tree = Tree::code(&mut Encoder::new(), &counts);
+            assert!(tree.depth(tree.root) <= 2 * counts.iter().sum::<usize>().ilog2(), "{counts:?}");
+        }
     }
 }
