@@ -1,0 +1,56 @@
+# The coordinator takes calls from workers and from pods labelled as clients, and calls no one.
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: histone-coordinator
+spec:
+  podSelector:
+    matchLabels:
+      app.kubernetes.io/name: histone
+      app.kubernetes.io/component: coordinator
+  policyTypes: [Ingress, Egress]
+  ingress:
+    - from:
+        - podSelector:
+            matchLabels:
+              app.kubernetes.io/name: histone
+              app.kubernetes.io/component: worker
+        - podSelector:
+            matchLabels: {histone-client: "true"}
+      ports:
+        - {protocol: TCP, port: 50051}
+    - from:
+        - namespaceSelector:
+            matchLabels: {histone-metrics: "true"}
+      ports:
+        - {protocol: TCP, port: 9090}
+---
+# A worker calls the coordinator and DNS, and shows only its metrics.
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: histone-worker
+spec:
+  podSelector:
+    matchLabels:
+      app.kubernetes.io/name: histone
+      app.kubernetes.io/component: worker
+  policyTypes: [Ingress, Egress]
+  ingress:
+    - from:
+        - namespaceSelector:
+            matchLabels: {histone-metrics: "true"}
+      ports:
+        - {protocol: TCP, port: 9090}
+  egress:
+    - to:
+        - podSelector:
+            matchLabels:
+              app.kubernetes.io/name: histone
+              app.kubernetes.io/component: coordinator
+      ports:
+        - {protocol: TCP, port: 50051}
+    # To any address, since clusters differ in where their resolver runs.
+    - ports:
+        - {protocol: UDP, port: 53}
+        - {protocol: TCP, port: 53}

@@ -1,0 +1,53 @@
+apiVersion: batch/v1
+kind: Job
+metadata:
+  name: histone-submit
+spec:
+  # A second try is safe: a sample that is already stored is passed over.
+  backoffLimit: 6
+  ttlSecondsAfterFinished: 86400
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: histone
+        app.kubernetes.io/component: client
+        # The coordinator's NetworkPolicy asks for this.
+        histone-client: "true"
+    spec:
+      restartPolicy: Never
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        runAsGroup: 65532
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: submit
+          image: histone:0.1.0
+          workingDir: /genomes
+          # The image has no shell to expand a pattern, so the volume lists its files, one a line.
+          args:
+            - submit
+            - http://histone:50051
+            - --files-from=genomes.txt
+            - --threads=2
+            - --memory=512M
+          env:
+            - name: HISTONE_TOKEN
+              valueFrom:
+                secretKeyRef: {name: histone, key: token}
+          resources:
+            requests: {cpu: "2", memory: 768Mi}
+            limits: {memory: 768Mi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: genomes, mountPath: /genomes, readOnly: true}
+            - {name: tmp, mountPath: /tmp}
+      volumes:
+        - name: genomes
+          persistentVolumeClaim: {claimName: genomes, readOnly: true}
+        - {name: tmp, emptyDir: {}}

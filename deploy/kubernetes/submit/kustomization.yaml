@@ -1,0 +1,6 @@
+# An example: submits the genomes on the PersistentVolumeClaim `genomes`.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+namespace: histone
+resources:
+  - job.yaml
