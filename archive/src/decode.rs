@@ -28,11 +28,19 @@ pub struct Decoding {
     pub spill_dir: Option<PathBuf>,
     /// Told how many more bytes of the samples' files are done.
     pub progress: Option<Arc<dyn Fn(u64) + Send + Sync>>,
+    /// Asked by [`Reader::verify`] after each chunk whether anyone still waits for the answer.
+    pub is_wanted: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
 }
 
 impl Default for Decoding {
     fn default() -> Self {
-        Self { threads: rayon::current_num_threads(), memory: 256 << 20, spill_dir: None, progress: None }
+        Self {
+            threads: rayon::current_num_threads(),
+            memory: 256 << 20,
+            spill_dir: None,
+            progress: None,
+            is_wanted: None,
+        }
     }
 }
 

@@ -194,7 +194,11 @@ impl Archive {
 
     /// Compares inputs with the samples of the same name first, so that nothing is coded or uploaded in
     /// vain and a clash is found before anything changes. A pipe can only be compared as it is added.
-    fn add_new(&mut self, inputs: Vec<pipeline::Input>, options: &Options) -> Result<Report> {
+    pub(crate) fn only_new(
+        &self,
+        inputs: Vec<pipeline::Input>,
+        options: &Options,
+    ) -> Result<Vec<pipeline::Input>> {
         let held =
             self.backend.find(&inputs.iter().map(|input| &input.header.name[..]).collect::<Vec<_>>())?;
         let keep_if_new = |(input, held): (pipeline::Input, Option<histone_archive::Sample>)| {
@@ -206,8 +210,11 @@ impl Archive {
             }
         };
         let compared: Vec<_> = inputs.into_par_iter().zip(held).map(keep_if_new).collect();
-        let given = compared.len();
-        let new: Vec<_> = compared.into_iter().filter_map(Result::transpose).collect::<Result<_, _>>()?;
+        Ok(compared.into_iter().filter_map(Result::transpose).collect::<Result<_, _>>()?)
+    }
+
+    fn add_new(&mut self, inputs: Vec<pipeline::Input>, options: &Options) -> Result<Report> {
+        let (given, new) = (inputs.len(), self.only_new(inputs, options)?);
         let (tally, unchanged) = (Tally::start(&new, options), (given - new.len()) as u64);
         if !new.is_empty() {
             self.backend.add(new, options.replace, options.budget(), tally.observer())?;

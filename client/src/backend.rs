@@ -13,6 +13,7 @@ pub(crate) use local::Local;
 pub(crate) use restore::extract_packed;
 
 use crate::regions::EachFound;
+use crate::remote::Remote;
 use crate::{Compaction, Error, Options, Query, Region, Result};
 
 /// Takes the text of samples in order: the sample's index, and its next bytes.
@@ -69,6 +70,11 @@ pub(crate) trait Backend: Send + Sync {
 
     fn extract(&self, samples: &[Sample], folder: &Path, options: &Options) -> Result<()> {
         restore::extract(self, samples, folder, options)
+    }
+
+    /// The connection to the archive's coordinator, if it has one.
+    fn remote(&self) -> Option<&Remote> {
+        None
     }
 
     /// The archive's reader, if it is on this machine.

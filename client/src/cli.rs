@@ -3,6 +3,7 @@
 mod add;
 mod allocator;
 mod analyze;
+mod cancel;
 mod common;
 mod compact;
 mod compress;
@@ -14,11 +15,13 @@ mod get;
 mod import;
 mod info;
 mod inputs;
+mod jobs;
 mod lines;
 mod list;
 mod meter;
 mod remove;
 mod server;
+mod signals;
 mod streams;
 mod verify;
 mod worker;
@@ -63,6 +66,8 @@ enum Verb {
     Analyze(analyze::Args),
     Coordinator(coordinator::Args),
     Worker(worker::Args),
+    Jobs(jobs::Args),
+    Cancel(cancel::Args),
 }
 
 impl Cli {
@@ -72,6 +77,9 @@ impl Cli {
             allocator::fit_within(memory);
         }
         common.start_threads()?;
+        if !matches!(self.verb, Verb::Coordinator(_) | Verb::Worker(_)) {
+            signals::exit_on_signal();
+        }
         match self.verb {
             Verb::Compress(args) => compress::run(args, common),
             Verb::Decompress(args) => decompress::run(args, common),
@@ -87,6 +95,8 @@ impl Cli {
             Verb::Analyze(args) => analyze::run(args, common),
             Verb::Coordinator(args) => coordinator::run(args, common),
             Verb::Worker(args) => worker::run(args, common),
+            Verb::Jobs(args) => jobs::run(args, common),
+            Verb::Cancel(args) => cancel::run(args),
         }
     }
 }

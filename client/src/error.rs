@@ -36,6 +36,9 @@ pub enum Error {
     /// The coordinator has no sample of this name.
     #[error("the archive has no sample named '{0}'; `histone list` shows the names")]
     UnknownSample(String),
+    /// Jobs were asked of a sealed file or a store.
+    #[error("only a coordinator has jobs; give its URL, such as http://localhost:50051")]
+    NoCoordinator,
     /// What came back for a sample is not what was stored.
     #[error("sample '{0}' does not match its checksum; run `histone verify` on the archive")]
     Mismatch(String),

@@ -1,6 +1,7 @@
 //! An archive behind a coordinator.
 
 mod add;
+mod follow;
 mod regions;
 mod wire;
 
@@ -23,6 +24,7 @@ use tonic::transport::Channel;
 use tonic::{Code, Response, Status, Streaming};
 use xxhash_rust::xxh3::Xxh3;
 
+pub(crate) use self::follow::Until;
 use crate::backend::{Backend, EachText};
 use crate::regions::EachFound;
 use crate::{Compaction, Error, Options, Query, Region, Result};
@@ -204,7 +206,11 @@ impl Backend for Remote {
     }
 
     fn add(&mut self, inputs: Vec<Input>, replace: bool, _: Budget, observer: Observer) -> Result<()> {
-        self.submit(inputs, replace, &observer)
+        self.submit(inputs, replace, Until::Ended, &observer).map(drop)
+    }
+
+    fn remote(&self) -> Option<&Remote> {
+        Some(self)
     }
 
     fn remove(&mut self, names: &[Vec<u8>], _: Budget) -> Result<()> {

@@ -90,6 +90,10 @@ impl Cluster {
         self.change(|state, _| state.scheduler.fail(lease, reason));
     }
 
+    pub(crate) fn is_drained(&self, worker: WorkerId) -> bool {
+        self.state.lock().scheduler.is_drained(worker)
+    }
+
     pub(crate) fn is_stalled(&self, job: JobId) -> bool {
         self.state.lock().scheduler.is_stalled(job)
     }

@@ -1,9 +1,10 @@
 //! Jobs: their records in the store, their uploads, and the threads that run them.
 //!
 //! An [`upload`] is split as it arrives and written to a [`spool`]. The job's [`runner`] feeds the pipeline
-//! from that spool at the same time. A job's record says how many of its samples are committed, which with
+//! from that spool at the same time. A job's bookmark says how many of its samples are committed, which with
 //! the spool is all that it takes to carry on after a restart.
 
+mod control;
 mod record;
 mod runner;
 mod spool;
@@ -11,12 +12,12 @@ mod status;
 mod upkeep;
 mod upload;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::SystemTime;
+use std::time::{Instant, SystemTime};
 
 use histone_archive::{Note, Store};
 use histone_proto::v1::upload_request::Step as UploadStep;
@@ -25,7 +26,8 @@ use parking_lot::Mutex;
 use prost::Message;
 use tonic::Status;
 
-use self::spool::Spool;
+use self::control::Control;
+use self::spool::{Spool, Writer};
 pub(crate) use self::status::JobStatus;
 use self::upkeep::Current;
 pub(crate) use self::upkeep::erase_ended_jobs;
@@ -36,6 +38,13 @@ use crate::scheduler::JobId;
 
 /// A job's record is kept under this and its id. It is an encoded [`WatchJobResponse`].
 const KEY_PREFIX: &[u8] = b"job/";
+
+/// A job's bookmark is kept under this and its id: the number of its samples that are stored, in the commit
+/// that stored them.
+const BOOKMARK_PREFIX: &[u8] = b"bookmark/";
+
+/// How many ended jobs keep their records. It exceeds [`MAX_LIVE_JOBS`], so the highest id is always kept.
+const KEPT_JOBS: usize = 1000;
 
 /// The folder, in the store's, that holds the spools.
 pub(crate) const SPOOL_FOLDER: &str = "spool";
@@ -52,6 +61,10 @@ pub(crate) enum JobError {
     TooMany,
     #[error("job {0} is not waiting for an upload")]
     NotWaiting(u64),
+    #[error("job {0} is taking another upload, or has come to another sample")]
+    OutOfStep(u64),
+    #[error("the upload was cut off")]
+    CutOff,
     #[error("{0}")]
     Upload(String),
     #[error("the coordinator cannot use its spool {}: {cause}", folder.display())]
@@ -74,7 +87,8 @@ impl From<JobError> for Status {
             JobError::NotWaiting(_) | JobError::Pipeline(crate::pipeline::Error::Unfinished(_)) => {
                 tonic::Code::FailedPrecondition
             }
-            JobError::Upload(_) => tonic::Code::InvalidArgument,
+            JobError::OutOfStep(_) => tonic::Code::Aborted,
+            JobError::Upload(_) | JobError::CutOff => tonic::Code::InvalidArgument,
             _ => tonic::Code::Internal,
         };
         Status::new(code, error.to_string())
@@ -90,6 +104,9 @@ struct Job {
     claimed: AtomicBool,
     /// Held from reading the status to writing it, so that an older record never replaces a newer.
     saving: Mutex<()>,
+    /// The spool's writer while the job waits for its client to come back, and since when.
+    parked: Mutex<Option<(Writer, Instant)>>,
+    control: Mutex<Control>,
 }
 
 impl Job {
@@ -102,6 +119,8 @@ impl Job {
 struct Live {
     jobs: BTreeMap<u64, Arc<Job>>,
     last_id: u64,
+    /// The jobs that have records and have ended, in the order that they did.
+    ended: VecDeque<u64>,
 }
 
 /// All the jobs of a store. Every method may wait for the disk.
@@ -112,6 +131,9 @@ pub(crate) struct Jobs {
     cluster: Arc<Cluster>,
     spool_dir: PathBuf,
     spooled: Meter,
+    spool_kept: Meter,
+    /// Counts the threads that run jobs.
+    runners: Meter,
     spool_limit: u64,
     live: Mutex<Live>,
 }
@@ -126,9 +148,19 @@ impl Jobs {
         spool_limit: u64,
     ) -> Result<Arc<Self>, histone_archive::Error> {
         let records = store.notes(KEY_PREFIX)?;
-        let (spooled, live) = (Meter::default(), Mutex::default());
+        let (spooled, spool_kept, runners, live) = Default::default();
         let (current, turn) = (Mutex::new(Current::new(store, pipeline)), Mutex::default());
-        let jobs = Arc::new(Self { current, turn, cluster, spool_dir, spooled, spool_limit, live });
+        let jobs = Arc::new(Self {
+            current,
+            turn,
+            cluster,
+            spool_dir,
+            spooled,
+            spool_kept,
+            runners,
+            spool_limit,
+            live,
+        });
         for (key, record) in records {
             let Some(id) = key.last_chunk().map(|id| u64::from_be_bytes(*id)) else { continue };
             jobs.live.lock().last_id = id;
@@ -140,24 +172,45 @@ impl Jobs {
     fn recover(self: &Arc<Self>, job: Arc<Job>) {
         let stood = job.status.job();
         match stood.state() {
+            JobState::Uploading if stood.resumable => {}
             JobState::Uploading => {
                 job.status.end_upload(Some("the coordinator stopped during the upload".into()))
             }
             JobState::Running => {}
-            _ => return drop(job.spool.delete()),
+            _ => {
+                self.live.lock().ended.push_back(stood.id);
+                return drop(job.spool.delete());
+            }
         }
-        tracing::info!(job = stood.id, from_sample = stood.samples_stored, "carrying on with a job");
         job.claimed.store(true, Ordering::Relaxed);
         job.status.update(|job| (job.coded_bytes, job.coded_bases, job.stored_bytes) = (0, 0, 0));
         self.live.lock().jobs.insert(stood.id, job.clone());
-        let reader = job.spool.reopen(stood.samples_stored).map_err(|cause| job.spool_error(cause));
-        if let Err(error) = reader.and_then(|reader| runner::spawn(self, &job, reader)) {
+        if let Err(error) = self.carry_on(&job) {
             self.end(&job, Some(error.to_string()));
         }
     }
 
+    fn carry_on(self: &Arc<Self>, job: &Arc<Job>) -> Result<(), JobError> {
+        let stood = job.status.job();
+        let marked = self.store().note(&bookmark(stood.id, None).key)?;
+        let marked = marked.and_then(|value| value.try_into().ok()).map_or(0, u64::from_be_bytes);
+        let first = stood.samples_stored.max(marked);
+        tracing::info!(job = stood.id, from_sample = first, "carrying on with a job");
+        job.status.update(|job| job.samples_stored = first);
+        let reader = if stood.state() == JobState::Uploading {
+            job.spool.resume(first).map(|(writer, reader)| {
+                job.status.update(|job| job.samples_received = writer.samples());
+                job.park(writer);
+                reader
+            })
+        } else {
+            job.spool.reopen(first)
+        };
+        runner::spawn(self, job, reader.map_err(|cause| job.spool_error(cause))?)
+    }
+
     /// Records a new job, which waits for its upload.
-    pub(crate) fn create(&self, replace: bool) -> Result<u64, JobError> {
+    pub(crate) fn create(&self, replace: bool, resumable: bool) -> Result<u64, JobError> {
         let _turn = self.turn.lock();
         let mut live = self.live.lock();
         if live.jobs.len() >= MAX_LIVE_JOBS {
@@ -166,7 +219,7 @@ impl Jobs {
         live.last_id += 1;
         let (id, state) = (live.last_id, JobState::Uploading.into());
         let created_unix_seconds = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
-        let job = v1::Job { id, state, replace, created_unix_seconds, ..Default::default() };
+        let job = v1::Job { id, state, replace, resumable, created_unix_seconds, ..Default::default() };
         let job = self.job(id, JobStatus::new(job, Vec::new()));
         self.save(&job, job.status.record())?;
         live.jobs.insert(id, job);
@@ -184,17 +237,38 @@ impl Jobs {
     pub(crate) fn upload(
         self: &Arc<Self>,
         id: u64,
+        first_sample: u64,
         steps: impl FnMut() -> Option<UploadStep>,
     ) -> Result<v1::Job, JobError> {
-        let job = self.claim(id)?;
-        let ends = job.spool.create().map_err(|cause| job.spool_error(cause));
-        let started = ends.and_then(|(writer, reader)| runner::spawn(self, &job, reader).map(|()| writer));
-        let mut writer = started.inspect_err(|error| self.end(&job, Some(error.to_string())))?;
+        let (job, mut writer) = self.admit(id, first_sample)?;
         let received = upload::receive(&job, steps, &mut writer);
+        if matches!(received, Err(JobError::CutOff)) && job.status.job().resumable {
+            tracing::info!(job = id, "an upload was cut off; waiting for its client");
+            job.park(writer);
+            return Err(JobError::CutOff);
+        }
         // The runner learns that the upload is over when the writer is dropped, and must find the reason then.
         job.status.end_upload(received.as_ref().err().map(JobError::to_string));
         let saved = self.checkpoint(&job);
         received.and(saved).map(|_| job.status.job())
+    }
+
+    /// Starts a job for its first upload, or takes up where an earlier one was cut off.
+    fn admit(self: &Arc<Self>, id: u64, first_sample: u64) -> Result<(Arc<Job>, Writer), JobError> {
+        let job = self.live.lock().jobs.get(&id).cloned();
+        let job = job
+            .filter(|job| job.status.job().state() == JobState::Uploading)
+            .ok_or(JobError::NotWaiting(id))?;
+        if first_sample > 0 || self.claim(id).is_err() {
+            let parked = job.parked.lock().take_if(|(writer, _)| writer.samples() == first_sample);
+            let (writer, _) = parked.ok_or(JobError::OutOfStep(id))?;
+            tracing::info!(job = id, from_sample = first_sample, "an upload resumes");
+            return Ok((job, writer));
+        }
+        let ends = job.spool.create().map_err(|cause| job.spool_error(cause));
+        let started = ends.and_then(|(writer, reader)| runner::spawn(self, &job, reader).map(|()| writer));
+        let writer = started.inspect_err(|error| self.end(&job, Some(error.to_string())))?;
+        Ok((job, writer))
     }
 
     /// How a job stands, whether or not it has ended.
@@ -207,9 +281,14 @@ impl Jobs {
     }
 
     fn job(&self, id: u64, status: JobStatus) -> Arc<Job> {
-        let spool = Spool::new(self.spool_dir.join(format!("job-{id}")), &self.spooled, self.spool_limit);
-        let (claimed, saving) = Default::default();
-        Arc::new(Job { id: JobId(id), status: Arc::new(status), spool, claimed, saving })
+        let spool = Spool::new(
+            self.spool_dir.join(format!("job-{id}")),
+            &self.spooled,
+            &self.spool_kept,
+            self.spool_limit,
+        );
+        let (claimed, saving, parked, control) = Default::default();
+        Arc::new(Job { id: JobId(id), status: Arc::new(status), spool, claimed, saving, parked, control })
     }
 
     fn claim(&self, id: u64) -> Result<Arc<Job>, JobError> {
@@ -233,12 +312,15 @@ impl Jobs {
 
     /// Ends a job, which has failed if there is a `failure` or if its upload did.
     fn end(&self, job: &Job, failure: Option<String>) {
-        let (id, ended) = (job.id.0, job.status.end(failure));
+        let is_cancelled = failure.is_some() && job.is_cancelled();
+        let (id, ended) =
+            (job.id.0, if is_cancelled { job.status.cancel() } else { job.status.end(failure) });
         job.spool.abandon();
         // If the disk is full, the record fits only once the spool has gone.
         let saved = self.checkpoint(job);
         let deleted = job.spool.delete().map_err(|cause| job.spool_error(cause));
-        if let Err(error) = saved.or_else(|_| self.checkpoint(job)).and(deleted) {
+        if let Err(error) = saved.or_else(|_| self.checkpoint(job)).and_then(|_| self.forget(id)).and(deleted)
+        {
             tracing::warn!(job = id, %error, "cannot clear up after a job");
         }
         self.live.lock().jobs.remove(&id);
@@ -246,6 +328,7 @@ impl Jobs {
             JobState::Succeeded => {
                 tracing::info!(job = id, samples = ended.samples_stored, "a job succeeded")
             }
+            JobState::Cancelled => tracing::info!(job = id, "a job was cancelled"),
             _ => tracing::warn!(job = id, reason = ?ended.failure, "a job failed"),
         }
     }
@@ -253,4 +336,11 @@ impl Jobs {
 
 fn key(id: u64) -> Vec<u8> {
     [KEY_PREFIX, &id.to_be_bytes()].concat()
+}
+
+fn bookmark(id: u64, stored: Option<u64>) -> Note {
+    Note {
+        key: [BOOKMARK_PREFIX, &id.to_be_bytes()].concat(),
+        value: stored.map(|stored| stored.to_be_bytes().into()),
+    }
 }

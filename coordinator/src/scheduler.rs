@@ -6,6 +6,9 @@
 
 mod queue;
 #[cfg(test)]
+mod simulation;
+mod stragglers;
+#[cfg(test)]
 mod tests;
 mod worker;
 
@@ -21,8 +24,11 @@ use self::worker::Worker;
 /// only slow, and the merge waits this long for a frozen one.
 pub(crate) const SILENCE: Duration = Duration::from_secs(10);
 
-/// How often a task may come back failed before its job is told.
+/// How often a task may come back failed before its job is told, once every worker has tried it.
 const MAX_FAILURES: usize = 4;
+
+/// How often it may fail in a cluster so large that trying every worker would take too long.
+const MAX_FAILURES_UNTRIED: usize = 16;
 
 /// How many workers may vanish while running a task. Pre-emption is no fault of the task's, so this is
 /// generous; but a task that kills its workers must not go round for ever.
@@ -61,16 +67,30 @@ pub(crate) enum Order<T> {
     GiveUp(T, String),
 }
 
-struct Lease<T> {
+struct Lease {
     worker: WorkerId,
+    /// The number of its task.
+    task: u64,
+    /// When it got one of the worker's slots.
+    started: Option<Duration>,
+}
+
+/// A task that has a lease, or two if it is a straggler.
+struct Lent<T> {
     task: Task<T>,
+    leases: Vec<LeaseId>,
 }
 
 /// Lends tasks, each carrying a `T`, to workers. Times count from any fixed moment.
 pub(crate) struct Scheduler<T> {
     queue: Queue<T>,
     workers: BTreeMap<WorkerId, Worker>,
-    leases: BTreeMap<LeaseId, Lease<T>>,
+    leases: BTreeMap<LeaseId, Lease>,
+    lent: BTreeMap<u64, Lent<T>>,
+    /// How long each job's slower tasks have taken of late.
+    paces: BTreeMap<JobId, Duration>,
+    /// The latest time that it was told.
+    now: Duration,
     orders: Vec<Order<T>>,
     next_worker: u64,
     next_lease: u64,
@@ -83,6 +103,9 @@ impl<T> Scheduler<T> {
             queue: Queue::default(),
             workers: BTreeMap::new(),
             leases: BTreeMap::new(),
+            lent: BTreeMap::new(),
+            paces: BTreeMap::new(),
+            now: Duration::ZERO,
             orders: Vec::new(),
             next_worker: 0,
             next_lease: first_lease,
@@ -96,11 +119,12 @@ impl<T> Scheduler<T> {
 
     /// Drops the job's tasks, and takes back those that are lent.
     pub(crate) fn withdraw(&mut self, job: JobId) {
-        let lent = self.leases.iter().filter(|(_, lease)| lease.task.job == job);
-        for lease in lent.map(|(&id, _)| id).collect::<Vec<_>>() {
+        let lent = self.lent.values().filter(|lent| lent.task.job == job);
+        for lease in lent.flat_map(|lent| lent.leases.clone()).collect::<Vec<_>>() {
             self.revoke(lease);
         }
         self.queue.remove(job);
+        self.paces.remove(&job);
     }
 
     pub(crate) fn join(&mut self, room: Room, now: Duration) -> WorkerId {
@@ -112,6 +136,7 @@ impl<T> Scheduler<T> {
 
     /// Notes a sign of life, which renews all of the worker's leases.
     pub(crate) fn hear(&mut self, worker: WorkerId, now: Duration) {
+        self.now = now;
         if let Some(worker) = self.workers.get_mut(&worker) {
             worker.heard = now;
         }
@@ -131,7 +156,7 @@ impl<T> Scheduler<T> {
     pub(crate) fn leave(&mut self, worker: WorkerId) {
         let Some(worker) = self.workers.remove(&worker) else { return };
         for (position, &lease) in worker.leases.iter().enumerate() {
-            let Some(Lease { mut task, .. }) = self.end(lease) else { continue };
+            let Some(mut task) = self.end(lease) else { continue };
             task.losses += u32::from(position < worker.room.slots);
             if task.losses < MAX_LOSSES {
                 self.queue.put_back(task);
@@ -144,24 +169,38 @@ impl<T> Scheduler<T> {
 
     /// The holder of a lease and what its task carries, unless the lease has ended.
     pub(crate) fn lease(&self, lease: LeaseId) -> Option<(WorkerId, &T)> {
-        self.leases.get(&lease).map(|lease| (lease.worker, &lease.task.payload))
+        self.leases.get(&lease).map(|lease| (lease.worker, &self.lent[&lease.task].task.payload))
     }
 
     /// Ends a lease that has a good result. Gives `None` if it had ended, so a task completes only once.
     pub(crate) fn complete(&mut self, lease: LeaseId) -> Option<T> {
-        self.end(lease).map(|lease| lease.task.payload)
+        let &Lease { task, started, .. } = self.leases.get(&lease)?;
+        self.note_pace(self.lent[&task].task.job, started);
+        if let Some(&twin) = self.lent[&task].leases.iter().find(|&&other| other != lease) {
+            self.revoke(twin);
+        }
+        self.end(lease).map(|task| task.payload)
     }
 
     /// Ends a lease that has failed or has a bad result. Its task is tried again, elsewhere if possible.
     pub(crate) fn fail(&mut self, lease: LeaseId, reason: &str) {
-        let Some(Lease { worker, mut task }) = self.end(lease) else { return };
-        task.failed_on.push(worker);
-        if task.failed_on.len() < MAX_FAILURES {
+        let Some(&Lease { worker, task, .. }) = self.leases.get(&lease) else { return };
+        self.lent.entry(task).and_modify(|lent| lent.task.failed_on.push(worker));
+        let Some(task) = self.end(lease) else { return };
+        let untried =
+            self.workers.iter().any(|(id, worker)| worker.room.slots > 0 && !task.failed_on.contains(id));
+        let failures = task.failed_on.len();
+        if failures < if untried { MAX_FAILURES_UNTRIED } else { MAX_FAILURES } {
             self.queue.put_back(task);
         } else {
-            let reason = format!("a chunk failed {MAX_FAILURES} times, the last time because {reason}");
+            let reason = format!("a chunk failed {failures} times, the last time because {reason}");
             self.orders.push(Order::GiveUp(task.payload, reason));
         }
+    }
+
+    /// Whether a worker takes no more and has answered for all that it took.
+    pub(crate) fn is_drained(&self, worker: WorkerId) -> bool {
+        self.workers.get(&worker).is_some_and(|worker| worker.room.slots == 0 && worker.leases.is_empty())
     }
 
     /// Whether the job has tasks and no worker takes any.
@@ -184,13 +223,16 @@ impl<T> Scheduler<T> {
 
     /// Drops silent workers, lends what can be lent, and gives all the orders since the last call.
     pub(crate) fn decide(&mut self, now: Duration) -> Vec<Order<T>> {
+        self.now = now;
         let silent = self.workers.iter().filter(|(_, worker)| now.saturating_sub(worker.heard) > SILENCE);
         for worker in silent.map(|(&id, _)| id).collect::<Vec<_>>() {
             self.leave(worker);
             self.orders.push(Order::Dismiss(worker));
         }
         while self.lend_queued(Worker::is_idle) || self.move_prefetched() {}
+        while self.double_straggler() {}
         while self.lend_queued(Worker::has_room) {}
+        self.note_starts();
         std::mem::take(&mut self.orders)
     }
 
@@ -209,17 +251,27 @@ impl<T> Scheduler<T> {
             return false;
         }
         let found = (self.workers.values().flat_map(Worker::prefetched))
-            .filter_map(|id| Some((id, choose(&self.workers, &self.leases[&id].task, Worker::is_idle)?)))
+            .filter_map(|id| {
+                Some((id, choose(&self.workers, &self.lent[&self.leases[&id].task].task, Worker::is_idle)?))
+            })
             .min();
         found.and_then(|(lease, worker)| self.revoke(lease).map(|task| self.lend(task, worker))).is_some()
     }
 
     fn lend(&mut self, task: Task<T>, worker: WorkerId) {
+        let number = task.number;
+        self.queue.note_lent(task.job);
+        self.lent.insert(number, Lent { task, leases: Vec::new() });
+        self.grant(number, worker);
+    }
+
+    fn grant(&mut self, task: u64, worker: WorkerId) {
         let id = LeaseId(self.next_lease);
         self.next_lease = self.next_lease.wrapping_add(1);
-        self.workers.get_mut(&worker).expect("a chosen worker has joined").take(id, &task.footprint);
-        self.queue.note_lent(task.job);
-        self.leases.insert(id, Lease { worker, task });
+        let lent = self.lent.get_mut(&task).expect("only a lent task gets a lease");
+        lent.leases.push(id);
+        self.workers.get_mut(&worker).expect("a chosen worker has joined").take(id, &lent.task.footprint);
+        self.leases.insert(id, Lease { worker, task, started: None });
         self.orders.push(Order::Lend(worker, id));
     }
 
@@ -230,18 +282,24 @@ impl<T> Scheduler<T> {
     }
 
     fn revoke(&mut self, id: LeaseId) -> Option<Task<T>> {
-        let lease = self.end(id)?;
-        self.orders.push(Order::Revoke(lease.worker, id));
-        Some(lease.task)
+        self.orders.push(Order::Revoke(self.leases.get(&id)?.worker, id));
+        self.end(id)
     }
 
-    fn end(&mut self, id: LeaseId) -> Option<Lease<T>> {
+    /// Ends a lease, and gives its task unless another lease has that too.
+    fn end(&mut self, id: LeaseId) -> Option<Task<T>> {
         let lease = self.leases.remove(&id)?;
         if let Some(worker) = self.workers.get_mut(&lease.worker) {
             worker.leases.retain(|&held| held != id);
         }
-        self.queue.note_returned(lease.task.job);
-        Some(lease)
+        let leases = &mut self.lent.get_mut(&lease.task)?.leases;
+        leases.retain(|&held| held != id);
+        if !leases.is_empty() {
+            return None;
+        }
+        let task = self.lent.remove(&lease.task)?.task;
+        self.queue.note_returned(task.job);
+        Some(task)
     }
 }
 

@@ -33,8 +33,8 @@ pub struct Options {
     pub insecure: bool,
     /// The threads and memory for planning and for reads.
     pub budget: Budget,
-    /// How many bytes of uploads, at four bases a byte, may wait on disk to be planned. Beside them the
-    /// spool holds each job's samples from then until they are committed.
+    /// How many bytes of uploads, at four bases a byte, may wait on disk to be committed. A job that has
+    /// planned all of its upload may pass this, since a sample is committed whole.
     pub spool_bytes: u64,
 }
 
@@ -108,6 +108,17 @@ impl Coordinator {
     /// The address that it is bound to.
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// Serves until `stop` is ready, and then leaves the jobs for the next start to carry on with.
+    pub async fn serve_until(self, stop: impl Future<Output = ()>) -> Result<(), ServeError> {
+        let jobs = self.jobs.clone();
+        tokio::select! {
+            served = self.serve() => served?,
+            () = stop => tracing::info!("stopping; unfinished jobs carry on at the next start"),
+        }
+        let suspended = tokio::task::spawn_blocking(move || jobs.suspend()).await;
+        suspended.map_err(|error| ServeError::Transport(error.to_string()))
     }
 
     /// Serves clients and workers.

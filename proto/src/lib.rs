@@ -25,7 +25,10 @@ pub use ranges::{hash_from_bytes, hash_to_bytes};
 
 /// What a worker and its coordinator must agree on. Raise it whenever the workers' messages change their
 /// meaning or a task codes to other bytes, since a cluster has to make the archive that one process makes.
-pub const PROTOCOL_VERSION: u32 = 1;
+pub const PROTOCOL_VERSION: u32 = 2;
+
+/// How long a client whose connection is lost keeps dialling, and how long its job waits for it.
+pub const RESUME_PATIENCE: std::time::Duration = std::time::Duration::from_secs(600);
 
 /// The messages and services of the package `histone.v1`.
 #[allow(missing_docs, reason = "the generator leaves some of its own items bare")]

@@ -15,10 +15,14 @@
 //! ```
 
 mod cache;
+mod drain;
 mod lease;
+mod probe;
 mod serve;
 mod session;
 mod task;
 
+pub use drain::Drain;
+pub use probe::coding_hash;
 pub use serve::{Error, Options, serve};
 pub use task::{TaskError, code};

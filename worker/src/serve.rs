@@ -8,6 +8,7 @@ use histone_proto::v1::Room;
 use tokio::sync::Semaphore;
 use tonic::Code;
 
+use crate::Drain;
 use crate::cache::Cache;
 use crate::session::Session;
 
@@ -31,6 +32,8 @@ pub struct Options {
     pub cache_bytes: u64,
     /// How many leases it runs at once.
     pub slots: usize,
+    /// The way to stop it.
+    pub drain: Drain,
 }
 
 impl Options {
@@ -39,7 +42,13 @@ impl Options {
     pub fn new(url: impl Into<String>) -> Self {
         let host = std::env::var("HOSTNAME").or_else(|_| std::fs::read_to_string("/etc/hostname"));
         let name = format!("{}/{}", host.as_deref().map_or("worker", str::trim), std::process::id());
-        Self { coordinator: url.into(), name, cache_bytes: 256 << 20, slots: rayon::current_num_threads() }
+        Self {
+            coordinator: url.into(),
+            name,
+            cache_bytes: 256 << 20,
+            slots: rayon::current_num_threads(),
+            drain: Drain::default(),
+        }
     }
 
     /// Shares `memory` bytes between the cache and as many slots as fit beside it.
@@ -68,7 +77,7 @@ pub enum Error {
 
 /// Codes a coordinator's tasks on rayon's global pool, and dials again whenever the connection is lost.
 ///
-/// It returns only if the worker is turned away.
+/// It returns once the worker has drained, or if it is turned away.
 pub async fn serve(options: Options) -> Result<(), Error> {
     let url = &options.coordinator;
     let endpoint = transport::endpoint(url)?;
@@ -79,14 +88,20 @@ pub async fn serve(options: Options) -> Result<(), Error> {
     let (mut cache, slots) = (Cache::new(options.cache_bytes as usize), Arc::new(Semaphore::new(slots)));
     let mut backoff = FIRST_BACKOFF;
     loop {
-        let status = match Session::open(&endpoint, &options.name, room).await {
+        let Some(opened) = options.drain.unless(Session::open(&endpoint, &options.name, room)).await else {
+            return Ok(());
+        };
+        let status = match opened {
             Ok(session) => {
                 tracing::info!(slots = room.slots, "joined {url}");
                 backoff = FIRST_BACKOFF;
-                session.serve(&mut cache, &slots).await
+                session.serve(&mut cache, &slots, &options.drain).await
             }
             Err(status) => status,
         };
+        if options.drain.has_started() {
+            return Ok(());
+        }
         let reason = explain(&status);
         match status.code() {
             Code::FailedPrecondition
@@ -100,7 +115,7 @@ pub async fn serve(options: Options) -> Result<(), Error> {
             }
             _ => tracing::debug!("no connection to {url}: {reason}"),
         }
-        tokio::time::sleep(backoff.mul_f32(0.5 + fastrand::f32() / 2.0)).await;
+        options.drain.unless(tokio::time::sleep(backoff.mul_f32(0.5 + fastrand::f32() / 2.0))).await;
         backoff = (backoff * 2).min(LONGEST_BACKOFF);
     }
 }

@@ -17,6 +17,7 @@ use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Code, Status, Streaming};
 
+use crate::Drain;
 use crate::cache::Cache;
 use crate::lease::{Batch, LeaseError};
 
@@ -74,6 +75,7 @@ impl Session {
             software_version: env!("CARGO_PKG_VERSION").to_owned(),
             name: name.to_owned(),
             room: Some(room),
+            coding_hash: Some(crate::coding_hash()),
         }));
         let greet = async {
             let mut responses = client.work(UnboundedReceiverStream::new(outbound)).await?.into_inner();
@@ -94,14 +96,18 @@ impl Session {
     }
 
     /// Serves until the call ends, and says why it did. A lease runs only while it has one of the `slots`.
-    pub(crate) async fn serve(self, cache: &mut Cache, slots: &Arc<Semaphore>) -> Status {
+    pub(crate) async fn serve(self, cache: &mut Cache, slots: &Arc<Semaphore>, drain: &Drain) -> Status {
         let Self { client, responses, held, room, heartbeat } = self;
         let (received, to_fetch) = unbounded_channel();
         let (fetched, to_start) = unbounded_channel();
         let beat = async {
-            loop {
-                tokio::time::sleep(heartbeat).await;
+            while drain.unless(tokio::time::sleep(heartbeat)).await.is_some() {
                 held.send(Request::Room(room));
+            }
+            // The coordinator hangs up on a worker with no room once it has the last result.
+            loop {
+                held.send(Request::Room(Room::default()));
+                tokio::time::sleep(heartbeat).await;
             }
         };
         let work = async {

@@ -54,6 +54,9 @@ impl Reader {
         let (samples, unreadable) = self.readable_samples()?;
         let mut damage = DamageReport(unreadable);
         let hash = |hasher: &mut Box<Xxh3Default>, text: &[u8]| {
+            if decoding.is_wanted.as_ref().is_some_and(|is_wanted| !is_wanted()) {
+                return Err(Error::Write(std::io::ErrorKind::BrokenPipe.into()));
+            }
             hasher.update(text);
             Ok(())
         };

@@ -1,8 +1,10 @@
 //! `histone add`, also called `submit`
 
 use std::ffi::OsString;
+use std::io::Write;
 
 use super::inputs::Inputs;
+use super::jobs::open_coordinator;
 use super::streams::open_archive_to_write;
 use super::{Common, Failure};
 
@@ -26,6 +28,10 @@ pub(crate) struct Args {
     #[arg(long)]
     replace: bool,
 
+    /// With a URL: print the job's id and return once the upload is safe on the coordinator's disk
+    #[arg(long)]
+    detach: bool,
+
     #[command(flatten)]
     inputs: Inputs,
 }
@@ -35,6 +41,11 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     options.replace = args.replace;
     // The inputs come first, so that a mistyped path does not leave a new, empty store.
     let inputs = args.inputs.open(&mut options)?;
+    if args.detach {
+        let id = open_coordinator(&args.archive.to_string_lossy())?.submit(inputs, &options)?;
+        meter.close(|| format!("job {id} uploaded"));
+        return Ok(writeln!(std::io::stdout(), "{id}").map_err(histone::Error::Write)?);
+    }
     meter.close_with(open_archive_to_write(&args.archive)?.add(inputs, &options)?);
     Ok(())
 }

@@ -9,7 +9,7 @@ use histone_coordinator::pipeline::Budget;
 use histone_coordinator::{Coordinator, Options};
 
 use super::common::parse_size;
-use super::{Common, Failure, server};
+use super::{Common, Failure, server, signals};
 
 const EXAMPLES: &str = "\
 Prints its URL once it is listening, and logs to standard error (HISTONE_LOG=debug says more). It codes
@@ -50,10 +50,11 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     options.insecure = args.insecure;
     options.spool_bytes = args.spool.unwrap_or(options.spool_bytes);
     server::run(threads, async {
+        let mut stops = signals::Stops::listen()?;
         let coordinator = Coordinator::bind(options).await?;
         // A supervisor that has closed standard output still wants a coordinator.
         let _ = writeln!(std::io::stdout(), "listening on http://{}", coordinator.address());
-        Ok(coordinator.serve().await?)
+        Ok(coordinator.serve_until(stops.next()).await?)
     })
 }
 

@@ -3,7 +3,7 @@
 use histone_worker::Options;
 
 use super::common::parse_size;
-use super::{Common, Failure, server};
+use super::{Common, Failure, server, signals};
 
 const EXAMPLES: &str = "\
 A worker keeps no state and opens no port, so it can be started and stopped at any time. It dials again
@@ -37,5 +37,8 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     }
     options.cache_bytes = args.cache.unwrap_or(options.cache_bytes);
     options.name = args.name.unwrap_or(options.name);
-    server::run(1, async { Ok(histone_worker::serve(options).await?) })
+    server::run(
+        1,
+        signals::drain_on_signal(options.drain.clone(), async { Ok(histone_worker::serve(options).await?) }),
+    )
 }

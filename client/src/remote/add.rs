@@ -1,90 +1,78 @@
-//! Adding samples through a coordinator: a job is created, and uploaded while it is watched.
+//! Uploading a job's samples, from whichever of them the coordinator lacks.
 
 use std::io::{self, Write};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use bytes::Bytes;
 use histone_archive::printable;
-use histone_coordinator::pipeline::{Event, Input, Observer};
-use histone_proto::v1::job_service_client::JobServiceClient;
+use histone_coordinator::pipeline::{Header, Input, Observer};
 use histone_proto::v1::upload_request::Step;
-use histone_proto::v1::{
-    CreateJobRequest, Job, JobState, Notice, NoticeKind, SampleEnd, SampleStart, UploadFinish, UploadRequest,
-    UploadStart, WatchJobRequest,
-};
+use histone_proto::v1::{SampleEnd, SampleStart, UploadAbort, UploadFinish, UploadRequest, UploadStart};
 use histone_proto::{FRAME_BYTES, hash_to_bytes};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use xxhash_rust::xxh3::Xxh3;
 
-use super::{Remote, failure, wire};
+use super::failure;
 use crate::{Error, Result};
 
 /// Requests that are read ahead of the network.
 const REQUESTS_AHEAD: usize = 8;
 
-impl Remote {
-    /// Runs a job to its end.
-    pub(super) fn submit(&self, inputs: Vec<Input>, replace: bool, observer: &Observer) -> Result<()> {
-        let mut client = JobServiceClient::new(self.channel.clone());
-        let job_id = self.call(client.create_job(CreateJobRequest { replace }))?.job_id;
-        // The watch is open before the first byte goes, so that it misses no notice.
-        let reports = self.call(client.watch_job(WatchJobRequest { job_id }))?;
+/// The inputs of a job, for as many uploads as it takes.
+pub(super) struct Inputs {
+    pub(super) headers: Vec<Header>,
+    /// A pipe is gone from here once an upload has started on it.
+    inputs: Mutex<Vec<Option<Input>>>,
+    /// Why one could not be read.
+    unreadable: Mutex<Option<Error>>,
+}
 
+impl Inputs {
+    pub(super) fn new(inputs: Vec<Input>) -> Arc<Self> {
+        let headers = inputs.iter().map(|input| input.header.clone()).collect();
+        let inputs = Mutex::new(inputs.into_iter().map(Some).collect());
+        Arc::new(Self { headers, inputs, unreadable: Mutex::default() })
+    }
+
+    /// The requests of an upload, which a thread of its own reads.
+    pub(super) fn requests(
+        self: &Arc<Self>,
+        start: UploadStart,
+        observer: &Observer,
+    ) -> io::Result<ReceiverStream<UploadRequest>> {
         let (sender, requests) = mpsc::channel(REQUESTS_AHEAD);
-        let uploading = self.runtime.spawn(async move { client.upload(ReceiverStream::new(requests)).await });
-        let (unread, unreadable) = std::sync::mpsc::channel();
-        let (mut upload, reader_observer) = (Upload { sender, hasher: Xxh3::new() }, observer.clone());
+        let (mut upload, inputs, observer) =
+            (Upload { sender, hasher: Xxh3::new() }, self.clone(), observer.clone());
         // It is not joined: if the job fails, it may be waiting on a pipe that never ends.
-        let reading = std::thread::Builder::new().name("upload".into()).spawn(move || {
-            match upload.send_all(job_id, inputs, &reader_observer) {
+        std::thread::Builder::new().name("upload".into()).spawn(move || {
+            match upload.send_all(start, &inputs, &observer) {
                 // If the call has ended, the watch will say why.
                 Ok(()) | Err(Error::Write(_)) => {}
-                Err(error) => drop(unread.send(error)),
+                Err(error) => {
+                    let reason = error.to_string();
+                    inputs.unreadable.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
+                    let _ = upload.send(Step::Abort(UploadAbort { reason }));
+                }
             }
-        });
-        reading.map_err(|cause| failure(format!("cannot start a thread: {cause}")))?;
-
-        let mut job = Job::default();
-        let watched = self.stream(async { Ok(tonic::Response::new(reports)) }, |report| {
-            report.notices.into_iter().filter_map(event).for_each(&**observer);
-            let previous = std::mem::replace(&mut job, report.job.unwrap_or_default());
-            tell_progress(&previous, &job, observer);
-            Ok(())
-        });
-        uploading.abort();
-        // An input that could not be read cuts the upload off, and is the better reason for the job's failure.
-        unreadable.try_recv().map_or(watched, Err)?;
-        match job.state() {
-            JobState::Succeeded => Ok(()),
-            JobState::Failed => {
-                Err(failure(format!("job {job_id} on {} failed: {}", self.url, wire::text(&job.failure))))
-            }
-            _ => Err(self.malformed("no end to the job")),
-        }
+        })?;
+        Ok(requests.into())
     }
-}
 
-fn event(notice: Notice) -> Option<Event> {
-    let name = notice.sample.to_vec();
-    match notice.kind() {
-        NoticeKind::Warning => {
-            Some(Event::Warning { input: printable(&name), message: wire::text(&notice.message) })
-        }
-        NoticeKind::Committed => Some(Event::Committed { name }),
-        NoticeKind::Unchanged => Some(Event::Unchanged { name }),
-        NoticeKind::Unspecified => None,
+    /// Why an input could not be read, if one could not.
+    pub(super) fn take_error(&self) -> Option<Error> {
+        self.unreadable.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
-}
 
-fn tell_progress(previous: &Job, job: &Job, observer: &Observer) {
-    if job.waiting_for_workers != previous.waiting_for_workers {
-        observer(Event::Waiting(job.waiting_for_workers));
+    fn open(&self, number: usize) -> Result<Input> {
+        let slot = &mut self.inputs.lock().unwrap_or_else(PoisonError::into_inner)[number];
+        slot.as_ref().and_then(Input::try_clone).or_else(|| slot.take()).ok_or_else(|| {
+            let name = printable(&self.headers[number].name);
+            failure(format!(
+                "the upload was cut off in sample '{name}', and a pipe cannot be read twice; submit it again"
+            ))
+        })
     }
-    observer(Event::Merged {
-        input_bytes: job.coded_bytes.saturating_sub(previous.coded_bytes),
-        bases: job.coded_bases.saturating_sub(previous.coded_bases),
-        stored_bytes: job.stored_bytes.saturating_sub(previous.stored_bytes),
-    });
 }
 
 /// The requests of an upload. Writing to it sends a sample's bytes, and fails once the call has ended.
@@ -94,20 +82,20 @@ struct Upload {
 }
 
 impl Upload {
-    fn send_all(&mut self, job_id: u64, inputs: Vec<Input>, observer: &Observer) -> Result<()> {
-        self.send(Step::Start(UploadStart { job_id })).map_err(Error::Write)?;
-        for input in inputs {
+    fn send_all(&mut self, start: UploadStart, inputs: &Inputs, observer: &Observer) -> Result<()> {
+        self.send(Step::Start(start)).map_err(Error::Write)?;
+        for (number, header) in inputs.headers.iter().enumerate().skip(start.first_sample as usize) {
             let start = SampleStart {
-                name: input.header.name.clone().into(),
-                file_name: input.header.file_name.clone().into(),
-                level: input.header.settings.level.to_string(),
-                codec: input.header.settings.method.to_string(),
+                name: header.name.clone().into(),
+                file_name: header.file_name.clone().into(),
+                level: header.settings.level.to_string(),
+                codec: header.settings.method.to_string(),
                 // It is unpacked here, since the coordinator's processor is the one that all jobs share.
                 verbatim: true,
             };
             self.send(Step::Sample(start)).map_err(Error::Write)?;
             self.hasher.reset();
-            input.copy_to(self, observer)?;
+            inputs.open(number)?.copy_to(self, observer)?;
             let end = SampleEnd { content_hash: hash_to_bytes(self.hasher.digest128()) };
             self.send(Step::SampleEnd(end)).map_err(Error::Write)?;
         }

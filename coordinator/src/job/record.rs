@@ -15,8 +15,24 @@ const END: u8 = 3;
 /// A record's kind, its body's length, and the body's checksum with the kind as its seed.
 const HEAD_BYTES: u64 = 1 + 8 + 8;
 
-/// Writes one record, and gives its length.
-pub(super) fn write(step: &Step<Piece>, out: &mut impl Write) -> io::Result<u64> {
+/// A step in the form that it is written in.
+pub(super) struct Record {
+    kind: u8,
+    body: Vec<u8>,
+    pub(super) checksum: u64,
+}
+
+impl Record {
+    /// Writes it, and gives its length.
+    pub(super) fn write(&self, out: &mut impl Write) -> io::Result<u64> {
+        let len = self.body.len() as u64;
+        out.write_all(&[&[self.kind][..], &len.to_le_bytes(), &self.checksum.to_le_bytes()].concat())?;
+        out.write_all(&self.body)?;
+        Ok(HEAD_BYTES + len)
+    }
+}
+
+pub(super) fn encode(step: &Step<Piece>) -> Record {
     let (kind, body) = match step {
         Step::Begin(header) => {
             let mut body = header.settings.to_bytes().to_vec();
@@ -27,10 +43,7 @@ pub(super) fn write(step: &Step<Piece>, out: &mut impl Write) -> io::Result<u64>
         Step::Piece(piece) => (PIECE, piece.to_bytes()),
         Step::End(content) => (END, [&content.bytes.to_le_bytes()[..], &content.hash.to_le_bytes()].concat()),
     };
-    let (len, checksum) = (body.len() as u64, xxh3_64_with_seed(&body, kind.into()));
-    out.write_all(&[&[kind][..], &len.to_le_bytes(), &checksum.to_le_bytes()].concat())?;
-    out.write_all(&body)?;
-    Ok(HEAD_BYTES + len)
+    Record { kind, checksum: xxh3_64_with_seed(&body, kind.into()), body }
 }
 
 /// Reads one record, which is no longer than `limit`, and gives its length too.
@@ -79,7 +92,7 @@ mod tests {
     #[test]
     fn any_flipped_bit_or_cut_is_noticed() {
         let mut bytes = Vec::new();
-        let len = write(&Step::End(Content { bytes: 5, hash: 7 }), &mut bytes).unwrap();
+        let len = encode(&Step::End(Content { bytes: 5, hash: 7 })).write(&mut bytes).unwrap();
         assert!(matches!(read(&mut &bytes[..], len), Ok((Step::End(Content { bytes: 5, hash: 7 }), _))));
         for at in 0..bytes.len() {
             assert!(read(&mut &bytes[..at], len).is_err());

@@ -12,7 +12,7 @@ use histone_proto::v1::NoticeKind;
 use parking_lot::Mutex;
 
 use super::spool::Reader;
-use super::{Job, JobError, JobStatus, Jobs};
+use super::{Job, JobError, JobStatus, Jobs, bookmark};
 use crate::pipeline::{self, Event, Shard, Step};
 
 /// Steps that are read and fingerprinted ahead of the planner. Each may hold two copies of a chunk's bases.
@@ -21,8 +21,8 @@ const STEPS_AHEAD: usize = 2;
 /// How long the upload may be idle before a part-filled batch is sent and results are merged.
 const IDLE: Duration = Duration::from_millis(20);
 
-/// The least time between two writes of a job's record. A record that lags loses nothing: a sample that is
-/// run again is found in the archive, or replaces itself.
+/// The least time between two writes of a job's record. A record that lags loses nothing, since the job's
+/// bookmark is committed with its samples.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Starts the threads that run `job` to its end.
@@ -35,8 +35,14 @@ pub(super) fn spawn(jobs: &Arc<Jobs>, job: &Arc<Job>, mut spool: Reader) -> Resu
     let named = |role| thread::Builder::new().name(format!("{role}-{}", job.id.0));
     let (run, (jobs, job)) = (named("job"), (jobs.clone(), job.clone()));
     named("spool").spawn(read_ahead).map_err(JobError::Thread)?;
+    let running = jobs.runners.charge(1);
     let run_to_end = move || {
+        let _running = running;
         let failure = match catch_unwind(AssertUnwindSafe(|| feed(&jobs, &job, &steps))) {
+            Ok(Err(JobError::Pipeline(pipeline::Error::Cancelled))) if !job.is_cancelled() => {
+                // The coordinator is stopping, and the next one carries on.
+                return drop(jobs.checkpoint(&job));
+            }
             Ok(outcome) => outcome.err().map(|error| error.to_string()),
             Err(_) => Some("the job panicked, which is a bug in Histone; see the coordinator's log".into()),
         };
@@ -59,6 +65,9 @@ fn feed(jobs: &Jobs, job: &Job, steps: &Receiver<io::Result<Step>>) -> Result<()
     let observer = Arc::new(move |event| observer.observe(event));
     let pipeline = jobs.current.lock().pipeline.clone();
     let mut ingest = pipeline.ingest(jobs.cluster.executor(job.id), job.status.job().replace, observer);
+    let (id, first) = (job.id.0, job.status.job().samples_stored);
+    ingest.keep_bookmark(move |samples| bookmark(id, Some(first + samples)));
+    job.attach(ingest.cancel_handle());
     let (mut recorded, mut checked) = (0, Instant::now());
     // As in one process, a sample that cannot be read or added does not take the ones before it along.
     let stopped = loop {
@@ -73,7 +82,10 @@ fn feed(jobs: &Jobs, job: &Job, steps: &Receiver<io::Result<Step>>) -> Result<()
                 }
             }
             Ok(Err(cause)) => break Err(job.spool_error(cause)),
-            Err(RecvTimeoutError::Timeout) => ingest.poll()?,
+            Err(RecvTimeoutError::Timeout) => {
+                job.expire_parked_upload();
+                ingest.poll()?;
+            }
             Err(RecvTimeoutError::Disconnected) => break Ok(()),
         }
         if checked.elapsed() >= CHECKPOINT_INTERVAL && job.status.job().samples_stored > recorded {

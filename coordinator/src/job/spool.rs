@@ -20,8 +20,8 @@ const SEGMENT_BYTES: u64 = if cfg!(test) { 200 } else { 16 << 20 };
 
 pub(super) struct Spool {
     folder: PathBuf,
-    /// What all spools together have written and not read, and how much of that may be.
-    all_unread: Meter,
+    /// What all spools together have on disk, and how much that may be.
+    all_kept: Meter,
     limit: u64,
     state: Mutex<State>,
     changed: Condvar,
@@ -29,6 +29,8 @@ pub(super) struct Spool {
 
 struct State {
     unread: Charge,
+    /// All that is on disk, which includes what is read and not yet committed.
+    kept: Charge,
     /// Nothing more will be written.
     closed: bool,
     /// Nothing more will be read.
@@ -36,9 +38,14 @@ struct State {
 }
 
 impl Spool {
-    pub(super) fn new(folder: PathBuf, all_unread: &Meter, limit: u64) -> Arc<Self> {
-        let state = Mutex::new(State { unread: all_unread.charge(0), closed: false, abandoned: false });
-        Arc::new(Self { folder, all_unread: all_unread.clone(), limit, state, changed: Condvar::new() })
+    pub(super) fn new(folder: PathBuf, all_unread: &Meter, all_kept: &Meter, limit: u64) -> Arc<Self> {
+        let state = Mutex::new(State {
+            unread: all_unread.charge(0),
+            kept: all_kept.charge(0),
+            closed: false,
+            abandoned: false,
+        });
+        Arc::new(Self { folder, all_kept: all_kept.clone(), limit, state, changed: Condvar::new() })
     }
 
     pub(super) fn folder(&self) -> &Path {
@@ -49,7 +56,39 @@ impl Spool {
     pub(super) fn create(self: &Arc<Self>) -> io::Result<(Writer, Reader)> {
         fs::create_dir_all(&self.folder)?;
         let reader = Reader { spool: self.clone(), cursor: Cursor::default(), file: None, skip_before: 0 };
-        Ok((Writer { spool: self.clone(), cursor: Cursor::default(), file: None }, reader))
+        Ok((Writer::new(self, Cursor::default(), None), reader))
+    }
+
+    /// Like [`reopen`](Self::reopen), for an upload that is to go on. A sample that is not whole is cut away.
+    pub(super) fn resume(self: &Arc<Self>, first: u64) -> io::Result<(Writer, Reader)> {
+        fs::create_dir_all(&self.folder)?;
+        let (mut whole, mut file) = (Cursor::default(), None);
+        if let Some(&last) = self.segments()?.last() {
+            let segment = File::options().read(true).append(true).open(self.path(last))?;
+            let (mut input, limit) = (BufReader::new(&segment), segment.metadata()?.len());
+            let (mut cursor, mut offset, mut end) = (Cursor { samples: last, bytes: 0 }, 0, 0);
+            whole = cursor;
+            while let Ok((step, len)) = record::read(&mut input, limit - offset) {
+                cursor.pass(&step, len);
+                offset += len;
+                if matches!(step, Step::End(_)) {
+                    (whole, end) = (cursor, offset);
+                }
+            }
+            if end == 0 {
+                fs::remove_file(self.path(last))?
+            } else {
+                segment.set_len(end)?
+            }
+            file = (whole.bytes > 0).then_some(segment);
+        }
+        if whole.samples <= first {
+            self.segments()?.into_iter().try_for_each(|number| fs::remove_file(self.path(number)))?;
+            (whole, file) = (Cursor { samples: first, bytes: 0 }, None);
+        }
+        let reader = self.reopen(first)?;
+        self.update(|state| state.closed = false);
+        Ok((Writer::new(self, whole, file), reader))
     }
 
     /// Reads what an earlier process left, from the sample with the number `first`.
@@ -60,6 +99,7 @@ impl Spool {
         let unread = lengths.sum::<io::Result<u64>>()?;
         self.update(|state| {
             state.unread.set(unread);
+            state.kept.set(unread);
             state.closed = true;
         });
         let cursor =
@@ -71,13 +111,18 @@ impl Spool {
     pub(super) fn trim(&self, committed: u64) -> io::Result<()> {
         let segments = self.segments()?;
         let mut spent = segments.windows(2).filter(|pair| pair[1] <= committed);
-        spent.try_for_each(|pair| fs::remove_file(self.path(pair[0])))
+        spent.try_for_each(|pair| {
+            let len = self.path(pair[0]).metadata()?.len();
+            self.update(|state| state.kept.set(state.kept.bytes().saturating_sub(len)));
+            fs::remove_file(self.path(pair[0]))
+        })
     }
 
     /// Stops both ends.
     pub(super) fn abandon(&self) {
         self.update(|state| {
             state.unread.set(0);
+            state.kept.set(0);
             state.abandoned = true;
         });
     }
@@ -110,7 +155,7 @@ fn ignore_missing(result: io::Result<()>) -> io::Result<()> {
 }
 
 /// How far an end has come. Both follow one rule, so they agree on where a segment ends.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 struct Cursor {
     samples: u64,
     /// Within the segment.
@@ -131,32 +176,74 @@ impl Cursor {
     }
 }
 
+/// When a step was written.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Written {
+    Now,
+    /// An upload that was cut off wrote the same.
+    Before,
+    /// An upload that was cut off wrote something else in its place.
+    Otherwise,
+}
+
 /// The upload's end. Dropping it closes the spool.
 pub(super) struct Writer {
     spool: Arc<Spool>,
     cursor: Cursor,
     file: Option<File>,
+    /// The checksums of the records of the sample that is not whole, and how many this upload has come past.
+    open: Vec<u64>,
+    passed: usize,
 }
 
 impl Writer {
+    fn new(spool: &Arc<Spool>, cursor: Cursor, file: Option<File>) -> Self {
+        Self { spool: spool.clone(), cursor, file, open: Vec::new(), passed: 0 }
+    }
+
+    /// How many samples are whole.
+    pub(super) fn samples(&self) -> u64 {
+        self.cursor.samples
+    }
+
+    /// Expects the sample that is not whole to come again from its start. Its pieces may be planned already, so
+    /// they stay, and what comes is compared with them.
+    pub(super) fn rewind(&mut self) {
+        self.passed = 0;
+    }
+
     /// Appends a step, after waiting while the spools are full. A job that has caught up with its upload
     /// never waits, so that no job can stop another and a sample may be larger than the limit.
-    pub(super) fn write(&mut self, step: &Step<Piece>) -> io::Result<()> {
+    pub(super) fn write(&mut self, step: &Step<Piece>) -> io::Result<Written> {
+        let record = record::encode(step);
+        self.passed += 1;
+        if let Some(&earlier) = self.open.get(self.passed - 1) {
+            return Ok(if earlier == record.checksum { Written::Before } else { Written::Otherwise });
+        }
         let spool = &*self.spool;
         let mut state = spool.state.lock();
-        spool.changed.wait_while(&mut state, |state| {
-            state.unread.bytes() > 0 && spool.all_unread.bytes() > spool.limit
-        });
+        spool
+            .changed
+            .wait_while(&mut state, |state| state.unread.bytes() > 0 && spool.all_kept.bytes() > spool.limit);
         if state.abandoned {
             return Err(io::Error::other("the job has ended"));
         }
         drop(state);
         let mut file =
             self.file.take().map_or_else(|| File::create_new(spool.path(self.cursor.samples)), Ok)?;
-        let len = record::write(step, &mut file)?;
+        let len = record.write(&mut file)?;
         self.file = (!self.cursor.pass(step, len)).then_some(file);
-        spool.update(|state| state.unread.set(if state.abandoned { 0 } else { state.unread.bytes() + len }));
-        Ok(())
+        spool.update(|state| {
+            if !state.abandoned {
+                state.unread.set(state.unread.bytes() + len);
+                state.kept.set(state.kept.bytes() + len);
+            }
+        });
+        self.open.push(record.checksum);
+        if matches!(step, Step::End(_)) {
+            (self.open, self.passed) = (Vec::new(), 0);
+        }
+        Ok(Written::Now)
     }
 
     /// Makes all that was written outlast a power cut.
@@ -211,58 +298,4 @@ impl Reader {
 }
 
 #[cfg(test)]
-mod tests {
-    use histone_sequence::Content;
-
-    use super::*;
-    use crate::pipeline::Header;
-
-    fn write_samples(mut writer: Writer, count: u8) -> io::Result<()> {
-        for number in 0..count {
-            let header =
-                Header { name: vec![number], file_name: b"x.fa".to_vec(), settings: Default::default() };
-            writer.write(&Step::Begin(header))?;
-            writer.write(&Step::End(Content { bytes: 0, hash: 0 }))?;
-        }
-        writer.sync()
-    }
-
-    fn names(mut reader: Reader, each: impl Fn()) -> Vec<u8> {
-        let steps = std::iter::from_fn(|| reader.read().unwrap()).inspect(|_| each());
-        steps.flat_map(|step| if let Step::Begin(header) = step { header.name } else { Vec::new() }).collect()
-    }
-
-    #[test]
-    fn a_writer_stays_within_the_limit_of_its_reader() {
-        let (folder, meter) = (tempfile::tempdir().unwrap(), Meter::default());
-        let spool = Spool::new(folder.path().join("1"), &meter, 100);
-        let (writer, reader) = spool.create().unwrap();
-        let writing = std::thread::spawn(|| write_samples(writer, 200));
-        let within_limit = || assert!(spool.state.lock().unread.bytes() <= 100 + 41);
-        assert_eq!(names(reader, within_limit), (0..200).collect::<Vec<_>>());
-        writing.join().unwrap().unwrap();
-        assert_eq!(meter.bytes(), 0);
-    }
-
-    #[test]
-    fn abandoning_releases_a_writer_that_waits() {
-        let folder = tempfile::tempdir().unwrap();
-        let spool = Spool::new(folder.path().join("1"), &Meter::default(), 0);
-        let (writer, _reader) = spool.create().unwrap();
-        let writing = std::thread::spawn(|| write_samples(writer, 1));
-        spool.abandon();
-        assert!(writing.join().unwrap().is_err());
-    }
-
-    #[test]
-    fn reading_starts_again_from_any_sample_and_spent_segments_go() {
-        let folder = tempfile::tempdir().unwrap();
-        let spool = || Spool::new(folder.path().join("1"), &Meter::default(), u64::MAX);
-        write_samples(spool().create().unwrap().0, 10).unwrap();
-        assert_eq!(spool().segments().unwrap(), [0, 4, 8]);
-        for first in 0..=10 {
-            assert_eq!(names(spool().reopen(first.into()).unwrap(), || ()), (first..10).collect::<Vec<_>>());
-        }
-        assert_eq!(spool().segments().unwrap(), [8]);
-    }
-}
+mod tests;

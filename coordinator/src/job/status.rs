@@ -98,6 +98,13 @@ impl JobStatus {
         self.job()
     }
 
+    /// Ends the job as cancelled.
+    pub(super) fn cancel(&self) -> Job {
+        self.update(|job| job.set_state(JobState::Cancelled));
+        self.ended.send_replace(true);
+        self.job()
+    }
+
     /// The job and the notices after the first `seen`, which it counts on; and whether no report can follow.
     pub(crate) fn report(&self, seen: &mut usize) -> (Job, Vec<Notice>, bool) {
         let state = self.state.lock();

@@ -25,7 +25,9 @@ pub(super) struct Current {
 
 impl Current {
     pub(super) fn new(store: Store, pipeline: Pipeline) -> Self {
-        Self { reader: store.reader(), store, pipeline }
+        let reader = store.reader();
+        reader.set_cache_bytes(pipeline.budget().regions());
+        Self { reader, store, pipeline }
     }
 }
 

@@ -1,5 +1,6 @@
 //! Splits an upload into pieces as it arrives, and spools them.
 
+use std::cell::Cell;
 use std::fmt::Display;
 use std::io::{self, Read};
 use std::str::FromStr;
@@ -13,14 +14,13 @@ use histone_proto::v1::{NoticeKind, SampleEnd, SampleStart};
 use histone_sequence::names::{self, SampleName};
 use histone_sequence::{Splitter, input};
 
-use super::spool::Writer;
+use super::spool::{Writer, Written};
 use super::{Job, JobError};
 use crate::pipeline::{Header, Step};
 
 /// The longest name or file name, which is the longest path on Linux.
 const MAX_NAME_BYTES: usize = 4096;
 
-const CUT_OFF: &str = "the upload was cut off";
 const OUT_OF_ORDER: &str = "the upload's steps are out of order";
 
 /// Takes `steps` up to the last, and then syncs the spool. A sample's end is spooled only if it is whole.
@@ -29,14 +29,33 @@ pub(super) fn receive(
     mut steps: impl FnMut() -> Option<UploadStep>,
     spool: &mut Writer,
 ) -> Result<(), JobError> {
-    loop {
-        match steps() {
-            Some(UploadStep::Sample(start)) => receive_sample(job, &start, &mut steps, spool)?,
-            Some(UploadStep::Finish(_)) => return spool.sync().map_err(|cause| job.spool_error(cause)),
-            Some(_) => return Err(JobError::Upload(OUT_OF_ORDER.into())),
-            None => return Err(JobError::Upload(CUT_OFF.into())),
+    let (is_cut_off, mut aborted) = (Cell::new(false), None);
+    let mut steps = || match steps() {
+        Some(UploadStep::Abort(abort)) => {
+            aborted = Some(abort.reason.chars().take(MAX_NAME_BYTES / 4).collect::<String>());
+            None
         }
-    }
+        step => {
+            is_cut_off.set(is_cut_off.get() || step.is_none());
+            step
+        }
+    };
+    let error = loop {
+        match steps() {
+            Some(UploadStep::Sample(start)) => {
+                if let Err(error) = receive_sample(job, &start, &mut steps, spool, &is_cut_off) {
+                    break error;
+                }
+            }
+            Some(UploadStep::Finish(_)) => return spool.sync().map_err(|cause| job.spool_error(cause)),
+            _ => break JobError::Upload(OUT_OF_ORDER.into()),
+        }
+    };
+    Err(match aborted {
+        Some(reason) => JobError::Upload(format!("its client gave up: {}", printable(reason.as_bytes()))),
+        None if is_cut_off.get() => JobError::CutOff,
+        None => error,
+    })
 }
 
 fn receive_sample(
@@ -44,11 +63,21 @@ fn receive_sample(
     start: &SampleStart,
     steps: impl FnMut() -> Option<UploadStep>,
     spool: &mut Writer,
+    is_cut_off: &Cell<bool>,
 ) -> Result<(), JobError> {
     let header = header(start).map_err(JobError::Upload)?;
     let (name, chunk_bases) = (header.name.clone(), header.settings.level.chunk_bases());
     let bad = |cause: &dyn Display| JobError::Upload(format!("sample '{}': {cause}", printable(&name)));
-    let mut write = |step| spool.write(&step).map_err(|cause| job.spool_error(cause));
+    let mut write = |step| {
+        // A piece that the cut made short would not match the one that comes in its place.
+        if is_cut_off.get() {
+            return Err(JobError::CutOff);
+        }
+        match spool.write(&step).map_err(|cause| job.spool_error(cause))? {
+            Written::Otherwise => Err(bad(&"it has changed since its upload was cut off")),
+            written => Ok(written),
+        }
+    };
     write(Step::Begin(header))?;
 
     let mut body = Body { steps, data: Bytes::new(), end: None };
@@ -60,8 +89,10 @@ fn receive_sample(
         let mut splitter = Splitter::new(plain, chunk_bases);
         for piece in &mut splitter {
             let piece = piece.map_err(|error| bad(&error))?;
-            job.status.update(|job| job.received_bytes += piece.summary.input_bytes);
-            write(Step::Piece(piece))?;
+            let input_bytes = piece.summary.input_bytes;
+            if write(Step::Piece(piece))? == Written::Now {
+                job.status.update(|job| job.received_bytes += input_bytes);
+            }
         }
         for warning in splitter.warnings() {
             job.status.notify(NoticeKind::Warning, name.clone(), warning.to_string());
@@ -114,7 +145,7 @@ impl<S: FnMut() -> Option<UploadStep>> Read for Body<S> {
                 Some(UploadStep::Data(data)) => self.data = data,
                 Some(UploadStep::SampleEnd(end)) => self.end = Some(end),
                 Some(_) => return Err(io::Error::other(OUT_OF_ORDER)),
-                None => return Err(io::Error::other(CUT_OFF)),
+                None => return Err(io::Error::other(JobError::CutOff)),
             }
         }
         let len = buffer.len().min(self.data.len());

@@ -61,6 +61,11 @@ impl Budget {
         })
     }
 
+    /// Bytes for a coordinator's cache of decoded blocks, which region reads share.
+    pub(crate) fn regions(self) -> usize {
+        self.percent(12)
+    }
+
     /// Bytes for the chunks that are being coded.
     pub(super) fn coding(self) -> usize {
         self.percent(56)

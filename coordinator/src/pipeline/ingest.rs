@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use histone_archive::{ChunkId, printable};
+use histone_archive::{ChunkId, Note, printable};
 use histone_codec::chunk::Settings;
 use histone_sequence::{Bases, Content, Summary};
 use rustc_hash::FxHashMap;
@@ -36,12 +36,19 @@ pub struct Ingest {
     open: Option<OpenSample>,
     /// This job's samples, so that a name given twice is met the same way before and after its commit.
     added: FxHashMap<Vec<u8>, Content>,
+    ended_samples: u64,
 }
 
 enum Planned {
-    Chunk { id: ChunkId, sources: Vec<ChunkId>, input_bytes: u64, bases: u64 },
+    Chunk {
+        id: ChunkId,
+        sources: Vec<ChunkId>,
+        input_bytes: u64,
+        bases: u64,
+    },
     Verbatim(ChunkId, Verbatim),
-    End(Header, Content),
+    /// With the count of samples up to and including this one.
+    End(Header, Content, u64),
 }
 
 /// A chunk of another archive that needs no coding.
@@ -76,6 +83,7 @@ impl Ingest {
             verbatim_bytes: 0,
             open: None,
             added: FxHashMap::default(),
+            ended_samples: 0,
         }
     }
 
@@ -95,6 +103,11 @@ impl Ingest {
     pub fn finish(mut self) -> Result<()> {
         self.commit_whole_samples()?;
         if self.open.is_some() { Err(Error::Malformed("its end is missing")) } else { Ok(()) }
+    }
+
+    /// Puts a note in each commit, made from the number of samples that are stored once it is done.
+    pub(crate) fn keep_bookmark(&mut self, bookmark: impl Fn(u64) -> Note + Send + Sync + 'static) {
+        self.ledger.bookmark = Some(Box::new(bookmark));
     }
 
     /// A way to stop this job from another thread.
@@ -210,12 +223,13 @@ impl Ingest {
         if input_bytes != content.bytes {
             return Err(Error::Malformed("its pieces do not add up to its length"));
         }
+        self.ended_samples += 1;
         match held {
             Some(held) if held == content => (self.observer)(Event::Unchanged { name: header.name }),
             Some(_) => return Err(Error::Held(printable(&header.name))),
             None => {
                 self.added.insert(header.name.clone(), content);
-                self.planned.push_back(Planned::End(header, content));
+                self.planned.push_back(Planned::End(header, content, self.ended_samples));
             }
         }
         Ok(())
@@ -226,7 +240,10 @@ impl Ingest {
         self.window.receive(patience)?;
         while let Some(planned) = self.planned.pop_front() {
             match planned {
-                Planned::End(header, content) => self.ledger.close(header, content, self.replace),
+                Planned::End(header, content, reached) => {
+                    self.ledger.close(header, content, self.replace);
+                    self.ledger.reached = reached;
+                }
                 Planned::Verbatim(id, Verbatim { coded, sources, summary }) => {
                     self.verbatim_bytes -= coded.len();
                     self.ledger.merge(id, &coded, sources)?;

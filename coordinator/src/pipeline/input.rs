@@ -80,6 +80,18 @@ impl Input {
         self.size.is_some()
     }
 
+    /// The same input, to be read from its start, unless it is a pipe or has been started on.
+    pub fn try_clone(&self) -> Option<Self> {
+        let origin = match &self.origin {
+            Origin::Path(path) if self.is_repeatable() => Origin::Path(path.clone()),
+            Origin::Stored { reader, chunks, content } => {
+                Origin::Stored { reader: reader.clone(), chunks: chunks.clone(), content: *content }
+            }
+            _ => return None,
+        };
+        Some(Self { header: self.header.clone(), label: self.label.clone(), size: self.size, origin })
+    }
+
     /// What messages call it.
     pub fn label(&self) -> &str {
         &self.label

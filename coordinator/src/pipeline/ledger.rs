@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use histone_archive::{ChunkId, Destination, NewChunk, NewSample, Place, Profile, Spool};
+use histone_archive::{ChunkId, Destination, NewChunk, NewSample, Note, Place, Profile, Spool};
 use histone_codec::fingerprint::Fingerprint;
 use histone_sequence::{Bases, Content};
 use rustc_hash::FxHashMap;
@@ -20,6 +20,9 @@ const COMMIT_INTERVAL: Duration = Duration::from_secs(1);
 const COMMIT_SAMPLES: usize = 8192;
 const COMMIT_ENTRIES: usize = 1 << 19;
 
+/// Makes the note that says how many of a job's samples, from the first, the archive holds.
+pub(super) type Bookmark = Box<dyn Fn(u64) -> Note + Send + Sync>;
+
 /// Each chunk is first [entered](Self::enter) and later [merged](Self::merge), both in plan order.
 pub(super) struct Ledger {
     destination: Arc<dyn Destination>,
@@ -33,6 +36,9 @@ pub(super) struct Ledger {
     merged: Vec<NewChunk>,
     whole: Vec<NewSample>,
     last_commit: Instant,
+    pub(super) bookmark: Option<Bookmark>,
+    /// How many samples the job has had up to the last whole one, with those that needed no storing.
+    pub(super) reached: u64,
 }
 
 impl Ledger {
@@ -47,6 +53,8 @@ impl Ledger {
             merged: Vec::new(),
             whole: Vec::new(),
             last_commit: Instant::now(),
+            bookmark: None,
+            reached: 0,
         }
     }
 
@@ -100,7 +108,8 @@ impl Ledger {
         let ids: Vec<_> = samples.iter().flat_map(|sample| &sample.chunks).map(|chunk| chunk.id).collect();
         // A job's ids ascend, so later entries belong to samples that are not whole yet.
         let last = ids.last().copied().filter(|_| self.is_indexed);
-        self.destination.commit_spooled(samples, Vec::new(), &self.overlay, last)?;
+        let notes = self.bookmark.iter().map(|bookmark| bookmark(self.reached)).collect();
+        self.destination.commit_spooled(samples, notes, &self.overlay, last)?;
         for id in &ids {
             self.profiles.remove(id);
         }

@@ -7,7 +7,7 @@ use super::{Footprint, JobId, WorkerId};
 pub(super) struct Task<T> {
     pub(super) job: JobId,
     /// Its place in line. The merge goes in this order, so a task that comes back goes first.
-    number: u64,
+    pub(super) number: u64,
     pub(super) footprint: Footprint,
     pub(super) failed_on: Vec<WorkerId>,
     pub(super) losses: u32,

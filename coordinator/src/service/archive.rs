@@ -15,12 +15,14 @@ use histone_proto::v1::{
 };
 use histone_proto::{FRAME_BYTES, hash_to_bytes};
 use histone_sequence::region::Region;
+use parking_lot::Mutex;
 use prost::Message;
 use tonic::{Code, Request, Response, Status};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::{Responses, Sink, blocking, stream};
 use crate::job::Jobs;
+use crate::meter::{Charge, Meter};
 use crate::pipeline::{self, Budget};
 
 /// A status travels in a header, which gRPC libraries limit to 8 KiB after escaping it.
@@ -29,14 +31,21 @@ const MAX_MESSAGE_BYTES: usize = 2400;
 #[derive(Clone)]
 pub(crate) struct ArchiveEndpoint {
     jobs: Arc<Jobs>,
+    /// For all reads together, and how much of it they have.
     budget: Budget,
+    reading: Arc<Mutex<Meter>>,
     temp_dir: PathBuf,
 }
 
 impl ArchiveEndpoint {
     pub(crate) fn new(jobs: Arc<Jobs>, budget: Budget, temp_dir: PathBuf) -> Self {
-        // One read must leave memory for the jobs and for other reads.
-        Self { jobs, budget: Budget::new(budget.threads(), Some(budget.memory() / 2)), temp_dir }
+        // Reads must leave memory for the jobs.
+        Self {
+            jobs,
+            budget: Budget::new(budget.threads(), Some(budget.memory() / 2)),
+            reading: Arc::default(),
+            temp_dir,
+        }
     }
 
     /// A reader for one call, which a compaction meanwhile does not disturb.
@@ -44,12 +53,16 @@ impl ArchiveEndpoint {
         self.jobs.reader()
     }
 
-    fn decoding(&self) -> Decoding {
-        let mut decoding = Decoding::default();
-        decoding.threads = self.budget.threads();
-        decoding.memory = self.budget.memory() as usize / 2;
-        decoding.spill_dir = Some(self.temp_dir.clone());
-        decoding
+    /// Half of the memory that the reads under way have left, so that none has to wait for a slow caller.
+    fn share(&self) -> (Budget, Charge) {
+        let reading = self.reading.lock();
+        let memory = self.budget.memory().saturating_sub(reading.bytes()) / 2;
+        (Budget::new(self.budget.threads(), Some(memory)), reading.charge(memory))
+    }
+
+    fn decoding(&self) -> (Decoding, Charge) {
+        let (budget, charge) = self.share();
+        (budget.decoding(self.temp_dir.clone()), charge)
     }
 }
 
@@ -114,8 +127,10 @@ impl ArchiveService for ArchiveEndpoint {
     }
 
     async fn read_samples(&self, request: Request<ReadSamplesRequest>) -> Reply<ReadSamplesResponse> {
-        let (reader, decoding, names) = (self.reader(), self.decoding(), request.into_inner().samples);
+        let (reader, (decoding, charge), names) =
+            (self.reader(), self.decoding(), request.into_inner().samples);
         Ok(stream(move |sink| {
+            let _charge = charge;
             let samples: Vec<_> =
                 names.iter().map(|name| reader.find(name)).collect::<Result<_, _>>().map_err(status)?;
             let sent = reader.texts(&samples, &decoding, |part| {
@@ -135,10 +150,11 @@ impl ArchiveService for ArchiveEndpoint {
     }
 
     async fn verify(&self, _: Request<VerifyRequest>) -> Reply<VerifyResponse> {
-        let (reader, mut decoding) = (self.reader(), self.decoding());
+        let (reader, (mut decoding, charge)) = (self.reader(), self.decoding());
         Ok(stream(move |sink| {
             let sink = Arc::new(sink);
-            let progress = sink.clone();
+            let (progress, caller, _charge) = (sink.clone(), sink.clone(), charge);
+            decoding.is_wanted = Some(Arc::new(move || !caller.0.is_closed()));
             decoding.progress = Some(Arc::new(move |checked_bytes| {
                 drop(progress.send(VerifyResponse { checked_bytes, ..Default::default() }));
             }));
@@ -153,8 +169,9 @@ impl ArchiveService for ArchiveEndpoint {
     }
 
     async fn export(&self, _: Request<ExportRequest>) -> Reply<ExportResponse> {
-        let (reader, budget, temp_dir) = (self.reader(), self.budget, self.temp_dir.clone());
+        let (reader, (budget, charge), temp_dir) = (self.reader(), self.share(), self.temp_dir.clone());
         Ok(stream(move |sink| {
+            let _charge = charge;
             let mut out = BufWriter::with_capacity(FRAME_BYTES, SealedFile { sink, hasher: Xxh3::new() });
             pipeline::export(&reader, &mut out, budget, &temp_dir).map_err(|error| match error {
                 pipeline::Error::Archive(error) => status(error),

@@ -6,14 +6,15 @@ use std::time::Duration;
 use histone_proto::v1::job_service_server::JobService;
 use histone_proto::v1::upload_request::Step;
 use histone_proto::v1::{
-    CompactRequest, CompactResponse, CreateJobRequest, CreateJobResponse, RemoveSamplesRequest,
-    RemoveSamplesResponse, UploadRequest, UploadResponse, WatchJobRequest, WatchJobResponse,
+    CancelJobRequest, CancelJobResponse, CompactRequest, CompactResponse, CreateJobRequest,
+    CreateJobResponse, ListJobsRequest, ListJobsResponse, RemoveSamplesRequest, RemoveSamplesResponse,
+    UploadRequest, UploadResponse, WatchJobRequest, WatchJobResponse,
 };
 use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::{Responses, blocking};
+use super::{Responses, blocking, stream};
 use crate::Compaction;
 use crate::cluster::Cluster;
 use crate::job::{JobStatus, Jobs};
@@ -33,6 +34,26 @@ pub(crate) struct JobEndpoint {
 #[tonic::async_trait]
 impl JobService for JobEndpoint {
     type WatchJobStream = Responses<WatchJobResponse>;
+    type ListJobsStream = Responses<ListJobsResponse>;
+
+    async fn list_jobs(&self, _: Request<ListJobsRequest>) -> Result<Response<Self::ListJobsStream>, Status> {
+        let (jobs, cluster) = (self.jobs.clone(), self.cluster.clone());
+        Ok(stream(move |sink| {
+            jobs.list()?.into_iter().try_for_each(|mut job| {
+                job.waiting_for_workers = cluster.is_stalled(JobId(job.id));
+                sink.send(ListJobsResponse { job: Some(job) })
+            })
+        }))
+    }
+
+    async fn cancel_job(
+        &self,
+        request: Request<CancelJobRequest>,
+    ) -> Result<Response<CancelJobResponse>, Status> {
+        let jobs = self.jobs.clone();
+        let job = blocking(move || Ok(jobs.cancel(request.get_ref().job_id)?)).await?;
+        Ok(Response::new(CancelJobResponse { job: Some(job) }))
+    }
 
     async fn remove_samples(
         &self,
@@ -57,7 +78,7 @@ impl JobService for JobEndpoint {
     ) -> Result<Response<CreateJobResponse>, Status> {
         let jobs = self.jobs.clone();
         blocking(move || {
-            let job_id = jobs.create(request.get_ref().replace)?;
+            let job_id = jobs.create(request.get_ref().replace, request.get_ref().resumable)?;
             let jobs = Arc::downgrade(&jobs);
             tokio::spawn(async move {
                 tokio::time::sleep(UPLOAD_PATIENCE).await;
@@ -81,7 +102,7 @@ impl JobService for JobEndpoint {
             let mut broken = None;
             let next =
                 || runtime.block_on(requests.message()).map_err(|status| broken = Some(status)).ok()??.step;
-            let uploaded = jobs.upload(start.job_id, next);
+            let uploaded = jobs.upload(start.job_id, start.first_sample, next);
             let job = uploaded.map_err(|error| broken.unwrap_or_else(|| error.into()))?;
             Ok(Response::new(UploadResponse { job: Some(job) }))
         })

@@ -15,7 +15,7 @@ use tokio::sync::mpsc::unbounded_channel;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::{Responses, stream};
+use super::{Responses, blocking, stream};
 use crate::cluster::{Cluster, Link};
 use crate::scheduler::{LeaseId, Room, SILENCE, WorkerId};
 
@@ -54,6 +54,12 @@ impl WorkerService for WorkerEndpoint {
                 hello.protocol_version,
                 env!("CARGO_PKG_VERSION"),
             );
+            tracing::warn!(worker = %name, "turned away: {reason}");
+            return Err(Status::failed_precondition(reason));
+        }
+        let coding_hash = blocking(|| Ok(histone_worker::coding_hash())).await?;
+        if hello.coding_hash.is_some_and(|hash| hash != coding_hash) {
+            let reason = "the worker's build codes to other bytes than the coordinator's; run the same release on both";
             tracing::warn!(worker = %name, "turned away: {reason}");
             return Err(Status::failed_precondition(reason));
         }
@@ -103,6 +109,9 @@ impl Member {
                 Ok(Some(request)) => self.hear(request),
                 Ok(None) => break "it hung up".into(),
                 Err(status) => break explain(&status),
+            }
+            if self.cluster.is_drained(self.id) {
+                break "it has drained".into();
             }
         };
         tracing::info!(worker = %self.name, "a worker left: {}", tame(&reason));

@@ -23,7 +23,7 @@ fn sample(sandbox: &Sandbox, file: &'static str) -> Vec<Step> {
 async fn upload(url: &str, mut steps: Vec<Step>) -> (u64, Result<(), Status>) {
     let mut client = JobServiceClient::connect(url.to_owned()).await.unwrap();
     let job_id = client.create_job(CreateJobRequest::default()).await.unwrap().into_inner().job_id;
-    steps.insert(0, Step::Start(UploadStart { job_id }));
+    steps.insert(0, Step::Start(UploadStart { job_id, first_sample: 0 }));
     let requests = tokio_stream::iter(steps.into_iter().map(|step| UploadRequest { step: Some(step) }));
     (job_id, client.upload(requests).await.map(drop))
 }

@@ -1,0 +1,30 @@
+//! `histone cancel`
+
+use histone::JobState;
+
+use super::Failure;
+use super::jobs::open_coordinator;
+
+const EXAMPLES: &str = "\
+The samples that the job has stored are kept.
+
+Example:
+  histone cancel http://localhost:50051 7";
+
+/// Stop one of a coordinator's jobs
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// The coordinator's URL
+    url: String,
+
+    /// The job's id, as `histone jobs` shows it
+    job: u64,
+}
+
+pub(crate) fn run(args: Args) -> Result<(), Failure> {
+    match open_coordinator(&args.url)?.cancel(args.job)?.state {
+        JobState::Cancelled => Ok(()),
+        state => Err(Failure::new(format!("job {} has already {}", args.job, state.name()))),
+    }
+}

@@ -1,0 +1,80 @@
+//! `histone jobs`
+
+use std::io::Write;
+
+use histone::{Archive, Error, Job, JobState};
+
+use super::{Common, Failure};
+
+const EXAMPLES: &str = "\
+Prints a line for each job: its id, its state, samples stored, samples received, bytes received, and why it failed or
+waits.
+
+Examples:
+  histone jobs http://localhost:50051
+  histone jobs http://localhost:50051 7 --wait";
+
+/// Show a coordinator's jobs, or wait for them
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// The coordinator's URL
+    url: String,
+
+    /// One job's id [default: all jobs]
+    job: Option<u64>,
+
+    /// Wait for the job, or for all that have not ended, and fail if one of those does not succeed
+    #[arg(long)]
+    wait: bool,
+
+    /// Print JSON: an object for one job, and an array for all
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
+    let archive = open_coordinator(&args.url)?;
+    let mut jobs = match args.job {
+        Some(id) => vec![archive.job(id)?],
+        None => archive.jobs()?,
+    };
+    let mut failure = None;
+    for job in jobs.iter_mut().filter(|job| args.wait && (args.job.is_some() || !job.state.has_ended())) {
+        *job = archive.wait(job.id, &common.options("Waiting").0)?;
+        failure = failure.or(match job.state {
+            JobState::Succeeded => None,
+            JobState::Cancelled => Some(format!("job {} was cancelled", job.id)),
+            _ => Some(format!("job {} failed: {}", job.id, remark(job))),
+        });
+    }
+    let text = match (args.json, args.job) {
+        (true, Some(_)) => serde_json::to_string_pretty(&jobs[0])? + "\n",
+        (true, None) => serde_json::to_string_pretty(&jobs)? + "\n",
+        (false, _) => jobs.iter().map(line).collect(),
+    };
+    let written = std::io::stdout().write_all(text.as_bytes()).map_err(Error::Write);
+    failure.map_or(written.map_err(Failure::from), |failure| Err(Failure::new(failure)))
+}
+
+/// Connects to `url`. A path is refused before it is opened or made.
+pub(super) fn open_coordinator(url: &str) -> Result<Archive, Error> {
+    if url.starts_with("http://") || url.starts_with("https://") {
+        Archive::open(url)
+    } else {
+        Err(Error::NoCoordinator)
+    }
+}
+
+fn line(job: &Job) -> String {
+    let Job { id, state, samples_stored, samples_received, received_bytes, .. } = job;
+    format!(
+        "{id}\t{}\t{samples_stored}\t{samples_received}\t{received_bytes}\t{}\n",
+        state.name(),
+        remark(job)
+    )
+}
+
+fn remark(job: &Job) -> &str {
+    job.failure.as_deref().unwrap_or(if job.waiting_for_workers { "waiting for a worker" } else { "" })
+}

@@ -1,0 +1,71 @@
+//! SIGTERM and Ctrl-C.
+
+use std::io;
+
+/// The requests to stop that the process gets, from the moment that this is made.
+#[cfg(unix)]
+pub(super) struct Stops([tokio::signal::unix::Signal; 2]);
+
+#[cfg(unix)]
+impl Stops {
+    pub(super) fn listen() -> io::Result<Self> {
+        use tokio::signal::unix::{SignalKind, signal};
+        Ok(Self([signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?]))
+    }
+
+    pub(super) async fn next(&mut self) {
+        let [terminate, interrupt] = &mut self.0;
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    }
+}
+
+#[cfg(not(unix))]
+pub(super) struct Stops(tokio::signal::windows::CtrlC);
+
+#[cfg(not(unix))]
+impl Stops {
+    pub(super) fn listen() -> io::Result<Self> {
+        tokio::signal::windows::ctrl_c().map(Self)
+    }
+
+    pub(super) async fn next(&mut self) {
+        self.0.recv().await;
+    }
+}
+
+/// Runs a worker. The first signal drains it, and a second stops it at once.
+pub(super) async fn drain_on_signal<E: From<io::Error>>(
+    drain: histone_worker::Drain,
+    serve: impl Future<Output = Result<(), E>>,
+) -> Result<(), E> {
+    let mut stops = Stops::listen()?;
+    let signals = async {
+        stops.next().await;
+        tracing::info!("draining: finishing the tasks that have started; signal again to stop at once");
+        drain.start();
+        stops.next().await;
+    };
+    tokio::select! {
+        biased;
+        () = signals => Ok(()),
+        served = serve => served,
+    }
+}
+
+/// Ends the process on either signal even if it is the first in a container, which the kernel spares those
+/// that it has no handler for.
+pub(super) fn exit_on_signal() {
+    if std::process::id() == 1 {
+        for signal in [signal_hook::consts::SIGTERM, signal_hook::consts::SIGINT] {
+            // Without the handler, the container's runtime kills the process a little later.
+            let _ = signal_hook::flag::register_conditional_shutdown(
+                signal,
+                128 + signal,
+                std::sync::Arc::new(true.into()),
+            );
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Listing jobs, stopping them, and giving up on those whose clients have gone.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use histone_archive::Note;
+use histone_proto::{RESUME_PATIENCE, v1};
+
+use super::spool::Writer;
+use super::{Job, JobError, JobStatus, Jobs, KEPT_JOBS, KEY_PREFIX, bookmark, key};
+use crate::pipeline::{self, Cancel};
+
+/// How long a coordinator that is stopping waits for commits under way. One that is cut short is undone.
+const STOP_PATIENCE: Duration = Duration::from_secs(10);
+
+const POLL: Duration = Duration::from_millis(10);
+
+/// Passes a request to stop to a job's runner, whichever of the two comes first.
+#[derive(Default)]
+pub(super) struct Control {
+    runner: Option<Cancel>,
+    is_halted: bool,
+    /// Whether it is halted for good, and not just until the coordinator starts again.
+    is_cancelled: bool,
+}
+
+impl Job {
+    pub(super) fn attach(&self, runner: Cancel) {
+        let mut control = self.control.lock();
+        if control.is_halted {
+            runner.cancel();
+        }
+        control.runner = Some(runner);
+    }
+
+    pub(super) fn is_cancelled(&self) -> bool {
+        self.control.lock().is_cancelled
+    }
+
+    fn halt(&self, for_good: bool) {
+        let mut control = self.control.lock();
+        control.is_halted = true;
+        control.is_cancelled |= for_good;
+        control.runner.iter().for_each(Cancel::cancel);
+    }
+
+    /// Keeps the spool open for the next upload.
+    pub(super) fn park(&self, mut writer: Writer) {
+        writer.rewind();
+        *self.parked.lock() = Some((writer, Instant::now()));
+    }
+
+    /// Closes the spool if the client has stayed away too long.
+    pub(super) fn expire_parked_upload(&self) {
+        let expired = self.parked.lock().take_if(|(_, since)| since.elapsed() > RESUME_PATIENCE);
+        if expired.is_some() {
+            self.status.end_upload(Some("the upload was cut off, and its client did not come back".into()));
+        }
+    }
+}
+
+impl Jobs {
+    /// Every job that has a record, oldest first.
+    pub(crate) fn list(&self) -> Result<Vec<v1::Job>, JobError> {
+        let live: Vec<_> = self.live.lock().jobs.values().cloned().collect();
+        let mut jobs = BTreeMap::new();
+        for (key, record) in self.store().notes(KEY_PREFIX)? {
+            let id = key.last_chunk().map(|id| u64::from_be_bytes(*id));
+            jobs.extend(id.map(|id| (id, JobStatus::from_record(id, &record).job())));
+        }
+        jobs.extend(live.iter().map(|job| (job.id.0, job.status.job())));
+        Ok(jobs.into_values().collect())
+    }
+
+    /// Stops a job, and tells how it ended once that is recorded.
+    pub(crate) fn cancel(&self, id: u64) -> Result<v1::Job, JobError> {
+        let (status, job) = (self.status(id)?, self.live.lock().jobs.get(&id).cloned());
+        job.inspect(|job| job.halt(true));
+        if let Ok(unstarted) = self.claim(id) {
+            self.end(&unstarted, Some(pipeline::Error::Cancelled.to_string()));
+        }
+        while self.live.lock().jobs.contains_key(&id) {
+            std::thread::sleep(POLL);
+        }
+        Ok(status.job())
+    }
+
+    /// Stops every job between two commits, to carry on when the coordinator next starts.
+    pub(crate) fn suspend(&self) {
+        let start = Instant::now();
+        self.live.lock().jobs.values().for_each(|job| job.halt(false));
+        while self.runners.bytes() > 0 && start.elapsed() < STOP_PATIENCE {
+            std::thread::sleep(POLL);
+        }
+    }
+
+    /// Deletes the bookmark of a job that has ended, and the records that its own makes surplus.
+    pub(super) fn forget(&self, id: u64) -> Result<(), JobError> {
+        let mut live = self.live.lock();
+        live.ended.push_back(id);
+        let surplus = live.ended.len().saturating_sub(KEPT_JOBS);
+        let old = live.ended.drain(..surplus).map(|id| Note { key: key(id), value: None });
+        let notes = old.chain([bookmark(id, None)]).collect();
+        drop(live);
+        Ok(self.store().write_notes(notes)?)
+    }
+}
