@@ -1,6 +1,10 @@
 //! A real coordinator and real workers on loopback.
 
+#[cfg(unix)]
+mod faults;
 mod protocol;
+#[cfg(unix)]
+mod proxy;
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};

@@ -52,7 +52,7 @@ impl Sandbox {
         self.program("sh").args(["-c", script, HISTONE]).output().unwrap()
     }
 
-    fn program(&self, program: &str) -> Command {
+    pub(crate) fn program(&self, program: &str) -> Command {
         let mut command = Command::new(program);
         for (name, _) in
             std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"HISTONE_"))

@@ -112,3 +112,15 @@ async fn a_worker_of_another_version_is_turned_away() {
     assert_eq!(refusal.code(), Code::FailedPrecondition);
     assert!(refusal.message().contains("same release"));
 }
+
+#[tokio::test]
+async fn a_worker_that_codes_to_other_bytes_is_turned_away() {
+    let sandbox = Sandbox::new();
+    let (_coordinator, url) = coordinator(&sandbox, "");
+    let coding_hash = Some(histone_worker::coding_hash() ^ 1);
+    let hello = Hello { protocol_version: PROTOCOL_VERSION, coding_hash, ..Default::default() };
+    let requests = tokio_stream::once(WorkRequest { kind: Some(work_request::Kind::Hello(hello)) });
+    let refusal = WorkerServiceClient::connect(url).await.unwrap().work(requests).await.unwrap_err();
+    assert_eq!(refusal.code(), Code::FailedPrecondition);
+    assert!(refusal.message().contains("other bytes"));
+}

@@ -1,0 +1,74 @@
+//! A way to a coordinator that can stall, break, and lead to another.
+
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::{Arc, Condvar, Mutex};
+
+#[derive(Default)]
+struct State {
+    target: String,
+    connections: Vec<TcpStream>,
+    /// Bytes on their way to the coordinator, and the count at which they are held up.
+    sent: usize,
+    limit: Option<usize>,
+}
+
+pub(super) struct Proxy {
+    pub(super) url: String,
+    shared: Arc<(Mutex<State>, Condvar)>,
+}
+
+impl Proxy {
+    pub(super) fn new(target: &str, limit: Option<usize>) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let proxy =
+            Self { url: format!("http://{}", listener.local_addr().unwrap()), shared: Arc::default() };
+        proxy.cut_and_lead_to(target);
+        let shared = proxy.shared.clone();
+        shared.0.lock().unwrap().limit = limit;
+        std::thread::spawn(move || {
+            for near in listener.incoming().flatten() {
+                let mut state = shared.0.lock().unwrap();
+                let Ok(far) = TcpStream::connect(&state.target) else { continue };
+                for (from, to, counts) in [(&near, &far, Some(shared.clone())), (&far, &near, None)] {
+                    from.set_nodelay(true).unwrap();
+                    state.connections.push(from.try_clone().unwrap());
+                    let (from, to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
+                    std::thread::spawn(move || pump(from, to, counts.as_deref()));
+                }
+            }
+        });
+        proxy
+    }
+
+    /// Breaks every connection, and lets new ones through to `target` with no limit.
+    pub(super) fn cut_and_lead_to(&self, target: &str) {
+        let mut state = self.shared.0.lock().unwrap();
+        state.connections.drain(..).for_each(|connection| drop(connection.shutdown(Shutdown::Both)));
+        (state.target, state.limit) = (target.trim_start_matches("http://").into(), None);
+        self.shared.1.notify_all();
+    }
+
+    /// Leads nowhere, since the port of a coordinator that has gone may pass to another test's.
+    pub(super) fn close(&self) {
+        self.cut_and_lead_to("");
+    }
+
+    pub(super) fn sent(&self) -> usize {
+        self.shared.0.lock().unwrap().sent
+    }
+}
+
+fn pump(mut from: TcpStream, mut to: TcpStream, counts: Option<&(Mutex<State>, Condvar)>) {
+    let mut buffer = vec![0; 16 << 10];
+    while let Ok(len @ 1..) = from.read(&mut buffer) {
+        if let Some((state, changed)) = counts {
+            let is_held = |state: &mut State| state.limit.is_some_and(|limit| state.sent >= limit);
+            changed.wait_while(state.lock().unwrap(), is_held).unwrap().sent += len;
+        }
+        if to.write_all(&buffer[..len]).is_err() {
+            break;
+        }
+    }
+    let _ = to.shutdown(Shutdown::Both);
+}
