@@ -44,7 +44,7 @@ const KEY_PREFIX: &[u8] = b"job/";
 const BOOKMARK_PREFIX: &[u8] = b"bookmark/";
 
 /// How many ended jobs keep their records. It exceeds [`MAX_LIVE_JOBS`], so the highest id is always kept.
-const KEPT_JOBS: usize = 1000;
+const KEPT_JOBS: usize = if cfg!(test) { 3 } else { 1000 };
 
 /// The folder, in the store's, that holds the spools.
 pub(crate) const SPOOL_FOLDER: &str = "spool";

@@ -105,3 +105,56 @@ impl Jobs {
         Ok(self.store().write_notes(notes)?)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+    use std::sync::Arc;
+
+    use histone_archive::Store;
+    use histone_proto::v1::upload_request::Step;
+
+    use super::*;
+    use crate::cluster::Cluster;
+    use crate::pipeline::{Budget, Pipeline};
+
+    fn open(folder: &Path) -> Arc<Jobs> {
+        let store = Store::open_or_create(&folder.join("store")).unwrap();
+        let pipeline = Pipeline::new(Arc::new(store.clone()), Budget::new(1, None), folder.into());
+        Jobs::open(store, pipeline, Arc::new(Cluster::new(1 << 20)), folder.into(), 1 << 20).unwrap()
+    }
+
+    #[test]
+    fn only_the_latest_ended_jobs_keep_their_records() {
+        let folder = tempfile::tempdir().unwrap();
+        let jobs = open(folder.path());
+        (0..6).for_each(|_| _ = jobs.create(false, false).unwrap());
+        (2..=6).for_each(|id| assert_eq!(jobs.cancel(id).unwrap().state(), v1::JobState::Cancelled));
+        assert_eq!(jobs.list().unwrap().iter().map(|job| job.id).collect::<Vec<_>>(), [1, 4, 5, 6]);
+    }
+
+    #[test]
+    fn a_job_whose_record_lags_carries_on_from_its_last_commit() {
+        let folder = tempfile::tempdir().unwrap();
+        let jobs = open(folder.path());
+        let id = jobs.create(true, true).unwrap();
+        let at_first = jobs.store().note(&key(id)).unwrap();
+        // Empty samples need no worker.
+        let mut steps = ["a.fa", "b.fa"].into_iter().flat_map(|name| {
+            let start = v1::SampleStart { file_name: name.into(), ..Default::default() };
+            [Step::Sample(start), Step::SampleEnd(Default::default())]
+        });
+        assert!(matches!(jobs.upload(id, 0, || steps.next()), Err(JobError::CutOff)));
+        while jobs.status(id).unwrap().job().samples_stored < 2 {
+            std::thread::sleep(POLL);
+        }
+        jobs.suspend();
+        jobs.store().write_notes(vec![Note { key: key(id), value: at_first }]).unwrap();
+        drop(jobs);
+
+        let jobs = open(folder.path());
+        assert_eq!(jobs.status(id).unwrap().job().samples_stored, 2);
+        assert!(matches!(jobs.upload(id, 1, || None), Err(JobError::OutOfStep(_))));
+        jobs.suspend();
+    }
+}

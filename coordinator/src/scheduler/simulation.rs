@@ -149,6 +149,11 @@ impl World {
                 }
                 Order::GiveUp(task, reason) => {
                     assert!(self.unended.remove(&task), "a task ended twice");
+                    let is_able = |machine: &Machine| machine.health == Health::Sound && !machine.is_draining;
+                    assert!(
+                        task.1 == self.poison || !self.machines.values().any(is_able),
+                        "it gave up too soon"
+                    );
                     self.given_up.push((task, reason));
                 }
             }
@@ -194,7 +199,7 @@ fn through_any_faults_each_task_completes_once_or_fails_with_its_reason() {
         world.join(Health::Sound);
         while !world.unended.is_empty() {
             if world.now.as_secs() == 200 {
-                // A task that failed on the sound workers waits for those that hold on to it and never answer.
+                // A task is run twice at most, and not where it failed, so stuck workers can hold it up.
                 let is_stuck = |machine: &&mut Machine| machine.health == Health::Stuck;
                 world
                     .machines

@@ -46,7 +46,7 @@ fn wait_until(mut condition: impl FnMut() -> bool) {
 
 /// The first job, or null.
 fn job(sandbox: &Sandbox, url: &str) -> Value {
-    serde_json::from_slice::<Value>(&sandbox.ok(&format!("jobs {url} --json"))).unwrap()[0].take()
+    serde_json::from_slice::<Value>(&sandbox.ok(&format!("jobs {url} --json"))).unwrap()[0].clone()
 }
 
 fn start(sandbox: &Sandbox, line: &str) -> Process {
@@ -66,7 +66,8 @@ fn the_tasks_of_a_killed_and_a_frozen_worker_go_to_another() {
     let (_coordinator, url) = coordinator(&sandbox, "");
     // They are frozen before the job comes, so each is sure to be holding leases.
     let (killed, frozen) = (worker(&sandbox, &url), worker(&sandbox, &url));
-    [&killed, &frozen].map(|worker| worker.signal("STOP"));
+    killed.signal("STOP");
+    frozen.signal("STOP");
     assert_eq!(sandbox.text(&format!("submit {url} {FILES} --detach")), "1\n");
     drop(killed);
     let _sound = worker(&sandbox, &url);
