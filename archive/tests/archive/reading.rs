@@ -161,3 +161,12 @@ fn a_sealed_file_spends_little_beside_its_chunks_and_finds_any_name() {
     }
     assert_eq!(text(&reader, "humhbb").unwrap(), genome(1, 400));
 }
+
+#[test]
+fn verifying_stops_when_nobody_waits_for_it() {
+    on_each_kind(|reader, _| {
+        let mut decoding = decoding(3);
+        decoding.is_wanted = Some(std::sync::Arc::new(|| false));
+        assert!(matches!(reader.verify(&decoding), Err(Error::Write(_))));
+    });
+}

@@ -4,7 +4,11 @@ use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
+use histone_proto::v1::worker_service_server::{WorkerService, WorkerServiceServer};
+use histone_proto::v1::{FetchRequest, FetchResponse, WorkRequest, WorkResponse};
 use serde_json::Value;
+use tonic::transport::server::{Server, TcpIncoming};
+use tonic::{Request, Response, Status, Streaming};
 
 use super::proxy::Proxy;
 use super::{Process, coordinator, worker};
@@ -209,4 +213,44 @@ fn a_full_disk_fails_the_job_and_harms_nothing() {
     sandbox.ok(&format!("submit {url} c.fa"));
     sandbox.ok(&format!("verify {url}"));
     assert_as_one_process(&sandbox, url, "a.fa b.fa c.fa");
+}
+
+#[test]
+fn two_jobs_share_a_worker_and_reads_go_on_meanwhile() {
+    let sandbox = four_relatives();
+    sandbox.ok("add store 0.fa");
+    let (_coordinator, url) = coordinator(&sandbox, "");
+    sandbox.ok(&format!("submit {url} 1.fa 2.fa --detach"));
+    sandbox.ok(&format!("submit {url} 3.fa --detach"));
+    assert!(sandbox.ok(&format!("decompress {url} 0 -c")) == sandbox.read("0.fa"));
+    let _worker = worker(&sandbox, &url);
+    assert_eq!(sandbox.text(&format!("jobs {url} --wait")).matches("succeeded").count(), 2);
+    for sample in 0..4 {
+        assert!(sandbox.ok(&format!("decompress {url} {sample} -c")) == sandbox.read(format!("{sample}.fa")));
+    }
+}
+
+/// Answers as a coordinator of another release does.
+struct OtherRelease;
+
+#[tonic::async_trait]
+impl WorkerService for OtherRelease {
+    type WorkStream = Streaming<WorkResponse>;
+    type FetchStream = Streaming<FetchResponse>;
+
+    async fn work(&self, _: Request<Streaming<WorkRequest>>) -> Result<Response<Self::WorkStream>, Status> {
+        Err(Status::failed_precondition("run the same release on both"))
+    }
+
+    async fn fetch(&self, _: Request<FetchRequest>) -> Result<Response<Self::FetchStream>, Status> {
+        Err(Status::not_found("the lease has ended"))
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_worker_that_is_turned_away_says_why_and_exits() {
+    let connections = TcpIncoming::bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let line = format!("worker --coordinator http://{}", connections.local_addr().unwrap());
+    tokio::spawn(Server::builder().serve_with_incoming(WorkerServiceServer::new(OtherRelease), connections));
+    Sandbox::new().fails(&line, &["turned this worker away", "same release"]);
 }
