@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use histone_archive::printable;
 use histone_coordinator::pipeline;
+use histone_proto::transport::is_url;
 use rayon::prelude::*;
 
 use crate::backend::{Backend, Local, extract_packed};
@@ -15,7 +16,7 @@ use crate::bgzip::Bgzip;
 use crate::output::{temp_dir, write_file};
 use crate::progress::Tally;
 use crate::remote::Remote;
-use crate::{Compaction, Error, Info, Input, Options, Record, Report, Result, Sample};
+use crate::{Compaction, Credentials, Error, Info, Input, Options, Record, Report, Result, Sample};
 
 /// A sealed file, a store, or the store that a coordinator serves. Many threads can read one at once.
 pub struct Archive {
@@ -25,13 +26,31 @@ pub struct Archive {
 impl Archive {
     /// Opens a sealed file, a store's folder, or an `http://` or `https://` URL.
     pub fn open(location: impl AsRef<OsStr>) -> Result<Self> {
-        Self::connect_or(location.as_ref(), Local::open)
+        Self::open_with(location, &Credentials::default())
+    }
+
+    /// Like [`open`](Self::open), with the token and the certificate authority for a URL.
+    ///
+    /// ```no_run
+    /// let mut credentials = histone::Credentials::default();
+    /// credentials.token = Some(histone::Token::new(std::fs::read("token")?)?);
+    /// credentials.ca = Some(std::fs::read("ca.pem")?);
+    /// let archive = histone::Archive::open_with("https://localhost:50051", &credentials)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn open_with(location: impl AsRef<OsStr>, credentials: &Credentials) -> Result<Self> {
+        Self::connect_or(location.as_ref(), credentials, Local::open)
     }
 
     /// Opens an archive, or starts one if there is nothing at the path: a sealed file if the path ends in
     /// `.hst`, and otherwise a store. A sealed file appears once something is added.
     pub fn open_or_create(location: impl AsRef<OsStr>) -> Result<Self> {
-        Self::connect_or(location.as_ref(), Local::open_or_create)
+        Self::open_or_create_with(location, &Credentials::default())
+    }
+
+    /// Like [`open_or_create`](Self::open_or_create), with the token and the certificate authority for a URL.
+    pub fn open_or_create_with(location: impl AsRef<OsStr>, credentials: &Credentials) -> Result<Self> {
+        Self::connect_or(location.as_ref(), credentials, Local::open_or_create)
     }
 
     /// Opens the sealed file that `stream` holds, by way of a temporary file. Errors call it `label`.
@@ -39,10 +58,13 @@ impl Archive {
         Ok(Self { backend: Box::new(Local::piped(stream, label.as_ref())?) })
     }
 
-    fn connect_or(location: &OsStr, open: fn(&Path) -> Result<Local>) -> Result<Self> {
-        let is_url = |text: &&str| text.starts_with("http://") || text.starts_with("https://");
-        let backend: Box<dyn Backend> = match location.to_str().filter(is_url) {
-            Some(url) => Box::new(Remote::connect(url)?),
+    fn connect_or(
+        location: &OsStr,
+        credentials: &Credentials,
+        open: fn(&Path) -> Result<Local>,
+    ) -> Result<Self> {
+        let backend: Box<dyn Backend> = match location.to_str().filter(|text| is_url(text)) {
+            Some(url) => Box::new(Remote::connect(url, credentials)?),
             None => Box::new(open(location.as_ref())?),
         };
         Ok(Self { backend })

@@ -1,5 +1,6 @@
 //! The command line: the verbs, each in a file of its own, and the flags that they share.
 
+mod access;
 mod add;
 mod allocator;
 mod analyze;
@@ -19,6 +20,7 @@ mod jobs;
 mod lines;
 mod list;
 mod meter;
+mod monitor;
 mod remove;
 mod server;
 mod signals;
@@ -85,7 +87,7 @@ impl Cli {
             Verb::Decompress(args) => decompress::run(args, common),
             Verb::Get(args) => get::run(args, common),
             Verb::List(args) => list::run(args, common),
-            Verb::Info(args) => info::run(args),
+            Verb::Info(args) => info::run(args, common),
             Verb::Verify(args) => verify::run(args, common),
             Verb::Add(args) => add::run(args, common),
             Verb::Remove(args) => remove::run(args, common),
@@ -96,7 +98,7 @@ impl Cli {
             Verb::Coordinator(args) => coordinator::run(args, common),
             Verb::Worker(args) => worker::run(args, common),
             Verb::Jobs(args) => jobs::run(args, common),
-            Verb::Cancel(args) => cancel::run(args),
+            Verb::Cancel(args) => cancel::run(args, common),
         }
     }
 }

@@ -48,6 +48,7 @@ pub use histone_archive::{Info, Record};
 pub use histone_codec::Level;
 pub use histone_codec::chunk::Method;
 pub use histone_coordinator::Compaction;
+pub use histone_proto::{Credentials, Token, TokenError};
 pub use histone_sequence::region::Region;
 pub use input::Input;
 pub use job::{Job, JobState};

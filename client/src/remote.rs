@@ -12,7 +12,7 @@ use std::path::Path;
 use bytes::Bytes;
 use histone_archive::{Info, Record, Sample};
 use histone_coordinator::pipeline::{Budget, Input, Observer};
-use histone_proto::transport::{self, CONNECT_TIMEOUT, explain, root_cause};
+use histone_proto::transport::{self, CONNECT_TIMEOUT, Channel, explain};
 use histone_proto::v1::archive_service_client::ArchiveServiceClient;
 use histone_proto::v1::job_service_client::JobServiceClient;
 use histone_proto::v1::{
@@ -20,14 +20,13 @@ use histone_proto::v1::{
     ListSamplesRequest, ReadSamplesRequest, RemoveSamplesRequest, VerifyRequest,
 };
 use tokio::runtime::Runtime;
-use tonic::transport::Channel;
 use tonic::{Code, Response, Status, Streaming};
 use xxhash_rust::xxh3::Xxh3;
 
 pub(crate) use self::follow::Until;
 use crate::backend::{Backend, EachText};
 use crate::regions::EachFound;
-use crate::{Compaction, Error, Options, Query, Region, Result};
+use crate::{Compaction, Credentials, Error, Options, Query, Region, Result};
 
 /// The most bytes of names in one request, well under the size limit of a message.
 const NAME_BYTES_PER_REQUEST: usize = 1 << 20;
@@ -40,8 +39,8 @@ pub(crate) struct Remote {
 }
 
 impl Remote {
-    pub(crate) fn connect(url: &str) -> Result<Self> {
-        let endpoint = transport::endpoint(url).map_err(|error| Error::Remote(error.into()))?;
+    pub(crate) fn connect(url: &str, credentials: &Credentials) -> Result<Self> {
+        let endpoint = transport::endpoint(url, credentials).map_err(|error| Error::Remote(error.into()))?;
         // A thread of its own answers the coordinator's pings while the caller is busy or its output is blocked.
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build();
         let runtime = runtime.map_err(|cause| failure(format!("cannot start a network thread: {cause}")))?;
@@ -50,8 +49,10 @@ impl Remote {
                 "cannot reach {url}: {cause}; check the URL, and that the coordinator is running"
             ))
         };
-        let channel =
-            runtime.block_on(endpoint.connect()).map_err(|error| unreachable(&root_cause(&error)))?;
+        let channel = runtime.block_on(endpoint.connect()).map_err(|status| match status.code() {
+            Code::Unavailable => unreachable(status.message()),
+            _ => failure(format!("{url}: {}", wire::text(status.message()))),
+        })?;
         let remote = Self { url: url.to_owned(), channel, runtime };
         // A connection shows only that something listens. If that is no coordinator, it may never answer.
         let greet = async {
@@ -62,6 +63,7 @@ impl Remote {
             .await
         };
         let answer = remote.runtime.block_on(greet).map_err(|_| unreachable("it does not answer"))?;
+        let answer = answer.map_err(|status| remote.runtime.block_on(endpoint.diagnose(status)));
         remote.stream(std::future::ready(answer), |_| Ok(()))?;
         Ok(remote)
     }

@@ -13,8 +13,9 @@ use tonic::Status;
 
 use crate::batch::Batch;
 use crate::meter::{Charge, Meter};
+use crate::metrics::Metrics;
 use crate::pipeline::{self, Done, Executor, Task};
-use crate::scheduler::{JobId, LeaseId, Order, Room, Scheduler, WorkerId};
+use crate::scheduler::{Census, JobId, LeaseId, Order, Room, Scheduler, WorkerId};
 
 /// The way to a worker. It carries no bulk, and no more leases than the worker has room for.
 pub(crate) type Link = UnboundedSender<Result<WorkResponse, Status>>;
@@ -38,13 +39,20 @@ pub(crate) struct Cluster {
     /// The pieces of the tasks that are queued or lent, and how many bytes of them are wanted at most.
     held: Meter,
     memory: u64,
+    pub(crate) metrics: Metrics,
 }
 
 impl Cluster {
     pub(crate) fn new(memory: u64) -> Self {
         // A random start keeps a lease of the process before a restart from passing for one of these.
         let state = State { scheduler: Scheduler::new(fastrand::u64(..1 << 63)), links: BTreeMap::new() };
-        Self { state: Mutex::new(state), started: Instant::now(), held: Meter::default(), memory }
+        Self {
+            state: Mutex::new(state),
+            started: Instant::now(),
+            held: Meter::default(),
+            memory,
+            metrics: Metrics::default(),
+        }
     }
 
     /// The executor for one job. Dropping it withdraws the job's tasks.
@@ -98,6 +106,10 @@ impl Cluster {
         self.state.lock().scheduler.is_stalled(job)
     }
 
+    pub(crate) fn census(&self) -> Census {
+        self.state.lock().scheduler.census()
+    }
+
     /// Lets time pass, so that silent workers are noticed.
     pub(crate) fn tick(&self) {
         self.change(|_, _| ());
@@ -149,6 +161,7 @@ impl Executor for JobExecutor {
     }
 
     fn submit(&self, tasks: Vec<Task>, done: Done) {
+        let done = self.cluster.metrics.follow(done);
         match Batch::new(tasks) {
             Ok((batch, footprint)) => {
                 let _charge = self.cluster.held.charge(batch.heap_bytes() as u64);

@@ -280,6 +280,11 @@ impl Jobs {
         Ok(Arc::new(JobStatus::from_record(id, &record)))
     }
 
+    /// How many jobs have not ended, and how many bytes of their spools are not yet planned.
+    pub(crate) fn backlog(&self) -> (usize, u64) {
+        (self.live.lock().jobs.len(), self.spooled.bytes())
+    }
+
     fn job(&self, id: u64, status: JobStatus) -> Arc<Job> {
         let spool = Spool::new(
             self.spool_dir.join(format!("job-{id}")),

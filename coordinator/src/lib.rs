@@ -15,22 +15,26 @@
 //! let mut options = Options::new(folder.path().join("genomes"), Budget::new(2, None));
 //! options.listen.set_port(0);
 //! let coordinator = Coordinator::bind(options).await?;
-//! println!("workers and clients dial http://{}", coordinator.address());
+//! println!("workers and clients dial {}", coordinator.url());
 //! tokio::spawn(coordinator.serve());
 //! # Ok(())
 //! # }
 //! ```
 
+mod access;
 mod batch;
 mod cluster;
 mod compaction;
 mod job;
 mod meter;
+mod metrics;
 pub mod pipeline;
 mod plan;
 mod scheduler;
 mod server;
 mod service;
 
+pub use access::{Identity, Tokens};
 pub use compaction::{Compaction, compact};
+pub use metrics::Monitor;
 pub use server::{Coordinator, Options, ServeError};

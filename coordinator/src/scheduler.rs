@@ -67,6 +67,15 @@ pub(crate) enum Order<T> {
     GiveUp(T, String),
 }
 
+/// The scheduler's numbers, for metrics.
+pub(crate) struct Census {
+    pub(crate) workers: usize,
+    /// Tasks that no worker has.
+    pub(crate) waiting: usize,
+    /// How often a task has been queued again, after a failure or the loss of its worker.
+    pub(crate) retries: u64,
+}
+
 struct Lease {
     worker: WorkerId,
     /// The number of its task.
@@ -94,6 +103,7 @@ pub(crate) struct Scheduler<T> {
     orders: Vec<Order<T>>,
     next_worker: u64,
     next_lease: u64,
+    retries: u64,
 }
 
 impl<T> Scheduler<T> {
@@ -109,6 +119,7 @@ impl<T> Scheduler<T> {
             orders: Vec::new(),
             next_worker: 0,
             next_lease: first_lease,
+            retries: 0,
         }
     }
 
@@ -159,6 +170,7 @@ impl<T> Scheduler<T> {
             let Some(mut task) = self.end(lease) else { continue };
             task.losses += u32::from(position < worker.room.slots);
             if task.losses < MAX_LOSSES {
+                self.retries += 1;
                 self.queue.put_back(task);
             } else {
                 let reason = format!("{MAX_LOSSES} workers were lost while they coded the same chunk");
@@ -191,6 +203,7 @@ impl<T> Scheduler<T> {
             self.workers.iter().any(|(id, worker)| worker.room.slots > 0 && !task.failed_on.contains(id));
         let failures = task.failed_on.len();
         if failures < if untried { MAX_FAILURES_UNTRIED } else { MAX_FAILURES } {
+            self.retries += 1;
             self.queue.put_back(task);
         } else {
             let reason = format!("a chunk failed {failures} times, the last time because {reason}");
@@ -215,6 +228,10 @@ impl<T> Scheduler<T> {
         let (jobs, taken) = others.fold((1, 0), |(jobs, taken), (_, tasks)| (jobs + 1, taken + tasks));
         let capacity = self.capacity();
         capacity.div_ceil(jobs).max(capacity.saturating_sub(taken)) + 1
+    }
+
+    pub(crate) fn census(&self) -> Census {
+        Census { workers: self.workers.len(), waiting: self.queue.waiting(), retries: self.retries }
     }
 
     fn capacity(&self) -> usize {

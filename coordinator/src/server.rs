@@ -12,11 +12,14 @@ use histone_proto::v1::archive_service_server::ArchiveServiceServer;
 use histone_proto::v1::job_service_server::JobServiceServer;
 use histone_proto::v1::worker_service_server::WorkerServiceServer;
 use tokio::net::TcpListener;
+use tonic::transport::Server;
 
+use crate::access::{Gate, Identity, Tokens};
 use crate::cluster::Cluster;
 use crate::job::{Jobs, SPOOL_FOLDER};
+use crate::metrics::Monitor;
 use crate::pipeline::{Budget, Pipeline};
-use crate::service::{ArchiveEndpoint, JobEndpoint, WorkerEndpoint};
+use crate::service::{ArchiveEndpoint, JobEndpoint, WorkerEndpoint, standard_services};
 
 /// How often the scheduler looks for silent workers.
 const TICK: Duration = Duration::from_millis(500);
@@ -29,8 +32,12 @@ pub struct Options {
     pub archive: PathBuf,
     /// The address to listen on. With port 0 the system picks one.
     pub listen: SocketAddr,
-    /// Whether to listen on an address other than loopback, although nothing checks who calls.
+    /// Whether to listen on an address other than loopback, even with no token.
     pub insecure: bool,
+    /// The tokens that callers must show.
+    pub tokens: Tokens,
+    /// The certificate and key to serve TLS with.
+    pub identity: Option<Identity>,
     /// The threads and memory for planning and for reads.
     pub budget: Budget,
     /// How many bytes of uploads, at four bases a byte, may wait on disk to be committed. A job that has
@@ -44,7 +51,15 @@ impl Options {
 
     /// The defaults for serving the store in the folder `archive`.
     pub fn new(archive: impl Into<PathBuf>, budget: Budget) -> Self {
-        Self { archive: archive.into(), listen: Self::LISTEN, insecure: false, budget, spool_bytes: 8 << 30 }
+        Self {
+            archive: archive.into(),
+            listen: Self::LISTEN,
+            insecure: false,
+            tokens: Tokens::default(),
+            identity: None,
+            budget,
+            spool_bytes: 8 << 30,
+        }
     }
 }
 
@@ -54,9 +69,15 @@ impl Options {
 pub enum ServeError {
     /// The address is not loopback, and access is not controlled.
     #[error(
-        "anyone who can reach {0} could read and change the archive; listen on 127.0.0.1, or pass --insecure"
+        "anyone who can reach {0} could read and change the archive; set a token with --token-file, listen on 127.0.0.1, or pass --insecure"
     )]
     Exposed(SocketAddr),
+    /// The tokens do not keep the roles apart.
+    #[error("{0}")]
+    Tokens(&'static str),
+    /// The certificate or its key is unusable.
+    #[error("cannot serve TLS: {0}; --tls-cert and --tls-key must be a certificate and its key, in PEM")]
+    Tls(String),
     /// The address could not be bound.
     #[error("cannot listen on {0}: {1}; choose another address with --listen")]
     Listen(SocketAddr, io::Error),
@@ -75,6 +96,9 @@ pub enum ServeError {
 pub struct Coordinator {
     listener: TcpListener,
     address: SocketAddr,
+    url: String,
+    server: Server,
+    tokens: Arc<Tokens>,
     cluster: Arc<Cluster>,
     jobs: Arc<Jobs>,
     archive: ArchiveEndpoint,
@@ -85,16 +109,18 @@ impl Coordinator {
     ///
     /// It blocks while it opens the store, so call it before the runtime has other work.
     pub async fn bind(options: Options) -> Result<Self, ServeError> {
-        let Options { archive, listen, insecure, budget, spool_bytes } = options;
-        if !listen.ip().to_canonical().is_loopback() && !insecure {
-            return Err(ServeError::Exposed(listen));
-        }
+        let Options { archive, listen, insecure, tokens, identity, budget, spool_bytes } = options;
+        tokens.check(listen, insecure)?;
+        let scheme = if identity.is_some() { "https" } else { "http" };
+        let server = transport::server(identity.map(|identity| identity.0));
+        let server = server.map_err(|error| ServeError::Tls(root_cause(&error)))?;
         let unbound = |cause| ServeError::Listen(listen, cause);
         let listener = TcpListener::bind(listen).await.map_err(unbound)?;
         let address = listener.local_addr().map_err(unbound)?;
 
         let store = Store::open_or_create(&archive)?;
-        store.announce(&format!("http://{address}"));
+        let url = format!("{scheme}://{address}");
+        store.announce(&url);
         let spool_dir = store.path().join(SPOOL_FOLDER);
         std::fs::create_dir_all(&spool_dir).map_err(|cause| ServeError::Spool(spool_dir.clone(), cause))?;
         // Tasks in flight get the share of memory that coding has in one process.
@@ -102,12 +128,22 @@ impl Coordinator {
         let pipeline = Pipeline::new(Arc::new(store.clone()), budget, spool_dir.clone());
         let jobs = Jobs::open(store, pipeline, cluster.clone(), spool_dir.clone(), spool_bytes)?;
         let archive = ArchiveEndpoint::new(jobs.clone(), budget, spool_dir);
-        Ok(Self { listener, address, cluster, jobs, archive })
+        Ok(Self { listener, address, url, server, tokens: Arc::new(tokens), cluster, jobs, archive })
     }
 
     /// The address that it is bound to.
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// The URL of that address.
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    /// A way to read its metrics while it serves.
+    pub fn monitor(&self) -> Monitor {
+        Monitor { cluster: self.cluster.clone(), jobs: self.jobs.clone() }
     }
 
     /// Serves until `stop` is ready, and then leaves the jobs for the next start to carry on with.
@@ -125,10 +161,13 @@ impl Coordinator {
     ///
     /// The process may end at any moment: what is committed is safe, and so is any upload that has returned.
     pub async fn serve(self) -> Result<(), ServeError> {
-        let Self { listener, cluster, jobs, archive, .. } = self;
-        let (mut server, connections) = transport::server(listener);
-        // One service for each kind of caller, so that access can be granted service by service.
+        let Self { listener, server, tokens, cluster, jobs, archive, .. } = self;
+        let (connections, metrics) = (transport::connections(listener), cluster.metrics.clone());
+        let gate = move |services| Gate { services, tokens: tokens.clone(), metrics: metrics.clone() };
+        let standard = standard_services().await.map_err(|error| ServeError::Transport(error.to_string()))?;
         let serving = server
+            .layer(tower::layer::layer_fn(gate))
+            .add_routes(standard)
             .add_service(ArchiveServiceServer::new(archive))
             .add_service(JobServiceServer::new(JobEndpoint { jobs, cluster: cluster.clone() }))
             .add_service(WorkerServiceServer::new(WorkerEndpoint { cluster: cluster.clone() }))

@@ -3,6 +3,7 @@
 
 mod archive;
 mod job;
+mod standard;
 mod worker;
 
 use tokio::sync::mpsc;
@@ -11,6 +12,7 @@ use tonic::{Response, Status};
 
 pub(crate) use self::archive::ArchiveEndpoint;
 pub(crate) use self::job::JobEndpoint;
+pub(crate) use self::standard::standard_services;
 pub(crate) use self::worker::WorkerEndpoint;
 
 /// Responses that may wait for the network. Their producer is held back after that.

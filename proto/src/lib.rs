@@ -16,10 +16,12 @@
 //! # Ok::<(), histone_proto::FrameError>(())
 //! ```
 
+mod credentials;
 mod frame;
 mod ranges;
 pub mod transport;
 
+pub use credentials::{Bearer, Credentials, Token, TokenError};
 pub use frame::{Assembler, FRAME_BYTES, FrameError, frames};
 pub use ranges::{hash_from_bytes, hash_to_bytes};
 
@@ -29,6 +31,9 @@ pub const PROTOCOL_VERSION: u32 = 2;
 
 /// How long a client whose connection is lost keeps dialling, and how long its job waits for it.
 pub const RESUME_PATIENCE: std::time::Duration = std::time::Duration::from_secs(600);
+
+/// The `.proto` files as an encoded `FileDescriptorSet`, for reflection.
+pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 
 /// The messages and services of the package `histone.v1`.
 #[allow(missing_docs, reason = "the generator leaves some of its own items bare")]

@@ -1,11 +1,18 @@
 //! How both ends set up their connections. Every channel and server is made here.
 
+mod tls;
+
 use std::error::Error;
+use std::net::IpAddr;
 use std::time::Duration;
 
 use tokio::net::TcpListener;
+use tonic::Status;
+use tonic::service::interceptor::InterceptedService;
 use tonic::transport::server::TcpIncoming;
-use tonic::transport::{Endpoint, Server, Uri};
+use tonic::transport::{Identity, Server, ServerTlsConfig, Uri};
+
+use crate::{Bearer, Credentials};
 
 /// What a call may have in flight. It fills 10 Gbit/s at a round trip of 3 ms, and it is what a call that
 /// is held back keeps in the receiver's memory.
@@ -26,44 +33,134 @@ const KEEPALIVE_TIMEOUT: Duration = Duration::from_secs(20);
 /// How long an attempt to connect may take.
 pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// A URL that cannot name a coordinator.
+/// Why a coordinator cannot be dialled at all.
 #[derive(Debug, thiserror::Error)]
-#[error("{url:?} is not a coordinator's URL: {reason}")]
-pub struct UrlError {
-    url: String,
-    reason: &'static str,
+#[non_exhaustive]
+pub enum EndpointError {
+    /// The URL cannot name a coordinator.
+    #[error("{0:?} is not a coordinator's URL: write it as http://HOST:PORT or https://HOST:PORT")]
+    Url(String),
+    /// The URL has a user's name or a password, which is not repeated here.
+    #[error("a coordinator's URL takes no name or password; set HISTONE_TOKEN or pass --token-file")]
+    Password,
+    /// The authorities to trust are unreadable.
+    #[error("the CA (--tls-ca) holds no certificate in PEM")]
+    Authority,
+    /// TLS could not be set up.
+    #[error("cannot set up TLS: {0}; check the URL, and give the authority to trust with --tls-ca")]
+    Tls(String),
+}
+
+/// A connection that puts the caller's token on every call.
+pub type Channel = InterceptedService<tonic::transport::Channel, Bearer>;
+
+/// The way to dial a coordinator.
+#[derive(Clone, Debug)]
+pub struct Endpoint {
+    inner: tonic::transport::Endpoint,
+    bearer: Bearer,
+}
+
+impl Endpoint {
+    /// Dials. The error is `FAILED_PRECONDITION` if dialling again would not help, and else `UNAVAILABLE`.
+    pub async fn connect(&self) -> Result<Channel, Status> {
+        match self.inner.connect().await {
+            Ok(channel) => Ok(Channel::new(channel, self.bearer.clone())),
+            Err(error) => Err(match tls::cause(&error).and_then(tls::advice) {
+                Some(advice) => Status::failed_precondition(advice),
+                None => Status::unavailable(root_cause(&error)),
+            }),
+        }
+    }
+
+    /// Improves on the `status` of a first call that broke off, if that is because the port wants TLS.
+    pub async fn diagnose(&self, status: Status) -> Status {
+        if status.source().is_some() && self.wants_tls().await == Some(true) {
+            return Status::failed_precondition("it speaks TLS; use https://");
+        }
+        status
+    }
+
+    /// Whether a port that was dialled in the clear answers a handshake with a certificate.
+    async fn wants_tls(&self) -> Option<bool> {
+        let uri = Some(self.inner.uri()).filter(|uri| uri.scheme_str() == Some("http"))?;
+        let address = format!("https://{}:{}", uri.host()?, uri.port_u16().unwrap_or(80));
+        let probe = tuned(address.parse().ok()?).tls_config(tls::client(host(uri))).ok()?;
+        let error = probe.connect().await.err()?;
+        Some(matches!(tls::cause(&error)?, rustls::Error::InvalidCertificate(_)))
+    }
+}
+
+/// Whether `text` is meant as a coordinator's URL, and not as a path.
+pub fn is_url(text: &str) -> bool {
+    text.starts_with("http://") || text.starts_with("https://")
+}
+
+/// Whether calling `url` would send a token to another host unencrypted.
+pub fn exposes_token(url: &str, credentials: &Credentials) -> bool {
+    let is_local = |host: &str| {
+        host.eq_ignore_ascii_case("localhost")
+            || host.parse().is_ok_and(|address: IpAddr| address.to_canonical().is_loopback())
+    };
+    let is_exposed = |uri: Uri| uri.scheme_str() == Some("http") && !is_local(host(&uri));
+    credentials.token.is_some() && url.parse().is_ok_and(is_exposed)
 }
 
 /// The way to dial the coordinator at `url`.
-pub fn endpoint(url: &str) -> Result<Endpoint, UrlError> {
-    const FORM: &str = "write it as http://HOST:PORT";
-    let error = |reason| UrlError { url: url.to_owned(), reason };
-    let uri: Uri = url.parse().map_err(|_| error(FORM))?;
-    match uri.scheme_str() {
-        Some("http") if uri.host().is_some_and(|host| !host.is_empty()) => {}
-        Some("https") => return Err(error("this version has no TLS, so use http://")),
-        _ => return Err(error(FORM)),
+pub fn endpoint(url: &str, credentials: &Credentials) -> Result<Endpoint, EndpointError> {
+    if url.contains('@') {
+        return Err(EndpointError::Password);
     }
-    Ok(Endpoint::from(uri)
+    let uri = url.parse().ok().filter(|uri| is_url(url) && !host(uri).is_empty());
+    let uri: Uri = uri.ok_or_else(|| EndpointError::Url(url.to_owned()))?;
+    let mut inner = tuned(uri.clone());
+    if uri.scheme_str() == Some("https") {
+        let config = tls::client(host(&uri));
+        let config = match &credentials.ca {
+            Some(pem) => config.ca_certificate(tls::authorities(pem).ok_or(EndpointError::Authority)?),
+            None => config.with_native_roots(),
+        };
+        inner = inner.tls_config(config).map_err(|error| EndpointError::Tls(root_cause(&error)))?;
+    }
+    Ok(Endpoint { inner, bearer: Bearer(credentials.token.clone()) })
+}
+
+/// The host, without the brackets of an IPv6 address.
+fn host(uri: &Uri) -> &str {
+    uri.host().unwrap_or_default().trim_matches(['[', ']'])
+}
+
+fn tuned(uri: Uri) -> tonic::transport::Endpoint {
+    tonic::transport::Endpoint::from(uri)
         .connect_timeout(CONNECT_TIMEOUT)
         .tcp_nodelay(true)
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
         .max_frame_size(HTTP2_FRAME_BYTES)
         .http2_keep_alive_interval(KEEPALIVE_INTERVAL)
-        .keep_alive_timeout(KEEPALIVE_TIMEOUT))
+        .keep_alive_timeout(KEEPALIVE_TIMEOUT)
 }
 
-/// A server that matches [`endpoint`], and the connections for it to serve.
-pub fn server(listener: TcpListener) -> (Server, TcpIncoming) {
+/// A server that matches [`endpoint`]. It speaks TLS if it has an `identity`, and fails if that is unusable.
+pub fn server(identity: Option<Identity>) -> Result<Server, tonic::transport::Error> {
     let server = Server::builder()
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
         .max_frame_size(HTTP2_FRAME_BYTES)
         .http2_keepalive_interval(Some(KEEPALIVE_INTERVAL))
         .http2_keepalive_timeout(Some(KEEPALIVE_TIMEOUT));
+    match identity {
+        Some(identity) => {
+            server.tls_config(ServerTlsConfig::new().identity(identity).timeout(KEEPALIVE_TIMEOUT))
+        }
+        None => Ok(server),
+    }
+}
+
+/// The connections for a [`server`] to serve.
+pub fn connections(listener: TcpListener) -> TcpIncoming {
     // tonic ignores the builder's TCP options when it is handed a listener.
-    (server, TcpIncoming::from(listener).with_nodelay(Some(true)))
+    TcpIncoming::from(listener).with_nodelay(Some(true))
 }
 
 /// The innermost cause of `error`. tonic's outer layers say no more than "transport error".
@@ -75,7 +172,7 @@ pub fn root_cause(mut error: &dyn Error) -> String {
 }
 
 /// What `status` has to tell a person.
-pub fn explain(status: &tonic::Status) -> String {
+pub fn explain(status: &Status) -> String {
     status.source().map_or_else(|| status.message().to_owned(), root_cause)
 }
 
@@ -85,9 +182,25 @@ mod tests {
 
     #[test]
     fn a_url_needs_a_scheme_and_a_host() {
+        let endpoint = |url| endpoint(url, &Credentials::default());
+        assert!(!endpoint("http://me:sesame@localhost").unwrap_err().to_string().contains("sesame"));
         assert!(endpoint("http://localhost:50051").is_ok());
         for url in ["localhost:50051", "http://", "http://:1", "ftp://localhost", "http://a b"] {
             assert!(endpoint(url).unwrap_err().to_string().contains("http://HOST:PORT"), "{url}");
+        }
+    }
+
+    #[test]
+    fn a_token_is_exposed_only_in_the_clear_to_another_host() {
+        let credentials = Credentials { token: crate::Token::new("sesame").ok(), ca: None };
+        for url in ["http://localhost:1", "http://127.0.0.2:1", "http://[::1]:1", "https://far.invalid"] {
+            assert!(!exposes_token(url, &credentials), "{url}");
+        }
+        for url in ["http://far.invalid", "http://localhost.invalid:1", "http://192.0.2.1:1"] {
+            assert!(
+                exposes_token(url, &credentials) && !exposes_token(url, &Credentials::default()),
+                "{url}"
+            );
         }
     }
 }

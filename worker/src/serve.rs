@@ -1,9 +1,11 @@
 //! Dialling a coordinator, for as long as the process lives.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use histone_proto::transport::{self, UrlError, explain};
+use histone_proto::Credentials;
+use histone_proto::transport::{self, EndpointError, explain};
 use histone_proto::v1::Room;
 use tokio::sync::Semaphore;
 use tonic::Code;
@@ -26,6 +28,10 @@ const SLOT_BYTES: u64 = 200 << 20;
 pub struct Options {
     /// The coordinator's URL.
     pub coordinator: String,
+    /// Its token, and whom it trusts.
+    pub credentials: Credentials,
+    /// Kept true while the coordinator has admitted the worker, for a probe to read.
+    pub joined: Arc<AtomicBool>,
     /// The worker's name in the coordinator's log.
     pub name: String,
     /// The memory for sources that later tasks may need again.
@@ -44,6 +50,8 @@ impl Options {
         let name = format!("{}/{}", host.as_deref().map_or("worker", str::trim), std::process::id());
         Self {
             coordinator: url.into(),
+            credentials: Credentials::default(),
+            joined: Arc::default(),
             name,
             cache_bytes: 256 << 20,
             slots: rayon::current_num_threads(),
@@ -62,15 +70,15 @@ impl Options {
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The coordinator's URL is malformed.
+    /// The coordinator's URL, or the authority to trust, is malformed.
     #[error(transparent)]
-    Url(#[from] UrlError),
+    Endpoint(#[from] EndpointError),
     /// Dialling again would not help.
-    #[error("{url} turned this worker away: {reason}")]
+    #[error("cannot join {url}: {reason}")]
     Refused {
         /// The coordinator's URL.
         url: String,
-        /// What it said.
+        /// Why not.
         reason: String,
     },
 }
@@ -80,7 +88,7 @@ pub enum Error {
 /// It returns once the worker has drained, or if it is turned away.
 pub async fn serve(options: Options) -> Result<(), Error> {
     let url = &options.coordinator;
-    let endpoint = transport::endpoint(url)?;
+    let endpoint = transport::endpoint(url, &options.credentials)?;
     let slots = options.slots.max(1);
     // Fetching takes a fraction of the time of coding, so a few leases in hand keep every thread busy.
     let room = Room { slots: slots as u32, prefetch: slots.div_ceil(4) as u32 };
@@ -95,10 +103,12 @@ pub async fn serve(options: Options) -> Result<(), Error> {
             Ok(session) => {
                 tracing::info!(slots = room.slots, "joined {url}");
                 backoff = FIRST_BACKOFF;
+                options.joined.store(true, Ordering::Relaxed);
                 session.serve(&mut cache, &slots, &options.drain).await
             }
-            Err(status) => status,
+            Err(status) => endpoint.diagnose(status).await,
         };
+        options.joined.store(false, Ordering::Relaxed);
         if options.drain.has_started() {
             return Ok(());
         }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use histone_proto::transport::{CONNECT_TIMEOUT, explain, root_cause};
+use histone_proto::transport::{CONNECT_TIMEOUT, Channel, Endpoint, explain};
 use histone_proto::v1::work_request::Kind as Request;
 use histone_proto::v1::work_response::Kind as Response;
 use histone_proto::v1::worker_service_client::WorkerServiceClient;
@@ -14,7 +14,6 @@ use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio_stream::wrappers::UnboundedReceiverStream;
-use tonic::transport::{Channel, Endpoint};
 use tonic::{Code, Status, Streaming};
 
 use crate::Drain;
@@ -66,7 +65,7 @@ pub(crate) struct Session {
 
 impl Session {
     pub(crate) async fn open(endpoint: &Endpoint, name: &str, room: Room) -> Result<Self, Status> {
-        let channel = endpoint.connect().await.map_err(|error| Status::unavailable(root_cause(&error)))?;
+        let channel = endpoint.connect().await?;
         let mut client = WorkerServiceClient::new(channel);
         let (requests, outbound) = unbounded_channel();
         let held = Held { leases: Arc::default(), requests };

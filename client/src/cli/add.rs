@@ -42,10 +42,10 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     // The inputs come first, so that a mistyped path does not leave a new, empty store.
     let inputs = args.inputs.open(&mut options)?;
     if args.detach {
-        let id = open_coordinator(&args.archive.to_string_lossy())?.submit(inputs, &options)?;
+        let id = open_coordinator(&args.archive.to_string_lossy(), common)?.submit(inputs, &options)?;
         meter.close(|| format!("job {id} uploaded"));
         return Ok(writeln!(std::io::stdout(), "{id}").map_err(histone::Error::Write)?);
     }
-    meter.close_with(open_archive_to_write(&args.archive)?.add(inputs, &options)?);
+    meter.close_with(open_archive_to_write(&args.archive, common)?.add(inputs, &options)?);
     Ok(())
 }

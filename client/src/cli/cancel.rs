@@ -2,7 +2,7 @@
 
 use histone::JobState;
 
-use super::Failure;
+use super::{Common, Failure};
 use super::jobs::open_coordinator;
 
 const EXAMPLES: &str = "\
@@ -22,8 +22,8 @@ pub(crate) struct Args {
     job: u64,
 }
 
-pub(crate) fn run(args: Args) -> Result<(), Failure> {
-    match open_coordinator(&args.url)?.cancel(args.job)?.state {
+pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
+    match open_coordinator(&args.url, common)?.cancel(args.job)?.state {
         JobState::Cancelled => Ok(()),
         state => Err(Failure::new(format!("job {} has already {}", args.job, state.name()))),
     }

@@ -1,11 +1,14 @@
 //! The flags that every verb takes.
 
-use std::io::IsTerminal;
+use std::ffi::OsStr;
+use std::io::{IsTerminal, Write};
 use std::sync::Arc;
 
-use histone::Options;
+use histone::{Credentials, Options};
+use histone_proto::transport::exposes_token;
 
 use super::Failure;
+use super::access::{Caller, IN_THE_CLEAR};
 use super::meter::Meter;
 
 #[derive(clap::Args)]
@@ -23,6 +26,9 @@ pub(crate) struct Common {
     /// Show no progress, warnings or closing line
     #[arg(short, long, global = true)]
     pub(crate) quiet: bool,
+
+    #[command(flatten)]
+    pub(super) caller: Caller,
 }
 
 impl Common {
@@ -33,6 +39,15 @@ impl Common {
         pool.map_err(|cause| {
             Failure::new(format!("cannot start {threads} threads: {cause}; lower --threads"))
         })
+    }
+
+    /// The credentials for `location`, after a warning if the token could be overheard on its way there.
+    pub(super) fn credentials(&self, location: &OsStr) -> Result<Credentials, Failure> {
+        let credentials = self.caller.credentials(location)?;
+        if !self.quiet && location.to_str().is_some_and(|url| exposes_token(url, &credentials)) {
+            let _ = writeln!(std::io::stderr(), "histone: warning: {IN_THE_CLEAR}");
+        }
+        Ok(credentials)
     }
 
     /// The options that these flags stand for, and the meter that shows their progress as `doing`.

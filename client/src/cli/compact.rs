@@ -23,7 +23,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    let mut archive = open_archive_to_shrink(&args.archive)?;
+    let mut archive = open_archive_to_shrink(&args.archive, common)?;
     let (options, meter) = common.options("Compacting");
     let compaction = archive.compact(&options)?;
     if compaction.rewritten {

@@ -1,14 +1,17 @@
 //! `histone coordinator`
 
 use std::io::Write;
-use std::net::{SocketAddr, ToSocketAddrs};
+use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use clap::builder::BoolishValueParser;
 use histone_coordinator::pipeline::Budget;
-use histone_coordinator::{Coordinator, Options};
+use histone_coordinator::{Coordinator, Monitor, Options};
+use prometheus_client::registry::Registry;
 
+use super::access::Host;
 use super::common::parse_size;
+use super::monitor::{self, Monitoring, Subject, parse_address};
 use super::{Common, Failure, server, signals};
 
 const EXAMPLES: &str = "\
@@ -33,32 +36,48 @@ pub(crate) struct Args {
     #[arg(default_value_t = Options::LISTEN, value_parser = parse_address)]
     listen: SocketAddr,
 
-    /// Allow an address other than loopback, where anyone who reaches it can read and change the archive
+    /// Allow an address other than loopback with no token, so that anyone can read and change the archive
     #[arg(long, env = "HISTONE_INSECURE", value_parser = BoolishValueParser::new())]
     insecure: bool,
 
     /// Disk for uploads that wait their turn, at four bases a byte; then clients are held back [default: 8G]
     #[arg(long, value_name = "SIZE", env = "HISTONE_SPOOL", value_parser = parse_size)]
     spool: Option<u64>,
+
+    #[command(flatten)]
+    host: Host,
+
+    #[command(flatten)]
+    monitoring: Monitoring,
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    server::start_log(common);
+    args.monitoring.start_log(common);
     let threads = rayon::current_num_threads();
     let mut options = Options::new(args.archive, Budget::new(threads, common.memory));
     options.listen = args.listen;
     options.insecure = args.insecure;
+    options.tokens = args.host.tokens(&common.caller)?;
+    options.identity = args.host.identity()?;
     options.spool_bytes = args.spool.unwrap_or(options.spool_bytes);
     server::run(threads, async {
         let mut stops = signals::Stops::listen()?;
         let coordinator = Coordinator::bind(options).await?;
+        let metrics = args.monitoring.serve(coordinator.monitor()).await?;
         // A supervisor that has closed standard output still wants a coordinator.
-        let _ = writeln!(std::io::stdout(), "listening on http://{}", coordinator.address());
+        let _ = writeln!(std::io::stdout(), "listening on {}", coordinator.url());
+        monitor::print_address(metrics);
         Ok(coordinator.serve_until(stops.next()).await?)
     })
 }
 
-fn parse_address(text: &str) -> Result<SocketAddr, &'static str> {
-    let address = text.to_socket_addrs().ok().and_then(|mut found| found.next());
-    address.ok_or("expected an address such as 127.0.0.1:50051")
+impl Subject for Monitor {
+    fn metrics(&self) -> Registry {
+        self.read()
+    }
+
+    /// The port opens only after the store has.
+    fn is_ready(&self) -> bool {
+        true
+    }
 }

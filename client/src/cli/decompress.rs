@@ -47,7 +47,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    let archive = open_archive(&args.archive)?;
+    let archive = open_archive(&args.archive, common)?;
     let (mut chosen, damage) = match &args.samples[..] {
         [] => archive.readable_samples()?,
         names => (

@@ -28,7 +28,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    let archive = open_archive(&args.archive)?;
+    let archive = open_archive(&args.archive, common)?;
     let (mut options, meter) = common.options("Exporting");
     options.overwrite = args.force;
     let stored_bytes = if is_dash(&args.output) {

@@ -23,8 +23,12 @@ impl Failure {
             Self::Error(error) => (error.to_string(), 1),
             Self::Usage(message) => (format!("{message}\n\nFor more information, try '--help'."), 2),
         };
-        // There is nowhere left to report a failure to report.
-        let _ = writeln!(io::stderr(), "histone: {message}");
+        if super::monitor::log_is_json() {
+            tracing::error!("{message}");
+        } else {
+            // There is nowhere left to report a failure to report.
+            let _ = writeln!(io::stderr(), "histone: {message}");
+        }
         ExitCode::from(code)
     }
 }

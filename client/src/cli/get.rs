@@ -86,7 +86,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
 }
 
 fn write(args: &Args, common: &Common, out: &mut dyn Write) -> Result<(), Failure> {
-    let archive = open_archive(&args.archive)?;
+    let archive = open_archive(&args.archive, common)?;
     let (options, _) = common.options("Reading");
     let mut query = Query::default();
     query.sample = args.sample.as_ref().map(|name| name.as_encoded_bytes().into());

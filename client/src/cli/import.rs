@@ -30,9 +30,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    let from = open_archive(&args.input)?;
+    let from = open_archive(&args.input, common)?;
     let (mut options, meter) = common.options("Importing");
     options.replace = args.replace;
-    meter.close_with(open_archive_to_write(&args.archive)?.import(&from, &options)?);
+    meter.close_with(open_archive_to_write(&args.archive, common)?.import(&from, &options)?);
     Ok(())
 }

@@ -8,8 +8,8 @@ use histone_archive::printable;
 use indicatif::HumanCount;
 use serde_json::json;
 
-use super::Failure;
 use super::streams::{json_text, open_archive, print, tame_json};
+use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
 Dictionary bases are stored as new text, and copied bases as pointers to it. Removed samples, and
@@ -33,8 +33,8 @@ pub(crate) struct Args {
     json: bool,
 }
 
-pub(crate) fn run(args: Args) -> Result<(), Failure> {
-    let archive = open_archive(&args.archive)?;
+pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
+    let archive = open_archive(&args.archive, common)?;
     let (info, samples) = (archive.info()?, archive.samples()?);
     print(if args.json { as_json(&info, &samples) } else { as_table(&info, samples) })
 }

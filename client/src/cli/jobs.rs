@@ -34,7 +34,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    let archive = open_coordinator(&args.url)?;
+    let archive = open_coordinator(&args.url, common)?;
     let mut jobs = match args.job {
         Some(id) => vec![archive.job(id)?],
         None => archive.jobs()?,
@@ -58,11 +58,11 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
 }
 
 /// Connects to `url`. A path is refused before it is opened or made.
-pub(super) fn open_coordinator(url: &str) -> Result<Archive, Error> {
-    if url.starts_with("http://") || url.starts_with("https://") {
-        Archive::open(url)
+pub(super) fn open_coordinator(url: &str, common: &Common) -> Result<Archive, Failure> {
+    if histone_proto::transport::is_url(url) {
+        Ok(Archive::open_with(url, &common.credentials(url.as_ref())?)?)
     } else {
-        Err(Error::NoCoordinator)
+        Err(Error::NoCoordinator.into())
     }
 }
 

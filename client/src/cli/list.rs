@@ -35,7 +35,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    let archive = open_archive(&args.archive)?;
+    let archive = open_archive(&args.archive, common)?;
     let mut table =
         Table { out: stdout(), json: args.json, is_terminal: io::stdout().is_terminal(), rows: 0 };
     let damage = match &args.sample {

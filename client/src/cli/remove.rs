@@ -34,7 +34,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    let mut archive = open_archive_to_shrink(&args.archive)?;
+    let mut archive = open_archive_to_shrink(&args.archive, common)?;
     let (mut options, meter) = common.options("Removing");
     options.ignore_missing = args.ignore_missing;
     let names: Vec<_> = args.samples.iter().map(|name| name.as_encoded_bytes()).collect();

@@ -7,35 +7,35 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use histone::Archive;
 use histone_archive::printable;
 
-use super::Failure;
+use super::{Common, Failure};
 
 pub(super) fn is_dash(argument: impl AsRef<OsStr>) -> bool {
     argument.as_ref() == "-"
 }
 
 /// Opens the ARCHIVE of a verb that only reads it.
-pub(super) fn open_archive(location: &OsStr) -> histone::Result<Archive> {
+pub(super) fn open_archive(location: &OsStr, common: &Common) -> Result<Archive, Failure> {
     if is_dash(location) {
-        Archive::from_stream(io::stdin(), "standard input")
+        Ok(Archive::from_stream(io::stdin(), "standard input")?)
     } else {
-        Archive::open(location)
+        Ok(Archive::open_with(location, &common.credentials(location)?)?)
     }
 }
 
 /// Opens the ARCHIVE of a verb that adds to it.
-pub(super) fn open_archive_to_write(location: &OsStr) -> Result<Archive, Failure> {
+pub(super) fn open_archive_to_write(location: &OsStr, common: &Common) -> Result<Archive, Failure> {
     if is_dash(location) {
         return Err(Failure::Usage("standard output cannot be added to; use `histone compress -o -`"));
     }
-    Ok(Archive::open_or_create(location)?)
+    Ok(Archive::open_or_create_with(location, &common.credentials(location)?)?)
 }
 
 /// Opens the ARCHIVE of a verb that takes from it.
-pub(super) fn open_archive_to_shrink(location: &OsStr) -> Result<Archive, Failure> {
+pub(super) fn open_archive_to_shrink(location: &OsStr, common: &Common) -> Result<Archive, Failure> {
     if is_dash(location) {
         return Err(Failure::Usage("an archive on standard input cannot be changed; name its file"));
     }
-    Ok(Archive::open(location)?)
+    Ok(Archive::open_with(location, &common.credentials(location)?)?)
 }
 
 /// Standard output without the search for line ends that `io::stdout` makes in everything.

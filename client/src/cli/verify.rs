@@ -20,7 +20,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    let archive = open_archive(&args.archive)?;
+    let archive = open_archive(&args.archive, common)?;
     let (options, meter) = common.options("Verifying");
     archive.verify(&options)?;
     meter.close_with_info(&archive, "verified", None);

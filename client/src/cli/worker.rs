@@ -1,12 +1,19 @@
 //! `histone worker`
 
-use histone_worker::Options;
+use std::sync::atomic::Ordering;
 
+use histone_proto::transport::exposes_token;
+use histone_worker::Options;
+use prometheus_client::metrics::gauge::ConstGauge;
+use prometheus_client::registry::Registry;
+
+use super::access::IN_THE_CLEAR;
 use super::common::parse_size;
+use super::monitor::{self, Monitoring, Subject};
 use super::{Common, Failure, server, signals};
 
 const EXAMPLES: &str = "\
-A worker keeps no state and opens no port, so it can be started and stopped at any time. It dials again
+A worker keeps no state and needs no port, so it can be started and stopped at any time. It dials again
 whenever the connection is lost, and logs to standard error (HISTONE_LOG=debug says more).
 
 Example:
@@ -27,18 +34,43 @@ pub(crate) struct Args {
     /// Memory for sequence that later tasks may copy from [default: a quarter of --memory, or 256M]
     #[arg(long, value_name = "SIZE", env = "HISTONE_CACHE", value_parser = parse_size)]
     cache: Option<u64>,
+
+    #[command(flatten)]
+    monitoring: Monitoring,
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    server::start_log(common);
+    args.monitoring.start_log(common);
     let mut options = Options::new(args.coordinator);
+    options.credentials = common.caller.credentials(options.coordinator.as_ref())?;
+    if exposes_token(&options.coordinator, &options.credentials) {
+        tracing::warn!("{IN_THE_CLEAR}");
+    }
     if let Some(memory) = common.memory {
         options.fit_in(memory);
     }
     options.cache_bytes = args.cache.unwrap_or(options.cache_bytes);
     options.name = args.name.unwrap_or(options.name);
-    server::run(
-        1,
-        signals::drain_on_signal(options.drain.clone(), async { Ok(histone_worker::serve(options).await?) }),
-    )
+    server::run(1, signals::drain_on_signal(options.drain.clone(), async {
+        monitor::print_address(args.monitoring.serve(options.clone()).await?);
+        Ok(histone_worker::serve(options).await?)
+    }))
+}
+
+impl Subject for Options {
+    fn metrics(&self) -> Registry {
+        let mut registry = Registry::with_prefix("histone_worker");
+        let (joined, slots) = (i64::from(self.is_ready()), self.slots.max(1) as i64);
+        registry.register(
+            "joined",
+            "Whether a coordinator has admitted this worker",
+            ConstGauge::new(joined),
+        );
+        registry.register("slots", "Tasks that it runs at once", ConstGauge::new(slots));
+        registry
+    }
+
+    fn is_ready(&self) -> bool {
+        self.joined.load(Ordering::Relaxed)
+    }
 }

@@ -77,6 +77,10 @@ impl<T> Queue<T> {
             .filter(|&(_, tasks)| tasks > 0)
     }
 
+    pub(super) fn waiting(&self) -> usize {
+        self.lines.values().map(|line| line.waiting.len()).sum()
+    }
+
     pub(super) fn note_lent(&mut self, job: JobId) {
         self.turns += 1;
         self.line(job).last_turn = self.turns;

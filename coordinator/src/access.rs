@@ -1,0 +1,119 @@
+//! Who may call what. The [`Gate`] stands before every service, and asks [`Tokens::admit`] about each call.
+
+mod gate;
+mod routes;
+
+use std::fmt;
+use std::net::SocketAddr;
+
+use histone_proto::Token;
+use tonic::Status;
+
+pub(crate) use self::gate::Gate;
+use self::routes::Audience;
+use crate::ServeError;
+
+/// The tokens that a coordinator accepts. With none, it lets every call in.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Tokens {
+    /// Allows every call. The other two need it to be set.
+    pub full: Option<Token>,
+    /// Allows reading the archive.
+    pub reader: Option<Token>,
+    /// Allows taking tasks.
+    pub worker: Option<Token>,
+}
+
+impl Tokens {
+    /// Checks that these keep the roles apart, and are enough to listen on `address`.
+    pub(crate) fn check(&self, address: SocketAddr, insecure: bool) -> Result<(), ServeError> {
+        let Self { full, reader, worker } = self;
+        if full.is_none() && (reader.is_some() || worker.is_some()) {
+            Err(ServeError::Tokens("a reader's or worker's token needs a full one too; pass --token-file"))
+        } else if reader.is_some() && (reader == full || reader == worker)
+            || worker.is_some() && worker == full
+        {
+            Err(ServeError::Tokens("two roles have the same token; give each its own"))
+        } else if full.is_none() && !insecure && !address.ip().to_canonical().is_loopback() {
+            Err(ServeError::Exposed(address))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Decides on a call to `path` that has this `authorization` header.
+    fn admit(&self, path: &str, authorization: Option<&[u8]>) -> Result<(), Status> {
+        let audience = routes::audience(path);
+        if self.full.is_none() || audience == Some(Audience::Anyone) {
+            return Ok(());
+        }
+        let missing = || Status::unauthenticated("a token is needed; set HISTONE_TOKEN or pass --token-file");
+        let shown = Token::from_header(authorization.ok_or_else(missing)?);
+        let [full, reader, worker] =
+            [&self.full, &self.reader, &self.worker].map(|token| token.is_some() && *token == shown);
+        match audience {
+            _ if !(full | reader | worker) => {
+                Err(Status::unauthenticated("the token is wrong; check HISTONE_TOKEN or --token-file"))
+            }
+            None => Err(Status::unimplemented("no such call is open")),
+            Some(_) if full => Ok(()),
+            Some(Audience::Readers) if reader => Ok(()),
+            Some(Audience::Workers) if worker => Ok(()),
+            Some(_) if reader => Err(Status::permission_denied("a reader's token can only read the archive")),
+            Some(_) => Err(Status::permission_denied("a worker's token can only take tasks")),
+        }
+    }
+}
+
+/// What a coordinator shows over TLS.
+#[derive(Clone)]
+pub struct Identity(pub(crate) tonic::transport::Identity);
+
+impl Identity {
+    /// A certificate, followed by any intermediate ones, and its private key.
+    pub fn from_pem(chain: impl AsRef<[u8]>, key: impl AsRef<[u8]>) -> Self {
+        Self(tonic::transport::Identity::from_pem(chain, key))
+    }
+}
+
+impl fmt::Debug for Identity {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("Identity(..)")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn tokens(words: [&str; 3]) -> Tokens {
+        let [full, reader, worker] = words.map(|word| Token::new(word).ok());
+        Tokens { full, reader, worker }
+    }
+
+    #[test]
+    fn an_open_address_needs_a_token_or_consent() {
+        let open = "0.0.0.0:1".parse().unwrap();
+        assert!(matches!(Tokens::default().check(open, false), Err(ServeError::Exposed(_))));
+        assert!(Tokens::default().check(open, true).is_ok());
+        assert!(tokens(["a", "", ""]).check(open, false).is_ok());
+        for words in [["", "b", ""], ["", "", "c"], ["a", "a", ""], ["a", "", "a"], ["a", "b", "b"]] {
+            assert!(matches!(tokens(words).check(open, true), Err(ServeError::Tokens(_))), "{words:?}");
+        }
+    }
+
+    #[test]
+    fn a_route_that_nobody_has_opened_is_closed_to_all() {
+        for header in ["Bearer a", "Bearer b", "Bearer c", "Bearer "] {
+            let call = "/histone.v1.ArchiveService/Later";
+            assert!(tokens(["a", "b", "c"]).admit(call, Some(header.as_bytes())).is_err());
+        }
+    }
+
+    #[test]
+    fn a_role_without_a_token_lets_no_malformed_header_in() {
+        let admitted = tokens(["a", "", ""]).admit("/histone.v1.ArchiveService/GetInfo", Some(b"Bearer "));
+        assert_eq!(admitted.unwrap_err().code(), tonic::Code::Unauthenticated);
+    }
+}

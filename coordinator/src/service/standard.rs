@@ -1,0 +1,24 @@
+//! The services that any gRPC tool expects: health and reflection.
+
+use histone_proto::v1::{archive_service_server, job_service_server, worker_service_server};
+use tonic::service::Routes;
+use tonic_health::ServingStatus;
+use tonic_reflection::server::{Builder, Error};
+
+/// Health, for the server and each service; and reflection in both its versions, since tools differ.
+pub(crate) async fn standard_services() -> Result<Routes, Error> {
+    let (reporter, health) = tonic_health::server::health_reporter();
+    for service in [
+        archive_service_server::SERVICE_NAME,
+        job_service_server::SERVICE_NAME,
+        worker_service_server::SERVICE_NAME,
+    ] {
+        reporter.set_service_status(service, ServingStatus::Serving).await;
+    }
+    let reflection = || {
+        Builder::configure()
+            .register_encoded_file_descriptor_set(histone_proto::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    Ok(Routes::new(health).add_service(reflection().build_v1()?).add_service(reflection().build_v1alpha()?))
+}

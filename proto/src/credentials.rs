@@ -1,0 +1,115 @@
+//! What a caller shows a coordinator, and whom it trusts to be one.
+
+use std::fmt;
+
+use ring::digest::{SHA256, digest};
+use subtle::ConstantTimeEq;
+use tonic::metadata::AsciiMetadataValue;
+use tonic::service::Interceptor;
+use tonic::{Request, Status};
+
+/// A bearer token. It cannot be printed, and it is compared in constant time.
+#[derive(Clone)]
+pub struct Token {
+    header: AsciiMetadataValue,
+    /// Comparing digests takes the same time whatever the token's length.
+    digest: ring::digest::Digest,
+}
+
+/// Why a text cannot be a token. It never quotes the text.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum TokenError {
+    /// There is nothing but white space.
+    #[error("the token is empty; make one with `openssl rand -hex 32`")]
+    Empty,
+    /// It would not fit in a header.
+    #[error("the token is longer than {} bytes", Token::MAX_BYTES)]
+    Long,
+    /// It has a byte that a header cannot carry.
+    #[error("a token is one word of printable ASCII")]
+    Unprintable,
+}
+
+impl Token {
+    /// The longest token, which leaves room in gRPC's usual 8 KiB of headers.
+    pub const MAX_BYTES: usize = 4096;
+
+    /// The token in `text`, less the white space around it.
+    pub fn new(text: impl AsRef<[u8]>) -> Result<Self, TokenError> {
+        let secret = match text.as_ref().trim_ascii() {
+            [] => return Err(TokenError::Empty),
+            secret if secret.len() > Self::MAX_BYTES => return Err(TokenError::Long),
+            secret if !secret.iter().all(u8::is_ascii_graphic) => return Err(TokenError::Unprintable),
+            secret => secret,
+        };
+        let header = AsciiMetadataValue::try_from([b"Bearer ", secret].concat());
+        let mut header = header.map_err(|_| TokenError::Unprintable)?;
+        header.set_sensitive(true);
+        Ok(Self { header, digest: digest(&SHA256, secret) })
+    }
+
+    /// The token in the value of an `authorization` header.
+    pub fn from_header(value: &[u8]) -> Option<Self> {
+        let (scheme, secret) = value.split_at_checked(b"Bearer ".len())?;
+        Self::new(secret).ok().filter(|_| scheme.eq_ignore_ascii_case(b"Bearer "))
+    }
+}
+
+impl PartialEq for Token {
+    fn eq(&self, other: &Self) -> bool {
+        self.digest.as_ref().ct_eq(other.digest.as_ref()).into()
+    }
+}
+
+impl fmt::Debug for Token {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("Token(..)")
+    }
+}
+
+/// What it takes to call a coordinator. The default has no token, and trusts the system's authorities.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Credentials {
+    /// The token to send with every call.
+    pub token: Option<Token>,
+    /// The only certificate authorities to trust at an `https://` URL, as PEM.
+    pub ca: Option<Vec<u8>>,
+}
+
+/// Puts a token, if there is one, on every call.
+#[derive(Clone, Debug)]
+pub struct Bearer(pub(crate) Option<Token>);
+
+impl Interceptor for Bearer {
+    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
+        if let Some(token) = &self.0 {
+            request.metadata_mut().insert("authorization", token.header.clone());
+        }
+        Ok(request)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_token_is_one_printable_word() {
+        assert_eq!(Token::new(" sesame\r\n"), Token::new("sesame"));
+        assert_ne!(Token::new("sesam"), Token::new("sesame"));
+        assert_eq!(Token::new(" \n"), Err(TokenError::Empty));
+        assert_eq!(Token::new("open\nsesame"), Err(TokenError::Unprintable));
+        assert_eq!(Token::new([b'x'; 4097]), Err(TokenError::Long));
+        assert_eq!(format!("{:?}", Token::new("sesame").unwrap()), "Token(..)");
+    }
+
+    #[test]
+    fn a_header_needs_the_scheme_in_any_case() {
+        assert_eq!(Token::from_header(b"bearer sesame"), Token::new("sesame").ok());
+        for header in ["", "sesame", "Bearer ", "Digest sesame"] {
+            assert_eq!(Token::from_header(header.as_bytes()), None, "{header}");
+        }
+    }
+}
