@@ -1,5 +1,6 @@
 //! Tests that run the real binary. They are one program, since linking each costs more than running it.
 
+mod access;
 mod adding;
 mod analyzing;
 mod bad_input;
