@@ -18,7 +18,7 @@ const MAX_FILE_BYTES: u64 = 4 << 20;
 pub(super) const IN_THE_CLEAR: &str = "the token goes to another host unencrypted; use https://";
 
 /// What a caller of a coordinator needs.
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 pub(super) struct Caller {
     /// A file with the coordinator's token; or put the token itself in HISTONE_TOKEN
     #[arg(long, global = true, value_name = "FILE", env = "HISTONE_TOKEN_FILE", hide_env_values = true)]

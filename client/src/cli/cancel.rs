@@ -2,8 +2,8 @@
 
 use histone::JobState;
 
-use super::{Common, Failure};
 use super::jobs::open_coordinator;
+use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
 The samples that the job has stored are kept.

@@ -11,7 +11,7 @@ use super::Failure;
 use super::access::{Caller, IN_THE_CLEAR};
 use super::meter::Meter;
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Common options")]
 pub(crate) struct Common {
     /// Threads to use [default: one for each core]

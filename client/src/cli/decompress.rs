@@ -61,7 +61,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     }
     // A bar would be drawn through the text.
     let quiet = common.quiet || (to_stdout && std::io::stdout().is_terminal());
-    let (mut options, meter) = Common { quiet, ..*common }.options("Decompressing");
+    let (mut options, meter) = Common { quiet, ..common.clone() }.options("Decompressing");
     (options.overwrite, options.bgzip) = (args.force, args.bgzip);
     if to_stdout {
         archive.write_to(&chosen, stdout(), &options)?;

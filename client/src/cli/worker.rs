@@ -51,10 +51,13 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     }
     options.cache_bytes = args.cache.unwrap_or(options.cache_bytes);
     options.name = args.name.unwrap_or(options.name);
-    server::run(1, signals::drain_on_signal(options.drain.clone(), async {
-        monitor::print_address(args.monitoring.serve(options.clone()).await?);
-        Ok(histone_worker::serve(options).await?)
-    }))
+    server::run(
+        1,
+        signals::drain_on_signal(options.drain.clone(), async {
+            monitor::print_address(args.monitoring.serve(options.clone()).await?);
+            Ok(histone_worker::serve(options).await?)
+        }),
+    )
 }
 
 impl Subject for Options {

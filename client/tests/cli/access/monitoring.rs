@@ -9,7 +9,8 @@ use super::{COORDINATOR, Server, eventually, log, sandbox};
 
 /// The whole response to a request for `path` at the host of `url`.
 fn get(url: &str, path: &str) -> String {
-    let (mut stream, mut response) = (TcpStream::connect(url.split('/').nth(2).unwrap()).unwrap(), String::new());
+    let (mut stream, mut response) =
+        (TcpStream::connect(url.split('/').nth(2).unwrap()).unwrap(), String::new());
     stream.write_all(format!("GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n").as_bytes()).unwrap();
     stream.read_to_string(&mut response).unwrap();
     response

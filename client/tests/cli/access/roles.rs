@@ -42,7 +42,9 @@ async fn refusal(channel: Channel, path: &str) -> Option<Code> {
     let codec = tonic_prost::ProstCodec::<(), ()>::default();
     let status = client.server_streaming(Request::new(()), path.parse().unwrap(), codec).await.err()?;
     assert!(std::error::Error::source(&status).is_none(), "{path}: {status:?}");
-    [Code::Unauthenticated, Code::PermissionDenied, Code::Unimplemented].into_iter().find(|&code| code == status.code())
+    [Code::Unauthenticated, Code::PermissionDenied, Code::Unimplemented]
+        .into_iter()
+        .find(|&code| code == status.code())
 }
 
 #[tokio::test]
@@ -50,7 +52,8 @@ async fn each_role_reaches_its_own_routes_and_no_others() {
     let sandbox = sandbox();
     let mut coordinator = Server::run(&sandbox, &format!("{COORDINATOR} {ALL_TOKENS}"));
     let url = coordinator.url();
-    let reflection = [tonic_reflection::pb::v1::FILE_DESCRIPTOR_SET, tonic_reflection::pb::v1alpha::FILE_DESCRIPTOR_SET];
+    let reflection =
+        [tonic_reflection::pb::v1::FILE_DESCRIPTOR_SET, tonic_reflection::pb::v1alpha::FILE_DESCRIPTOR_SET];
     let routes: Vec<_> = reflection.into_iter().chain([DESCRIPTORS]).flat_map(routes).collect();
     assert!(routes.len() >= 17);
     for role in TOKENS.map(Some).into_iter().chain([None]) {

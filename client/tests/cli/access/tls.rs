@@ -59,7 +59,9 @@ fn a_coordinator_that_is_set_up_wrongly_is_one_message() {
         sandbox.fails(&format!("{COORDINATOR} --tls-cert {chain} --tls-key {key}"), &["cannot serve TLS"]);
     }
     assert!(!sandbox.path("store").exists());
-    for (flags, why) in [("--tls-cert ours.crt --tls-key ours.key", "not valid for name"), ("", "use http://")] {
+    for (flags, why) in
+        [("--tls-cert ours.crt --tls-key ours.key", "not valid for name"), ("", "use http://")]
+    {
         let mut coordinator = Server::run(&sandbox, &format!("{COORDINATOR} {flags}"));
         let url = coordinator.url().replace("http:", "https:");
         client_and_worker_fail(&sandbox, &format!("{url} --tls-ca ours.ca"), &[why]);
