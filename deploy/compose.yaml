@@ -1,0 +1,46 @@
+# A coordinator and its workers on one machine. See docs/cluster.md.
+#
+#   export HISTONE_TOKEN=$(openssl rand -hex 32)
+#   docker compose -f deploy/compose.yaml up -d --scale worker=4
+
+x-histone: &histone
+  image: ${HISTONE_IMAGE:-histone}
+  restart: unless-stopped
+  stop_grace_period: 60s
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+services:
+  coordinator:
+    <<: *histone
+    build:
+      context: ..
+      dockerfile: deploy/Dockerfile
+      args:
+        BINARY: ${HISTONE_BINARY:-}
+    command: [coordinator]
+    environment:
+      HISTONE_ARCHIVE: /data/store
+      HISTONE_LISTEN: 0.0.0.0:50051
+      HISTONE_TOKEN: ${HISTONE_TOKEN:?set it to a long random secret}
+    ports:
+      # The token and the genomes travel in the clear, so set up TLS before publishing on another address.
+      - 127.0.0.1:${HISTONE_PORT:-50051}:50051
+    volumes:
+      - data:/data
+
+  worker:
+    <<: *histone
+    command: [worker]
+    environment:
+      HISTONE_COORDINATOR: http://coordinator:50051
+      HISTONE_THREADS: ${HISTONE_WORKER_THREADS:-2}
+      HISTONE_TOKEN: ${HISTONE_TOKEN:?set it to a long random secret}
+    depends_on: [coordinator]
+    deploy:
+      replicas: 2
+
+volumes:
+  data:
