@@ -1,26 +1,37 @@
 """Runs compressors side by side on one set of files."""
 
 import hashlib
+import re
 import shutil
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from .measure import Cost, Failed, emptied, median, run
+from .results import Exact, Row
 from .tools import Job, Takes, Tool
-
-# A tool whose round trip takes longer than this many seconds is run once: noise matters little beside it.
-SLOW = 30
 
 
 @dataclass(frozen=True)
-class Row:
-    set: str
-    tool: str
+class Plan:
+    tools: list[Tool]
+    threads: int
+    runs: int
+    slow: float
+    """A tool whose round trip takes longer than this many seconds is run once: noise matters little beside it."""
+    no_decompress: re.Pattern[str] | None
+
+
+@dataclass(frozen=True)
+class Trip:
     bytes: int
     compress: Cost
-    decompress: Cost
-    exact: str
+    decompress: Cost | None
+    exact: Exact
+
+    def seconds(self) -> float:
+        return self.compress.seconds + (self.decompress.seconds if self.decompress else 0)
 
 
 def digests(files: list[Path]) -> list[bytes]:
@@ -48,39 +59,70 @@ def prepared(takes: Takes, files: list[Path], scratch: Path) -> list[Path]:
     return [path]
 
 
-def round_trip(name: str, tool: Tool, files: list[Path], scratch: Path, threads: int) -> Row:
+def is_dna_fasta(path: Path) -> bool:
+    """Judges by the first megabyte, of whose residues nine in ten must be A, C, G, T or N."""
+    with open(path, "rb") as file:
+        start = file.read(1 << 20).lstrip()
+    residues = b"".join(line for line in start.upper().splitlines() if line[:1] != b">")
+    return start[:1] == b">" and 10 * len(residues.translate(None, b"ACGTN")) < len(residues)
+
+
+def round_trip(name: str, tool: Tool, files: list[Path], plan: Plan, scratch: Path) -> Trip | None:
+    """Gives nothing if the tool makes no archive."""
     inputs, folder = prepared(tool.takes, files, scratch), emptied(scratch / "run")
-    job = Job(inputs, folder / "inputs", folder / "archive.hst", emptied(folder / "out"), str(threads))
-    job.listing.write_text("".join(f"{path}\n" for path in inputs))
-    compress = run(tool.compress(job), job.archive if tool.prints else None, folder)
+    job = Job(inputs, folder / "inputs", folder / "archive.hst", emptied(folder / "out"), str(plan.threads))
+    job.listing.write_bytes(b"".join(bytes(path) + b"\n" for path in inputs))
+    try:
+        compress = run(tool.compress(job), job.archive if tool.prints else None, folder)
+        size = job.archive.stat().st_size
+        if not size:
+            raise Failed("its archive is empty")
+    except (Failed, FileNotFoundError) as error:
+        print(f"{name!r}: {tool.name} did not compress: {error}", file=sys.stderr)
+        return None
+    if plan.no_decompress and plan.no_decompress.search(tool.name):
+        return Trip(size, compress, None, Exact.NOT_RUN)
     emptied(job.out)
-    decompress = run(tool.decompress(job), job.out / "all" if tool.prints else None, folder)
+    try:
+        decompress = run(tool.decompress(job), job.out / "all" if tool.prints else None, folder)
+    except Failed as error:
+        print(f"{name!r}: {tool.name} did not decompress: {error}", file=sys.stderr)
+        return Trip(size, compress, None, Exact.FAILED)
     same = digests([path for path in job.out.rglob("*") if path.is_file()]) == digests(inputs)
-    exact = "no" if not same else "bases only" if tool.takes is Takes.BASES else "yes"
-    return Row(name, tool.name, job.archive.stat().st_size, compress, decompress, exact)
+    return Trip(
+        size, compress, decompress, Exact.NO if not same else Exact.BASES if tool.takes is Takes.BASES else Exact.YES
+    )
 
 
-def compare(name: str, files: list[Path], tools: list[Tool], scratch: Path, threads: int, runs: int) -> list[Row]:
-    """The tools take turns, so that a drift in the machine's speed falls on all alike."""
-    results: dict[str, list[Row]] = {tool.name: [] for tool in tools}
+def summed_up(name: str, tool: Tool, trips: list[Trip]) -> Row:
+    """The medians of the runs that worked, and the worst outcome among them."""
+    if not trips:
+        return Row(name, tool.name, exact=Exact.REFUSED)
+    compress = median(trip.compress for trip in trips)
+    finished = [trip.decompress for trip in trips if trip.decompress]
+    decompress = median(finished) if finished else None
+    worst = min((trip.exact for trip in trips), key=list(Exact).index)
+    return Row(
+        name,
+        tool.name,
+        max(trip.bytes for trip in trips),
+        compress.seconds,
+        decompress.seconds if decompress else None,
+        max(cost.peak_bytes for cost in (compress, decompress) if cost),
+        Exact.FLAKY if worst is Exact.FAILED and finished else worst,
+    )
+
+
+def compare(name: str, files: list[Path], plan: Plan, scratch: Path) -> Iterator[Row]:
+    """Gives each tool's row after its last run. Tools take turns, so that a drift in speed falls on all alike."""
     emptied(scratch)
-    for _ in range(runs):
-        for tool in tools:
-            rows = results[tool.name]
-            if not rows or rows[0].compress.seconds + rows[0].decompress.seconds < SLOW:
-                try:
-                    rows.append(round_trip(name, tool, files, scratch, threads))
-                except (Failed, FileNotFoundError) as error:
-                    print(f"{name}: {tool.name} failed: {error}", file=sys.stderr)
-    return [
-        Row(
-            name,
-            tool,
-            max(row.bytes for row in rows),
-            median(row.compress for row in rows),
-            median(row.decompress for row in rows),
-            min(row.exact for row in rows),
-        )
-        for tool, rows in results.items()
-        if rows
-    ]
+    trips: dict[str, list[Trip]] = {tool.name: [] for tool in plan.tools}
+    waiting = [tool for tool in plan.tools if tool.takes is not Takes.BASES or all(map(is_dna_fasta, files))]
+    for turn in range(1, plan.runs + 1):
+        for tool in list(waiting):
+            made = trips[tool.name]
+            if trip := round_trip(name, tool, files, plan, scratch):
+                made.append(trip)
+            if turn == plan.runs or not made or made[0].seconds() > plan.slow:
+                waiting.remove(tool)
+                yield summed_up(name, tool, made)

@@ -10,6 +10,7 @@ from pathlib import Path
 from .measure import Command
 
 REPOSITORY = Path(__file__).resolve().parent.parent
+LEVELS = ["histone fast", "histone default", "histone max"]
 
 
 class Takes(Enum):
