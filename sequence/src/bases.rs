@@ -86,7 +86,7 @@ impl Bases {
     /// Hints that the bases at `at` will soon be read.
     #[inline(always)]
     pub fn prefetch(&self, at: usize) {
-        self.bytes.get(at / 4).inspect(|byte| crate::cpu::prefetch(byte));
+        self.bytes.get(at / 4).inspect(|&byte| crate::cpu::prefetch(byte));
     }
 
     /// Replaces the base at `at` with its code XOR `change`.

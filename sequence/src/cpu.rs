@@ -25,17 +25,17 @@ pub fn tuned<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 
-/// Asks for `byte` to be brought into the cache.
+/// Asks for `value` to be brought into the cache.
 #[inline(always)]
 #[allow(unsafe_code, reason = "the intrinsic needs SSE")]
-pub(crate) fn prefetch(byte: &u8) {
+pub fn prefetch<T>(value: &T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has SSE, and a prefetch has no effect but on timing.
     unsafe {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(
-            std::ptr::from_ref(byte).cast(),
+            std::ptr::from_ref(value).cast(),
         );
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = byte;
+    let _ = value;
 }

@@ -56,28 +56,33 @@ pub(super) fn assign_slots(shares: &[Share], slots: &mut [u8; TOTAL]) {
 }
 
 /// Collects the words that one or several states shed.
-#[derive(Default)]
 pub(super) struct Writer {
-    /// In the reverse of reading order.
-    words: Vec<u16>,
+    /// Filled from the end, so that they stand in reading order from `start`.
+    words: Vec<[u8; 2]>,
+    start: usize,
 }
 
 impl Writer {
+    /// A writer for at most `symbols` calls of [`Writer::put`].
+    pub(super) fn new(symbols: usize) -> Self {
+        Self { words: vec![[0; 2]; symbols], start: symbols }
+    }
+
     /// Codes `share` out of `1 << bits` slots.
     #[inline(always)]
     pub(super) fn put(&mut self, state: &mut u32, share: Share, bits: u32) {
         let len = u32::from(share.len);
-        if *state >> (32 - bits) >= len {
-            self.words.push(*state as u16);
-            *state >>= 16;
-        }
-        *state = ((*state / len) << bits) + *state % len + u32::from(share.start);
+        let sheds = *state >> (32 - bits) >= len;
+        self.words[self.start - 1] = (*state as u16).to_le_bytes();
+        self.start -= usize::from(sheds);
+        let kept = std::hint::select_unpredictable(sheds, *state >> 16, *state);
+        *state = ((kept / len) << bits) + kept % len + u32::from(share.start);
     }
 
-    /// The final `states`, then the words in reading order.
+    /// The final `states`, then the words.
     pub(super) fn finish(self, states: &[u32]) -> Vec<u8> {
-        let states = states.iter().flat_map(|state| state.to_le_bytes());
-        states.chain(self.words.iter().rev().flat_map(|word| word.to_le_bytes())).collect()
+        let states: Vec<_> = states.iter().flat_map(|state| state.to_le_bytes()).collect();
+        [&states, self.words[self.start..].as_flattened()].concat()
     }
 }
 

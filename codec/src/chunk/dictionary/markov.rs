@@ -15,6 +15,8 @@ const MAX_ORDER: usize = 4;
 const CARRIED: usize = 3;
 /// A base's weight is the square of a number of this many bits, plus one.
 const ROOT_BITS: u32 = 5;
+/// The most bytes that a model is fitted to. A million bases pin its odds more finely than they are stored.
+const FITTED: usize = 1 << 18;
 /// Interleaved states, which hide the latency of the table look-ups. Each costs a block three bytes.
 const LANES: usize = 8;
 
@@ -34,11 +36,14 @@ impl Model {
     pub(super) fn fit(packed: &[u8]) -> (Self, usize) {
         // Each base, with the four before it.
         let mut counts = vec![vec![0u32; 4 << (2 * MAX_ORDER)]];
-        packed.iter().fold(0, |before, &byte| {
-            let window = usize::from(byte) << 8 | before;
-            (0..4).for_each(|base| counts[0][window >> (2 * base) & 0x3ff] += 1);
-            byte.into()
-        });
+        let stride = packed.len() / FITTED + 1;
+        for slice in packed.chunks(1024).step_by(stride) {
+            slice.iter().fold(0, |before, &byte| {
+                let window = usize::from(byte) << 8 | before;
+                (0..4).for_each(|base| counts[0][window >> (2 * base) & 0x3ff] += stride as u32);
+                byte.into()
+            });
+        }
         for _ in 0..MAX_ORDER {
             counts.insert(0, counts[0].chunks(4).map(|oldest| oldest.iter().sum()).collect());
         }
@@ -160,15 +165,19 @@ impl Tables {
     /// Each lane codes an equal part of the block, and the last lane then codes what is left over.
     pub(super) fn encode(&self, packed: &[u8]) -> Vec<u8> {
         let part = packed.len() / LANES;
-        let (mut writer, mut states) = (rans::Writer::default(), [rans::START; LANES]);
-        let mut put = |lane: usize, step: usize| {
+        let (mut writer, mut states) = (rans::Writer::new(packed.len()), [rans::START; LANES]);
+        let share = |lane: usize, step: usize| {
             let at = lane * part + step;
-            let before = if step == 0 { 0 } else { packed[at - 1] };
-            writer.put(&mut states[lane], self.after(before).shares[usize::from(packed[at])], PRECISION);
+            self.after(if step == 0 { 0 } else { packed[at - 1] }).shares[usize::from(packed[at])]
         };
-        (part..part + packed.len() % LANES).rev().for_each(|step| put(LANES - 1, step));
+        for step in (part..part + packed.len() % LANES).rev() {
+            writer.put(&mut states[LANES - 1], share(LANES - 1, step), PRECISION);
+        }
         for step in (0..part).rev() {
-            (0..LANES).rev().for_each(|lane| put(lane, step));
+            let shares: [Share; LANES] = std::array::from_fn(|lane| share(lane, step));
+            for (state, share) in states.iter_mut().zip(shares).rev() {
+                writer.put(state, share, PRECISION);
+            }
         }
         writer.finish(&states)
     }

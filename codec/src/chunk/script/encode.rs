@@ -150,7 +150,7 @@ impl Block {
 }
 
 fn code(tokens: &[Token], tables: &Tables) -> Vec<u8> {
-    let (mut writer, mut states) = (rans::Writer::default(), [rans::START; 2]);
+    let (mut writer, mut states) = (rans::Writer::new(3 * tokens.len()), [rans::START; 2]);
     for token in tokens.iter().rev() {
         let (symbol, low_bits) = symbol_of(token.number as usize);
         for (shift, count) in [(16, low_bits.saturating_sub(16)), (0, low_bits.min(16))] {
