@@ -15,7 +15,7 @@ pub(crate) mod text;
 mod tree;
 
 pub(crate) use alphabet::{Alphabet, histogram};
-pub(crate) use mixer::{Counter, Mixer, Tuning, slot};
+pub(crate) use mixer::{Counter, Mixer, Tuning, slot, squash, stretch};
 pub(crate) use range::{Coder, Decoder, Encoder};
 pub(crate) use tree::{Model, Tree};
 

@@ -41,7 +41,7 @@ impl Level {
 
     /// The most bases in a chunk. Larger chunks find more repeats; smaller ones spread over more workers.
     pub fn chunk_bases(self) -> usize {
-        8 << 20
+        if self == Self::Max { 32 << 20 } else { 8 << 20 }
     }
 }
 

@@ -11,6 +11,7 @@ mod files;
 mod forged;
 mod habits;
 mod interrupted;
+mod levels;
 mod regions;
 mod removing;
 mod round_trip;

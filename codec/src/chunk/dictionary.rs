@@ -1,6 +1,7 @@
 //! A chunk's dictionary: the bases that no pointer covers, coded in blocks that decode alone.
 
 mod markov;
+mod mixing;
 
 use histone_sequence::Bases;
 use rayon::prelude::*;
@@ -10,7 +11,7 @@ use super::{
     cost::{BIT, entropy},
 };
 use crate::{
-    Codec, Error, Result,
+    Codec, Error, Level, Result,
     bits::{BitReader, BitWriter},
 };
 
@@ -21,6 +22,9 @@ const CODEC_BLOCK: usize = 1 << 21;
 /// Above this many bases, a Markov model's table costs less than enumerative coding's counts.
 const SHORT: usize = 1 << 13;
 
+/// With fewer bases, mixing has no time to learn.
+const MIXED_FROM: usize = 1 << 9;
+
 /// How a dictionary's blocks are coded.
 #[derive(Debug, Clone, Default)]
 pub(super) enum Coding {
@@ -28,19 +32,26 @@ pub(super) enum Coding {
     #[default]
     Packed,
     Markov(markov::Model),
+    /// Context mixing, in one block.
+    Mixing,
     /// A byte codec, given one code from 0 to 3 in each byte.
     Codec(Codec),
 }
 
 impl Coding {
     pub(super) fn block_bases(&self) -> usize {
-        if matches!(self, Self::Codec(_)) { CODEC_BLOCK } else { TABLE_BLOCK }
+        match self {
+            Self::Packed | Self::Markov(_) => TABLE_BLOCK,
+            Self::Mixing => super::MAX_BASES,
+            Self::Codec(_) => CODEC_BLOCK,
+        }
     }
 
     pub(super) fn family(&self) -> &'static str {
         match self {
             Self::Packed => Codec::Stored.family(),
             Self::Markov(_) => "entropy",
+            Self::Mixing => "mixing",
             Self::Codec(codec) => codec.family(),
         }
     }
@@ -52,6 +63,7 @@ impl Coding {
                 bits.write(1, 6);
                 model.write(bits);
             }
+            Self::Mixing => bits.write(2, 6),
             Self::Codec(codec) => bits.write(32 + u64::from(codec.id()), 6),
         }
     }
@@ -60,6 +72,7 @@ impl Coding {
         match bits.read(6)? as u8 {
             0 => Ok(Self::Packed),
             1 => markov::Model::read(bits).map(Self::Markov),
+            2 => Ok(Self::Mixing),
             id => id.checked_sub(32).and_then(Codec::from_id).map(Self::Codec).ok_or(Error::UnknownCodec(id)),
         }
     }
@@ -68,6 +81,7 @@ impl Coding {
         match self {
             Self::Packed => Decoder::Packed,
             Self::Markov(model) => Decoder::Markov(model.widen()),
+            Self::Mixing => Decoder::Mixing,
             Self::Codec(codec) => Decoder::Codec(*codec),
         }
     }
@@ -85,6 +99,7 @@ impl Coded {
         let code = |(index, packed): (usize, &[u8])| match &decoder {
             Decoder::Packed => packed.to_vec(),
             Decoder::Markov(tables) => tables.encode(packed),
+            Decoder::Mixing => mixing::encode(dictionary),
             Decoder::Codec(codec) => {
                 let block = index * size..dictionary.len().min((index + 1) * size);
                 codec.encode(&block.map(|at| dictionary.get(at)).collect::<Vec<_>>())
@@ -106,8 +121,11 @@ pub(super) fn encode_with(dictionary: &Bases, codec: Codec) -> Coded {
 }
 
 /// Codes `dictionary` in the ways that stand a chance, and keeps the smallest.
-pub(super) fn encode(dictionary: &Bases) -> Coded {
+pub(super) fn encode(dictionary: &Bases, level: Level) -> Coded {
     let mut codings = vec![Coding::Packed];
+    if level == Level::Max && dictionary.len() > MIXED_FROM {
+        codings.push(Coding::Mixing);
+    }
     let (model, estimate) = markov::Model::fit(dictionary.as_packed());
     if estimate < dictionary.as_packed().len() {
         codings.push(Coding::Markov(model));
@@ -133,6 +151,7 @@ fn is_skewed(dictionary: &Bases) -> bool {
 pub(super) enum Decoder {
     Packed,
     Markov(markov::Tables),
+    Mixing,
     Codec(Codec),
 }
 
@@ -143,6 +162,7 @@ impl Decoder {
             Self::Packed if coded.len() == packed.len() => packed.copy_from_slice(coded),
             Self::Packed => return Err(Error::Damaged("a block of bases has the wrong length")),
             Self::Markov(tables) => tables.decode(coded, packed)?,
+            Self::Mixing => packed.copy_from_slice(mixing::decode(coded, len).as_packed()),
             Self::Codec(codec) => {
                 packed.copy_from_slice(codec.decode(coded, len)?.into_iter().collect::<Bases>().as_packed());
             }

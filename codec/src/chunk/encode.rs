@@ -97,7 +97,7 @@ fn parse_and_code(bases: &Bases, sources: &[Source], level: Level) -> (CodedBase
             at = target.end;
         }
         new.extend_from(bases, at..bases.len());
-        dictionary::encode(&new)
+        dictionary::encode(&new, level)
     };
     let (dictionary, script) = rayon::join(code_dictionary, || script::encode(&script, slots.len() as u32));
     (CodedBases { len: bases.len(), sources: slots.len(), dictionary, script }, slots)

@@ -24,7 +24,10 @@ use prices::Prices;
 use rayon::prelude::*;
 use text::Text;
 
-use super::{Source, script::Script};
+use super::{
+    Source,
+    script::{Origin, Script},
+};
 use crate::Level;
 
 /// The bases searched by one thread. Each cut costs a few bytes at most.
@@ -91,5 +94,29 @@ pub(super) fn parse(bases: &Bases, sources: &[Source], level: Level) -> (Script,
             }
         });
     }
-    polish::script(&text, segments.into_iter().flat_map(|segment| segment.matches).collect())
+    let mut script =
+        polish::script(&text, segments.into_iter().flat_map(|segment| segment.matches).collect());
+    if level == Level::Max {
+        leave_faint_copies_to_mixing(&mut script, bases.len());
+    }
+    let slots = polish::number_sources(&mut script.pointers);
+    (script, slots)
+}
+
+/// Mixing weighs many copies at once, and so beats a pointer to one, except where that has hardly any edits. But it
+/// sees only the dictionary, so a chunk that is mostly copied keeps all its pointers.
+fn leave_faint_copies_to_mixing(script: &mut Script, bases: usize) {
+    let copied: usize = script.pointers.iter().map(|pointer| pointer.len as usize).sum();
+    if 4 * copied > 3 * bases {
+        return;
+    }
+    let mut rest = &std::mem::take(&mut script.edits)[..];
+    script.pointers.retain(|pointer| {
+        let edits;
+        (edits, rest) = rest.split_at(rest.partition_point(|edit| edit.at() < pointer.target().end));
+        let bases_per_edit = if pointer.origin == Origin::Own { 64 } else { 12 };
+        let is_kept = pointer.len as usize >= bases_per_edit * (edits.len() + 4);
+        script.edits.extend(if is_kept { edits } else { &[] });
+        is_kept
+    });
 }

@@ -38,6 +38,18 @@ static STRETCH: [i16; 4096] = {
     table
 };
 
+/// The chance, of 65536, for these log-odds.
+#[inline(always)]
+pub(crate) fn squash(odds: i32) -> u32 {
+    SQUASH[(odds.clamp(-MAX_ODDS, MAX_ODDS) + 2048) as usize].into()
+}
+
+/// The log-odds for this chance, of 65536.
+#[inline(always)]
+pub(crate) fn stretch(chance: u16) -> i32 {
+    STRETCH[usize::from(chance >> 4)].into()
+}
+
 /// For a counter that has seen n bits: its step, 65536 / (n + 1.5), with its grade of confidence in the low two bits.
 static EXPERIENCE: [u16; 256] = {
     let mut table = [0; 256];
@@ -164,7 +176,7 @@ impl<const N: usize> Mixer<N> {
         for input in 0..N {
             let place = slots[input] + node;
             counters[input] = table[place & mask].claim(place >> self.bits);
-            odds[input] = i32::from(STRETCH[usize::from(counters[input].chance() >> 4)]);
+            odds[input] = stretch(counters[input].chance());
             sum += i64::from(odds[input]) * i64::from(weights[input][grade(counters[input])]);
         }
         let mixed = (sum >> 16).clamp((-MAX_ODDS).into(), MAX_ODDS.into());

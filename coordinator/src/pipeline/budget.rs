@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use histone_archive::Decoding;
+use histone_codec::Level;
 
 /// What decoding one full chunk takes: its text, its bases and its streams.
 const DECODING_BYTES: usize = 24 << 20;
@@ -22,13 +23,16 @@ const DEFAULT_PER_THREAD: u64 = 280 << 20;
 pub struct Budget {
     threads: usize,
     memory: u64,
+    /// Whether the user named the memory.
+    is_limited: bool,
 }
 
 impl Budget {
     /// A budget for `threads` threads and, if given, `memory` bytes in all.
     pub fn new(threads: usize, memory: Option<u64>) -> Self {
         let threads = threads.max(1);
-        Self { threads, memory: memory.unwrap_or(DEFAULT_PER_THREAD.saturating_mul(threads.max(2) as u64)) }
+        let default = DEFAULT_PER_THREAD.saturating_mul(threads.max(2) as u64);
+        Self { threads, memory: memory.unwrap_or(default), is_limited: memory.is_some() }
     }
 
     /// The number of threads.
@@ -53,7 +57,7 @@ impl Budget {
     /// What to tell the user, if coding one chunk in `coding` bytes may pass the limit.
     pub(super) fn shortfall(self, coding: usize) -> Option<String> {
         let floor = coding as u64 + RESIDENT;
-        (floor > self.memory).then(|| {
+        (self.is_limited && floor > self.memory).then(|| {
             format!(
                 "coding one chunk takes up to {}M, which is more than --memory allows; going on with as little as possible",
                 floor.div_ceil(1 << 20)
@@ -66,9 +70,10 @@ impl Budget {
         self.percent(12)
     }
 
-    /// Bytes for the chunks that are being coded.
-    pub(super) fn coding(self) -> usize {
-        self.percent(56)
+    /// Bytes for the chunks that are being coded at `level`. Unless the user names a limit, it grows with them.
+    pub(super) fn coding(self, level: Level) -> usize {
+        let scale = if self.is_limited { 1 } else { level.chunk_bases() / Level::Default.chunk_bases() };
+        self.percent(56).saturating_mul(scale)
     }
 
     /// Bytes for source chunks and their prints. More saves trips to the spill file in a collection.

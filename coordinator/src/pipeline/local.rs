@@ -42,7 +42,8 @@ impl Local {
 
     fn start_what_fits(&self, queue: &mut Queue) {
         while let Some(batch) = queue.waiting.pop_front() {
-            if queue.running_bytes > 0 && queue.running_bytes + batch.bytes > self.budget.coding() {
+            let level = batch.tasks.iter().map(|task| task.settings.level).max().unwrap_or_default();
+            if queue.running_bytes > 0 && queue.running_bytes + batch.bytes > self.budget.coding(level) {
                 return queue.waiting.push_front(batch);
             }
             queue.running_bytes += batch.bytes;

@@ -11,6 +11,7 @@ pub(super) struct Effort {
 }
 
 /// One round of sorting suffixes and following what they show.
+#[derive(Clone, Copy)]
 pub(super) struct Pass {
     /// Suffixes are sampled by, and must agree in, their first `k` bases. An odd `k` tells the strands apart.
     pub(super) sampling: Sampling,
@@ -53,24 +54,32 @@ impl Effort {
         let (k, rarity) = match chunk_bases + source_bases {
             ..400_000 => (9, 0),
             400_000..2_000_000 => (11, 1),
-            _ => (11, 3),
+            _ => (13, 3),
         };
         let repeats = Pass {
             sampling: Sampling { k, rarity },
             tandem: true,
             above_price: 128 * BIT as u16,
             bases_per_byte: 500,
-            neighbours: 8,
+            neighbours: 4,
             anchors: 2,
             differences: 17,
-            source_suffixes: 4 << 20,
+            source_suffixes: 4096 << 10,
         };
         let (mut passes, tracks) = match level {
-            Level::Fast => {
-                let sampling = Sampling { k: 17, rarity: 6 };
-                (vec![relatives, Pass { sampling, neighbours: 2, anchors: 1, differences: 8, ..repeats }], 4)
+            Level::Fast => (vec![Pass { neighbours: 2, anchors: 2, differences: 8, ..relatives }], 2),
+            Level::Default => (vec![relatives, variants, repeats], 6),
+            Level::Max => {
+                let thorough = |pass: Pass, k, rarity| Pass {
+                    sampling: Sampling { k, rarity },
+                    neighbours: 8,
+                    bases_per_byte: 16 * pass.bases_per_byte,
+                    anchors: 4,
+                    source_suffixes: 4 * pass.source_suffixes,
+                    ..pass
+                };
+                (vec![relatives, thorough(variants, 17, 4), thorough(repeats, k.min(11), rarity.min(2))], 16)
             }
-            Level::Default | Level::Max => (vec![relatives, variants, repeats], 8),
         };
         if source_bases == 0 {
             passes.drain(..passes.len() - 1);

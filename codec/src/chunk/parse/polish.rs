@@ -11,8 +11,8 @@ const PLAY: usize = 15;
 const SAME: i32 = 3;
 const DIFFERENT: i32 = -6;
 
-/// The script of these matches, and the slots that its source numbers stand for.
-pub(super) fn script(text: &Text, mut matches: Vec<Match>) -> (Script, Vec<u32>) {
+/// The script of these matches, with slots for source numbers.
+pub(super) fn script(text: &Text, mut matches: Vec<Match>) -> Script {
     matches.retain(|found| found.start < found.end);
     matches.dedup_by(|next, last| {
         let continues = (next.start, next.offset) == (last.end, last.offset);
@@ -41,8 +41,7 @@ pub(super) fn script(text: &Text, mut matches: Vec<Match>) -> (Script, Vec<u32>)
         };
         append(text, *this, &mut script);
     }
-    let slots = number_sources(&mut script.pointers);
-    (script, slots)
+    script
 }
 
 /// The worth of copying each base of `range`, which is at most 32 long.
@@ -123,7 +122,7 @@ fn append(text: &Text, found: Match, script: &mut Script) {
 }
 
 /// Replaces slots with numbers from 0, the most used first, and gives the slot of each number.
-fn number_sources(pointers: &mut [Pointer]) -> Vec<u32> {
+pub(super) fn number_sources(pointers: &mut [Pointer]) -> Vec<u32> {
     let mut uses = BTreeMap::new();
     for pointer in pointers.iter() {
         if let Origin::Source(slot) = pointer.origin {

@@ -1,0 +1,218 @@
+//! Context mixing of bases, in integers: several orders, reading frames, and copies on both strands.
+//!
+//! A base is two decisions: purine or pyrimidine, which transitions leave alone, and then which. Each model gives
+//! its log-odds for a decision, and two small networks weigh them by how well they have done.
+
+mod copies;
+mod counts;
+mod frames;
+mod seeds;
+
+use copies::Copies;
+use counts::{Counts, Inverted};
+use frames::Frames;
+use histone_sequence::{Bases, cpu::tuned};
+
+use crate::entropy::{Coder, Decoder, Encoder, squash};
+
+const INPUTS: usize = 16;
+/// The orders that are counted on the forward strand only.
+const ORDERS: [u32; 3] = [2, 4, 7];
+/// Filler around the bases, so that words near either end can be read.
+const MARGIN: usize = 64;
+
+/// The square root of `value`, up to 15.
+#[inline(always)]
+fn root(value: usize) -> usize {
+    usize::from((value.min(255) as u8).isqrt())
+}
+
+/// What is known of the base being coded: nothing, or that its low bit is 0 or 1.
+#[derive(Clone, Copy)]
+struct Node(usize);
+
+impl Node {
+    const FIRST: Self = Self(0);
+
+    /// The bit of `code` that this node decides.
+    #[inline(always)]
+    fn bit_of(self, code: u8) -> bool {
+        code >> usize::from(self.0 > 0) & 1 == 1
+    }
+}
+
+/// One set of weights for each value of a small context.
+struct Network {
+    weights: Vec<[i32; INPUTS]>,
+}
+
+impl Network {
+    fn new(contexts: usize) -> Self {
+        Self { weights: vec![[1 << 13; INPUTS]; 3 * contexts] }
+    }
+
+    #[inline(always)]
+    fn odds(&self, set: usize, inputs: &[i32; INPUTS]) -> i32 {
+        let weights = &self.weights[set];
+        (0..INPUTS).map(|input| (weights[input] >> 4) * inputs[input]).sum::<i32>() >> 12
+    }
+
+    #[inline(always)]
+    fn learn(&mut self, set: usize, inputs: &[i32; INPUTS], odds: i32, bit: bool, slowness: u32) {
+        let error = (i32::from(bit) << 16) - squash(odds) as i32;
+        for (weight, input) in self.weights[set].iter_mut().zip(inputs) {
+            *weight =
+                (*weight + ((error * input + (1 << (slowness - 1))) >> slowness)).clamp(-1 << 18, 1 << 18);
+        }
+    }
+}
+
+struct Model {
+    /// The bases so far, between margins.
+    text: Bases,
+    at: usize,
+    /// The last 32 bases, latest lowest, and their complements, latest highest.
+    forward: u64,
+    reverse: u64,
+    orders: [Vec<Counts>; ORDERS.len()],
+    long: [Inverted; 2],
+    frames: Frames,
+    copies: Copies,
+    networks: [Network; 2],
+}
+
+impl Model {
+    fn new(len: usize) -> Self {
+        let padded = len + 2 * MARGIN;
+        // An order is of use while its contexts are seen a few times each.
+        let longest = (len.max(1).ilog2() / 2).clamp(6, 11);
+        Self {
+            text: Bases::from_packed(vec![0; padded.div_ceil(4)], padded).expect("sized to fit"),
+            at: MARGIN,
+            forward: 0,
+            reverse: 0,
+            orders: ORDERS.map(|order| vec![Counts::default(); 1 << (2 * order)]),
+            long: [longest - 2, longest].map(Inverted::new),
+            frames: Frames::new(),
+            copies: Copies::new(len),
+            networks: [Network::new(Copies::STATES), Network::new(Frames::STATES)],
+        }
+    }
+
+    #[inline(always)]
+    fn code(&mut self, coder: &mut impl Coder, code: u8) -> u8 {
+        self.copies.predict(&self.text, self.forward);
+        let low = self.decide(coder, Node::FIRST, code);
+        let code = low | self.decide(coder, Node(1 + usize::from(low)), code) << 1;
+
+        for counts in &mut self.orders {
+            let context = self.forward as usize & (counts.len() - 1);
+            counts[context].add(code);
+        }
+        self.frames.learn(self.forward, code);
+        self.reverse = self.reverse >> 2 | u64::from(3 - code) << 62;
+        self.long.iter_mut().for_each(|counts| counts.learn(self.forward, self.reverse, code));
+        self.forward = self.forward << 2 | u64::from(code);
+        self.text.flip(self.at, code);
+        self.at += 1;
+        self.copies.follow(&self.text, self.at, self.forward, self.reverse);
+        code
+    }
+
+    #[inline(always)]
+    fn decide(&mut self, coder: &mut impl Coder, node: Node, code: u8) -> u8 {
+        let mut inputs = [64; INPUTS];
+        for (input, counts) in inputs.iter_mut().zip(&self.orders) {
+            *input = counts[self.forward as usize & (counts.len() - 1)].odds(node);
+        }
+        (inputs[3], inputs[4]) =
+            (self.long[0].odds(self.forward, node), self.long[1].odds(self.forward, node));
+        inputs[5..8].copy_from_slice(&self.frames.odds(self.forward, node));
+        inputs[8..15].copy_from_slice(&self.copies.odds(node));
+
+        let sets = [self.copies.state(), self.frames.state()].map(|state| 3 * state + node.0);
+        let odds = [self.networks[0].odds(sets[0], &inputs), self.networks[1].odds(sets[1], &inputs)];
+        let bit = coder.bit(squash((odds[0] + odds[1]) >> 1), node.bit_of(code));
+        // Quick to learn at first, and then steady.
+        let slowness = 16 - 2 * u32::from(self.at < 1 << 14) - u32::from(self.at < 1 << 18);
+        for index in 0..2 {
+            self.networks[index].learn(sets[index], &inputs, odds[index], bit, slowness);
+        }
+        self.copies.learn(bit);
+        bit.into()
+    }
+}
+
+pub(super) fn encode(bases: &Bases) -> Vec<u8> {
+    let (mut model, mut encoder) = (Model::new(bases.len()), Encoder::new());
+    tuned(
+        #[inline(always)]
+        || {
+            for at in 0..bases.len() {
+                model.code(&mut encoder, bases.get(at));
+            }
+        },
+    );
+    encoder.finish()
+}
+
+pub(super) fn decode(coded: &[u8], len: usize) -> Bases {
+    let (mut model, mut decoder) = (Model::new(len), Decoder::new(coded));
+    tuned(
+        #[inline(always)]
+        || {
+            for _ in 0..len {
+                model.code(&mut decoder, 0);
+            }
+        },
+    );
+    model.text.slice(MARGIN..MARGIN + len)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn size(codes: &[u8]) -> usize {
+        let bases: Bases = codes.iter().copied().collect();
+        let coded = encode(&bases);
+        assert_eq!(decode(&coded, bases.len()), bases);
+        coded.len()
+    }
+
+    #[test]
+    fn noise_costs_two_bits_and_a_diverged_inverted_copy_far_less() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut codes: Vec<u8> = (0..40_000).map(|_| rng.u8(..4)).collect();
+        let noise = size(&codes);
+        assert!((10_000..10_100).contains(&noise), "{noise}");
+
+        // One base in ten is changed and one in a hundred is lost, which carries 0.71 bits a base.
+        for at in (0..40_000).rev() {
+            match rng.u32(..100) {
+                0 => {}
+                1..=10 => codes.push((3 - codes[at]) ^ rng.u8(1..4)),
+                _ => codes.push(3 - codes[at]),
+            }
+        }
+        let copy = size(&codes) - noise;
+        assert!(copy < 40_000 / 8, "{copy}");
+    }
+
+    #[test]
+    fn a_reading_frame_is_found_again_after_each_shift() {
+        // The third base of a codon is always C or G, which saves a third of a bit a base.
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut codes = Vec::new();
+        for _ in 0..60 {
+            codes.extend((0..999).map(|at| if at % 3 == 2 { rng.u8(1..3) } else { rng.u8(..4) }));
+            codes.extend((0..rng.u32(..3)).map(|_| 0));
+        }
+        assert!(size(&codes) < codes.len() * 178 / 800, "{}", size(&codes));
+    }
+
+    #[test]
+    fn short_inputs_and_long_runs_come_back() {
+        assert!(size(&[]) <= 1 && size(&[3]) <= 2 && size(&[1; 50_000]) < 60);
+    }
+}
