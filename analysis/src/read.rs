@@ -33,12 +33,14 @@ impl<R: Read> Source<R> {
         let mut head = Vec::new();
         rest.by_ref().take(HEAD as u64).read_to_end(&mut head)?;
         let summary = Splitter::new(&head[..], PART).next().transpose()?.unwrap_or_default().summary;
-        // To the splitter digits are numbering, but with next to no letters they are the sequence.
+        // Digits are numbering or stray residues, but with next to no letters they are the alphabet.
         let lines = head.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.starts_with(b">"));
-        let digits = lines.flatten().filter(|byte| byte.is_ascii_digit()).count() as u64;
+        let count = |is_kind: fn(&u8) -> bool| lines.clone().flatten().filter(|byte| is_kind(byte)).count();
         let alphabet = match summary.format {
             Format::Fastq => Alphabet::Nucleotides,
-            _ if head.starts_with(b">") && digits > 4 * summary.residues => Alphabet::Symbols,
+            _ if head.starts_with(b">") && count(u8::is_ascii_digit) > 4 * count(u8::is_ascii_alphabetic) => {
+                Alphabet::Symbols
+            }
             Format::Fasta => Alphabet::Nucleotides,
             Format::Protein => Alphabet::Protein,
             _ => Alphabet::Symbols,
