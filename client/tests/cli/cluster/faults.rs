@@ -252,5 +252,5 @@ async fn a_worker_that_is_turned_away_says_why_and_exits() {
     let connections = TcpIncoming::bind("127.0.0.1:0".parse().unwrap()).unwrap();
     let line = format!("worker --coordinator http://{}", connections.local_addr().unwrap());
     tokio::spawn(Server::builder().serve_with_incoming(WorkerServiceServer::new(OtherRelease), connections));
-    Sandbox::new().fails(&line, &["turned this worker away", "same release"]);
+    Sandbox::new().fails(&line, &["cannot join", "same release"]);
 }
