@@ -56,10 +56,16 @@ impl Pipeline {
 struct Copier<'a> {
     from: &'a Reader,
     ingest: Ingest,
-    /// The new id and depth of each chunk so far.
-    moved: FxHashMap<ChunkId, (ChunkId, u8)>,
+    /// Where each chunk so far went.
+    moved: FxHashMap<ChunkId, Moved>,
     recoded: u64,
     observer: Observer,
+}
+
+struct Moved {
+    id: ChunkId,
+    old_depth: u8,
+    depth: u8,
 }
 
 impl Copier<'_> {
@@ -91,7 +97,8 @@ impl Copier<'_> {
         let summary = chunk.summary();
         (self.observer)(Event::Read { file_bytes: summary.input_bytes });
         (self.observer)(Event::Split { input_bytes: summary.input_bytes });
-        let moved = match self.new_sources(&self.from.chunk(old_id)?) {
+        let entry = self.from.chunk(old_id)?;
+        let moved = match self.new_sources(&entry) {
             Some((sources, depth)) => {
                 self.ingest.take_verbatim(Verbatim { coded, sources, summary }, depth, bases, prints)?
             }
@@ -101,7 +108,7 @@ impl Copier<'_> {
                 self.ingest.take_piece(Shard { piece, bases, prints })?
             }
         };
-        self.moved.extend(moved.map(|moved| (old_id, moved)));
+        self.moved.extend(moved.map(|(id, depth)| (old_id, Moved { id, old_depth: entry.depth, depth })));
         Ok(())
     }
 
@@ -109,9 +116,11 @@ impl Copier<'_> {
     fn new_sources(&self, entry: &ChunkEntry) -> Option<(Vec<ChunkId>, u8)> {
         let sources: Vec<_> =
             entry.sources.iter().map(|source| self.moved.get(source)).collect::<Option<_>>()?;
-        // A source that was recoded may lie deeper than it did.
-        let depth = sources.iter().fold(entry.depth, |depth, (_, below)| depth.max(below + 1));
-        (depth <= MAX_DEPTH).then(|| (sources.iter().map(|(id, _)| *id).collect(), depth))
+        // A source that was recoded may lie at another depth, and the chunk keeps its distance from the deepest.
+        let deepest = |depth: fn(&&Moved) -> u8| sources.iter().map(depth).max().unwrap_or(0);
+        let depth =
+            entry.depth.saturating_sub(deepest(|source| source.old_depth)) + deepest(|source| source.depth);
+        (depth <= MAX_DEPTH).then(|| (sources.iter().map(|source| source.id).collect(), depth))
     }
 }
 
