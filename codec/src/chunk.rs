@@ -17,12 +17,10 @@
 //! ```
 
 mod assemble;
-mod cost;
 mod dictionary;
 mod encode;
 mod layout;
 mod parse;
-mod rans;
 mod region;
 mod script;
 mod settings;

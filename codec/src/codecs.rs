@@ -1,8 +1,8 @@
 //! The numbered list of byte codecs.
 
 use crate::{
-    Error, Result, bwt,
-    entropy::{Model, numbers, order0, qualities::Qualities, residues::Residues, text},
+    Error, Level, Result, bwt, copies,
+    entropy::{Model, numbers, order0, order1, qualities::Qualities, text},
     enumerative::{fixed, variable},
     grammar,
     parts::{Parts, room_for},
@@ -43,8 +43,8 @@ pub enum Codec {
     Text = 8,
     /// Context mixing for FASTQ qualities.
     Qualities = 9,
-    /// Context mixing over alignments, for proteins.
-    Residues = 10,
+    /// Copies with substitutions, for proteins.
+    Copies = 10,
     /// A dictionary of [repeats](crate::repeats) that lists their positions, then the transform.
     Vps1 = 11,
     /// A dictionary of repeats with pointers in the text, then the transform.
@@ -53,6 +53,8 @@ pub enum Codec {
     Vps2AfterBwt = 13,
     /// A dictionary with pointers both before and after the transform.
     Vps2Both = 14,
+    /// Bytes under static distributions that the byte before chooses.
+    Order1 = 15,
 }
 
 impl Codec {
@@ -68,11 +70,12 @@ impl Codec {
         Self::Bwt,
         Self::Text,
         Self::Qualities,
-        Self::Residues,
+        Self::Copies,
         Self::Vps1,
         Self::Vps2,
         Self::Vps2AfterBwt,
         Self::Vps2Both,
+        Self::Order1,
     ];
 
     /// The codec's number, which is below 32.
@@ -98,11 +101,12 @@ impl Codec {
             Self::Bwt => "bwt",
             Self::Text => "text",
             Self::Qualities => "qualities",
-            Self::Residues => "residues",
+            Self::Copies => "copies",
             Self::Vps1 => "vps1",
             Self::Vps2 => "vps2",
             Self::Vps2AfterBwt => "vps2-after-bwt",
             Self::Vps2Both => "vps2-both",
+            Self::Order1 => "order-1",
         }
     }
 
@@ -112,14 +116,17 @@ impl Codec {
             Self::Stored | Self::Zstd | Self::Grammar | Self::Bwt => self.name(),
             Self::EnumerativeFixed | Self::EnumerativeVariable => "enumerative",
             Self::Vps1 | Self::Vps2 | Self::Vps2AfterBwt | Self::Vps2Both => "bwt",
-            Self::Order0 | Self::Numbers | Self::Text | Self::Qualities | Self::Residues => "entropy",
+            Self::Order0 | Self::Order1 | Self::Numbers | Self::Text | Self::Qualities | Self::Copies => {
+                "entropy"
+            }
         }
     }
 
     /// Longer parts find more repeats and learn once; shorter ones take less memory and spread over more cores.
     pub(crate) fn parts(self) -> Option<Parts> {
-        let parts =
-            |mebibytes: usize, encode, decode| Some(Parts { longest: mebibytes << 20, encode, decode });
+        let parts = |mebibytes: usize, encode: fn(&[u8]) -> Vec<u8>, decode| {
+            Some(Parts { longest: mebibytes << 20, encode, decode })
+        };
         match self {
             Self::Stored | Self::Zstd => None,
             Self::Order0 => parts(1, order0::encode, order0::decode),
@@ -130,11 +137,12 @@ impl Codec {
             Self::Bwt => parts(8, bwt::runs::encode, bwt::runs::decode),
             Self::Text => parts(4, text::encode, text::decode),
             Self::Qualities => parts(2, Qualities::encode, Qualities::decode),
-            Self::Residues => parts(16, Residues::encode, Residues::decode),
+            Self::Copies => parts(16, |bytes| copies::encode(bytes, Level::Default), copies::decode),
             Self::Vps1 => parts(1, Vps1::encode, Vps1::decode),
             Self::Vps2 => parts(1, Vps2::encode, Vps2::decode),
             Self::Vps2AfterBwt => parts(1, Vps2AfterBwt::encode, Vps2AfterBwt::decode),
             Self::Vps2Both => parts(1, Vps2Both::encode, Vps2Both::decode),
+            Self::Order1 => parts(1, order1::encode, order1::decode),
         }
     }
 

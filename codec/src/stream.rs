@@ -3,7 +3,7 @@
 use histone_sequence::StreamClass;
 use rayon::prelude::*;
 
-use crate::{Codec, Level, codecs::zstd_at, entropy::histogram};
+use crate::{Codec, Level, codecs::zstd_at, copies, entropy::histogram, parts::Parts};
 
 /// Below this length no codec saves the bytes that it spends on starting.
 const TINY: usize = 8;
@@ -14,9 +14,9 @@ const BUNDLE: usize = 512;
 /// Enumeration and sorting decode tens of times slower than order 0. At the default level they are tried, for what
 /// order 0 misses, where it leaves at most this many bytes.
 const SPARSE: usize = 2 << 10;
-/// Context mixing decodes about 5 MB of text a second, a quarter of the BWT's speed. Below the highest level, text
-/// beyond this length is mixed only where that saves a lot, and is coded in halves, which two cores share.
-const LONG_TEXT: usize = 256 << 10;
+/// Context mixing decodes about 5 MB a second. Below the highest level, a stream beyond this length is mixed only
+/// where that saves a lot, and text is coded in halves, which two cores share.
+const LONG: usize = 256 << 10;
 /// Up to this length, trying one more codec takes less time than handing it to another thread.
 const SHORT: usize = 4 << 10;
 /// Up to this length a codec is tried on the whole stream. Beyond, the slow ones must first win on a sample this long.
@@ -47,20 +47,30 @@ pub fn smallest(bytes: &[u8], class: StreamClass, level: Level) -> (Codec, Vec<u
 
 /// The codecs that are tried first.
 fn usual(bytes: &[u8], class: StreamClass, level: Level) -> Vec<Codec> {
-    use Codec::{Bwt, Grammar, Numbers, Order0, Qualities, Residues, Text, Zstd};
+    use Codec::{Bwt, Copies, Grammar, Numbers, Order0, Order1, Qualities, Text, Zstd};
     let len = bytes.len();
     // Text and small numbers seldom set the top bit, and packed digits do half the time.
     let plain = || 4 * bytes.iter().filter(|byte| !byte.is_ascii()).count() <= len;
     match (class, level) {
         (StreamClass::Opaque, _) | (_, Level::Fast) if len < FRAMED => vec![],
         (StreamClass::Opaque, _) | (StreamClass::Text, Level::Fast) => vec![Zstd],
+        (StreamClass::Qualities, Level::Fast) if len > SAMPLE => vec![Order1],
+        (StreamClass::Residues, Level::Fast) if len > SAMPLE => vec![Copies],
         (_, Level::Fast) => vec![Order0, Zstd],
         _ if len < FRAMED && plain() => vec![Text, Grammar],
         _ if len < FRAMED => vec![],
-        (StreamClass::Text, Level::Default) if len > LONG_TEXT && !rewards_mixing(bytes) => vec![Bwt, Zstd],
+        (StreamClass::Text, Level::Default) if len > LONG && !saves(Text, 40, Bwt, sample(bytes, SAMPLE)) => {
+            vec![Bwt, Zstd]
+        }
+        (StreamClass::Qualities, Level::Default)
+            if len > LONG && !saves(Qualities, 4, Order1, sample(bytes, LONG)) =>
+        {
+            vec![Order1, Zstd]
+        }
+        (StreamClass::Residues, Level::Default) if len > LONG => vec![Copies],
         (StreamClass::Text, _) => vec![Text, Zstd],
         (StreamClass::Qualities, _) => vec![Order0, Zstd, Qualities],
-        (StreamClass::Residues, _) => vec![Order0, Zstd, Residues],
+        (StreamClass::Residues, _) => vec![Order0, Zstd, Copies],
         // The model for qualities suits any small numbers that drift.
         (_, Level::Max) => vec![Order0, Numbers, Zstd, Qualities, Text],
         _ if len <= BUNDLE && plain() => vec![Order0, Numbers, Zstd, Text, Grammar],
@@ -68,15 +78,14 @@ fn usual(bytes: &[u8], class: StreamClass, level: Level) -> Vec<Codec> {
     }
 }
 
-/// Whether mixing saves two fifths on a sample, as it does on numbered and tabular lines.
-fn rewards_mixing(text: &[u8]) -> bool {
-    let size = |codec: Codec| codec.encode(sample(text)).len();
-    let (mixed, sorted) = rayon::join(|| size(Codec::Text), || size(Codec::Bwt));
-    5 * mixed < 3 * sorted
+/// Whether `slow` codes `sample` in this many `percent` less than `quick` does.
+fn saves(slow: Codec, percent: usize, quick: Codec, sample: &[u8]) -> bool {
+    let (slow, quick) = rayon::join(|| slow.encode(sample).len(), || quick.encode(sample).len());
+    100 * slow < (100 - percent) * quick
 }
 
-fn sample(bytes: &[u8]) -> &[u8] {
-    &bytes[(bytes.len() - SAMPLE) / 2..][..SAMPLE]
+fn sample(bytes: &[u8], len: usize) -> &[u8] {
+    &bytes[(bytes.len() - len) / 2..][..len]
 }
 
 /// The slower codecs that may beat the `results` so far.
@@ -113,7 +122,7 @@ fn promising(bytes: &[u8], results: &[(Codec, Vec<u8>)], class: StreamClass, lev
         return rivals;
     }
     rivals.insert(0, leader);
-    let winner = least(encode_each(sample(bytes), &rivals, class, level)).map(|(codec, _)| codec);
+    let winner = least(encode_each(sample(bytes, SAMPLE), &rivals, class, level)).map(|(codec, _)| codec);
     winner.filter(|&codec| codec != leader).into_iter().collect()
 }
 
@@ -121,12 +130,21 @@ fn encode_each(bytes: &[u8], codecs: &[Codec], class: StreamClass, level: Level)
     let zstd_level = match (class, level) {
         (StreamClass::Opaque, Level::Max) => 19,
         (StreamClass::Opaque, Level::Default) => 6,
+        (StreamClass::Text, _) => 3,
         _ => 1,
     };
     let encode = |&codec: &Codec| match codec.parts() {
+        Some(parts) if codec == Codec::Copies => {
+            let encode = match level {
+                Level::Fast => |bytes: &[u8]| copies::encode(bytes, Level::Fast),
+                Level::Default => parts.encode,
+                Level::Max => |bytes: &[u8]| copies::encode(bytes, Level::Max),
+            };
+            (codec, Parts { encode, ..parts }.encode(bytes, false))
+        }
         Some(parts) => (
             codec,
-            parts.encode(bytes, class == StreamClass::Text && level < Level::Max && bytes.len() > LONG_TEXT),
+            parts.encode(bytes, class == StreamClass::Text && level < Level::Max && bytes.len() > LONG),
         ),
         None if codec == Codec::Zstd => (codec, zstd_at(bytes, zstd_level)),
         None => (codec, codec.encode(bytes)),

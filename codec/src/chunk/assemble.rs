@@ -27,19 +27,15 @@ impl Unfolded {
         }
         let (mut out, mut scratch, mut new) = (Bases::with_capacity(self.len), Bases::new(), 0);
         for block in &self.blocks {
-            let mut edits = &block.edits[..];
-            for pointer in &block.pointers {
+            for (pointer, edits) in block.copies() {
                 let (target, copied) = (pointer.target(), pointer.copied());
                 let new_bases = target.start - out.len();
                 out.extend_from(&self.dictionary, new..new + new_bases);
                 new += new_bases;
 
-                let own_edits;
-                (own_edits, edits) =
-                    edits.split_at(edits.iter().take_while(|edit| edit.at() < target.end).count());
                 match (pointer.origin, pointer.strand) {
                     (Origin::Own, Strand::Forward) if copied.end > target.start => {
-                        repeat(&mut out, target.start - copied.start, target.end, own_edits.iter().copied());
+                        repeat(&mut out, target.start - copied.start, target.end, edits.iter().copied());
                         continue;
                     }
                     (Origin::Own, Strand::Forward) => out.extend_within(copied),
@@ -51,7 +47,7 @@ impl Unfolded {
                         out.extend_reverse_complement(&scratch, 0..scratch.len());
                     }
                 }
-                own_edits.iter().for_each(|edit| out.flip(edit.at(), edit.change()));
+                edits.iter().for_each(|edit| out.flip(edit.at(), edit.change()));
             }
         }
         out.extend_from(&self.dictionary, new..self.dictionary.len());

@@ -6,13 +6,12 @@ mod mixing;
 use histone_sequence::Bases;
 use rayon::prelude::*;
 
-use super::{
-    Method,
-    cost::{BIT, entropy},
-};
+use super::Method;
 use crate::{
     Codec, Error, Level, Result,
     bits::{BitReader, BitWriter},
+    cost::{BIT, entropy},
+    rans::lanes::Tables,
 };
 
 /// The bases in a block under the table-driven codings: about 80 µs to decode, for 20 bytes a block.
@@ -150,7 +149,7 @@ fn is_skewed(dictionary: &Bases) -> bool {
 /// A [`Coding`], ready to use.
 pub(super) enum Decoder {
     Packed,
-    Markov(markov::Tables),
+    Markov(Tables),
     Mixing,
     Codec(Codec),
 }

@@ -106,17 +106,24 @@ pub(super) fn parse(bases: &Bases, sources: &[Source], level: Level) -> (Script,
 /// Mixing weighs many copies at once, and so beats a pointer to one, except where that has hardly any edits. But it
 /// sees only the dictionary, so a chunk that is mostly copied keeps all its pointers.
 fn leave_faint_copies_to_mixing(script: &mut Script, bases: usize) {
+    /// The bases that a pointer must span for each edit. Mixing does not see sources, so theirs may be fainter.
+    const OWN_BASES_PER_EDIT: usize = 64;
+    const SOURCE_BASES_PER_EDIT: usize = 12;
+    /// A pointer itself costs about this many edits.
+    const POINTER_EDITS: usize = 4;
+
     let copied: usize = script.pointers.iter().map(|pointer| pointer.len as usize).sum();
     if 4 * copied > 3 * bases {
         return;
     }
-    let mut rest = &std::mem::take(&mut script.edits)[..];
-    script.pointers.retain(|pointer| {
-        let edits;
-        (edits, rest) = rest.split_at(rest.partition_point(|edit| edit.at() < pointer.target().end));
-        let bases_per_edit = if pointer.origin == Origin::Own { 64 } else { 12 };
-        let is_kept = pointer.len as usize >= bases_per_edit * (edits.len() + 4);
-        script.edits.extend(if is_kept { edits } else { &[] });
-        is_kept
-    });
+    let mut kept = Script::default();
+    for (pointer, edits) in script.copies() {
+        let bases_per_edit =
+            if pointer.origin == Origin::Own { OWN_BASES_PER_EDIT } else { SOURCE_BASES_PER_EDIT };
+        if pointer.len as usize >= bases_per_edit * (edits.len() + POINTER_EDITS) {
+            kept.pointers.push(*pointer);
+            kept.edits.extend(edits);
+        }
+    }
+    *script = kept;
 }

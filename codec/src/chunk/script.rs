@@ -94,6 +94,17 @@ pub(super) struct Script {
 }
 
 impl Script {
+    /// Each pointer with its edits.
+    pub(super) fn copies(&self) -> impl Iterator<Item = (&Pointer, &[Edit])> {
+        let mut rest = &self.edits[..];
+        self.pointers.iter().map(move |pointer| {
+            let edits;
+            (edits, rest) =
+                rest.split_at(rest.iter().take_while(|edit| edit.at() < pointer.target().end).count());
+            (pointer, edits)
+        })
+    }
+
     pub(super) fn heap_bytes(&self) -> usize {
         size_of_val(&self.pointers[..]) + size_of_val(&self.edits[..])
     }

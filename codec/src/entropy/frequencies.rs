@@ -1,7 +1,7 @@
 //! A static distribution over 256 symbols, sent ahead of them.
 
-use super::{Coder, Decoder, Encoder, Mixer, log2};
-use crate::{Error, Result};
+use super::{Coder, Decoder, Encoder, Mixer};
+use crate::{Error, Result, cost::log2};
 
 /// The most bits of precision: more helps very skewed streams, and makes the decoder's table outgrow the cache.
 const MAX_BITS: u32 = 15;
@@ -18,29 +18,20 @@ pub(super) struct Frequencies {
 }
 
 impl Frequencies {
-    /// Writes a distribution close to `counts`. A count is only known to about its square root, so that is what is sent.
+    /// Writes a distribution close to `counts`.
     pub(super) fn write(encoder: &mut Encoder, counts: &[usize; 256]) -> Self {
-        let mut roots = counts.map(|count| (4 * count).isqrt().div_ceil(2));
-        roots[0] += usize::from(roots == [0; 256]);
-        code_roots(encoder, &mut roots);
-        Self::from_roots(&roots)
+        Self::from_weights(&write_weights(encoder, counts))
     }
 
     pub(super) fn read(decoder: &mut Decoder) -> Result<Self> {
-        let mut roots = [0; 256];
-        code_roots(decoder, &mut roots);
-        if roots == [0; 256] || roots.iter().any(|&root| root > MAX_ROOT) {
-            return Err(Error::Damaged("a table of frequencies is out of range"));
-        }
-        let mut table = Self::from_roots(&roots);
+        let mut table = Self::from_weights(&read_weights(decoder)?);
         for (symbol, (_, size)) in (0..=255).zip(table.shares) {
             table.holders.extend(std::iter::repeat_n(symbol, size as usize));
         }
         Ok(table)
     }
 
-    fn from_roots(roots: &[usize; 256]) -> Self {
-        let weights = roots.map(|root| (root * root) as u64);
+    fn from_weights(weights: &[u64; 256]) -> Self {
         let total: u64 = weights.iter().sum();
         let bits = (total.ilog2() + 3).min(MAX_BITS);
         // Every symbol in use gets one share, and the rest go by weight.
@@ -77,6 +68,24 @@ impl Frequencies {
         decoder.share(self.bits, start, size);
         symbol
     }
+}
+
+/// Writes weights close to `counts`, and gives them. A count is only known to about its square root, so that is
+/// what is sent.
+pub(super) fn write_weights(encoder: &mut Encoder, counts: &[usize; 256]) -> [u64; 256] {
+    let mut roots = counts.map(|count| (4 * count).isqrt().div_ceil(2));
+    roots[0] += usize::from(roots == [0; 256]);
+    code_roots(encoder, &mut roots);
+    roots.map(|root| (root * root) as u64)
+}
+
+pub(super) fn read_weights(decoder: &mut Decoder) -> Result<[u64; 256]> {
+    let mut roots = [0; 256];
+    code_roots(decoder, &mut roots);
+    if roots == [0; 256] || roots.iter().any(|&root| root > MAX_ROOT) {
+        return Err(Error::Damaged("a table of frequencies is out of range"));
+    }
+    Ok(roots.map(|root| (root * root) as u64))
 }
 
 /// Codes the roots up to the last that is not 0, each as its difference from the one before.

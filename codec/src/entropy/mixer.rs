@@ -179,10 +179,9 @@ impl<const N: usize> Mixer<N> {
             odds[input] = stretch(counters[input].chance());
             sum += i64::from(odds[input]) * i64::from(weights[input][grade(counters[input])]);
         }
-        let mixed = (sum >> 16).clamp((-MAX_ODDS).into(), MAX_ODDS.into());
-        let chance = SQUASH[(mixed + 2048) as usize];
-        let bit = coder.bit(chance.into(), bit);
-        let error = (((i32::from(bit) << 16) - i32::from(chance)) * rate) >> 4;
+        let chance = squash((sum >> 16) as i32);
+        let bit = coder.bit(chance, bit);
+        let error = (((i32::from(bit) << 16) - chance as i32) * rate) >> 4;
         for input in 0..N {
             let weight = &mut weights[input][grade(counters[input])];
             *weight = weight.wrapping_add((odds[input] * error + (1 << 13)) >> 14);

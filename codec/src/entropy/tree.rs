@@ -97,10 +97,8 @@ mod tests {
 
     #[test]
     fn a_tree_that_is_one_long_branch_is_refused() {
-        for codec in [Codec::Residues, Codec::Qualities] {
-            let error = codec.decode(&[0xff; 112], 15_000).unwrap_err();
-            assert!(error.to_string().contains("deeper"), "{error}");
-        }
+        let error = Codec::Qualities.decode(&[0xff; 112], 15_000).unwrap_err();
+        assert!(error.to_string().contains("deeper"), "{error}");
     }
 
     #[test]

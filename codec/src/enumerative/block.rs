@@ -5,7 +5,8 @@ use std::sync::LazyLock;
 use super::ranks;
 use crate::{
     Result,
-    entropy::{Decoder, Encoder, histogram, log2},
+    cost::log2,
+    entropy::{Decoder, Encoder, histogram},
 };
 
 /// The longest block. The time for each symbol grows with the length of its block.

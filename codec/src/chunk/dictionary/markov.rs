@@ -3,10 +3,8 @@
 use crate::{
     Error, Result,
     bits::{BitReader, BitWriter},
-    chunk::{
-        cost::{BIT, entropy},
-        rans::{self, PRECISION, Share, TOTAL},
-    },
+    cost::{BIT, entropy},
+    rans::lanes::{LANES, Table, Tables},
 };
 
 /// Order 5 gains about as much as its table costs.
@@ -17,8 +15,6 @@ const CARRIED: usize = 3;
 const ROOT_BITS: u32 = 5;
 /// The most bytes that a model is fitted to. A million bases pin its odds more finely than they are stored.
 const FITTED: usize = 1 << 18;
-/// Interleaved states, which hide the latency of the table look-ups. Each costs a block three bytes.
-const LANES: usize = 8;
 
 /// For each context, the square roots of the four bases' weights. The latest base is in a context's high bits.
 type Roots = Vec<[u8; 4]>;
@@ -95,9 +91,8 @@ impl Model {
     pub(super) fn widen(&self) -> Tables {
         let odds: Vec<Vec<_>> = self.roots.iter().map(|roots| roots.iter().map(odds_of).collect()).collect();
         let carried = self.order.min(CARRIED);
-        let mut steps = vec![Step { shares: [Share::default(); 256], slots: [0; TOTAL] }; 1 << (2 * carried)];
-        for (before, step) in steps.iter_mut().enumerate() {
-            let weights: [u64; 256] = std::array::from_fn(|byte| {
+        let table = |before: usize| {
+            Table::new(&std::array::from_fn(|byte| {
                 let window = byte << 8 | before << (8 - 2 * carried);
                 let odds_at = |at: usize| {
                     let (order, odds) =
@@ -105,11 +100,10 @@ impl Model {
                     odds[window >> (8 + 2 * at - 2 * order) & (odds.len() - 1)][byte >> (2 * at) & 3]
                 };
                 (0..4).map(odds_at).product::<u64>() / (1 << 16) + 1
-            });
-            rans::divide(&weights, &mut step.shares);
-            rans::assign_slots(&step.shares, &mut step.slots);
-        }
-        Tables { steps, shift: 8 - 2 * carried as u32 }
+            }))
+        };
+        let after = std::array::from_fn(|byte| (byte >> (8 - 2 * carried)) as u8);
+        Tables::new((0..1 << (2 * carried)).map(table).collect(), after)
     }
 }
 
@@ -128,86 +122,6 @@ fn roots_of(counts: [u32; 4]) -> [u8; 4] {
 fn odds_of(roots: &[u8; 4]) -> [u64; 4] {
     let weights = roots.map(|root| (u64::from(root) + 1).pow(2));
     weights.map(|weight| (weight << 12) / weights.iter().sum::<u64>())
-}
-
-#[derive(Clone)]
-struct Step {
-    shares: [Share; 256],
-    slots: [u8; TOTAL],
-}
-
-/// Codes blocks of packed bases, each alone.
-pub(in crate::chunk) struct Tables {
-    steps: Vec<Step>,
-    /// Turns the previous byte into an index of `steps`.
-    shift: u32,
-}
-
-impl Tables {
-    pub(super) fn heap_bytes(&self) -> usize {
-        size_of_val(&self.steps[..])
-    }
-
-    #[inline]
-    fn after(&self, byte: u8) -> &Step {
-        &self.steps[usize::from(byte) >> self.shift]
-    }
-
-    /// The bits that each byte of `packed` takes after the one before.
-    pub(super) fn prices(&self, packed: &[u8]) -> Vec<f32> {
-        let before = [0].iter().chain(packed);
-        before
-            .zip(packed)
-            .map(|(&before, &byte)| self.after(before).shares[usize::from(byte)].bits())
-            .collect()
-    }
-
-    /// Each lane codes an equal part of the block, and the last lane then codes what is left over.
-    pub(super) fn encode(&self, packed: &[u8]) -> Vec<u8> {
-        let part = packed.len() / LANES;
-        let (mut writer, mut states) = (rans::Writer::new(packed.len()), [rans::START; LANES]);
-        let share = |lane: usize, step: usize| {
-            let at = lane * part + step;
-            self.after(if step == 0 { 0 } else { packed[at - 1] }).shares[usize::from(packed[at])]
-        };
-        for step in (part..part + packed.len() % LANES).rev() {
-            writer.put(&mut states[LANES - 1], share(LANES - 1, step), PRECISION);
-        }
-        for step in (0..part).rev() {
-            let shares: [Share; LANES] = std::array::from_fn(|lane| share(lane, step));
-            for (state, share) in states.iter_mut().zip(shares).rev() {
-                writer.put(state, share, PRECISION);
-            }
-        }
-        writer.finish(&states)
-    }
-
-    pub(super) fn decode(&self, coded: &[u8], packed: &mut [u8]) -> Result<()> {
-        let after: [&Step; 256] = std::array::from_fn(|byte| self.after(byte as u8));
-        let (mut reader, mut states) = rans::Reader::new::<LANES>(coded);
-        let mut take = |state: &mut u32, before: u8| {
-            let step = after[usize::from(before)];
-            let byte = step.slots[*state as usize % TOTAL];
-            reader.advance(state, step.shares[usize::from(byte)]);
-            byte
-        };
-        let (mut rows, mut before) = (vec![[0; LANES]; packed.len() / LANES], [0; LANES]);
-        for row in &mut rows {
-            for lane in 0..LANES {
-                row[lane] = take(&mut states[lane], before[lane]);
-            }
-            before = *row;
-        }
-        let (parts, left_over) = packed.split_at_mut(LANES * rows.len());
-        for (lane, part) in (0..LANES).zip(parts.chunks_mut(rows.len().max(1))) {
-            part.iter_mut().zip(&rows).for_each(|(byte, row)| *byte = row[lane]);
-        }
-        left_over.iter_mut().fold(before[LANES - 1], |before, byte| {
-            *byte = take(&mut states[LANES - 1], before);
-            *byte
-        });
-        reader.finish(&states)
-    }
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use histone_sequence::Bases;
 
-use crate::chunk::cost;
+use crate::cost;
 
 /// One bit.
 pub(super) const BIT: u32 = 16;

@@ -9,10 +9,8 @@ use super::{
 };
 use crate::{
     Error, Result,
-    chunk::{
-        MAX_BASES,
-        rans::{self, TOTAL},
-    },
+    chunk::MAX_BASES,
+    rans::{self, TOTAL},
 };
 
 const OUTSIDE: Error = Error::Damaged("a pointer reaches outside its chunk or its source");

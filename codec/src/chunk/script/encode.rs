@@ -7,7 +7,7 @@ use super::{
     context::{self, CONTEXTS, Diagonal, Memory},
     symbols::{SYMBOLS, symbol_of},
 };
-use crate::chunk::rans::{self, PRECISION, Share};
+use crate::rans;
 
 /// A number to be coded in a context.
 #[derive(Clone, Copy)]
@@ -37,14 +37,12 @@ pub(in crate::chunk) fn prices(script: &Script, start: usize, tables: Option<&Ta
             f64::from(tables.of(token.context as usize).shares[symbol].bits()) + f64::from(low_bits)
         })
     };
-    let (mut block, mut edits) = (Block::starting_at(start), &script.edits[..]);
-    let with_edits = |pointer: &Pointer| {
-        let (own, later) = edits.split_at(edits.partition_point(|edit| edit.at() < pointer.target().end));
-        edits = later;
-        block.push(pointer, own);
+    let mut block = Block::starting_at(start);
+    let with_edits = |(pointer, edits)| {
+        block.push(pointer, edits);
         block.tokens.drain(..).map(price).sum()
     };
-    script.pointers.iter().map(with_edits).collect()
+    script.copies().map(with_edits).collect()
 }
 
 fn tokenize(script: &Script) -> Vec<Block> {
@@ -155,12 +153,11 @@ fn code(tokens: &[Token], tables: &Tables) -> Vec<u8> {
         let (symbol, low_bits) = symbol_of(token.number as usize);
         for (shift, count) in [(16, low_bits.saturating_sub(16)), (0, low_bits.min(16))] {
             if count > 0 {
-                let start = (token.number >> shift & ((1 << count) - 1)) as u16;
-                writer.put(&mut states[1], Share { start, len: 1 }, count);
+                writer.put_bits(&mut states[1], token.number >> shift, count);
             }
         }
         let state = &mut states[usize::from(token.context as usize >= context::EVENT)];
-        writer.put(state, tables.of(token.context as usize).shares[symbol], PRECISION);
+        writer.put(state, tables.of(token.context as usize).shares[symbol]);
     }
     writer.finish(&states)
 }

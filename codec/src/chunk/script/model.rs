@@ -4,10 +4,8 @@ use super::{context::CONTEXTS, symbols::SYMBOLS};
 use crate::{
     Error, Result,
     bits::{BitReader, BitWriter},
-    chunk::{
-        cost::{BIT, entropy},
-        rans::{self, Share, TOTAL},
-    },
+    cost::{BIT, entropy},
+    rans::{self, Share, TOTAL},
 };
 
 pub(super) type Counts = [u32; SYMBOLS];

@@ -3,7 +3,7 @@
 use histone_sequence::cpu::prefetch;
 
 use super::Node;
-use crate::chunk::cost;
+use crate::cost;
 
 /// Counts are halved here, which lets them follow a genome's changing composition.
 const LIMIT: u16 = 1023;

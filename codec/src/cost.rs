@@ -1,10 +1,10 @@
 //! Code lengths in integers, so that every processor makes the same choices.
 
 /// One bit, in the units of [`log2`].
-pub(super) const BIT: u64 = 1 << 16;
+pub(crate) const BIT: u64 = 1 << 16;
 
 /// The logarithm of `value`, which is at least 1, in 65,536ths of a bit.
-pub(super) const fn log2(value: u64) -> u64 {
+pub(crate) const fn log2(value: u64) -> u64 {
     /// The logarithms of 256 to 512. Between them a straight line is exact to two units.
     static TABLE: [u32; 257] = {
         let (mut table, mut index) = ([0; 257], 0);
@@ -36,7 +36,7 @@ const fn digit_by_digit(value: u64) -> u64 {
 }
 
 /// What symbols with these counts cost under their own frequencies, in the units of [`log2`].
-pub(super) fn entropy(counts: &[u32]) -> u64 {
+pub(crate) fn entropy(counts: &[u32]) -> u64 {
     let weighed = |count: u64| if count > 1 { count * log2(count) } else { 0 };
     let total = counts.iter().map(|&count| u64::from(count)).sum();
     weighed(total).saturating_sub(counts.iter().map(|&count| weighed(count.into())).sum())
