@@ -1,19 +1,21 @@
-//! Fingerprints: a thin sample of a chunk's 32-mers, by which an archive finds where sequence was stored.
+//! Fingerprints: a thin sample of a chunk's 31-mers, by which an archive finds where sequence was stored.
 
 use histone_sequence::{Bases, reverse_complement};
 
 use crate::sampling::Sampling;
 
-/// One 32-mer in 256. More would find shorter shared stretches, and make the archive's index larger.
-const SAMPLING: Sampling = Sampling { k: 32, rarity: 8 };
+/// One 31-mer in 256. More would find shorter shared stretches, and make the archive's index larger.
+const SAMPLING: Sampling = Sampling { k: 31, rarity: 8 };
 
-/// Stands for a 32-mer and its reverse complement, and for no other. Its bits are evenly mixed.
+/// Stands for a 31-mer and its reverse complement, and for no other. Its bits are evenly mixed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Fingerprint(pub u64);
 
 impl Fingerprint {
+    /// Of the first 31 bases of `word`.
+    #[inline(always)]
     fn of(word: u64) -> Self {
-        let mixed = word.min(reverse_complement(word));
+        let mixed = (word << 2 >> 2).min(reverse_complement(word) >> 2);
         let mixed = (mixed ^ mixed >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         Self((mixed ^ mixed >> 29).wrapping_mul(0xd6e8_feb8_6659_fd93))
     }
@@ -23,12 +25,17 @@ impl Fingerprint {
 /// the same one again and again, gives it once.
 pub fn fingerprints(bases: &Bases) -> Vec<(Fingerprint, u32)> {
     let mut prints: Vec<(Fingerprint, u32)> = Vec::with_capacity(bases.len() / 224);
-    SAMPLING.for_each(bases, 0..bases.len().saturating_sub(SAMPLING.k - 1), |at| {
-        let print = Fingerprint::of(bases.word(at));
-        if prints.iter().rev().take(4).all(|&(recent, _)| recent != print) {
-            prints.push((print, at as u32));
-        }
-    });
+    SAMPLING.for_each(
+        bases,
+        0..bases.len().saturating_sub(SAMPLING.k - 1),
+        #[inline(always)]
+        |at| {
+            let print = Fingerprint::of(bases.word(at));
+            if prints.iter().rev().take(4).all(|&(recent, _)| recent != print) {
+                prints.push((print, at as u32));
+            }
+        },
+    );
     prints
 }
 
@@ -44,7 +51,7 @@ mod tests {
         let mut reverse = Bases::new();
         reverse.extend_reverse_complement(&forward, 0..forward.len());
 
-        let mirrored = fingerprints(&reverse).into_iter().rev().map(|(print, at)| (print, 256_000 - 32 - at));
+        let mirrored = fingerprints(&reverse).into_iter().rev().map(|(print, at)| (print, 256_000 - 31 - at));
         let prints = fingerprints(&forward);
         assert_eq!(prints, mirrored.collect::<Vec<_>>());
         assert!((900..1100).contains(&prints.len()), "{}", prints.len());

@@ -7,96 +7,115 @@ use histone_sequence::{Bases, cpu::tuned};
 /// The low bit of each base in a word: set for the pyrimidines, C and T.
 pub(crate) const LOW_BITS: u64 = 0x5555_5555_5555_5555;
 
-/// Bit `j` says whether the `j`th bases from the two ends of a sampled k-mer differ in kind. The first
-/// pair must differ, which keeps runs of one base out of every sample.
-const PATTERN: u32 = 0b0100_1101;
+/// The tests of a k-mer, in the order that they are added: how far two bases lie on each side of its middle, a bit
+/// of their codes, and whether they must differ in it. The first keeps runs of one base out of every sample.
+const TESTS: [(usize, u32, bool); 8] = [
+    (2, 0, true),
+    (4, 0, false),
+    (6, 0, true),
+    (2, 1, true),
+    (4, 1, false),
+    (6, 1, false),
+    (8, 0, true),
+    (8, 1, false),
+];
 
-/// The groups of 64 positions that are tested together, in loops that compile to vector instructions.
-const BATCH: usize = 32;
+/// The words of 32 positions that are tested together, in a loop that compiles to vector instructions.
+const BATCH: usize = 64;
+/// The bytes before and after a batch that its tests read.
+const MARGIN: usize = 2;
 
 /// A rule that holds for one k-mer in `2^rarity`, and for the reverse complement of each.
 ///
-/// It compares the bases at equal distances from the two ends of the k-mer: purine or pyrimidine. Those
-/// are equally common whatever the GC content, and the test covers 64 positions in a few instructions.
+/// It compares bases at equal distances from the middle of the k-mer: purine or pyrimidine, and amino or keto. Those
+/// are equally common whatever the GC content. The two lie whole bytes apart, so 128 positions take a few instructions.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Sampling {
-    /// At most 32.
+    /// Odd, and long enough to hold the bases that are tested.
     pub(crate) k: usize,
-    /// At most 8, and at most half of `k`.
+    /// At most 8.
     pub(crate) rarity: usize,
 }
 
 impl Sampling {
     /// Visits in order each sampled k-mer that starts in `starts`. They must all end within `bases`.
     #[inline(always)]
-    pub(crate) fn for_each(self, bases: &Bases, starts: Range<usize>, visit: impl FnMut(usize)) {
+    pub(crate) fn for_each(self, bases: &Bases, starts: Range<usize>, mut visit: impl FnMut(usize)) {
+        // By half the distance, less one: the bits that are tested, and those that must be set.
+        let (mut tested, mut wanted) = ([0; 4], [0; 4]);
+        for &(distance, bit, differs) in &TESTS[..self.rarity] {
+            tested[distance / 2 - 1] |= LOW_BITS << bit;
+            wanted[distance / 2 - 1] |= (LOW_BITS << bit) * u64::from(differs);
+        }
+        let middles = starts.start + self.k / 2..starts.end + self.k / 2;
+        let mut found = [0; 32 * BATCH + 8];
         tuned(
             #[inline(always)]
-            || self.scan(bases, starts, visit),
-        );
-    }
-
-    #[inline(always)]
-    fn scan(self, bases: &Bases, starts: Range<usize>, mut visit: impl FnMut(usize)) {
-        for first in (starts.start / 4 * 4..starts.end).step_by(64 * BATCH) {
-            let sampled = self.test(&bases.as_packed()[first / 4..]);
-            let mut groups =
-                (0..BATCH).fold(0u64, |groups, group| groups | u64::from(sampled[group] != 0) << group);
-            while groups != 0 {
-                let group = groups.trailing_zeros() as usize;
-                let mut sampled = gather(sampled[group]) | gather(sampled[group] >> 1) << 32;
-                while sampled != 0 {
-                    let at = first + 64 * group + sampled.trailing_zeros() as usize;
-                    if starts.contains(&at) {
-                        visit(at);
+            || {
+                for first in (middles.start / 4 * 4..middles.end).step_by(32 * BATCH) {
+                    let words = test(bases.as_packed(), first / 4, tested, wanted);
+                    let count = match self.rarity {
+                        ..5 => list::<8>(&words, &mut found),
+                        _ => list::<2>(&words, &mut found),
+                    };
+                    for middle in found[..count].iter().map(|&middle| first + usize::from(middle)) {
+                        if middles.contains(&middle) {
+                            visit(middle - self.k / 2);
+                        }
                     }
-                    sampled &= sampled - 1;
                 }
-                groups &= groups - 1;
-            }
-        }
-    }
-
-    /// Applies the rule to a batch of groups of 64 positions: the first 32 in even bits, the rest in odd bits.
-    #[inline(always)]
-    fn test(self, packed: &[u8]) -> [u64; BATCH] {
-        let mut padded;
-        let packed: &[u8; 16 * BATCH + 8] = match packed.first_chunk() {
-            Some(packed) => packed,
-            None => {
-                padded = [0; 16 * BATCH + 8];
-                padded[..packed.len()].copy_from_slice(packed);
-                &padded
-            }
-        };
-        let kinds =
-            |word: usize| u64::from_le_bytes(packed[8 * word..][..8].try_into().expect("a word")) & LOW_BITS;
-        let (mut low, mut high, mut sampled) = ([0; BATCH], [0; BATCH], [u64::MAX; BATCH]);
-        for group in 0..BATCH {
-            low[group] = kinds(2 * group) | kinds(2 * group + 1) << 1;
-            high[group] = (kinds(2 * group + 1) | kinds(2 * group + 2) << 1) << 1;
-        }
-        for j in 0..self.rarity {
-            let same_wanted = u64::from(PATTERN >> j & 1).wrapping_sub(1);
-            let (near, far) = (2 * j % 64, 2 * (self.k - 1 - j) % 64);
-            for group in 0..BATCH {
-                let shifted = |by: usize| low[group] >> by ^ high[group] << (63 - by);
-                sampled[group] &= shifted(near) ^ shifted(far) ^ same_wanted;
-            }
-        }
-        sampled
+            },
+        );
     }
 }
 
-/// The even bits of `word`, side by side.
+/// Sets the low bit of each base in the batch from byte `first` that passes as a middle.
 #[inline(always)]
-fn gather(word: u64) -> u64 {
-    let word = word & LOW_BITS;
-    let word = (word | word >> 1) & 0x3333_3333_3333_3333;
-    let word = (word | word >> 2) & 0x0f0f_0f0f_0f0f_0f0f;
-    let word = (word | word >> 4) & 0x00ff_00ff_00ff_00ff;
-    let word = (word | word >> 8) & 0x0000_ffff_0000_ffff;
-    (word | word >> 16) & 0xffff_ffff
+fn test(packed: &[u8], first: usize, tested: [u64; 4], wanted: [u64; 4]) -> [u64; BATCH] {
+    let padded: [u8; _];
+    let bytes: &[u8; 8 * BATCH + 2 * MARGIN] =
+        match first.checked_sub(MARGIN).and_then(|start| packed.get(start..)?.first_chunk()) {
+            Some(bytes) => bytes,
+            None => {
+                padded =
+                    std::array::from_fn(|at| *packed.get((first + at).wrapping_sub(MARGIN)).unwrap_or(&0));
+                &padded
+            }
+        };
+    let mut passed = [0; BATCH];
+    for (index, passed) in passed.iter_mut().enumerate() {
+        // The word of this index is the third.
+        let word =
+            |byte: usize| u64::from_le_bytes(bytes[8 * index + byte..][..8].try_into().expect("a word"));
+        let failed =
+            |pair: usize, byte: usize| (word(byte) ^ word(byte + pair + 1) ^ wanted[pair]) & tested[pair];
+        let (early, late) = (failed(0, 1) | failed(2, 0), failed(0, 2) | failed(2, 1));
+        let failed = failed(1, 1) | failed(3, 0) | early >> 4 | late << 4;
+        *passed = !(failed | failed >> 1) & LOW_BITS;
+    }
+    passed
+}
+
+/// Lists the bases that are set, and counts them. It takes `STEP` from a word at a time whether they are there or
+/// not, which is quicker than the wrong guesses at how many there are.
+#[inline(always)]
+fn list<const STEP: usize>(words: &[u64; BATCH], found: &mut [u16; 32 * BATCH + 8]) -> usize {
+    let mut filled = (0..BATCH).fold(0, |filled, index| filled | u64::from(words[index] != 0) << index);
+    let mut count = 0;
+    while filled != 0 {
+        let index = filled.trailing_zeros() as usize % BATCH;
+        let mut word = words[index];
+        while word != 0 {
+            let taken = STEP.min(word.count_ones() as usize);
+            for place in &mut found[count..count + STEP] {
+                *place = (32 * index as u32 + word.trailing_zeros() / 2) as u16;
+                word &= word.wrapping_sub(1);
+            }
+            count += taken;
+        }
+        filled &= filled - 1;
+    }
+    count
 }
 
 #[cfg(test)]
@@ -107,11 +126,13 @@ mod tests {
     fn agrees_with_the_rule_applied_base_by_base() {
         let mut rng = fastrand::Rng::with_seed(1);
         let bases: Bases = (0..20_000).map(|_| rng.u8(..4)).collect();
-        for (k, rarity) in [(9, 0), (11, 2), (23, 7), (32, 8)] {
-            let starts = 5..bases.len() - k + 1;
+        for (k, rarity) in [(9, 0), (11, 2), (13, 6), (23, 7), (31, 8)] {
+            let starts = k % 3..bases.len() - k + 1;
             let holds = |&at: &usize| {
-                let differ = |j| u32::from(bases.get(at + j) ^ bases.get(at + k - 1 - j)) & 1;
-                (0..rarity).all(|j| differ(j) == PATTERN >> j & 1)
+                let differ = |distance| bases.get(at + k / 2 - distance) ^ bases.get(at + k / 2 + distance);
+                TESTS[..rarity]
+                    .iter()
+                    .all(|&(distance, bit, differs)| (differ(distance) >> bit & 1 == 1) == differs)
             };
             let mut found = Vec::new();
             Sampling { k, rarity }.for_each(&bases, starts.clone(), |at| found.push(at));

@@ -52,7 +52,7 @@ impl Prints {
         }
     }
 
-    /// Whether much of the chunk with this sketch is in this one. A third of the 32-mers survive 3% of divergence.
+    /// Whether much of the chunk with this sketch is in this one. A third of the 31-mers survive 3% of divergence.
     pub(super) fn resemble(&self, sketch: &[u32]) -> bool {
         let shared =
             sketch.iter().filter(|print| self.values.binary_search_by_key(*print, shortened).is_ok());

@@ -9,7 +9,7 @@ use histone_sequence::{cpu::tuned, reverse_complement};
 use rayon::prelude::*;
 
 use super::{Anchor, SEGMENT, TILE, effort::Pass, text::Text, text::differences};
-use crate::chunk::script::Strand;
+use crate::{chunk::script::Strand, sampling::Sampling};
 
 /// The suffixes in a bucket, which should fit a core's cache twice over.
 const BUCKET: usize = 1 << 13;
@@ -18,6 +18,8 @@ const BATCH: usize = 1 << 19;
 /// Groups up to this size are compared all with all, and need no sorting.
 const SMALL_GROUP: usize = 12;
 const MAX_ANCHORS: usize = 4;
+/// Spreads the low bits of a word over the high ones.
+const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// A sampled seed on the strand where its middle base is A or C, read backwards from its end.
 #[derive(Clone, Copy, Default)]
@@ -39,7 +41,7 @@ impl Suffix {
         let reverse = (reverse_complement(after), (reverse_complement(text.glimpse(at - 16)) >> 32) as u32);
         let (key, flank) = std::hint::select_unpredictable(reversed, reverse, forward);
         let rest = u64::MAX >> (2 * k);
-        let key = (key & !rest).wrapping_mul(0x9e37_79b9_7f4a_7c15) | key & rest;
+        let key = (key & !rest).wrapping_mul(GOLDEN) | key & rest;
         Self { key, flank, place: (at as u32) << 2 | u32::from(reversed) }
     }
 
@@ -93,11 +95,12 @@ pub(super) fn anchors(text: &Text, wanted: &[bool], pass: &Pass) -> Vec<Vec<Anch
             range,
             #[inline(always)]
             |at| {
+                if filter.as_ref().is_some_and(|filter| !filter.admits(text.glimpse(at))) {
+                    return;
+                }
                 let mut suffix = Suffix::new(text, at, sampling.k);
                 if at >= target.start && wanted[(at - target.start) / TILE] {
                     suffix.place |= Suffix::WANTED;
-                } else if filter.as_ref().is_some_and(|filter| !filter.admits(suffix)) {
-                    return;
                 }
                 buckets[(suffix.key >> 1 >> (63 - bucket_bits)) as usize].push(suffix);
             },
@@ -129,29 +132,39 @@ pub(super) fn anchors(text: &Text, wanted: &[bool], pass: &Pass) -> Vec<Vec<Anch
     })
 }
 
-/// The seeds of the wanted tiles. Where those are few, most other suffixes need not be sorted.
+/// The seeds of the wanted tiles, on both strands. Where those are few, most other suffixes need not be sorted.
 struct Filter {
     bits: Vec<u64>,
+    /// Hashes a seed and drops the bases after it.
+    factor: u64,
     shift: u32,
 }
 
 impl Filter {
     fn new(text: &Text, searched: &[Range<usize>], pass: &Pass) -> Self {
-        let seeds = searched.iter().map(Range::len).sum::<usize>() >> pass.sampling.rarity;
-        let width = ((seeds + 4).ilog2() + 5).min(2 * pass.sampling.k as u32);
-        let mut filter = Self { bits: vec![0; 1 << (width - 6)], shift: 64 - width };
+        let Sampling { k, rarity } = pass.sampling;
+        let seeds = searched.iter().map(Range::len).sum::<usize>() >> rarity;
+        let width = ((seeds + 4).ilog2() + 5).min(2 * k as u32);
+        let mut filter =
+            Self { bits: vec![0; 1 << (width - 6)], factor: GOLDEN << (64 - 2 * k), shift: 64 - width };
         for range in searched {
             pass.sampling.for_each(text.bases(), range.clone(), |at| {
-                let bit = (Suffix::new(text, at, pass.sampling.k).key >> filter.shift) as usize;
-                filter.bits[bit / 64] |= 1 << (bit % 64);
+                for bit in [at, text.mirror(at, k)].map(|at| filter.bit(text.glimpse(at))) {
+                    filter.bits[bit / 64] |= 1 << (bit % 64);
+                }
             });
         }
         filter
     }
 
     #[inline(always)]
-    fn admits(&self, suffix: Suffix) -> bool {
-        let bit = (suffix.key >> self.shift) as usize;
+    fn bit(&self, bases: u64) -> usize {
+        (bases.wrapping_mul(self.factor) >> self.shift) as usize
+    }
+
+    #[inline(always)]
+    fn admits(&self, bases: u64) -> bool {
+        let bit = self.bit(bases);
         self.bits[bit / 64] >> (bit % 64) & 1 == 1
     }
 }
