@@ -3,6 +3,10 @@
 use super::prices::BIT;
 use crate::{Level, sampling::Sampling};
 
+/// From this many bases of chunk and sources on, the search is thinner. On a mammal that saves a third of the time
+/// for 1% of the size.
+const LONG: usize = 8_000_000;
+
 pub(super) struct Effort {
     /// From the thinnest sample to the densest.
     pub(super) passes: Vec<Pass>,
@@ -44,31 +48,36 @@ impl Effort {
             source_suffixes: 1 << 21,
         };
         let variants = Pass {
-            sampling: Sampling { k: 17, rarity: 5 },
+            sampling: Sampling { k: 17, rarity: 6 },
             above_price: 12 * BIT as u16,
             bases_per_byte: 1500,
             anchors: 2,
             ..relatives
         };
         // A short text has few chance matches and takes little time, so shorter seeds are affordable.
-        let (k, rarity) = match chunk_bases + source_bases {
+        let bases = chunk_bases + source_bases;
+        let (k, rarity) = match bases {
             ..400_000 => (9, 0),
             400_000..2_000_000 => (11, 1),
-            _ => (13, 3),
+            2_000_000..LONG => (13, 3),
+            _ => (13, 4),
         };
         let repeats = Pass {
             sampling: Sampling { k, rarity },
             tandem: true,
             above_price: 128 * BIT as u16,
             bases_per_byte: 500,
-            neighbours: 4,
+            neighbours: 3,
             anchors: 2,
-            differences: 17,
-            source_suffixes: 4096 << 10,
+            differences: if bases < LONG { 17 } else { 15 },
+            source_suffixes: 1 << 22,
         };
         let (mut passes, tracks) = match level {
-            Level::Fast => (vec![Pass { neighbours: 2, anchors: 2, differences: 8, ..relatives }], 2),
-            Level::Default => (vec![relatives, variants, repeats], 6),
+            Level::Fast => {
+                let sampling = Sampling { k: 19, rarity: if bases < LONG { 7 } else { 8 } };
+                (vec![Pass { sampling, neighbours: 2, anchors: 2, differences: 8, ..relatives }], 2)
+            }
+            Level::Default => (vec![relatives, variants, repeats], if bases < LONG { 6 } else { 4 }),
             Level::Max => {
                 let thorough = |pass: Pass, k, rarity| Pass {
                     sampling: Sampling { k, rarity },
@@ -78,7 +87,13 @@ impl Effort {
                     source_suffixes: 4 * pass.source_suffixes,
                     ..pass
                 };
-                (vec![relatives, thorough(variants, 17, 4), thorough(repeats, k.min(11), rarity.min(2))], 16)
+                // Without sources, mixing takes over all the faint repeats that a thorough pass would find.
+                let repeats = if source_bases == 0 {
+                    repeats
+                } else {
+                    thorough(Pass { differences: 17, ..repeats }, k.min(11), rarity.min(2))
+                };
+                (vec![relatives, thorough(variants, 17, 4), repeats], 16)
             }
         };
         if source_bases == 0 {
