@@ -6,18 +6,18 @@
 mod copies;
 mod counts;
 mod frames;
+mod network;
 mod seeds;
 
 use copies::Copies;
-use counts::{Counts, Inverted};
+use counts::{Inverted, Order, Tally};
 use frames::Frames;
 use histone_sequence::{Bases, cpu::tuned};
+use network::Network;
+use wide::i16x8;
 
 use crate::entropy::{Coder, Decoder, Encoder, squash};
 
-const INPUTS: usize = 16;
-/// The orders that are counted on the forward strand only.
-const ORDERS: [u32; 3] = [2, 4, 7];
 /// Filler around the bases, so that words near either end can be read.
 const MARGIN: usize = 64;
 
@@ -41,32 +41,6 @@ impl Node {
     }
 }
 
-/// One set of weights for each value of a small context.
-struct Network {
-    weights: Vec<[i32; INPUTS]>,
-}
-
-impl Network {
-    fn new(contexts: usize) -> Self {
-        Self { weights: vec![[1 << 13; INPUTS]; 3 * contexts] }
-    }
-
-    #[inline(always)]
-    fn odds(&self, set: usize, inputs: &[i32; INPUTS]) -> i32 {
-        let weights = &self.weights[set];
-        (0..INPUTS).map(|input| (weights[input] >> 4) * inputs[input]).sum::<i32>() >> 12
-    }
-
-    #[inline(always)]
-    fn learn(&mut self, set: usize, inputs: &[i32; INPUTS], odds: i32, bit: bool, slowness: u32) {
-        let error = (i32::from(bit) << 16) - squash(odds) as i32;
-        for (weight, input) in self.weights[set].iter_mut().zip(inputs) {
-            *weight =
-                (*weight + ((error * input + (1 << (slowness - 1))) >> slowness)).clamp(-1 << 18, 1 << 18);
-        }
-    }
-}
-
 struct Model {
     /// The bases so far, between margins.
     text: Bases,
@@ -74,11 +48,13 @@ struct Model {
     /// The last 32 bases, latest lowest, and their complements, latest highest.
     forward: u64,
     reverse: u64,
-    orders: [Vec<Counts>; ORDERS.len()],
+    /// Orders 2, 4 and 7.
+    orders: (Order<{ 1 << 4 }>, Order<{ 1 << 8 }>, Order<{ 1 << 14 }>),
     long: [Inverted; 2],
     frames: Frames,
     copies: Copies,
-    networks: [Network; 2],
+    by_copies: Network<{ 3 * Copies::STATES }>,
+    by_frames: Network<{ 3 * Frames::STATES }>,
 }
 
 impl Model {
@@ -91,24 +67,37 @@ impl Model {
             at: MARGIN,
             forward: 0,
             reverse: 0,
-            orders: ORDERS.map(|order| vec![Counts::default(); 1 << (2 * order)]),
+            orders: (Order::new(), Order::new(), Order::new()),
             long: [longest - 2, longest].map(Inverted::new),
             frames: Frames::new(),
             copies: Copies::new(len),
-            networks: [Network::new(Copies::STATES), Network::new(Frames::STATES)],
+            by_copies: Network::new(),
+            by_frames: Network::new(),
         }
     }
 
     #[inline(always)]
     fn code(&mut self, coder: &mut impl Coder, code: u8) -> u8 {
-        self.copies.predict(&self.text, self.forward);
-        let low = self.decide(coder, Node::FIRST, code);
-        let code = low | self.decide(coder, Node(1 + usize::from(low)), code) << 1;
+        let (forward, [short, other, long]) = (self.forward, self.frames.counts(self.forward));
+        let (orders, [longer, longest]) = (&self.orders, &self.long);
+        let counts = Tally::new([
+            orders.0.after(forward),
+            orders.1.after(forward),
+            orders.2.after(forward),
+            longer.after(forward),
+            longest.after(forward),
+            short,
+            other,
+            long,
+        ]);
+        let states = [self.copies.predict(forward), self.frames.state()];
+        let low = self.decide(coder, Node::FIRST, counts.first_odds(), states, code);
+        let code =
+            low | self.decide(coder, Node(1 + usize::from(low)), counts.second_odds(low), states, code) << 1;
 
-        for counts in &mut self.orders {
-            let context = self.forward as usize & (counts.len() - 1);
-            counts[context].add(code);
-        }
+        self.orders.0.learn(forward, code);
+        self.orders.1.learn(forward, code);
+        self.orders.2.learn(forward, code);
         self.frames.learn(self.forward, code);
         self.reverse = self.reverse >> 2 | u64::from(3 - code) << 62;
         self.long.iter_mut().for_each(|counts| counts.learn(self.forward, self.reverse, code));
@@ -120,25 +109,22 @@ impl Model {
     }
 
     #[inline(always)]
-    fn decide(&mut self, coder: &mut impl Coder, node: Node, code: u8) -> u8 {
-        let mut inputs = [64; INPUTS];
-        for (input, counts) in inputs.iter_mut().zip(&self.orders) {
-            *input = counts[self.forward as usize & (counts.len() - 1)].odds(node);
-        }
-        (inputs[3], inputs[4]) =
-            (self.long[0].odds(self.forward, node), self.long[1].odds(self.forward, node));
-        inputs[5..8].copy_from_slice(&self.frames.odds(self.forward, node));
-        inputs[8..15].copy_from_slice(&self.copies.odds(node));
-
-        let sets = [self.copies.state(), self.frames.state()].map(|state| 3 * state + node.0);
-        let odds = [self.networks[0].odds(sets[0], &inputs), self.networks[1].odds(sets[1], &inputs)];
+    fn decide(
+        &mut self,
+        coder: &mut impl Coder,
+        node: Node,
+        counted: i16x8,
+        states: [usize; 2],
+        code: u8,
+    ) -> u8 {
+        let (inputs, sets) = ([counted, self.copies.odds(node)], states.map(|state| 3 * state + node.0));
+        let odds = [self.by_copies.odds(sets[0], inputs), self.by_frames.odds(sets[1], inputs)];
         let bit = coder.bit(squash((odds[0] + odds[1]) >> 1), node.bit_of(code));
         // Quick to learn at first, and then steady.
-        let slowness = 16 - 2 * u32::from(self.at < 1 << 14) - u32::from(self.at < 1 << 18);
-        for index in 0..2 {
-            self.networks[index].learn(sets[index], &inputs, odds[index], bit, slowness);
-        }
-        self.copies.learn(bit);
+        let slowness = 15 - 2 * u32::from(self.at < 1 << 14) - u32::from(self.at < 1 << 18);
+        self.by_copies.learn(sets[0], inputs, odds[0], bit, slowness);
+        self.by_frames.learn(sets[1], inputs, odds[1], bit, slowness);
+        self.copies.learn(self.at, bit);
         bit.into()
     }
 }

@@ -1,70 +1,36 @@
 //! Follows several earlier copies of the present sequence, on both strands, and lets each predict the next base.
 
-use histone_sequence::{Bases, reverse_complement};
+mod lanes;
 
-use super::{
-    MARGIN, Node, root,
-    seeds::{Place, Seeds},
-};
+use histone_sequence::Bases;
+use lanes::{Lanes, MOST};
+use wide::i16x8;
+
+use super::{Node, root, seeds::Seeds};
 use crate::entropy::{Counter, stretch};
 
-/// The most copies followed at once. More predict a family of repeats better, and take time in proportion.
-const MOST: usize = 8;
-/// The best this many each have an input of their own.
-const HEARD: usize = 4;
-/// A copy's score is its recent share of hits, of 65,536. Below this it is dropped.
-const HOPELESS: u32 = 30_000;
-/// The most of the 16 bases before a seed that may differ. More finds fainter copies, and more false ones.
-const DIFFERENCES: u32 = 6;
-
-#[derive(Clone, Copy, Default)]
-struct Copy {
-    place: Place,
-    /// A bit for each of the last bases that it missed, latest lowest.
-    misses: u32,
-    score: u32,
-    /// The base that it predicts, and the index of its first counter.
-    code: u8,
-    context: usize,
-}
-
-impl Copy {
-    /// The base `ahead` steps on.
-    #[inline(always)]
-    fn base(&self, text: &Bases, ahead: usize) -> u8 {
-        let Place { at, reversed } = self.place;
-        let at = std::hint::select_unpredictable(reversed, at as usize - ahead, at as usize + ahead);
-        text.get(at) ^ (3 * u8::from(reversed))
-    }
-
-    /// After a burst of misses, moves to where the last bases match again, if an indel explains them.
-    fn recover(&mut self, text: &Bases, end: usize) {
-        let (at, latest) = (self.place.at as usize, text.word(end - 32) >> 48);
-        // Its 32 bases up to 8 ahead.
-        let around =
-            if self.place.reversed { reverse_complement(text.word(at - 7)) } else { text.word(at - 24) };
-        for shift in [1isize, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6, 7, -7, 8, -8] {
-            let moved = at.wrapping_add_signed(if self.place.reversed { -shift } else { shift });
-            if (around >> (32 + 2 * shift)) & 0xffff == latest && moved < end {
-                (self.place.at, self.misses, self.score) =
-                    (moved as u32, self.misses << 8, self.score + (65_535 - self.score) / 4);
-                return;
-            }
-        }
-    }
-}
+/// A copy's grade, last misses, base and neighbour, and what is being asked of it.
+const CONTEXTS: usize = 16 * 8 * 8 * 4;
+/// Two kinds of tally for each node, in room for a power of two.
+const TALLIES: usize = 8 * 256;
+/// The input that is always the same.
+const BIAS: i16 = 64;
 
 pub(super) struct Copies {
     seeds: Seeds,
-    /// Roughly best first.
-    copies: Vec<Copy>,
-    /// The chance that a copy is right, by its record and by the bases around it.
-    hits: Vec<Counter>,
-    /// The chance of a set bit, by the weight of the copies for and against, and by the first three's votes.
-    votes: Vec<Counter>,
-    /// What the last decision used: each copy's counter and predicted bit, and the two counters of votes.
-    used: [(usize, bool); MOST],
-    used_votes: [usize; 2],
+    lanes: Lanes,
+    /// The chance that a copy is right, by its record and by the bases around it, and that chance as log-odds.
+    hits: [Counter; CONTEXTS],
+    sureness: [i16; CONTEXTS],
+    /// The chance of a set bit, by the weight of the copies for and against, and by the first four's votes.
+    tallies: [Counter; TALLIES],
+    /// Each copy's grade and first context for this base.
+    grades: i16x8,
+    contexts: i16x8,
+    /// What the last decision used: each copy's context, a bit for each that predicted a set bit, and two tallies.
+    used: i16x8,
+    predicted: u32,
+    used_tallies: [usize; 2],
 }
 
 impl Copies {
@@ -73,118 +39,95 @@ impl Copies {
     pub(super) fn new(len: usize) -> Self {
         Self {
             seeds: Seeds::new(len),
-            copies: Vec::with_capacity(MOST),
-            hits: vec![Counter::NEW; 16 * 8 * 8 * 3],
-            votes: vec![Counter::NEW; 2 * 3 * 256],
-            used: [(0, false); MOST],
-            used_votes: [0; 2],
+            lanes: Lanes::default(),
+            hits: [Counter::NEW; _],
+            sureness: [0; _],
+            tallies: [Counter::NEW; _],
+            grades: i16x8::ZERO,
+            contexts: i16x8::ZERO,
+            used: i16x8::ZERO,
+            predicted: 0,
+            used_tallies: [0; 2],
         }
     }
 
-    /// How good the best copy is, and how many there are.
+    /// Prepares for the base after `forward`. Gives how good the best copy is, and how many there are.
     #[inline(always)]
-    pub(super) fn state(&self) -> usize {
-        let company = usize::from(self.copies.len() > 1) + usize::from(self.copies.len() > 4);
-        self.copies.first().map_or(0, |best| 1 + 3 * (grade(best.score) / 2) + company)
+    pub(super) fn predict(&mut self, forward: u64) -> usize {
+        let (Lanes { count, ahead, beyond, misses, doubt, .. }, all) = (self.lanes, i16x8::splat);
+        if count == 0 {
+            return 0;
+        }
+        // A scale of 16 that is finer where misses are rare.
+        self.grades = (doubt >> 8_u32).min((doubt >> 10) + all(4)).min((doubt >> 11) + all(7)).min(all(15));
+        // CG decays quickly to TG or CA, so it matters whether a base is, or could once have been, part of one.
+        let (before_g, after_c) = ((beyond & all(3)).simd_eq(all(2)), all(i16::from(forward & 3 == 1)));
+        let beside = (ahead & before_g | !ahead & after_c) & all(1);
+        let record = self.grades << 3 | misses & all(3) | misses.simd_gt(all(3)) & all(4);
+        self.contexts = record << 5 | (ahead & all(3)) << 3 | beside << 2;
+        1 + 3 * (self.grades.as_array()[0] as usize / 2) + usize::from(count > 1) + usize::from(count > 4)
     }
 
+    /// What the best four say, each alone; then all by weight, the two tallies, and the bias.
     #[inline(always)]
-    pub(super) fn predict(&mut self, text: &Bases, forward: u64) {
-        for copy in &mut self.copies {
-            copy.code = copy.base(text, 0);
-            // CG decays quickly to TG or CA, so it matters whether a base is, or could once have been, part of one.
-            let beside = if copy.code & 1 == 1 { copy.base(text, 1) == 2 } else { forward & 3 == 1 };
-            let record =
-                8 * grade(copy.score) + (copy.misses & 3) as usize + 4 * usize::from(copy.misses & 0xfc != 0);
-            copy.context = 3 * (8 * record + 2 * usize::from(copy.code) + usize::from(beside));
+    pub(super) fn odds(&mut self, node: Node) -> i16x8 {
+        if self.lanes.count == 0 {
+            return i16x8::from_array([0, 0, 0, 0, 0, 0, 0, BIAS]);
         }
+        let (ahead, in_use, all) = (self.lanes.ahead, self.lanes.in_use(), i16x8::splat);
+        let is_refuted = (ahead & all(1)).simd_eq(all(2 - node.0 as i16));
+        let is_clear = (ahead & all(if node.0 == 0 { 1 } else { 2 })).simd_eq(i16x8::ZERO);
+        self.used = self.contexts + all(i16::from(node.0 > 0)) - is_refuted;
+        self.predicted = (!is_clear).to_bitmask();
+        let used = self.used.to_array();
+        let sureness = in_use
+            & i16x8::from_array(std::array::from_fn(|lane| self.sureness[used[lane] as usize % CONTEXTS]));
+
+        let weights = sureness.max(i16x8::ZERO);
+        let (against, with) = ((weights & is_clear).reduce_add(), (weights & !is_clear).reduce_add());
+        let voters = (in_use & !is_refuted).to_bitmask() & 15;
+        self.used_tallies = [
+            256 * node.0 + 16 * root(against as usize / 32) + root(with as usize / 32),
+            256 * (3 + node.0) + (16 * voters + (voters & self.predicted)) as usize,
+        ];
+        let tally = |index: usize| stretch(self.tallies[self.used_tallies[index] % TALLIES].chance()) as i16;
+        let [first, second, third, fourth, ..] = ((sureness ^ is_clear) - is_clear).to_array();
+        i16x8::from_array([
+            first,
+            second,
+            third,
+            fourth,
+            ((with - against) >> 2).clamp(-2047, 2047),
+            tally(0),
+            tally(1),
+            BIAS,
+        ])
     }
 
+    /// Learns from the decision at `at`. The copies take turns, since what their counters learn hardly changes.
     #[inline(always)]
-    pub(super) fn odds(&mut self, node: Node) -> [i32; HEARD + 3] {
-        let mut odds = [0; HEARD + 3];
-        if self.copies.is_empty() {
-            return odds;
-        }
-        let (mut weights, mut ballots) = ([0; 2], 0);
-        for (index, (copy, used)) in self.copies.iter().zip(&mut self.used).enumerate() {
-            let is_refuted = node.0 == 2 - usize::from(copy.code & 1);
-            *used =
-                (copy.context + usize::from(node.0 > 0) + usize::from(is_refuted), node.bit_of(copy.code));
-            let sureness = stretch(self.hits[used.0].chance());
-            weights[usize::from(used.1)] += sureness.max(0);
-            if index < HEARD {
-                odds[index] = if used.1 { sureness } else { -sureness };
-                ballots |= (if is_refuted { 1 } else { 2 + usize::from(used.1) }) << (2 * index);
-            }
-        }
-        let [against, with] = weights.map(|weight| root(weight as usize / 32));
-        self.used_votes = [256 * node.0 + 16 * against + with, 256 * (3 + node.0) + ballots];
-        odds[HEARD] = ((weights[1] - weights[0]) / 4).clamp(-2047, 2047);
-        odds[HEARD + 1] = stretch(self.votes[self.used_votes[0]].chance());
-        odds[HEARD + 2] = stretch(self.votes[self.used_votes[1]].chance());
-        odds
-    }
-
-    #[inline(always)]
-    pub(super) fn learn(&mut self, bit: bool) {
-        if !self.copies.is_empty() {
-            for &(counter, predicted) in &self.used[..self.copies.len()] {
-                self.hits[counter].update(bit == predicted, u8::MAX);
-            }
-            self.used_votes.iter().for_each(|&counter| self.votes[counter].update(bit, u8::MAX));
+    pub(super) fn learn(&mut self, at: usize, bit: bool) {
+        if self.lanes.count > 0 {
+            let lane = if at % MOST < self.lanes.count { at % MOST } else { 0 };
+            let context = self.used.as_array()[lane] as usize % CONTEXTS;
+            self.hits[context].update(u32::from(bit) == self.predicted >> lane & 1, u8::MAX);
+            self.sureness[context] = stretch(self.hits[context].chance()) as i16;
+            self.used_tallies.iter().for_each(|&tally| self.tallies[tally % TALLIES].update(bit, u8::MAX));
         }
     }
 
-    /// Moves every copy past the base before `end`, drops those that have gone astray, and takes up new ones.
+    /// Moves every copy past the base before `end`, and takes up new ones.
     #[inline(always)]
     pub(super) fn follow(&mut self, text: &Bases, end: usize, forward: u64, reverse: u64) {
-        let mut kept = 0;
-        for index in 0..self.copies.len() {
-            let mut copy = self.copies[index];
-            let missed = copy.code != forward as u8 & 3;
-            copy.misses = copy.misses << 1 | u32::from(missed);
-            copy.score = copy.score - copy.score / 32 + 2047 * u32::from(!missed);
-            copy.place.at = copy.place.at + 1 - 2 * u32::from(copy.place.reversed);
-            if (copy.misses & 0xff).count_ones() >= 4 {
-                copy.recover(text, end);
-                if self.copies[..kept].iter().any(|other| other.place == copy.place) {
-                    continue;
-                }
-            }
-            if copy.score >= HOPELESS && copy.place.at as usize >= MARGIN {
-                self.copies[kept] = copy;
-                if kept > 0 && copy.score > self.copies[kept - 1].score {
-                    self.copies.swap(kept - 1, kept);
-                }
-                kept += 1;
-            }
+        if self.lanes.count > 0 {
+            self.lanes.advance(text, end, forward as u8 & 3);
         }
-        self.copies.truncate(kept);
-
-        let copies = &mut self.copies;
         self.seeds.step(
             end,
             forward,
             reverse,
             #[inline(always)]
-            |place, differences| {
-                if differences.count_ones() <= DIFFERENCES && copies.iter().all(|copy| copy.place != place) {
-                    let copy =
-                        Copy { place, score: 56_000 - 2600 * differences.count_ones(), ..Copy::default() };
-                    if copies.len() < MOST {
-                        copies.push(copy);
-                    } else if copy.score > copies[MOST - 1].score {
-                        copies[MOST - 1] = copy;
-                    }
-                }
-            },
+            |place, differences| self.lanes.offer(text, end, place, 4750 + 1300 * differences as i16),
         );
     }
-}
-
-/// A score on a scale of 16 that is finer where misses are rare.
-#[inline(always)]
-fn grade(score: u32) -> usize {
-    root((65_535 - score) as usize / 140)
 }

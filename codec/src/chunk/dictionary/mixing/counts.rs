@@ -1,8 +1,8 @@
 //! How often each base has followed a context.
 
 use histone_sequence::cpu::prefetch;
+use wide::i16x8;
 
-use super::Node;
 use crate::cost;
 
 /// Counts are halved here, which lets them follow a genome's changing composition.
@@ -24,19 +24,10 @@ fn log(count: u16) -> i32 {
 }
 
 #[derive(Clone, Copy, Default)]
+#[repr(align(8))]
 pub(super) struct Counts([u16; 4]);
 
 impl Counts {
-    #[inline(always)]
-    pub(super) fn odds(self, node: Node) -> i32 {
-        let [a, c, g, t] = self.0;
-        let (clear, set) = match node.0 {
-            0 => (a + g, c + t),
-            low => std::hint::select_unpredictable(low == 1, (a, g), (c, t)),
-        };
-        log(set) - log(clear)
-    }
-
     /// What `code` would cost, in 256ths of a natural unit.
     #[inline(always)]
     pub(super) fn cost(self, code: u8) -> i32 {
@@ -49,6 +40,63 @@ impl Counts {
         if self.0[usize::from(code & 3)] == LIMIT {
             self.0 = self.0.map(|count| count / 2);
         }
+    }
+}
+
+/// The counts of eight contexts, by base.
+pub(super) struct Tally([i16x8; 4]);
+
+impl Tally {
+    #[inline(always)]
+    pub(super) fn new(counts: [Counts; 8]) -> Self {
+        let pair = |first: usize| {
+            i16x8::from_array(std::array::from_fn(|at| counts[first + at / 4].0[at % 4] as i16))
+        };
+        // Three rounds of interleaving turn rows into columns.
+        let mut rows = [pair(0), pair(2), pair(4), pair(6)];
+        for _ in 0..3 {
+            let [a, b, c, d] = rows;
+            rows = [a.interleave_low(c), a.interleave_high(c), b.interleave_low(d), b.interleave_high(d)];
+        }
+        Self(rows)
+    }
+
+    /// The log-odds that a base is C or T.
+    #[inline(always)]
+    pub(super) fn first_odds(&self) -> i16x8 {
+        let [a, c, g, t] = self.0;
+        logs(c + t) - logs(a + g)
+    }
+
+    /// The log-odds of a base's high bit, given its low bit.
+    #[inline(always)]
+    pub(super) fn second_odds(&self, low: u8) -> i16x8 {
+        logs(self.0[2 + usize::from(low & 1)]) - logs(self.0[usize::from(low & 1)])
+    }
+}
+
+#[inline(always)]
+fn logs(counts: i16x8) -> i16x8 {
+    let counts = counts.to_array();
+    i16x8::from_array(std::array::from_fn(|lane| LOGS[counts[lane] as usize % 4096]))
+}
+
+/// A short order with this many contexts, which learns from the forward strand only.
+pub(super) struct Order<const CONTEXTS: usize>(Box<[Counts; CONTEXTS]>);
+
+impl<const CONTEXTS: usize> Order<CONTEXTS> {
+    pub(super) fn new() -> Self {
+        Self(Box::new([Counts::default(); CONTEXTS]))
+    }
+
+    #[inline(always)]
+    pub(super) fn after(&self, forward: u64) -> Counts {
+        self.0[forward as usize % CONTEXTS]
+    }
+
+    #[inline(always)]
+    pub(super) fn learn(&mut self, forward: u64, code: u8) {
+        self.0[forward as usize % CONTEXTS].add(code);
     }
 }
 
@@ -66,8 +114,8 @@ impl Inverted {
     }
 
     #[inline(always)]
-    pub(super) fn odds(&self, forward: u64, node: Node) -> i32 {
-        self.counts[forward as usize & (self.counts.len() - 1)].odds(node)
+    pub(super) fn after(&self, forward: u64) -> Counts {
+        self.counts[forward as usize & (self.counts.len() - 1)]
     }
 
     /// `forward` does not hold `code` yet, and `reverse` does.

@@ -3,7 +3,10 @@
 //! There are six guesses: three frames on each strand. The one that has lately predicted best is believed, and only
 //! its tables learn. The tables so come to stand for codon positions without being told of any gene.
 
-use super::{Node, counts::Counts, root};
+use super::{
+    counts::{Counts, Order},
+    root,
+};
 
 const SHORT: usize = 1 << 4;
 const LONG: usize = 1 << 10;
@@ -13,8 +16,8 @@ const FADE: u32 = 6;
 
 pub(super) struct Frames {
     /// By place in a codon, the second strand's after the first's, then by context.
-    short: Vec<Counts>,
-    long: Vec<Counts>,
+    short: [[Counts; SHORT]; 6],
+    long: [Order<LONG>; 6],
     /// What each guess has cost lately, by the place that it gives the next base.
     costs: [i32; 6],
     best: usize,
@@ -25,8 +28,13 @@ impl Frames {
     pub(super) const STATES: usize = 8;
 
     pub(super) fn new() -> Self {
-        let table = |contexts: usize| vec![Counts::default(); 6 * contexts];
-        Self { short: table(SHORT), long: table(LONG), costs: [0; 6], best: 0, second: 1 }
+        Self {
+            short: Default::default(),
+            long: std::array::from_fn(|_| Order::new()),
+            costs: [0; 6],
+            best: 0,
+            second: 1,
+        }
     }
 
     /// How sure the best guess is.
@@ -36,26 +44,22 @@ impl Frames {
     }
 
     #[inline(always)]
-    pub(super) fn odds(&self, forward: u64, node: Node) -> [i32; 3] {
-        let short = |place: usize| self.short[place * SHORT + forward as usize % SHORT].odds(node);
-        [
-            short(self.best),
-            short(self.second),
-            self.long[self.best * LONG + forward as usize % LONG].odds(node),
-        ]
+    pub(super) fn counts(&self, forward: u64) -> [Counts; 3] {
+        let short = |place: usize| self.short[place][forward as usize % SHORT];
+        [short(self.best), short(self.second), self.long[self.best].after(forward)]
     }
 
     #[inline(always)]
     pub(super) fn learn(&mut self, forward: u64, code: u8) {
         let (costs, mut ranks) = (self.costs, [i32::MAX; 2]);
         for (place, next) in [1, 2, 0, 4, 5, 3].into_iter().enumerate() {
-            let cost = self.short[place * SHORT + forward as usize % SHORT].cost(code);
+            let cost = self.short[place][forward as usize % SHORT].cost(code);
             self.costs[next] = costs[place] - (costs[place] >> FADE) + cost;
             let rank = self.costs[next] << 3 | next as i32;
             ranks = [ranks[0].min(rank), ranks[1].min(ranks[0].max(rank))];
         }
-        self.short[self.best * SHORT + forward as usize % SHORT].add(code);
-        self.long[self.best * LONG + forward as usize % LONG].add(code);
+        self.short[self.best][forward as usize % SHORT].add(code);
+        self.long[self.best].learn(forward, code);
         [self.best, self.second] = ranks.map(|rank| rank as usize & 7);
     }
 }

@@ -6,12 +6,29 @@ use super::MARGIN;
 
 /// The latest places kept for one word, which fill a cache line.
 const WAYS: usize = 8;
+/// The most of the 16 bases before a seed that may differ. More finds fainter copies, and more false ones.
+const DIFFERENCES: u32 = 6;
 
-/// Where a copy reads next.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Place {
-    pub(super) at: u32,
-    pub(super) reversed: bool,
+/// Where a copy reads next: twice the position, plus one on the reverse strand.
+#[derive(Clone, Copy)]
+pub(super) struct Place(pub(super) u32);
+
+impl Place {
+    #[inline(always)]
+    pub(super) fn at(self) -> usize {
+        (self.0 >> 1) as usize
+    }
+
+    #[inline(always)]
+    pub(super) fn is_reversed(self) -> bool {
+        self.0 & 1 == 1
+    }
+
+    /// The place `steps` further along its strand.
+    #[inline(always)]
+    pub(super) fn moved(self, steps: i32) -> Self {
+        Self(self.0.wrapping_add_signed(steps * (2 - 4 * (self.0 & 1) as i32)))
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -40,22 +57,26 @@ pub(super) struct Seeds {
 impl Seeds {
     pub(super) fn new(len: usize) -> Self {
         let (k, rarity) = if len < 1 << 20 { (10, 0) } else { (11, 1) };
-        let buckets = (len >> rarity >> 1).next_power_of_two().min(1 << 22);
+        let buckets = (len >> rarity >> 1).next_power_of_two().min(1 << (2 * k as u32 - rarity));
         Self { buckets: vec![Bucket::default(); buckets], k, rarity, pending: [None; 2] }
     }
 
-    /// Notes the text up to `at`. Calls `found` with each earlier place that had the same seed a step ago, and with
-    /// the bases before it that differed, latest lowest.
+    /// Notes the text up to `at`. Calls `found` with each earlier place that had the same seed a step ago, latest
+    /// first, and with how many of the bases before it differed.
     #[inline(always)]
     pub(super) fn step(&mut self, at: usize, forward: u64, reverse: u64, mut found: impl FnMut(Place, u32)) {
         if let Some(seed) = self.pending[0] {
             let bucket = &self.buckets[seed.bucket];
-            for (&place, &before) in
-                bucket.places.iter().zip(&bucket.before).take_while(|&(&place, _)| place != 0)
-            {
-                let (reversed, differ) = (place & 1 == 1, before ^ seed.before);
-                let at = if reversed { (place >> 1) - 1 } else { (place >> 1) + 1 };
-                found(Place { at, reversed }, (differ | differ >> 1) & 0x5555_5555);
+            let differences = |way: usize| {
+                let differ = bucket.before[way] ^ seed.before;
+                ((differ | differ >> 1) & 0x5555_5555).count_ones()
+            };
+            let is_like = |way: usize| (bucket.places[way] != 0) & (differences(way) <= DIFFERENCES);
+            let mut like = (0..WAYS).fold(0, |like, way| like | u32::from(is_like(way)) << way);
+            while like != 0 {
+                let way = like.trailing_zeros() as usize % WAYS;
+                found(Place(bucket.places[way]).moved(1), differences(way));
+                like &= like - 1;
             }
         }
         for seed in self.pending.into_iter().flatten() {
@@ -73,10 +94,10 @@ impl Seeds {
 
     #[inline(always)]
     fn seed(&self, bases: u64, place: u32) -> Option<Seed> {
-        let hash = (bases & ((1 << (2 * self.k)) - 1)).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let hash = (hash ^ hash >> 32).wrapping_mul(0xd6e8_feb8_6659_fd93);
-        let bucket = (hash >> 32) as usize & (self.buckets.len() - 1);
-        (hash.leading_zeros() >= self.rarity).then(|| {
+        // No two words have the same hash, so in the largest table each seed has a bucket of its own.
+        let hash = (bases.wrapping_add(1).wrapping_mul(0x9e37_79b1) & ((1 << (2 * self.k)) - 1)) as usize;
+        let bucket = (hash ^ hash >> self.k) & (self.buckets.len() - 1);
+        (hash >> (2 * self.k as u32 - self.rarity) == 0).then(|| {
             prefetch(&self.buckets[bucket]);
             Seed { bucket, place, before: (bases >> (2 * self.k)) as u32 }
         })
