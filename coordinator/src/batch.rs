@@ -55,13 +55,11 @@ impl Batch {
         let invalid = || Status::invalid_argument("those ranges are not among the lease's sources");
         let (hash, ranges) = wanted.parse().ok_or_else(invalid)?;
         let source = self.sources.get(&hash).ok_or_else(invalid)?;
-        let bases = source.bases().map_err(|error| Status::internal(error.to_string()))?;
-        if ranges.last().is_some_and(|last| last.end > bases.len()) {
+        let slices = source.slices(&ranges).map_err(|error| Status::internal(error.to_string()))?;
+        if slices.iter().zip(&ranges).any(|(slice, range)| slice.len() < range.len()) {
             return Err(invalid());
         }
-        let mut payload = Vec::new();
-        ranges.into_iter().for_each(|range| payload.extend_from_slice(bases.slice(range).as_packed()));
-        Ok(payload)
+        Ok(slices.iter().map(|slice| slice.as_packed()).collect::<Vec<_>>().concat())
     }
 
     /// Reads a worker's result, and checks all that can be checked without decoding it.

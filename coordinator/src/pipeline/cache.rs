@@ -1,5 +1,6 @@
 //! The bases and prints of earlier chunks: in memory if they fit, else spilled, else decoded from the archive.
 
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -118,20 +119,29 @@ impl Cache {
     }
 
     /// No lock is held while a chunk is fetched: decoding may run other jobs of the pool on this thread.
-    pub(super) fn bases(&self, id: ChunkId) -> Result<Arc<Bases>> {
-        let spot = {
-            let mut holdings = self.holdings.lock();
-            if let Some(bases) = holdings.memory.get(id) {
-                return Ok(bases);
-            }
-            holdings.spilled.get(&id).cloned()
-        };
-        let bases = Arc::new(match spot {
-            Some(spot) => self.spill.read(&spot)?,
+    fn bases(&self, id: ChunkId) -> Result<Arc<Bases>> {
+        if let Some(bases) = self.holdings.lock().memory.get(id) {
+            return Ok(bases);
+        }
+        let bases = Arc::new(match self.spot(id) {
+            Some(spot) => self.spill.read(&spot, 0..spot.bases())?,
             None => self.reader.chunk_bases(id)?,
         });
         self.keep_bases(id, bases.clone())?;
         Ok(bases)
+    }
+
+    /// Copies of these ranges of a chunk, each cut off at its end. Of a spilled chunk, only they are read.
+    pub(super) fn slices(&self, id: ChunkId, ranges: &[Range<usize>]) -> Result<Vec<Bases>> {
+        let within = |len: usize| ranges.iter().map(move |range| range.start.min(len)..range.end.min(len));
+        match self.spot(id) {
+            Some(spot) => within(spot.bases()).map(|range| self.spill.read(&spot, range)).collect(),
+            None => self.bases(id).map(|bases| within(bases.len()).map(|range| bases.slice(range)).collect()),
+        }
+    }
+
+    fn spot(&self, id: ChunkId) -> Option<Spot> {
+        self.holdings.lock().spilled.get(&id).cloned()
     }
 
     pub(super) fn prints(&self, id: ChunkId) -> Result<Arc<Prints>> {

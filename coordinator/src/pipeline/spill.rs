@@ -1,7 +1,9 @@
 //! Packed bases that did not fit in memory, in temporary files that have no name and so cannot be left behind.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -16,7 +18,7 @@ const SEGMENT_BYTES: u64 = 512 << 20;
 /// One temporary file. It goes when the last [`Spot`] in it does.
 struct Segment {
     number: u64,
-    file: Mutex<File>,
+    file: File,
 }
 
 /// Where one chunk's bases lie.
@@ -31,6 +33,10 @@ impl Spot {
     /// Which file this is in, counted from the first.
     pub(super) fn segment(&self) -> u64 {
         self.segment.number
+    }
+
+    pub(super) fn bases(&self) -> usize {
+        self.bases
     }
 }
 
@@ -53,31 +59,25 @@ impl Spill {
                 Some((segment, len)) if *len < SEGMENT_BYTES => (segment.clone(), *len),
                 full => {
                     let number = full.as_ref().map_or(0, |(segment, _)| segment.number + 1);
-                    (Arc::new(Segment { number, file: Mutex::new(tempfile::tempfile_in(&self.folder)?) }), 0)
+                    (Arc::new(Segment { number, file: tempfile::tempfile_in(&self.folder)? }), 0)
                 }
             };
-            {
-                let mut file = segment.file.lock();
-                file.seek(SeekFrom::Start(offset))?;
-                file.write_all(bases.as_packed())?;
-            }
+            segment.file.write_all_at(bases.as_packed(), offset)?;
             *tail = Some((segment.clone(), offset + bases.as_packed().len() as u64));
             Ok(Spot { segment, offset, bases: bases.len() })
         };
         write().map_err(|cause| self.error(cause))
     }
 
-    pub(super) fn read(&self, spot: &Spot) -> Result<Bases> {
-        let read = || {
-            let len = spot.bases.div_ceil(4);
-            // The spare room spares `Bases` a second allocation for its padding.
-            let mut packed = Vec::with_capacity(len + 64);
-            let mut file = spot.segment.file.lock();
-            file.seek(SeekFrom::Start(spot.offset))?;
-            Read::by_ref(&mut *file).take(len as u64).read_to_end(&mut packed)?;
-            Bases::from_packed(packed, spot.bases).ok_or_else(|| io::ErrorKind::UnexpectedEof.into())
-        };
-        read().map_err(|cause| self.error(cause))
+    /// Reads a range that lies within the spot's bases.
+    pub(super) fn read(&self, spot: &Spot, range: Range<usize>) -> Result<Bases> {
+        let (skipped, len) = (range.start % 4, range.end.div_ceil(4) - range.start / 4);
+        // The spare room spares `Bases` a second allocation for its padding.
+        let mut packed = vec![0; len + 64];
+        let read = spot.segment.file.read_exact_at(&mut packed[..len], spot.offset + range.start as u64 / 4);
+        read.map_err(|cause| self.error(cause))?;
+        let bases = Bases::from_packed(packed, skipped + range.len()).expect("sized to fit");
+        Ok(if skipped == 0 { bases } else { bases.slice(skipped..bases.len()) })
     }
 
     fn error(&self, cause: io::Error) -> Error {
@@ -97,7 +97,9 @@ mod tests {
         let chunks = [0, 1, 7, 4096, 33].map(|len| (0..len).map(|_| random.u8(..4)).collect::<Bases>());
         let spots = chunks.each_ref().map(|bases| spill.write(bases).unwrap());
         for (spot, bases) in spots.iter().zip(&chunks).rev() {
-            assert_eq!(&spill.read(spot).unwrap(), bases);
+            for range in [0..bases.len(), bases.len() / 3..bases.len() / 2] {
+                assert_eq!(spill.read(spot, range.clone()).unwrap(), bases.slice(range));
+            }
         }
         assert_eq!(folder.path().read_dir().unwrap().count(), 0);
     }

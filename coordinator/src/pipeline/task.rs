@@ -42,12 +42,8 @@ impl Task {
     pub fn run(&self) -> Result<Encoded> {
         let mut sources = Vec::new();
         for (slot, source) in (0..).zip(&self.sources) {
-            let bases = source.bases()?;
-            sources.extend(source.ranges.iter().map(|range| Source {
-                slot,
-                start: range.start,
-                bases: bases.slice(range.clone()),
-            }));
+            let slices = source.ranges.iter().zip(source.slices(&source.ranges)?);
+            sources.extend(slices.map(|(range, bases)| Source { slot, start: range.start, bases }));
         }
         histone_worker::code(&self.piece, &sources, self.settings)
             .map_err(|error| Error::Task(error.to_string()))
@@ -64,9 +60,9 @@ pub struct SourceChunk {
 }
 
 impl SourceChunk {
-    /// The whole chunk's bases. This may read the disk and decode.
-    pub fn bases(&self) -> Result<Arc<Bases>> {
-        self.cache.bases(self.id)
+    /// Copies of any ranges of the chunk, each cut off at its end. This may read the disk and decode.
+    pub fn slices(&self, ranges: &[Range<usize>]) -> Result<Vec<Bases>> {
+        self.cache.slices(self.id, ranges)
     }
 
     /// A hash of the whole chunk's bases, by which workers cache them. The first call fetches the bases.
