@@ -9,6 +9,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use histone_codec::Level;
 use histone_sequence::{Bases, Piece};
 use parking_lot::Mutex;
 
@@ -22,6 +23,8 @@ use crate::{ChunkId, Error, Reader, Result, Sample};
 pub struct Decoding {
     /// How many chunks are decoded at once, each of which holds its text. By default, the size of rayon's pool.
     pub threads: usize,
+    /// Bytes for those chunks, if they are limited. Fewer are then decoded at once, but always one.
+    pub working_memory: Option<usize>,
     /// Bytes of decoded bases kept in memory for later chunks to copy from. More go to a temporary file.
     pub memory: usize,
     /// Where that file goes. By default, the system's temporary folder.
@@ -36,11 +39,22 @@ impl Default for Decoding {
     fn default() -> Self {
         Self {
             threads: rayon::current_num_threads(),
+            working_memory: None,
             memory: 256 << 20,
             spill_dir: None,
             progress: None,
             is_wanted: None,
         }
+    }
+}
+
+impl Decoding {
+    /// How many chunks of these samples may be decoded at once.
+    fn threads_for(&self, samples: &[Sample]) -> usize {
+        // A full chunk's text, bases and streams, and at the highest level the tables of its mixing.
+        let is_mixed = samples.iter().any(|sample| sample.settings.level == Level::Max);
+        let each = if is_mixed { 256 << 20 } else { 24 << 20 };
+        self.working_memory.map_or(self.threads, |memory| self.threads.min(memory / each)).max(1)
     }
 }
 

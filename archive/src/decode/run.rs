@@ -101,7 +101,7 @@ pub(super) fn run<E: From<Error> + Send>(
         }
     };
     std::thread::scope(|scope| {
-        for _ in 1..decoding.threads.min(run.steps.len()) {
+        for _ in 1..decoding.threads_for(samples).min(run.steps.len()) {
             // If the system has no more threads, those there are do all the steps.
             let _ = std::thread::Builder::new().name("decode".into()).spawn_scoped(scope, work);
         }

@@ -5,9 +5,6 @@ use std::path::PathBuf;
 use histone_archive::Decoding;
 use histone_codec::Level;
 
-/// What decoding one full chunk takes: its text, its bases and its streams.
-const DECODING_BYTES: usize = 24 << 20;
-
 /// What the program takes beside the chunk that it codes, however little it is given.
 const RESIDENT: u64 = 16 << 20;
 
@@ -43,7 +40,8 @@ impl Budget {
     /// The same limits for decoding, with temporary files in `spill_dir`.
     pub fn decoding(self, spill_dir: PathBuf) -> Decoding {
         let mut decoding = Decoding::default();
-        decoding.threads = self.threads.min(self.percent(40) / DECODING_BYTES).max(1);
+        decoding.threads = self.threads;
+        decoding.working_memory = self.is_limited.then(|| self.percent(40));
         decoding.memory = self.percent(45);
         decoding.spill_dir = Some(spill_dir);
         decoding
