@@ -78,6 +78,9 @@ impl Cli {
         if let Some(memory) = common.memory {
             allocator::fit_within(memory);
         }
+        if matches!(self.verb, Verb::Coordinator(_)) {
+            allocator::keep_to_small_pages();
+        }
         common.start_threads()?;
         if !matches!(self.verb, Verb::Coordinator(_) | Verb::Worker(_)) {
             signals::exit_on_signal();

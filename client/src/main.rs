@@ -2,7 +2,7 @@
 
 mod cli;
 
-use std::process::ExitCode;
+use std::io::{self, Write};
 
 use clap::Parser;
 
@@ -11,10 +11,12 @@ use clap::Parser;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-fn main() -> ExitCode {
+fn main() {
     // With a handler in place, passing a limit on file size is a write error like a full disk, not a core dump.
-    #[cfg(unix)]
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default());
 
-    cli::Cli::parse().run().map_or_else(cli::Failure::report, |()| ExitCode::SUCCESS)
+    let code = cli::Cli::parse().run().map_or_else(cli::Failure::report, |()| 0);
+    let _ = io::stdout().flush();
+    // At an ordinary exit the allocator gives its memory back page by page, which takes a tenth of a small job's time.
+    signal_hook::low_level::exit(code)
 }

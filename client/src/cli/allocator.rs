@@ -1,4 +1,4 @@
-//! Makes the allocator keep to a tight `--memory`.
+//! Makes the allocator thrifty where that pays: under a tight `--memory`, and in a coordinator.
 //!
 //! For speed, mimalloc holds freed memory for a while and asks for huge pages, which adds up to 100 MB. It reads
 //! its settings from the environment before `main`, so the program starts itself again to change them.
@@ -11,6 +11,12 @@ use std::process::Command;
 const ROOMY: u64 = 1 << 30;
 
 const SETTINGS: [(&str, &str); 2] = [("MIMALLOC_PURGE_DELAY", "0"), ("MIMALLOC_ALLOW_THP", "0")];
+
+/// A coordinator's many threads each touch a little memory. Clearing a huge page for each would double its work.
+pub(super) fn keep_to_small_pages() {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::thread::disable_transparent_huge_pages(true);
+}
 
 /// Call it before anything is read or written. Settings that the user has made stay.
 pub(super) fn fit_within(memory: u64) {

@@ -2,7 +2,6 @@
 
 use std::error::Error;
 use std::io::{self, Write};
-use std::process::ExitCode;
 
 pub(crate) enum Failure {
     /// The work could not be done.
@@ -17,9 +16,9 @@ impl Failure {
     }
 
     /// Prints the one message, and gives the exit code.
-    pub(crate) fn report(self) -> ExitCode {
+    pub(crate) fn report(self) -> i32 {
         let (message, code) = match self {
-            Self::Error(error) if is_closed_pipe(&*error) => return ExitCode::SUCCESS,
+            Self::Error(error) if is_closed_pipe(&*error) => return 0,
             Self::Error(error) => (error.to_string(), 1),
             Self::Usage(message) => (format!("{message}\n\nFor more information, try '--help'."), 2),
         };
@@ -29,7 +28,7 @@ impl Failure {
             // There is nowhere left to report a failure to report.
             let _ = writeln!(io::stderr(), "histone: {message}");
         }
-        ExitCode::from(code)
+        code
     }
 }
 
