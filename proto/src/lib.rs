@@ -1,5 +1,8 @@
 //! Histone's gRPC protocol.
 //!
+//! This crate is a part of `histone`, is released in step with it, and is not an interface of its own. The
+//! protocol on the wire is one, and `tests/v1.txt` lists what its clients can depend on.
+//!
 //! [`v1`] is generated from the `.proto` files in this crate's `histone/v1` folder. A coordinator serves
 //! three services: `JobService` adds samples, `ArchiveService` reads them, and `WorkerService` lends tasks to
 //! workers. [`transport`] sets up the connections. A piece or a chunk can be larger than a gRPC message, so it
@@ -27,7 +30,7 @@ pub use ranges::{hash_from_bytes, hash_to_bytes};
 
 /// What a worker and its coordinator must agree on. Raise it whenever the workers' messages change their
 /// meaning or a task codes to other bytes, since a cluster has to make the archive that one process makes.
-pub const PROTOCOL_VERSION: u32 = 2;
+pub const PROTOCOL_VERSION: u32 = 1;
 
 /// How long a client whose connection is lost keeps dialling, and how long its job waits for it.
 pub const RESUME_PATIENCE: std::time::Duration = std::time::Duration::from_secs(600);
