@@ -84,7 +84,7 @@ struct Lease {
     started: Option<Duration>,
 }
 
-/// A task that has a lease, or two if it is a straggler.
+/// A task that has a lease, or several if it is a straggler. They are oldest first.
 struct Lent<T> {
     task: Task<T>,
     leases: Vec<LeaseId>,
@@ -188,8 +188,8 @@ impl<T> Scheduler<T> {
     pub(crate) fn complete(&mut self, lease: LeaseId) -> Option<T> {
         let &Lease { task, started, .. } = self.leases.get(&lease)?;
         self.note_pace(self.lent[&task].task.job, started);
-        if let Some(&twin) = self.lent[&task].leases.iter().find(|&&other| other != lease) {
-            self.revoke(twin);
+        while let Some(&copy) = self.lent[&task].leases.iter().find(|&&other| other != lease) {
+            self.revoke(copy);
         }
         self.end(lease).map(|task| task.payload)
     }
@@ -247,7 +247,7 @@ impl<T> Scheduler<T> {
             self.orders.push(Order::Dismiss(worker));
         }
         while self.lend_queued(Worker::is_idle) || self.move_prefetched() {}
-        while self.double_straggler() {}
+        while self.copy_straggler() {}
         while self.lend_queued(Worker::has_room) {}
         self.note_starts();
         std::mem::take(&mut self.orders)
@@ -328,7 +328,7 @@ fn choose<T>(
     free: fn(&Worker) -> bool,
 ) -> Option<WorkerId> {
     // A broken worker fails quickly and so is always free: it must not use up the task's attempts.
-    let failures = |id: &WorkerId| task.failed_on.iter().filter(|&failed| failed == id).count();
+    let failures = |id: &WorkerId| task.failures_on(*id);
     let serving = || workers.iter().filter(|(_, worker)| worker.room.slots > 0);
     let fewest = serving().map(|(id, _)| failures(id)).min()?;
     serving()

@@ -14,6 +14,12 @@ pub(super) struct Task<T> {
     pub(super) payload: T,
 }
 
+impl<T> Task<T> {
+    pub(super) fn failures_on(&self, worker: WorkerId) -> u32 {
+        self.failed_on.iter().filter(|&&failed| failed == worker).count() as u32
+    }
+}
+
 /// One job's share of the queue.
 struct Line<T> {
     waiting: BTreeMap<u64, Task<T>>,

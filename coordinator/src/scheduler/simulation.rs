@@ -169,8 +169,8 @@ impl World {
             !machine.is_draining && machine.held.len() < machine.room.total(),
             "a lease is over the room"
         );
-        if let Some(&first) = twins.first() {
-            assert!(twins.len() == 1 && self.now - first > LEAST_LATE, "a task was doubled early or again");
+        if let Some(&latest) = twins.iter().max() {
+            assert!(self.now - latest > LEAST_LATE * twins.len() as u32, "a task was copied early");
             assert!(
                 machine.held.len() < machine.room.slots && machine.held.iter().all(|held| held.task != task)
             );
@@ -198,8 +198,8 @@ fn through_any_faults_each_task_completes_once_or_fails_with_its_reason() {
         }
         world.join(Health::Sound);
         while !world.unended.is_empty() {
-            if world.now.as_secs() == 200 {
-                // A task is run twice at most, and not where it failed, so stuck workers can hold it up.
+            if has_poison && world.now.as_secs() == 200 {
+                // A task is not given up while a worker may yet answer for it.
                 let is_stuck = |machine: &&mut Machine| machine.health == Health::Stuck;
                 world
                     .machines

@@ -1,14 +1,19 @@
-//! Running late tasks twice, on workers that have nothing else to do.
+//! Running copies of late tasks, on workers that have nothing else to do.
 
+use std::cmp::Reverse;
 use std::time::Duration;
 
 use super::{JobId, Lent, Scheduler, WorkerId};
 
-/// A task is late after this many times its job's pace. Fewer would double tasks that are merely large.
+/// A task is late after this many times its job's pace. Fewer would copy tasks that are merely large.
 const LATE_PACES: u32 = 3;
 
-/// No task is late sooner than this, since doubling it could save little.
+/// No task is late sooner than this, since a copy could save little.
 pub(super) const LEAST_LATE: Duration = Duration::from_secs(3);
+
+/// A worker waits this many times as long for a copy, for each time that it has failed the task. Less would let
+/// a broken worker use up the attempts of a task that is only slow.
+const FAILURE_BACKOFF: u32 = 4;
 
 /// The pace of a job that has no result yet.
 const FIRST_PACE: Duration = Duration::from_secs(10);
@@ -29,23 +34,27 @@ impl<T> Scheduler<T> {
         *pace = (*pace * 7 / 8).max(self.now.saturating_sub(started.unwrap_or(self.now)));
     }
 
-    /// Gives the oldest late task a second lease, if a worker is idle. The first result wins.
-    pub(super) fn double_straggler(&mut self) -> bool {
+    /// Gives the oldest late task another lease, if a worker is idle. The first result wins.
+    pub(super) fn copy_straggler(&mut self) -> bool {
         let found = self.lent.iter().find_map(|(&number, lent)| Some((number, self.stand_in(lent)?)));
         found.map(|(task, worker)| self.grant(task, worker)).is_some()
     }
 
+    /// Heartbeats do not show that a worker will ever answer, so neither the number of copies nor an earlier
+    /// failure rules a stand-in out. Each only makes the wait longer.
     fn stand_in(&self, Lent { task, leases }: &Lent<T>) -> Option<WorkerId> {
-        let [only] = leases[..] else { return None };
-        let (lease, pace) = (&self.leases[&only], self.paces.get(&task.job).unwrap_or(&FIRST_PACE));
-        if self.now.saturating_sub(lease.started?) <= LEAST_LATE.max(*pace * LATE_PACES) {
+        let waited = self.now.saturating_sub(self.leases[leases.last()?].started?);
+        let pace = *self.paces.get(&task.job).unwrap_or(&FIRST_PACE);
+        let patience = LEAST_LATE.max(pace * LATE_PACES) * leases.len() as u32;
+        if waited <= patience {
             return None;
         }
-        let idle = self
-            .workers
-            .iter()
-            .filter(|(id, worker)| worker.is_idle() && **id != lease.worker && !task.failed_on.contains(id));
+        let is_due =
+            |id| waited > patience.saturating_mul(FAILURE_BACKOFF.saturating_pow(task.failures_on(id)));
+        let has_copy = |id| leases.iter().any(|lease| self.leases[lease].worker == id);
+        let idle =
+            self.workers.iter().filter(|&(&id, worker)| worker.is_idle() && !has_copy(id) && is_due(id));
         // The one heard last is the least likely to have frozen.
-        idle.max_by_key(|(_, worker)| worker.heard).map(|(&id, _)| id)
+        idle.max_by_key(|&(&id, worker)| (Reverse(task.failures_on(id)), worker.heard)).map(|(&id, _)| id)
     }
 }

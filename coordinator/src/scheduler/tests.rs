@@ -1,3 +1,5 @@
+use std::ops::RangeInclusive;
+
 use super::*;
 
 const START: Duration = Duration::ZERO;
@@ -61,6 +63,51 @@ fn a_silent_worker_loses_its_task_and_one_that_is_heard_keeps_it() {
     assert_eq!(orders, [Order::Dismiss(silent), Order::Lend(alive, LeaseId(102))]);
     assert_eq!(scheduler.complete(leases[0].1), None);
     assert_eq!(scheduler.complete(leases[1].1), Some(1));
+}
+
+/// Lets `seconds` pass with every worker sending heartbeats, and gives the new leases, each with its second.
+fn lent_during(
+    scheduler: &mut Scheduler<u32>,
+    seconds: RangeInclusive<u64>,
+) -> Vec<(u64, WorkerId, LeaseId)> {
+    let mut leases = Vec::new();
+    for second in seconds {
+        let now = Duration::from_secs(second);
+        scheduler.workers.values_mut().for_each(|worker| worker.heard = now);
+        leases.extend(lent(scheduler, now).into_iter().map(|(worker, lease, _)| (second, worker, lease)));
+    }
+    leases
+}
+
+#[test]
+fn two_workers_that_never_answer_do_not_keep_a_task_from_a_third() {
+    let mut scheduler = with_tasks(1);
+    let stuck = [scheduler.join(ONE, START), scheduler.join(ONE, START)];
+    let held = [(0, stuck[0], LeaseId(100)), (31, stuck[1], LeaseId(101))];
+    assert_eq!(lent_during(&mut scheduler, 0..=40), held);
+
+    // The second copy waits twice as long as the first did.
+    let sound = scheduler.join(ONE, START);
+    assert_eq!(lent_during(&mut scheduler, 41..=1000), [(92, sound, LeaseId(102))]);
+    assert_eq!(scheduler.complete(LeaseId(102)), Some(0));
+    let revoked = held.map(|(_, worker, lease)| Order::Revoke(worker, lease));
+    assert_eq!(scheduler.decide(Duration::from_secs(1000)), revoked);
+}
+
+#[test]
+fn a_worker_that_never_answers_does_not_keep_a_task_from_one_that_has_failed_it() {
+    let mut scheduler = with_tasks(1);
+    let (unlucky, stuck) = (scheduler.join(ONE, START), scheduler.join(ONE, START));
+    let lease = only_lent(&mut scheduler).1;
+    scheduler.fail(lease, "its fetch was cut off");
+    assert_eq!(
+        lent_during(&mut scheduler, 0..=200),
+        [(0, stuck, LeaseId(101)), (121, unlucky, LeaseId(102))]
+    );
+
+    scheduler.fail(LeaseId(102), "its fetch was cut off");
+    assert_eq!(lent_during(&mut scheduler, 201..=1000), [(481, unlucky, LeaseId(103))]);
+    assert_eq!(scheduler.complete(LeaseId(103)), Some(0));
 }
 
 #[test]
