@@ -49,7 +49,7 @@ impl Tokens {
             return Ok(());
         }
         let missing = || Status::unauthenticated("a token is needed; set HISTONE_TOKEN or pass --token-file");
-        let shown = Token::from_header(authorization.ok_or_else(missing)?);
+        let shown = token_in(authorization.ok_or_else(missing)?);
         let [full, reader, worker] =
             [&self.full, &self.reader, &self.worker].map(|token| token.is_some() && *token == shown);
         match audience {
@@ -64,6 +64,12 @@ impl Tokens {
             Some(_) => Err(Status::permission_denied("a worker's token can only take tasks")),
         }
     }
+}
+
+/// The token in the value of an `authorization` header.
+fn token_in(header: &[u8]) -> Option<Token> {
+    let (scheme, secret) = header.split_at_checked(b"Bearer ".len())?;
+    Token::new(secret).ok().filter(|_| scheme.eq_ignore_ascii_case(b"Bearer "))
 }
 
 /// What a coordinator shows over TLS.
@@ -100,6 +106,14 @@ mod tests {
         assert!(tokens(["a", "", ""]).check(open, false).is_ok());
         for words in [["", "b", ""], ["", "", "c"], ["a", "a", ""], ["a", "", "a"], ["a", "b", "b"]] {
             assert!(matches!(tokens(words).check(open, true), Err(ServeError::Tokens(_))), "{words:?}");
+        }
+    }
+
+    #[test]
+    fn a_header_needs_the_scheme_in_any_case() {
+        assert_eq!(token_in(b"bearer sesame"), Token::new("sesame").ok());
+        for header in ["", "sesame", "Bearer ", "Digest sesame"] {
+            assert_eq!(token_in(header.as_bytes()), None, "{header}");
         }
     }
 

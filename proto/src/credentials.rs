@@ -8,6 +8,9 @@ use tonic::metadata::AsciiMetadataValue;
 use tonic::service::Interceptor;
 use tonic::{Request, Status};
 
+/// The longest token, which leaves room in gRPC's usual 8 KiB of headers.
+const MAX_TOKEN_BYTES: usize = 4096;
+
 /// A bearer token. It cannot be printed, and it is compared in constant time.
 #[derive(Clone)]
 pub struct Token {
@@ -24,7 +27,7 @@ pub enum TokenError {
     #[error("the token is empty; make one with `openssl rand -hex 32`")]
     Empty,
     /// It would not fit in a header.
-    #[error("the token is longer than {} bytes", Token::MAX_BYTES)]
+    #[error("the token is longer than {MAX_TOKEN_BYTES} bytes")]
     Long,
     /// It has a byte that a header cannot carry.
     #[error("a token is one word of printable ASCII")]
@@ -32,14 +35,11 @@ pub enum TokenError {
 }
 
 impl Token {
-    /// The longest token, which leaves room in gRPC's usual 8 KiB of headers.
-    pub const MAX_BYTES: usize = 4096;
-
-    /// The token in `text`, less the white space around it.
+    /// The token in `text`, less the white space around it: one word of printable ASCII, of up to 4,096 bytes.
     pub fn new(text: impl AsRef<[u8]>) -> Result<Self, TokenError> {
         let secret = match text.as_ref().trim_ascii() {
             [] => return Err(TokenError::Empty),
-            secret if secret.len() > Self::MAX_BYTES => return Err(TokenError::Long),
+            secret if secret.len() > MAX_TOKEN_BYTES => return Err(TokenError::Long),
             secret if !secret.iter().all(u8::is_ascii_graphic) => return Err(TokenError::Unprintable),
             secret => secret,
         };
@@ -47,12 +47,6 @@ impl Token {
         let mut header = header.map_err(|_| TokenError::Unprintable)?;
         header.set_sensitive(true);
         Ok(Self { header, digest: digest(&SHA256, secret) })
-    }
-
-    /// The token in the value of an `authorization` header.
-    pub fn from_header(value: &[u8]) -> Option<Self> {
-        let (scheme, secret) = value.split_at_checked(b"Bearer ".len())?;
-        Self::new(secret).ok().filter(|_| scheme.eq_ignore_ascii_case(b"Bearer "))
     }
 }
 
@@ -103,13 +97,5 @@ mod tests {
         assert_eq!(Token::new("open\nsesame"), Err(TokenError::Unprintable));
         assert_eq!(Token::new([b'x'; 4097]), Err(TokenError::Long));
         assert_eq!(format!("{:?}", Token::new("sesame").unwrap()), "Token(..)");
-    }
-
-    #[test]
-    fn a_header_needs_the_scheme_in_any_case() {
-        assert_eq!(Token::from_header(b"bearer sesame"), Token::new("sesame").ok());
-        for header in ["", "sesame", "Bearer ", "Digest sesame"] {
-            assert_eq!(Token::from_header(header.as_bytes()), None, "{header}");
-        }
     }
 }
