@@ -5,6 +5,8 @@
 //! the spool is all that it takes to carry on after a restart.
 
 mod control;
+mod error;
+mod notes;
 mod record;
 mod runner;
 mod spool;
@@ -19,14 +21,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Instant, SystemTime};
 
-use histone_archive::{Note, Store};
+use histone_archive::Store;
 use histone_proto::v1::upload_request::Step as UploadStep;
 use histone_proto::v1::{self, JobState, WatchJobResponse};
 use parking_lot::Mutex;
-use prost::Message;
-use tonic::Status;
 
 use self::control::Control;
+pub(crate) use self::error::JobError;
 use self::spool::{Spool, Writer};
 pub(crate) use self::status::JobStatus;
 use self::upkeep::Current;
@@ -36,13 +37,6 @@ use crate::meter::Meter;
 use crate::pipeline::Pipeline;
 use crate::scheduler::JobId;
 
-/// A job's record is kept under this and its id. It is an encoded [`WatchJobResponse`].
-const KEY_PREFIX: &[u8] = b"job/";
-
-/// A job's bookmark is kept under this and its id: the number of its samples that are stored, in the commit
-/// that stored them.
-const BOOKMARK_PREFIX: &[u8] = b"bookmark/";
-
 /// How many ended jobs keep their records. It exceeds [`MAX_LIVE_JOBS`], so the highest id is always kept.
 const KEPT_JOBS: usize = if cfg!(test) { 3 } else { 1000 };
 
@@ -51,49 +45,6 @@ pub(crate) const SPOOL_FOLDER: &str = "spool";
 
 /// Each job takes three threads and a few pieces of memory.
 const MAX_LIVE_JOBS: usize = 128;
-
-/// Why a job failed, or could not start.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum JobError {
-    #[error("there is no job {0}")]
-    Unknown(u64),
-    #[error("the coordinator has {MAX_LIVE_JOBS} jobs in hand; try again when some have ended")]
-    TooMany,
-    #[error("job {0} is not waiting for an upload")]
-    NotWaiting(u64),
-    #[error("job {0} is taking another upload, or has come to another sample")]
-    OutOfStep(u64),
-    #[error("the upload was cut off")]
-    CutOff,
-    #[error("{0}")]
-    Upload(String),
-    #[error("the coordinator cannot use its spool {}: {cause}", folder.display())]
-    Spool { folder: PathBuf, cause: io::Error },
-    #[error("the coordinator cannot start a thread: {0}")]
-    Thread(io::Error),
-    #[error(transparent)]
-    Archive(#[from] histone_archive::Error),
-    #[error(transparent)]
-    Pipeline(#[from] crate::pipeline::Error),
-}
-
-impl From<JobError> for Status {
-    fn from(error: JobError) -> Self {
-        let code = match error {
-            JobError::Unknown(_) | JobError::Archive(histone_archive::Error::UnknownSample { .. }) => {
-                tonic::Code::NotFound
-            }
-            JobError::TooMany => tonic::Code::ResourceExhausted,
-            JobError::NotWaiting(_) | JobError::Pipeline(crate::pipeline::Error::Unfinished(_)) => {
-                tonic::Code::FailedPrecondition
-            }
-            JobError::OutOfStep(_) => tonic::Code::Aborted,
-            JobError::Upload(_) | JobError::CutOff => tonic::Code::InvalidArgument,
-            _ => tonic::Code::Internal,
-        };
-        Status::new(code, error.to_string())
-    }
-}
 
 /// A job that has not ended.
 struct Job {
@@ -147,7 +98,7 @@ impl Jobs {
         spool_dir: PathBuf,
         spool_limit: u64,
     ) -> Result<Arc<Self>, histone_archive::Error> {
-        let records = store.notes(KEY_PREFIX)?;
+        let records = notes::read_records(&store)?;
         let (spooled, spool_kept, runners, live) = Default::default();
         let (current, turn) = (Mutex::new(Current::new(store, pipeline)), Mutex::default());
         let jobs = Arc::new(Self {
@@ -161,8 +112,7 @@ impl Jobs {
             spool_limit,
             live,
         });
-        for (key, record) in records {
-            let Some(id) = key.last_chunk().map(|id| u64::from_be_bytes(*id)) else { continue };
+        for (id, record) in records {
             jobs.live.lock().last_id = id;
             jobs.recover(jobs.job(id, JobStatus::from_record(id, &record)));
         }
@@ -192,9 +142,7 @@ impl Jobs {
 
     fn carry_on(self: &Arc<Self>, job: &Arc<Job>) -> Result<(), JobError> {
         let stood = job.status.job();
-        let marked = self.store().note(&bookmark(stood.id, None).key)?;
-        let marked = marked.and_then(|value| value.try_into().ok()).map_or(0, u64::from_be_bytes);
-        let first = stood.samples_stored.max(marked);
+        let first = stood.samples_stored.max(notes::read_bookmark(&self.store(), stood.id)?);
         tracing::info!(job = stood.id, from_sample = first, "carrying on with a job");
         job.status.update(|job| job.samples_stored = first);
         let reader = if stood.state() == JobState::Uploading {
@@ -276,7 +224,7 @@ impl Jobs {
         if let Some(job) = self.live.lock().jobs.get(&id) {
             return Ok(job.status.clone());
         }
-        let record = self.store().note(&key(id))?.ok_or(JobError::Unknown(id))?;
+        let record = notes::read_record(&self.store(), id)?.ok_or(JobError::Unknown(id))?;
         Ok(Arc::new(JobStatus::from_record(id, &record)))
     }
 
@@ -310,9 +258,7 @@ impl Jobs {
     }
 
     fn save(&self, job: &Job, record: WatchJobResponse) -> Result<(), JobError> {
-        Ok(self
-            .store()
-            .write_notes(vec![Note { key: key(job.id.0), value: Some(record.encode_to_vec()) }])?)
+        Ok(self.store().write_notes(vec![notes::record(job.id.0, Some(&record))])?)
     }
 
     /// Ends a job, which has failed if there is a `failure` or if its upload did.
@@ -336,16 +282,5 @@ impl Jobs {
             JobState::Cancelled => tracing::info!(job = id, "a job was cancelled"),
             _ => tracing::warn!(job = id, reason = ?ended.failure, "a job failed"),
         }
-    }
-}
-
-fn key(id: u64) -> Vec<u8> {
-    [KEY_PREFIX, &id.to_be_bytes()].concat()
-}
-
-fn bookmark(id: u64, stored: Option<u64>) -> Note {
-    Note {
-        key: [BOOKMARK_PREFIX, &id.to_be_bytes()].concat(),
-        value: stored.map(|stored| stored.to_be_bytes().into()),
     }
 }

@@ -8,7 +8,7 @@ mod worker;
 
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Response, Status};
+use tonic::{Code, Response, Status};
 
 pub(crate) use self::archive::ArchiveEndpoint;
 pub(crate) use self::job::JobEndpoint;
@@ -18,7 +18,19 @@ pub(crate) use self::worker::WorkerEndpoint;
 /// Responses that may wait for the network. Their producer is held back after that.
 const RESPONSES_AHEAD: usize = 4;
 
+/// A status travels in a header, which gRPC libraries limit to 8 KiB after escaping it.
+const MAX_MESSAGE_BYTES: usize = 2400;
+
 type Responses<T> = ReceiverStream<Result<T, Status>>;
+
+/// A message that is too long for a header, such as one that names thousands of damaged samples, is cut.
+fn short_status(code: Code, mut message: String) -> Status {
+    if message.len() > MAX_MESSAGE_BYTES {
+        message.truncate(message.floor_char_boundary(MAX_MESSAGE_BYTES));
+        message.push_str("...");
+    }
+    Status::new(code, message)
+}
 
 /// Runs `work` on a thread that may block.
 async fn blocking<T: Send + 'static>(

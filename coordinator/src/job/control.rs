@@ -3,11 +3,10 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use histone_archive::Note;
 use histone_proto::{RESUME_PATIENCE, v1};
 
 use super::spool::Writer;
-use super::{Job, JobError, JobStatus, Jobs, KEPT_JOBS, KEY_PREFIX, bookmark, key};
+use super::{Job, JobError, JobStatus, Jobs, KEPT_JOBS, notes};
 use crate::pipeline::{self, Cancel};
 
 /// How long a coordinator that is stopping waits for commits under way. One that is cut short is undone.
@@ -64,9 +63,8 @@ impl Jobs {
     pub(crate) fn list(&self) -> Result<Vec<v1::Job>, JobError> {
         let live: Vec<_> = self.live.lock().jobs.values().cloned().collect();
         let mut jobs = BTreeMap::new();
-        for (key, record) in self.store().notes(KEY_PREFIX)? {
-            let id = key.last_chunk().map(|id| u64::from_be_bytes(*id));
-            jobs.extend(id.map(|id| (id, JobStatus::from_record(id, &record).job())));
+        for (id, record) in notes::read_records(&self.store())? {
+            jobs.insert(id, JobStatus::from_record(id, &record).job());
         }
         jobs.extend(live.iter().map(|job| (job.id.0, job.status.job())));
         Ok(jobs.into_values().collect())
@@ -99,8 +97,8 @@ impl Jobs {
         let mut live = self.live.lock();
         live.ended.push_back(id);
         let surplus = live.ended.len().saturating_sub(KEPT_JOBS);
-        let old = live.ended.drain(..surplus).map(|id| Note { key: key(id), value: None });
-        let notes = old.chain([bookmark(id, None)]).collect();
+        let old = live.ended.drain(..surplus).map(|id| notes::record(id, None));
+        let notes = old.chain([notes::bookmark(id, None)]).collect();
         drop(live);
         Ok(self.store().write_notes(notes)?)
     }
@@ -138,7 +136,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let jobs = open(folder.path());
         let id = jobs.create(true, true).unwrap();
-        let at_first = jobs.store().note(&key(id)).unwrap();
+        let at_first = jobs.status(id).unwrap().record();
         // Empty samples need no worker.
         let mut steps = ["a.fa", "b.fa"].into_iter().flat_map(|name| {
             let start = v1::SampleStart { file_name: name.into(), ..Default::default() };
@@ -149,7 +147,7 @@ mod tests {
             std::thread::sleep(POLL);
         }
         jobs.suspend();
-        jobs.store().write_notes(vec![Note { key: key(id), value: at_first }]).unwrap();
+        jobs.store().write_notes(vec![notes::record(id, Some(&at_first))]).unwrap();
         drop(jobs);
 
         let jobs = open(folder.path());

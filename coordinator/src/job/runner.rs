@@ -12,7 +12,7 @@ use histone_proto::v1::NoticeKind;
 use parking_lot::Mutex;
 
 use super::spool::Reader;
-use super::{Job, JobError, JobStatus, Jobs, bookmark};
+use super::{Job, JobError, JobStatus, Jobs, notes};
 use crate::pipeline::{self, Event, Shard, Step};
 
 /// Steps that are read and fingerprinted ahead of the planner. Each may hold two copies of a chunk's bases.
@@ -66,7 +66,7 @@ fn feed(jobs: &Jobs, job: &Job, steps: &Receiver<io::Result<Step>>) -> Result<()
     let pipeline = jobs.current.lock().pipeline.clone();
     let mut ingest = pipeline.ingest(jobs.cluster.executor(job.id), job.status.job().replace, observer);
     let (id, first) = (job.id.0, job.status.job().samples_stored);
-    ingest.keep_bookmark(move |samples| bookmark(id, Some(first + samples)));
+    ingest.keep_bookmark(move |samples| notes::bookmark(id, Some(first + samples)));
     job.attach(ingest.cancel_handle());
     let (mut recorded, mut checked) = (0, Instant::now());
     // As in one process, a sample that cannot be read or added does not take the ones before it along.

@@ -4,12 +4,12 @@ use std::fs;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use histone_archive::{Destination, Note, Reader, Store};
+use histone_archive::{Destination, Reader, Store};
 use histone_proto::v1::WatchJobResponse;
 use prost::Message;
 
 use super::status::has_ended;
-use super::{JobError, JobStatus, Jobs, KEY_PREFIX, SPOOL_FOLDER};
+use super::{JobError, JobStatus, Jobs, SPOOL_FOLDER, notes};
 use crate::pipeline::{self, Pipeline};
 use crate::{Compaction, compact};
 
@@ -68,9 +68,8 @@ impl Jobs {
 /// Erases what jobs have left of their samples: spools, and the warnings and failures that name them.
 /// Fails, and erases nothing, if a job has not ended.
 pub(crate) fn erase_ended_jobs(store: &Store) -> pipeline::Result<()> {
-    let mut notes = Vec::new();
-    for (key, record) in store.notes(KEY_PREFIX)? {
-        let Some(id) = key.last_chunk().map(|id| u64::from_be_bytes(*id)) else { continue };
+    let mut changes = Vec::new();
+    for (id, record) in notes::read_records(store)? {
         let mut job = JobStatus::from_record(id, &record).job();
         if !has_ended(&job) {
             return Err(pipeline::Error::Unfinished(id));
@@ -78,9 +77,9 @@ pub(crate) fn erase_ended_jobs(store: &Store) -> pipeline::Result<()> {
         if !job.failure.is_empty() {
             job.failure = "the reason was erased when the archive was compacted".into();
         }
-        let erased = WatchJobResponse { job: Some(job), notices: Vec::new() }.encode_to_vec();
-        if erased != record {
-            notes.push(Note { key, value: Some(erased) });
+        let erased = WatchJobResponse { job: Some(job), notices: Vec::new() };
+        if erased.encode_to_vec() != record {
+            changes.push(notes::record(id, Some(&erased)));
         }
     }
     for entry in fs::read_dir(store.path().join(SPOOL_FOLDER)).into_iter().flatten().flatten() {
@@ -93,5 +92,5 @@ pub(crate) fn erase_ended_jobs(store: &Store) -> pipeline::Result<()> {
             })?;
         }
     }
-    if notes.is_empty() { Ok(()) } else { Ok(store.write_notes(notes)?) }
+    if changes.is_empty() { Ok(()) } else { Ok(store.write_notes(changes)?) }
 }

@@ -20,13 +20,10 @@ use prost::Message;
 use tonic::{Code, Request, Response, Status};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::{Responses, Sink, blocking, stream};
+use super::{Responses, Sink, blocking, short_status, stream};
 use crate::job::Jobs;
 use crate::meter::{Charge, Meter};
 use crate::pipeline::{self, Budget};
-
-/// A status travels in a header, which gRPC libraries limit to 8 KiB after escaping it.
-const MAX_MESSAGE_BYTES: usize = 2400;
 
 #[derive(Clone)]
 pub(crate) struct ArchiveEndpoint {
@@ -271,7 +268,6 @@ fn describe(sample: Sample) -> v1::Sample {
     }
 }
 
-/// A message that is too long for a header, such as one that names thousands of damaged samples, is cut.
 fn status(error: Error) -> Status {
     let code = match error {
         Error::UnknownSample { .. } | Error::UnknownRecord { .. } => Code::NotFound,
@@ -279,10 +275,5 @@ fn status(error: Error) -> Status {
         Error::Damaged { .. } | Error::Repairable { .. } => Code::DataLoss,
         _ => Code::Internal,
     };
-    let mut message = error.to_string();
-    if message.len() > MAX_MESSAGE_BYTES {
-        message.truncate(message.floor_char_boundary(MAX_MESSAGE_BYTES));
-        message.push_str("...");
-    }
-    Status::new(code, message)
+    short_status(code, error.to_string())
 }

@@ -12,13 +12,13 @@ use histone_proto::v1::{
 };
 use tokio::runtime::Handle;
 use tokio::sync::mpsc;
-use tonic::{Request, Response, Status, Streaming};
+use tonic::{Code, Request, Response, Status, Streaming};
 
-use super::{Responses, blocking, stream};
-use crate::Compaction;
+use super::{Responses, blocking, short_status, stream};
 use crate::cluster::Cluster;
-use crate::job::{JobStatus, Jobs};
+use crate::job::{JobError, JobStatus, Jobs};
 use crate::scheduler::JobId;
+use crate::{Compaction, pipeline};
 
 /// How long a new job waits for its upload to begin.
 const UPLOAD_PATIENCE: Duration = Duration::from_secs(60);
@@ -141,5 +141,36 @@ async fn report(
         if is_quiet {
             let _ = tokio::time::timeout(REPORT_INTERVAL, status.ended()).await;
         }
+    }
+}
+
+impl From<JobError> for Status {
+    fn from(error: JobError) -> Self {
+        let code = match error {
+            JobError::Unknown(_) | JobError::Archive(histone_archive::Error::UnknownSample { .. }) => {
+                Code::NotFound
+            }
+            JobError::TooMany => Code::ResourceExhausted,
+            JobError::NotWaiting(_) | JobError::Pipeline(pipeline::Error::Unfinished(_)) => {
+                Code::FailedPrecondition
+            }
+            JobError::OutOfStep(_) => Code::Aborted,
+            JobError::Upload(_) | JobError::CutOff => Code::InvalidArgument,
+            _ => Code::Internal,
+        };
+        short_status(code, error.to_string())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_error_that_quotes_a_long_name_fits_in_a_header() {
+        let status = Status::from(JobError::Upload(format!("sample '{}' is cut short", "é".repeat(2048))));
+        assert_eq!(status.code(), Code::InvalidArgument);
+        // Escaping makes three bytes of each that is not ASCII.
+        assert!(status.message().starts_with("sample 'é") && 3 * status.message().len() < 8 << 10);
     }
 }

@@ -1,0 +1,31 @@
+//! What can go wrong with a job.
+
+use std::io;
+use std::path::PathBuf;
+
+use super::MAX_LIVE_JOBS;
+
+/// Why a job failed, or could not start.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum JobError {
+    #[error("there is no job {0}")]
+    Unknown(u64),
+    #[error("the coordinator has {MAX_LIVE_JOBS} jobs in hand; try again when some have ended")]
+    TooMany,
+    #[error("job {0} is not waiting for an upload")]
+    NotWaiting(u64),
+    #[error("job {0} is taking another upload, or has come to another sample")]
+    OutOfStep(u64),
+    #[error("the upload was cut off")]
+    CutOff,
+    #[error("{0}")]
+    Upload(String),
+    #[error("the coordinator cannot use its spool {}: {cause}", folder.display())]
+    Spool { folder: PathBuf, cause: io::Error },
+    #[error("the coordinator cannot start a thread: {0}")]
+    Thread(io::Error),
+    #[error(transparent)]
+    Archive(#[from] histone_archive::Error),
+    #[error(transparent)]
+    Pipeline(#[from] crate::pipeline::Error),
+}

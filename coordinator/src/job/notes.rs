@@ -1,0 +1,41 @@
+//! What a store's notes hold of each job.
+//!
+//! A job's *record* is an encoded [`WatchJobResponse`]. Its *bookmark* is the number of its samples that are
+//! stored, and is written in the commit that stored them. Each is kept under its prefix and the job's id.
+
+use histone_archive::{Error, Note, Store};
+use histone_proto::v1::WatchJobResponse;
+use prost::Message;
+
+const RECORD_PREFIX: &[u8] = b"job/";
+const BOOKMARK_PREFIX: &[u8] = b"bookmark/";
+
+fn key(prefix: &[u8], id: u64) -> Vec<u8> {
+    [prefix, &id.to_be_bytes()].concat()
+}
+
+/// The note that writes a job's record, or with `None` deletes it.
+pub(super) fn record(id: u64, record: Option<&WatchJobResponse>) -> Note {
+    Note { key: key(RECORD_PREFIX, id), value: record.map(Message::encode_to_vec) }
+}
+
+/// The note that writes a job's bookmark, or with `None` deletes it.
+pub(super) fn bookmark(id: u64, stored: Option<u64>) -> Note {
+    Note { key: key(BOOKMARK_PREFIX, id), value: stored.map(|stored| stored.to_be_bytes().into()) }
+}
+
+pub(super) fn read_record(store: &Store, id: u64) -> Result<Option<Vec<u8>>, Error> {
+    store.note(&key(RECORD_PREFIX, id))
+}
+
+/// Every record with its job's id, oldest first.
+pub(super) fn read_records(store: &Store) -> Result<Vec<(u64, Vec<u8>)>, Error> {
+    let notes = store.notes(RECORD_PREFIX)?.into_iter();
+    Ok(notes.filter_map(|(key, record)| Some((u64::from_be_bytes(*key.last_chunk()?), record))).collect())
+}
+
+/// A job that has no bookmark has stored nothing.
+pub(super) fn read_bookmark(store: &Store, id: u64) -> Result<u64, Error> {
+    let value = store.note(&key(BOOKMARK_PREFIX, id))?;
+    Ok(value.and_then(|value| value.try_into().ok()).map_or(0, u64::from_be_bytes))
+}
