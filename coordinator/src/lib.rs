@@ -1,5 +1,7 @@
 //! Histone's coordinator: shards, plans, schedules and merges.
 //!
+//! This crate is a part of `histone`, is released in step with it, and is not an interface of its own.
+//!
 //! The [`pipeline`] turns samples into tasks, and their results into an archive. In one process it runs its
 //! tasks on rayon. A [`Coordinator`] drives the same pipeline for the jobs that clients upload over gRPC,
 //! lends the tasks to the workers that dial it, and serves reads of the store meanwhile. Either way the

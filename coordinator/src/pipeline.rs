@@ -1,13 +1,13 @@
 //! The one pipeline: fingerprint, plan, code, merge, commit.
 //!
-//! A [`Pipeline`] stands for an archive that is being written. Each job is an [`Ingest`], which takes
-//! samples as [`Step`]s, plans each piece against all that came before it, and hands the [`Task`]s to an
-//! [`Executor`]. Results are merged in plan order, and whole samples are committed in groups.
+//! A [`Pipeline`] stands for an archive that is being written. Each job is an `Ingest`, which takes
+//! samples as `Step`s, plans each piece against all that came before it, and hands the `Task`s to an
+//! `Executor`. Results are merged in plan order, and whole samples are committed in groups.
 //!
 //! Planning is the only serial step, and it never looks at a result. So the bytes that are stored depend
 //! on the input and on what the archive held, and not on threads, workers, timing or memory.
 //!
-//! [`Pipeline::run`] is a whole job in this process. A coordinator drives the same [`Ingest`] from an
+//! [`Pipeline::run`] is a whole job in this process. A coordinator drives the same `Ingest` from an
 //! upload, with an executor that sends the tasks to workers.
 
 mod ahead;
@@ -28,18 +28,20 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub use ahead::ReadAhead;
-pub use budget::Budget;
-use cache::Cache;
-pub use copy::export;
-pub use error::{Error, Result};
 use histone_archive::{Destination, Draft, printable};
-pub use ingest::Ingest;
-pub use input::Input;
-pub use local::Local;
-pub use step::{Event, Header, Observer, Shard, Step};
-pub use task::{Done, Executor, SourceChunk, Task};
-pub use window::Cancel;
+
+use self::ahead::ReadAhead;
+pub use self::budget::Budget;
+use self::cache::Cache;
+pub use self::copy::export;
+pub use self::error::{Error, Result};
+use self::ingest::Ingest;
+pub use self::input::Input;
+use self::local::Local;
+pub use self::step::{Event, Header, Observer};
+pub(crate) use self::step::{Shard, Step};
+pub(crate) use self::task::{Done, Executor, SourceChunk, Task};
+pub(crate) use self::window::Cancel;
 
 /// An archive that is being written, and the cache of source chunks that its jobs share.
 #[derive(Clone)]
@@ -63,7 +65,7 @@ impl Pipeline {
     }
 
     /// Starts a job. With `replace`, its samples take the place of those with the same names.
-    pub fn ingest(&self, executor: Arc<dyn Executor>, replace: bool, observer: Observer) -> Ingest {
+    pub(crate) fn ingest(&self, executor: Arc<dyn Executor>, replace: bool, observer: Observer) -> Ingest {
         Ingest::new(self.clone(), executor, replace, observer)
     }
 
@@ -77,7 +79,7 @@ impl Pipeline {
 
     fn plan_all(&self, inputs: Vec<Input>, replace: bool, observer: Observer) -> Result<Ingest> {
         let mut ingest = self.ingest(Arc::new(Local::new(self.budget)), replace, observer.clone());
-        let mut steps = ReadAhead::new(inputs, Shard::new, self.budget, observer.clone());
+        let mut steps = ReadAhead::new(inputs, self.budget, observer.clone());
         let (mut sample, mut has_warned) = (Vec::new(), false);
         let mut settings = Default::default();
         while steps.wait() {

@@ -95,7 +95,6 @@ pub enum ServeError {
 /// A coordinator that has its address and its store.
 pub struct Coordinator {
     listener: TcpListener,
-    address: SocketAddr,
     url: String,
     server: Server,
     tokens: Arc<Tokens>,
@@ -128,15 +127,10 @@ impl Coordinator {
         let pipeline = Pipeline::new(Arc::new(store.clone()), budget, spool_dir.clone());
         let jobs = Jobs::open(store, pipeline, cluster.clone(), spool_dir.clone(), spool_bytes)?;
         let archive = ArchiveEndpoint::new(jobs.clone(), budget, spool_dir);
-        Ok(Self { listener, address, url, server, tokens: Arc::new(tokens), cluster, jobs, archive })
+        Ok(Self { listener, url, server, tokens: Arc::new(tokens), cluster, jobs, archive })
     }
 
-    /// The address that it is bound to.
-    pub fn address(&self) -> SocketAddr {
-        self.address
-    }
-
-    /// The URL of that address.
+    /// The URL of the address that it is bound to.
     pub fn url(&self) -> &str {
         &self.url
     }

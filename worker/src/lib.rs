@@ -1,8 +1,11 @@
 //! Histone's worker: turns tasks into results for a coordinator.
 //!
+//! This crate is a part of `histone`, is released in step with it, and is not an interface of its own.
+//!
 //! [`code`] does one task. A run in one process calls it directly; in a cluster, [`serve`] dials a
-//! coordinator, takes tasks as it has room, and calls it on rayon's threads. A worker keeps nothing but a
-//! cache of source ranges, so it can be started and stopped at any time.
+//! coordinator as its [`Options`] say, takes tasks as it has room, and calls it on rayon's threads until a
+//! [`Drain`] stops it. A worker keeps nothing but a cache of source ranges, so it can be started and stopped
+//! at any time.
 //!
 //! ```
 //! use histone_codec::chunk::{Chunk, Settings};

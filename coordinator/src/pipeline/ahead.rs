@@ -3,11 +3,10 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use histone_sequence::Piece;
 use parking_lot::{Condvar, Mutex};
 
 use super::input::Part;
-use super::{Budget, Input, Observer, Result, Step};
+use super::{Budget, Input, Observer, Result, Shard, Step};
 
 /// The most inputs that are open at once, which must stay well under a limit of 256 descriptors.
 const MAX_OPEN: usize = 32;
@@ -15,26 +14,25 @@ const MAX_OPEN: usize = 32;
 /// The most inputs that are read ahead. Tiny files reach this long before they fill the budget.
 const MAX_LANES: usize = 512;
 
-/// The steps of many inputs, in order, each piece already turned into a `T`.
+/// The steps of many inputs, in order, each piece already fingerprinted.
 ///
-/// It yields nothing after an error. Do not call [`next`](Iterator::next) on a thread of the pool: it
+/// It yields nothing after an error. Do not call [`wait`](Self::wait) on a thread of the pool: it
 /// sleeps until the pool has done the work.
-pub struct ReadAhead<T> {
-    shared: Arc<Shared<T>>,
+pub(super) struct ReadAhead {
+    shared: Arc<Shared>,
 }
 
-struct Shared<T> {
-    state: Mutex<State<T>>,
+struct Shared {
+    state: Mutex<State>,
     changed: Condvar,
-    prepare: fn(Piece) -> T,
     budget: Budget,
     observer: Observer,
 }
 
-struct State<T> {
+struct State {
     unopened: std::iter::Peekable<std::vec::IntoIter<Input>>,
     /// The inputs that have been started and not wholly taken, and the number of the first.
-    lanes: VecDeque<Lane<T>>,
+    lanes: VecDeque<Lane>,
     first: usize,
     /// The numbers of the lanes that have more to read, ascending.
     open: Vec<usize>,
@@ -43,21 +41,21 @@ struct State<T> {
 }
 
 /// One input on its way.
-struct Lane<T> {
+struct Lane {
     /// Away while a thread reads from it, and gone after its end.
     input: Option<Input>,
     /// Steps not yet taken, each with its bytes; `None` while a piece is being prepared.
-    steps: VecDeque<Option<(Result<Step<T>>, usize)>>,
+    steps: VecDeque<Option<(Result<Step>, usize)>>,
     taken: usize,
 }
 
-impl<T: Send + 'static> ReadAhead<T> {
-    /// Starts reading `inputs`. Each piece goes through `prepare`, in parallel.
-    pub fn new(inputs: Vec<Input>, prepare: fn(Piece) -> T, budget: Budget, observer: Observer) -> Self {
+impl ReadAhead {
+    /// Starts reading `inputs`.
+    pub(super) fn new(inputs: Vec<Input>, budget: Budget, observer: Observer) -> Self {
         let unopened = inputs.into_iter().peekable();
         let state =
             Mutex::new(State { unopened, lanes: VecDeque::new(), first: 0, open: Vec::new(), bytes: 0 });
-        let shared = Arc::new(Shared { state, changed: Condvar::new(), prepare, budget, observer });
+        let shared = Arc::new(Shared { state, changed: Condvar::new(), budget, observer });
         shared.fill(&mut shared.state.lock());
         Self { shared }
     }
@@ -75,7 +73,7 @@ impl<T: Send + 'static> ReadAhead<T> {
     }
 
     /// The next step, if it is ready.
-    pub(super) fn try_next(&mut self) -> Option<Result<Step<T>>> {
+    pub(super) fn try_next(&mut self) -> Option<Result<Step>> {
         let mut state = self.shared.state.lock();
         let lane = state.lanes.front_mut()?;
         let (step, bytes) = lane.steps.front_mut()?.take()?;
@@ -95,23 +93,14 @@ impl<T: Send + 'static> ReadAhead<T> {
     }
 }
 
-impl<T: Send + 'static> Iterator for ReadAhead<T> {
-    type Item = Result<Step<T>>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        self.wait();
-        self.try_next()
-    }
-}
-
-impl<T> Drop for ReadAhead<T> {
+impl Drop for ReadAhead {
     fn drop(&mut self) {
         self.shared.state.lock().stop();
     }
 }
 
-impl<T> State<T> {
-    fn lane(&mut self, number: usize) -> Option<&mut Lane<T>> {
+impl State {
+    fn lane(&mut self, number: usize) -> Option<&mut Lane> {
         self.lanes.get_mut(number.checked_sub(self.first)?)
     }
 
@@ -122,9 +111,9 @@ impl<T> State<T> {
     }
 }
 
-impl<T: Send + 'static> Shared<T> {
+impl Shared {
     /// Starts every read that there is room for.
-    fn fill(self: &Arc<Self>, state: &mut State<T>) {
+    fn fill(self: &Arc<Self>, state: &mut State) {
         let has_room = state.bytes < self.budget.queue();
         while state.open.len() < (2 * self.budget.threads()).min(MAX_OPEN) && state.lanes.len() < MAX_LANES {
             // A pipe waits for its turn: its writer may be busy with an earlier input's pipe.
@@ -161,7 +150,7 @@ impl<T: Send + 'static> Shared<T> {
                 state.bytes += bytes;
                 self.fill(&mut state);
                 drop(state);
-                let prepared = (self.prepare)(piece);
+                let prepared = Shard::new(piece);
                 if let Some(lane) = self.state.lock().lane(number) {
                     lane.steps[index - lane.taken] = Some((Ok(Step::Piece(prepared)), bytes));
                 }

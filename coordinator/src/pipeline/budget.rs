@@ -33,7 +33,7 @@ impl Budget {
     }
 
     /// The number of threads.
-    pub fn threads(self) -> usize {
+    pub(crate) fn threads(self) -> usize {
         self.threads
     }
 

@@ -14,19 +14,13 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::ingest::Verbatim;
-use super::{Budget, Event, Header, Ingest, Input, Local, Observer, Pipeline, Result, Shard, Step};
+use super::{Budget, Event, Header, Ingest, Local, Observer, Pipeline, Result, Shard, Step};
 use crate::plan::Prints;
 
 /// The most chunks that are fingerprinted together when they are too tiny to fill the budget.
 const BATCH_PARTS: usize = 1024;
 
 impl Pipeline {
-    /// Codes `samples` of another archive afresh. They copy from each other and from what the destination
-    /// holds, and from nothing else in `from`.
-    pub fn recode(&self, from: &Reader, samples: Vec<Sample>, observer: Observer) -> Result<()> {
-        self.run(samples.into_iter().map(|sample| Input::stored(from, sample)).collect(), false, observer)
-    }
-
     /// Fills an empty destination with all the samples of `from` and nothing of those removed from it, and
     /// builds their index. Every chunk is decoded, which checks it. Gives how many had to be coded again.
     pub fn copy(&self, from: &Reader, observer: Observer) -> Result<u64> {

@@ -23,7 +23,7 @@ const PATIENCE: Duration = Duration::from_millis(50);
 /// A job in progress. Dropping it abandons the samples that are not committed, and nothing else.
 ///
 /// After an error it can only be dropped.
-pub struct Ingest {
+pub(crate) struct Ingest {
     pipeline: Pipeline,
     replace: bool,
     observer: Observer,
@@ -88,19 +88,19 @@ impl Ingest {
     }
 
     /// Takes the next step, after waiting for room in the window.
-    pub fn push(&mut self, step: Step) -> Result<()> {
+    pub(crate) fn push(&mut self, step: Step) -> Result<()> {
         self.make_room()?;
         self.take(step)
     }
 
     /// Sends a waiting batch, merges what has come and commits what is due. For when the input is idle.
-    pub fn poll(&mut self) -> Result<()> {
+    pub(crate) fn poll(&mut self) -> Result<()> {
         self.window.flush();
         self.merge(Duration::ZERO)
     }
 
     /// Waits for every result and commits. A sample that has begun and not ended is left out, with an error.
-    pub fn finish(mut self) -> Result<()> {
+    pub(crate) fn finish(mut self) -> Result<()> {
         self.commit_whole_samples()?;
         if self.open.is_some() { Err(Error::Malformed("its end is missing")) } else { Ok(()) }
     }
@@ -111,7 +111,7 @@ impl Ingest {
     }
 
     /// A way to stop this job from another thread.
-    pub fn cancel_handle(&self) -> Cancel {
+    pub(crate) fn cancel_handle(&self) -> Cancel {
         self.window.cancel_handle()
     }
 

@@ -92,11 +92,6 @@ impl Input {
         Some(Self { header: self.header.clone(), label: self.label.clone(), size: self.size, origin })
     }
 
-    /// What messages call it.
-    pub fn label(&self) -> &str {
-        &self.label
-    }
-
     /// Reads the input through for its length and hash, unless that would use it up.
     pub fn content(&self) -> Result<Option<Content>> {
         match &self.origin {

@@ -17,7 +17,7 @@ const BYTES_PER_PART_SYMBOL: usize = 70;
 
 /// Runs batches in the order given, as many at once as the budget's memory allows.
 #[derive(Clone)]
-pub struct Local {
+pub(super) struct Local {
     budget: Budget,
     queue: Arc<Mutex<Queue>>,
 }
@@ -36,7 +36,7 @@ struct Batch {
 
 impl Local {
     /// An executor with nothing to do yet.
-    pub fn new(budget: Budget) -> Self {
+    pub(super) fn new(budget: Budget) -> Self {
         Self { budget, queue: Arc::default() }
     }
 

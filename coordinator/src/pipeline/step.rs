@@ -20,7 +20,7 @@ pub struct Header {
 
 /// A sample arrives as `Begin`, any number of `Piece`s, and `End`.
 #[derive(Debug)]
-pub enum Step<T = Shard> {
+pub(crate) enum Step<T = Shard> {
     /// A sample starts.
     Begin(Header),
     /// Its next piece.
@@ -30,7 +30,7 @@ pub enum Step<T = Shard> {
 }
 
 /// A piece with all that can be worked out from it alone, ready to be planned.
-pub struct Shard {
+pub(crate) struct Shard {
     pub(super) piece: Box<Piece>,
     /// A copy for the cache, which outlives the task and has no use for its streams.
     pub(super) bases: Arc<Bases>,
@@ -39,7 +39,7 @@ pub struct Shard {
 
 impl Shard {
     /// Fingerprints a piece. Any number of threads can do this ahead of planning.
-    pub fn new(piece: Piece) -> Self {
+    pub(crate) fn new(piece: Piece) -> Self {
         let (bases, prints) = (Arc::new(piece.bases.clone()), Arc::new(Prints::of(&piece.bases)));
         Self { piece: Box::new(piece), bases, prints }
     }

@@ -11,10 +11,10 @@ use super::cache::{Cache, content_hash};
 use super::{Error, Result};
 
 /// Takes the outcome of a batch: one result for each task, in order. Dropping it uncalled fails the job.
-pub type Done = Box<dyn FnOnce(Result<Vec<Encoded>>) + Send>;
+pub(crate) type Done = Box<dyn FnOnce(Result<Vec<Encoded>>) + Send>;
 
 /// Runs tasks, in this process or on workers.
-pub trait Executor: Send + Sync {
+pub(crate) trait Executor: Send + Sync {
     /// How many batches it is worth having in flight now. Zero counts as one.
     fn window(&self) -> usize;
 
@@ -23,23 +23,23 @@ pub trait Executor: Send + Sync {
 }
 
 /// One chunk to be coded. Running it anywhere, any number of times, gives the same bytes.
-pub struct Task {
+pub(crate) struct Task {
     /// What the chunk holds.
-    pub piece: Piece,
+    pub(crate) piece: Piece,
     /// How to code it.
-    pub settings: Settings,
+    pub(crate) settings: Settings,
     /// What it may copy from. A source's index is its slot.
-    pub sources: Vec<SourceChunk>,
+    pub(crate) sources: Vec<SourceChunk>,
 }
 
 impl Task {
     /// What [`SourceChunk::hash`] will give when this chunk is a source.
-    pub fn hash(&self) -> u128 {
+    pub(crate) fn hash(&self) -> u128 {
         content_hash(&self.piece.bases)
     }
 
     /// Fetches the sources and codes the chunk.
-    pub fn run(&self) -> Result<Encoded> {
+    pub(crate) fn run(&self) -> Result<Encoded> {
         let mut sources = Vec::new();
         for (slot, source) in (0..).zip(&self.sources) {
             let slices = source.ranges.iter().zip(source.slices(&source.ranges)?);
@@ -52,21 +52,21 @@ impl Task {
 
 /// A handle to ranges of an earlier chunk. It holds no bases, so that a waiting task stays small.
 #[derive(Clone)]
-pub struct SourceChunk {
+pub(crate) struct SourceChunk {
     /// The ranges that the task may copy from, ascending.
-    pub ranges: Vec<Range<usize>>,
+    pub(crate) ranges: Vec<Range<usize>>,
     pub(super) id: ChunkId,
     pub(super) cache: Arc<Cache>,
 }
 
 impl SourceChunk {
     /// Copies of any ranges of the chunk, each cut off at its end. This may read the disk and decode.
-    pub fn slices(&self, ranges: &[Range<usize>]) -> Result<Vec<Bases>> {
+    pub(crate) fn slices(&self, ranges: &[Range<usize>]) -> Result<Vec<Bases>> {
         self.cache.slices(self.id, ranges)
     }
 
     /// A hash of the whole chunk's bases, by which workers cache them. The first call fetches the bases.
-    pub fn hash(&self) -> Result<u128> {
+    pub(crate) fn hash(&self) -> Result<u128> {
         self.cache.hash(self.id)
     }
 }

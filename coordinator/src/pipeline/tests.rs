@@ -175,7 +175,8 @@ fn copying_or_recoding_and_then_adding_gives_the_bytes_of_one_job() {
     let (start, expected) = (in_one_job(&texts[..2]).reader(), in_one_job(&texts).sealed());
     let (copied, recoded) = (pipeline(None), pipeline(None));
     copied.copy(&start, Arc::new(drop)).unwrap();
-    recoded.recode(&start, start.samples().unwrap(), Arc::new(drop)).unwrap();
+    let stored = start.samples().unwrap().into_iter().map(|sample| Input::stored(&start, sample));
+    recoded.run(stored.collect(), false, Arc::new(drop)).unwrap();
     for pipeline in [copied, recoded] {
         let mut ingest = pipeline.local_job();
         push(&mut ingest, &texts, 2);

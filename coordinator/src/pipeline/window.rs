@@ -24,14 +24,14 @@ enum Message {
 
 /// Stops a job from another thread.
 #[derive(Clone)]
-pub struct Cancel {
+pub(crate) struct Cancel {
     cancelled: Arc<AtomicBool>,
     sender: Sender<Message>,
 }
 
 impl Cancel {
     /// Makes the job's present or next call fail with [`Error::Cancelled`].
-    pub fn cancel(&self) {
+    pub(crate) fn cancel(&self) {
         self.cancelled.store(true, Ordering::Relaxed);
         // Nobody listens once the job has ended, and then there is nothing to stop.
         let _ = self.sender.send(Message::Wake);
