@@ -92,7 +92,7 @@ pub fn unpack<R: Read>(reader: R) -> Result<Input<R>> {
 
 impl<R: Read> Input<R> {
     /// How the input is packed, if it is.
-    pub fn packing(&self) -> Option<Packing> {
+    pub(crate) fn packing(&self) -> Option<Packing> {
         self.packing
     }
 

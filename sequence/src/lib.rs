@@ -8,6 +8,8 @@
 //! [`input`] unpacks compressed inputs on the way in, [`names`] names the samples, and [`region`] reads
 //! regions as users write them.
 //!
+//! This crate is a part of `histone` and is released in step with it; it is not an interface of its own.
+//!
 //! ```
 //! use histone_sequence::{Records, Splitter, join};
 //!

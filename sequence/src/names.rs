@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
 const PACKED_SUFFIXES: &[&str] = &["gz", "bgz", "bgzf", "gzip", "zst", "zstd", "xz", "bz2", "bzip2"];
@@ -71,11 +72,7 @@ pub fn from_name(name: &[u8]) -> SampleName {
 /// A stored file name as a path, or `None` unless it stays inside the folder that it is joined to.
 /// The caller must still refuse to follow links.
 pub fn safe_path(file_name: &[u8]) -> Option<PathBuf> {
-    let to_part = |part| {
-        let path = Path::new(os_str(part).filter(|_| is_plain(part))?);
-        path.components().eq([Component::Normal(path.as_os_str())]).then_some(path)
-    };
-    file_name.split(|&byte| byte == b'/').map(to_part).collect()
+    file_name.split(|&byte| byte == b'/').all(is_plain).then(|| OsStr::from_bytes(file_name).into())
 }
 
 /// How much of its path a sample's name keeps.
@@ -109,7 +106,7 @@ impl Detail {
 
 /// Whether `path` has the suffix of a packing and other content. A pipe cannot be looked into, so it is trusted.
 fn is_misnamed(path: &Path) -> bool {
-    let name = path.as_os_str().as_encoded_bytes();
+    let name = path.as_os_str().as_bytes();
     without_suffix(name, PACKED_SUFFIXES) != name
         && path.is_file()
         && crate::input::open(path).is_ok_and(|input| input.packing().is_none())
@@ -132,7 +129,7 @@ fn parts(path: &Path) -> Vec<Vec<u8>> {
     let mut parts = Vec::new();
     for component in path.components() {
         match component {
-            Component::Normal(part) => parts.push(part.as_encoded_bytes().to_vec()),
+            Component::Normal(part) => parts.push(part.as_bytes().to_vec()),
             Component::ParentDir => drop(parts.pop()),
             Component::Prefix(_) | Component::RootDir | Component::CurDir => {}
         }
@@ -152,16 +149,6 @@ fn without_suffix<'a>(name: &'a [u8], suffixes: &[&str]) -> &'a [u8] {
 
 fn is_plain(part: &[u8]) -> bool {
     !matches!(part, b"" | b"." | b"..") && !part.contains(&0)
-}
-
-#[cfg(unix)]
-fn os_str(bytes: &[u8]) -> Option<&OsStr> {
-    Some(std::os::unix::ffi::OsStrExt::from_bytes(bytes))
-}
-
-#[cfg(not(unix))]
-fn os_str(bytes: &[u8]) -> Option<&OsStr> {
-    str::from_utf8(bytes).ok().map(OsStr::new)
 }
 
 #[cfg(test)]
@@ -220,10 +207,9 @@ mod tests {
         }
     }
 
-    #[cfg(unix)]
     #[test]
     fn a_name_need_not_be_utf8() {
-        assert_eq!(from_paths(&[os_str(b"s\xe9q.fa").unwrap()])[0].name, b"s\xe9q");
+        assert_eq!(from_paths(&[OsStr::from_bytes(b"s\xe9q.fa")])[0].name, b"s\xe9q");
     }
 
     #[test]

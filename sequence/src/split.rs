@@ -1,6 +1,7 @@
 //! Cuts a file into pieces as it is read.
 
 mod builder;
+mod line;
 mod scan;
 mod sniff;
 mod warnings;
@@ -9,7 +10,8 @@ mod window;
 use std::io::Read;
 
 use self::builder::Builder;
-use self::scan::{Scanner, TextLine};
+use self::line::TextLine;
+use self::scan::Scanner;
 pub use self::warnings::Warning;
 use self::window::Window;
 use crate::{Content, Format, MAX_PIECE_BASES, Piece, Result};

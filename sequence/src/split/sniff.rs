@@ -1,6 +1,6 @@
 //! Guesses what a file is from its start. A wrong guess costs room, and never a byte.
 
-use super::scan::{TextLine, is_residue, starts_comment};
+use super::line::{TextLine, is_residue, starts_comment};
 use crate::Format;
 
 /// How many bytes of sequence lines a guess rests on. Most files are settled by far fewer.
