@@ -1,12 +1,14 @@
 //! Files that appear under their names only when they are whole.
 
-use std::ffi::OsStr;
+mod unnamed;
+
 use std::fs::{self, File, Permissions};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
+use histone_sequence::names::safe_path;
 use tempfile::TempPath;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -147,18 +149,15 @@ pub(crate) fn check_free(path: &Path, overwrite: bool) -> Result<Option<Permissi
 
 /// The path of a stored file name below `folder`, unless it leads outside.
 pub(crate) fn path_within(folder: &Path, file_name: &[u8]) -> Result<PathBuf> {
-    let refuse = |reason| Err(Error::UnsafeName { name: printable(file_name), reason });
-    let mut path = folder.to_owned();
-    for (depth, part) in file_name.split(|&byte| byte == b'/').enumerate() {
-        if matches!(part, b"" | b"." | b"..") || part.contains(&0) {
-            return refuse("it is not a plain path inside the output folder");
-        }
-        if depth > 0 && path.is_symlink() {
-            return refuse("one of its folders is a link");
-        }
-        path.push(OsStr::from_bytes(part));
+    let refuse = |reason| Error::UnsafeName { name: printable(file_name), reason };
+    let path =
+        safe_path(file_name).ok_or_else(|| refuse("it is not a plain path inside the output folder"))?;
+    // The empty ancestor stands for `folder`, which the user chose and so may be a link.
+    let mut folders = path.ancestors().skip(1).filter(|inner| !inner.as_os_str().is_empty());
+    if folders.any(|inner| folder.join(inner).is_symlink()) {
+        return Err(refuse("one of its folders is a link"));
     }
-    Ok(path)
+    Ok(folder.join(path))
 }
 
 pub(crate) fn parent(path: &Path) -> &Path {
@@ -183,43 +182,6 @@ fn hidden(prefix: &str) -> tempfile::Builder<'_, 'static> {
     let mut builder = tempfile::Builder::new();
     builder.prefix(prefix).permissions(Permissions::from_mode(0o666));
     builder
-}
-
-#[cfg(target_os = "linux")]
-mod unnamed {
-    use std::os::fd::AsRawFd;
-
-    use rustix::fs::{AtFlags, CWD, Mode, OFlags};
-
-    use super::{File, Path, io};
-
-    /// A file with no name, if the file system has those and `/proc` is there to name it by.
-    pub(super) fn create(folder: &Path) -> Option<File> {
-        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
-        let file = File::from(rustix::fs::open(folder, flags, Mode::from_raw_mode(0o666)).ok()?);
-        Path::new(&handle(&file)).exists().then_some(file)
-    }
-
-    pub(super) fn link(file: &File, path: &Path) -> io::Result<()> {
-        Ok(rustix::fs::linkat(CWD, handle(file), CWD, path, AtFlags::SYMLINK_FOLLOW)?)
-    }
-
-    fn handle(file: &File) -> String {
-        format!("/proc/self/fd/{}", file.as_raw_fd())
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-mod unnamed {
-    use super::{File, Path, io};
-
-    pub(super) fn create(_: &Path) -> Option<File> {
-        None
-    }
-
-    pub(super) fn link(_: &File, _: &Path) -> io::Result<()> {
-        Err(io::ErrorKind::Unsupported.into())
-    }
 }
 
 #[cfg(test)]
@@ -290,5 +252,9 @@ mod tests {
         }
         AtomicFile::create_within(&inside, b"file", true).unwrap().finish().unwrap();
         assert_eq!(fs::read(outside.join("kept")).unwrap(), b"kept");
+
+        // The folder that the user chose may itself be a link.
+        AtomicFile::create_within(&inside.join("folder"), b"a/x", false).unwrap().finish().unwrap();
+        assert!(outside.join("a/x").is_file());
     }
 }

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use histone_codec::Level;
-use histone_sequence::{Bases, Piece};
+use histone_sequence::Bases;
 use parking_lot::Mutex;
 
 use self::run::{Decoded, Form};
@@ -103,22 +103,6 @@ impl Reader {
         mut sink: impl FnMut(Part<&[u8]>) -> Result<(), E> + Send,
     ) -> Result<(), E> {
         self.in_order(samples, decoding, Form::Text, |part| sink(part.map(|decoded| decoded.text)))
-    }
-
-    /// Hands out the samples' pieces, to be coded again.
-    pub fn pieces<E: From<Error> + Send>(
-        &self,
-        samples: &[Sample],
-        decoding: &Decoding,
-        mut sink: impl FnMut(Part<Piece>) -> Result<(), E> + Send,
-    ) -> Result<(), E> {
-        self.in_order(samples, decoding, Form::Piece, |part| {
-            sink(part.map(|Decoded { bases, streams, summary, .. }| Piece {
-                bases: Arc::unwrap_or_clone(bases),
-                streams,
-                summary,
-            }))
-        })
     }
 
     /// Hands out the bases of the samples' chunks.

@@ -11,7 +11,6 @@ use rustc_hash::FxHashMap;
 
 use crate::contents::{Contents, Revision, missing_chunk};
 use crate::destination::{check_commit, next_id};
-use crate::error::During;
 use crate::pack::Pack;
 use crate::spool::through;
 use crate::{
@@ -56,8 +55,7 @@ impl Draft {
     /// An empty draft whose chunks take room on the disk of `folder`.
     pub fn new(folder: &Path) -> Result<Self> {
         let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
-        let file = tempfile::tempfile_in(folder).during("create a file in", folder)?;
-        let pack = Arc::new(Pack { file, path: folder.into() });
+        let pack = Arc::new(Pack::temporary(folder)?);
         let index = Spool::new(folder, usize::MAX).into();
         Ok(Self(Arc::new(Shared {
             pack,

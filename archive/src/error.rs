@@ -15,46 +15,49 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[allow(missing_docs, reason = "each message shows what its fields are")]
 pub enum Error {
     /// The system refused an operation on a file.
-    #[error("cannot {action} {}: {source}{}", shown(path), advice(source))]
+    #[error("cannot {action} {}: {source}{}", printable_path(path), advice(source))]
     Io { path: PathBuf, action: &'static str, source: io::Error },
     /// The caller's writer failed.
     #[error("cannot write the output: {0}{advice}", advice = advice(.0))]
     Write(io::Error),
     /// The path holds something else.
-    #[error("{} is not a Histone archive: {reason}", shown(path))]
+    #[error("{} is not a Histone archive: {reason}", printable_path(path))]
     NotAnArchive { path: PathBuf, reason: &'static str },
     /// A later release wrote the archive.
     #[error(
         "{} has format version {version}, which is newer than this program's ({FORMAT_VERSION}); \
          upgrade Histone to read it",
-        shown(path)
+        printable_path(path)
     )]
     NewerVersion { path: PathBuf, version: u32 },
     /// The archive is cut short, or its bytes have changed.
-    #[error("{} is damaged: {reason}; {}", shown(path), affected(samples))]
+    #[error("{} is damaged: {reason}; {}", printable_path(path), affected(samples))]
     Damaged { path: PathBuf, reason: String, samples: Vec<String> },
     /// The damage is to something that the archive can do without, or holds twice.
-    #[error("{} is damaged: {reason}; no sample is lost to that, and {remedy}", shown(path))]
+    #[error("{} is damaged: {reason}; no sample is lost to that, and {remedy}", printable_path(path))]
     Repairable { path: PathBuf, reason: String, remedy: &'static str },
     /// Another process has the store open.
     #[error(
         "{} is in use by {holder}; wait for it to end or, if it is a coordinator, use its URL in place of the folder",
-        shown(path)
+        printable_path(path)
     )]
     Locked { path: PathBuf, holder: String },
     /// An output would replace a file.
-    #[error("{} already exists; use -f to overwrite it", shown(path))]
+    #[error("{} already exists; use -f to overwrite it", printable_path(path))]
     OutputExists { path: PathBuf },
     /// The archive holds other content under this name.
-    #[error("{} already holds a different sample named {name}; use --replace to replace it", shown(path))]
+    #[error(
+        "{} already holds a different sample named {name}; use --replace to replace it",
+        printable_path(path)
+    )]
     SampleExists { path: PathBuf, name: String },
     /// The archive holds no sample of this name.
-    #[error("{} has no sample named {name}; {}", shown(path), suggestion(nearest))]
+    #[error("{} has no sample named {name}; {}", printable_path(path), suggestion(nearest))]
     UnknownSample { path: PathBuf, name: String, nearest: Vec<String> },
     /// No sample that was searched has a record of this name.
     #[error(
         "{} has no record named {name}{}; {}",
-        shown(path),
+        printable_path(path),
         sample.as_ref().map(|sample| format!(" in sample {sample}")).unwrap_or_default(),
         if nearest.is_empty() { "it has no records".into() } else { suggestion(nearest) }
     )]
@@ -62,7 +65,7 @@ pub enum Error {
     /// Several samples have a record of this name.
     #[error(
         "{} has a record named {name} in {} samples; choose one with -s SAMPLE or {name}@SAMPLE: {}",
-        shown(path),
+        printable_path(path),
         samples.len(),
         samples.join(", ")
     )]
@@ -74,10 +77,13 @@ pub enum Error {
     #[error("will not write {name}: {reason}; use -c to read this sample")]
     UnsafeName { name: String, reason: &'static str },
     /// Sealing would have to keep sequence of a removed sample.
-    #[error("{}: {name} copies from a sample that was removed; compact the archive first", shown(path))]
+    #[error(
+        "{}: {name} copies from a sample that was removed; compact the archive first",
+        printable_path(path)
+    )]
     HoldsRemoved { path: PathBuf, name: String },
     /// A request that the archive cannot take.
-    #[error("{}: {reason}", shown(path))]
+    #[error("{}: {reason}", printable_path(path))]
     Invalid { path: PathBuf, reason: String },
 }
 
@@ -164,7 +170,8 @@ pub fn printable(name: &[u8]) -> String {
     text
 }
 
-fn shown(path: &Path) -> String {
+/// A path as text for a message, escaped as [`printable`] does.
+pub fn printable_path(path: &Path) -> String {
     printable(path.as_os_str().as_encoded_bytes())
 }
 

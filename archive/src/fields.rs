@@ -21,19 +21,13 @@ impl<'a> Fields<'a> {
     }
 
     pub(crate) fn bytes(&mut self) -> Option<&'a [u8]> {
-        let len: usize = self.number()?;
-        self.0.split_off(..len)
+        varint::read_bytes(&mut self.0)
     }
 
     /// A count, and then that many items. Each item takes a byte at least, so a false count allocates little.
     pub(crate) fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Option<T>) -> Option<Vec<T>> {
         (0..self.number::<u64>()?).map(|_| item(self)).collect()
     }
-}
-
-pub(crate) fn write_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
-    varint::write(out, bytes.len() as u64);
-    out.extend_from_slice(bytes);
 }
 
 pub(crate) fn write_numbers(out: &mut Vec<u8>, numbers: impl IntoIterator<Item = u64>) {

@@ -6,6 +6,8 @@
 //! A [`Reader`] reads all three alike: it lists samples, decodes them on every core, reads regions, and
 //! seals what it reads. [`AtomicFile`] is how any output appears whole or not at all.
 //!
+//! This crate is a part of `histone` and is released in step with it; it is not an interface of its own.
+//!
 //! ```
 //! use histone_archive::{Decoding, Destination, Draft, NewChunk, NewSample, Profile, Reader};
 //! use histone_codec::chunk::{self, Settings};
@@ -54,11 +56,11 @@ pub use chunk::{ChunkEntry, ChunkId, Location, Place, Profile};
 pub use decode::{Decoding, Part};
 pub use destination::{Destination, NewChunk, NewSample, Note};
 pub use draft::Draft;
-pub use error::{Error, Result, printable};
+pub use error::{Error, Result, printable, printable_path};
 pub use reader::{Info, Located, Reader, Record};
 pub use sample::Sample;
 pub use spool::Spool;
 pub use store::Store;
 
 /// The version of the formats that this crate writes, and the newest that it reads.
-pub const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 1;

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::ErrorKind;
 use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
 
@@ -13,13 +13,19 @@ use crate::{Error, Location, Result};
 /// From this size a chunk is mapped when little of it is wanted: a map costs about as much as copying this much.
 const MAP_FROM: u32 = 64 << 10;
 
-/// A store's pack, a draft's temporary file or a sealed file.
+/// A store's pack, a sealed file or a temporary file.
 pub(crate) struct Pack {
     pub(crate) file: File,
     pub(crate) path: PathBuf,
 }
 
 impl Pack {
+    /// An empty file with no name on the disk of `folder`, which messages name in its place.
+    pub(crate) fn temporary(folder: &Path) -> Result<Self> {
+        let file = tempfile::tempfile_in(folder).during("create a file in", folder)?;
+        Ok(Self { file, path: folder.into() })
+    }
+
     pub(crate) fn len(&self) -> Result<u64> {
         Ok(self.file.metadata().during("read", &self.path)?.len())
     }

@@ -5,6 +5,7 @@ mod locate;
 mod ranges;
 mod records;
 mod regions;
+mod shelf;
 mod tables;
 
 use std::fmt::Display;

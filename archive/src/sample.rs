@@ -4,7 +4,7 @@ use histone_codec::chunk::Settings;
 use histone_sequence::{Content, varint};
 
 use crate::ChunkId;
-use crate::fields::{Fields, write_bytes};
+use crate::fields::Fields;
 use crate::filter::NameFilter;
 
 /// One stored file.
@@ -43,9 +43,9 @@ impl Sample {
     /// Writes all but the chunks, which each kind of catalog lists in its own way.
     pub(crate) fn write_head(&self, out: &mut Vec<u8>) {
         let common = self.name.iter().zip(&self.file_name).take_while(|(a, b)| a == b).count();
-        write_bytes(out, &self.name);
+        varint::write_bytes(out, &self.name);
         varint::write(out, common as u64);
-        write_bytes(out, &self.file_name[common..]);
+        varint::write_bytes(out, &self.file_name[common..]);
         varint::write(out, self.content.bytes);
         out.extend(self.content.hash.to_le_bytes());
         out.extend(self.settings.to_bytes());

@@ -6,6 +6,7 @@ mod generation;
 mod index;
 mod log;
 mod packs;
+mod parts;
 mod rows;
 mod tree;
 

@@ -10,7 +10,6 @@ use parking_lot::Mutex;
 
 use super::Decoding;
 use crate::Result;
-use crate::error::During;
 use crate::pack::Pack;
 use crate::reader::Fault;
 
@@ -42,9 +41,8 @@ impl<'a> Keeper<'a> {
         let (file, end) = match spill {
             Some(spill) => spill,
             None => {
-                let path = self.decoding.spill_dir.clone().unwrap_or_else(std::env::temp_dir);
-                let file = tempfile::tempfile_in(&path).during("create a file in", &path)?;
-                spill.insert((Arc::new(Pack { file, path }), 0))
+                let folder = self.decoding.spill_dir.clone().unwrap_or_else(std::env::temp_dir);
+                spill.insert((Arc::new(Pack::temporary(&folder)?), 0))
             }
         };
         let location = file.append(0, *end, packed)?;

@@ -6,7 +6,7 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use histone_sequence::{Bases, Stream, Summary, join_parts};
+use histone_sequence::{Bases, Summary, join_parts};
 use parking_lot::Mutex;
 
 use super::kept::{Keeper, Kept, KeptSources};
@@ -15,18 +15,16 @@ use super::{Decoding, Part};
 use crate::{Error, Reader, Result, Sample};
 
 /// How far a chunk is decoded.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Form {
     Bases,
-    Piece,
     Text,
 }
 
-/// A decoded chunk. What its form does not reach is empty.
+/// A decoded chunk. Its text is empty unless that was asked for.
 pub(super) struct Decoded<'a> {
-    pub(super) summary: Summary,
+    summary: Summary,
     pub(super) bases: Arc<Bases>,
-    pub(super) streams: Vec<Stream>,
     pub(super) text: &'a [u8],
 }
 
@@ -162,7 +160,7 @@ impl Run<'_> {
             reader.check_fits(id, &chunk.summary(), &self.samples[delivery.sample])?;
         }
 
-        let streams = || if form >= Form::Piece { chunk.streams() } else { Ok(Vec::new()) };
+        let streams = || if form == Form::Text { chunk.streams() } else { Ok(Vec::new()) };
         // With too few steps to keep the threads busy, rayon shares out the blocks and streams of each.
         let (unfolded, streams) = if self.decoding.threads > 1 && self.steps.len() < 2 * self.decoding.threads
         {
@@ -192,7 +190,7 @@ impl Run<'_> {
                 error => reader.damaged_chunk(id, error),
             })?;
         }
-        Ok(Decoded { summary, bases, streams, text })
+        Ok(Decoded { summary, bases, text })
     }
 
     fn source(&self, step: usize) -> Result<Kept> {

@@ -7,10 +7,10 @@ use std::sync::Arc;
 use bytes::Bytes;
 use histone_codec::chunk::{Chunk, Sources};
 use histone_sequence::Bases;
-use lru::LruCache;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
+use super::shelf::Shelf;
 use super::{Fault, NOT_DEEPER};
 use crate::{ChunkEntry, ChunkId, Reader, Result};
 
@@ -29,18 +29,12 @@ pub(super) struct Parsed {
     pub(super) chunk: Chunk<Bytes>,
 }
 
-/// The chunks last used, each with the size that was counted for it.
-struct Shelf {
-    chunks: LruCache<ChunkId, (Arc<Parsed>, usize)>,
-    bytes: usize,
-    budget: usize,
-}
-
-pub(super) struct Cache(Mutex<Shelf>);
+/// The chunks last used.
+pub(super) struct Cache(Mutex<Shelf<ChunkId, Arc<Parsed>>>);
 
 impl Default for Cache {
     fn default() -> Self {
-        Self(Mutex::new(Shelf { chunks: LruCache::unbounded(), bytes: 0, budget: CACHE_BYTES }))
+        Self(Mutex::new(Shelf::new(CACHE_BYTES)))
     }
 }
 
@@ -50,14 +44,9 @@ impl Cache {
         let shelf = &mut *self.0.lock();
         for parsed in used {
             let size = OVERHEAD + parsed.entry.location.len as usize + parsed.chunk.cached_bytes();
-            shelf.bytes += size;
-            shelf.bytes -= shelf.chunks.put(parsed.id, (parsed, size)).map_or(0, |(_, counted)| counted);
+            shelf.put(parsed.id, parsed, size);
         }
-        while shelf.bytes > shelf.budget
-            && let Some((_, (_, counted))) = shelf.chunks.pop_lru()
-        {
-            shelf.bytes -= counted;
-        }
+        shelf.make_room(0);
     }
 }
 
@@ -76,7 +65,7 @@ impl Walk<'_> {
         if held.len() == HELD_BY_A_READ {
             reader.cache.keep(held.drain().map(|(_, parsed)| parsed));
         }
-        let cached = reader.cache.0.lock().chunks.get(&id).map(|(parsed, _)| parsed.clone());
+        let cached = reader.cache.0.lock().get(&id);
         let parsed = match cached {
             Some(parsed) => parsed,
             None => {

@@ -5,11 +5,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use histone_sequence::Residues;
-use lru::LruCache;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::records::{records_of, streams_of};
+use super::shelf::Shelf;
 use crate::contents::Revision;
 use crate::{ChunkId, Reader, Result, Sample};
 
@@ -33,12 +33,8 @@ pub(super) struct Names {
     pub(super) records: FxHashMap<Box<[u8]>, (u32, Option<u32>)>,
 }
 
-/// The tables last used, by type and chunk, each with its size.
-struct Shelf {
-    tables: LruCache<(TypeId, ChunkId), (Arc<dyn Any + Send + Sync>, usize)>,
-    bytes: usize,
-    budget: usize,
-}
+/// One of the tables of a chunk, which its type tells apart from the others.
+type Table = Arc<dyn Any + Send + Sync>;
 
 /// The samples that have been read from one revision of the catalog.
 #[derive(Default)]
@@ -49,16 +45,13 @@ struct Known {
 }
 
 pub(super) struct Tables {
-    shelf: Mutex<Shelf>,
+    shelf: Mutex<Shelf<(TypeId, ChunkId), Table>>,
     known: Mutex<Known>,
 }
 
 impl Tables {
     pub(super) fn new(budget: usize) -> Self {
-        Self {
-            shelf: Shelf { tables: LruCache::unbounded(), bytes: 0, budget }.into(),
-            known: Mutex::default(),
-        }
+        Self { shelf: Shelf::new(budget).into(), known: Mutex::default() }
     }
 
     pub(super) fn budget(&self) -> usize {
@@ -76,19 +69,14 @@ impl Tables {
         make: impl FnOnce() -> Result<(T, usize)>,
     ) -> Result<Arc<T>> {
         let key = (TypeId::of::<T>(), id);
-        let kept = self.shelf.lock().tables.get(&key).and_then(|(table, _)| table.clone().downcast().ok());
+        let kept = self.shelf.lock().get(&key).and_then(|table| table.downcast().ok());
         if let Some(table) = kept {
             return Ok(table);
         }
         let (table, size) = make().map(|(table, size)| (Arc::new(table), size + OVERHEAD))?;
         let shelf = &mut *self.shelf.lock();
-        while shelf.bytes + size > shelf.budget
-            && let Some((_, (_, counted))) = shelf.tables.pop_lru()
-        {
-            shelf.bytes -= counted;
-        }
-        shelf.bytes += size;
-        shelf.bytes -= shelf.tables.put(key, (table.clone(), size)).map_or(0, |(_, counted)| counted);
+        shelf.make_room(size);
+        shelf.put(key, table.clone(), size);
         Ok(table)
     }
 }

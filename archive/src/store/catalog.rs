@@ -1,4 +1,4 @@
-//! Checksummed values and durable commits, kept twice: in sled, and in a log that stands in if sled is damaged.
+//! Durable commits, kept twice: in sled, and in a log that stands in if sled is damaged.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -7,22 +7,15 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::{Mutex, RwLock};
-use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::folder::check_room;
 use super::log::{self, Log, Position, Replayed, Writes};
+use super::parts;
 use super::rows::{CHUNKS, NAMES, NOTES, SAMPLES};
 use super::tree::Tree;
 use crate::atomic::sync_folder;
 use crate::fields::Fields;
 use crate::{Error, Result};
-
-/// Values are stored in parts of this size. sled puts a node of 16 keys in a file of its own once it passes
-/// 128 KiB, and never syncs those files.
-const PART: usize = 5000;
-
-/// A value's checksum and its count of further parts.
-const HEAD: usize = 12;
 
 /// sled writes a node again as it fills, so a batch takes up to this many times its size on disk, with the log's copy.
 const AMPLIFICATION: u64 = 7;
@@ -139,12 +132,8 @@ impl Catalog {
 
     pub(super) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let Some(first) = self.get_part(key)? else { return Ok(None) };
-        let damaged = || self.damaged("an entry fails its checksum");
-        let mut value = first.get(HEAD..).ok_or_else(damaged)?.to_vec();
-        for part in further_parts(key, &first) {
-            value.extend_from_slice(&self.get_part(&part)?.ok_or_else(damaged)?);
-        }
-        if first.starts_with(&checksum(key, &value)) { Ok(Some(value)) } else { Err(damaged()) }
+        let value = parts::join(key, &first, |further| self.get_part(further))?;
+        value.map(Some).ok_or_else(|| self.damaged("an entry fails its checksum"))
     }
 
     pub(super) fn parse<T>(
@@ -200,22 +189,17 @@ impl Catalog {
         let mut writes = Writes::new();
         for (key, value) in changes {
             if let Some(old) = self.get_part(&key)? {
-                for part in further_parts(&key, &old) {
+                for part in parts::further_keys(&key, &old) {
                     if self.get_part(&part)?.is_none() {
                         break;
                     }
                     writes.push((part, Vec::new()));
                 }
             }
-            let Some(value) = value else {
-                writes.push((key, Vec::new()));
-                continue;
-            };
-            let mut parts = value.chunks(PART);
-            let start = parts.next().unwrap_or_default();
-            let first = [&checksum(&key, &value)[..], &(parts.len() as u32).to_le_bytes(), start].concat();
-            writes.extend(further_parts(&key, &first).zip(parts.map(Vec::from)));
-            writes.push((key, first));
+            match value {
+                Some(value) => parts::cut(key, &value, &mut writes),
+                None => writes.push((key, Vec::new())),
+            }
         }
         let bytes: usize = writes.iter().map(|(key, value)| key.len() + value.len()).sum();
         check_room(&self.path, AMPLIFICATION * bytes as u64)?;
@@ -224,8 +208,7 @@ impl Catalog {
 
     /// Gives sled the commit at `position`.
     fn apply(&self, position: Position, mut writes: Writes) -> Result<()> {
-        let value = position.to_bytes();
-        writes.push((COMMITS.into(), [&checksum(COMMITS, &value)[..], &[0; 4], &value].concat()));
+        parts::cut(COMMITS.into(), &position.to_bytes(), &mut writes);
         self.guard(self.tree()?.commit(writes))
     }
 
@@ -234,18 +217,9 @@ impl Catalog {
     }
 }
 
-fn checksum(key: &[u8], value: &[u8]) -> [u8; 8] {
-    xxh3_64_with_seed(value, xxh3_64(key)).to_le_bytes()
-}
-
-/// The keys of the parts that follow `first`.
-fn further_parts<'a>(key: &'a [u8], first: &[u8]) -> impl Iterator<Item = Vec<u8>> + use<'a> {
-    let count = first.get(8..HEAD).and_then(|count| count.try_into().ok()).map_or(0, u32::from_le_bytes);
-    (0..count).map(move |number| [b"+", key, &number.to_be_bytes()].concat())
-}
-
 #[cfg(test)]
 mod tests {
+    use super::parts::PART;
     use super::*;
 
     fn put(key: &[u8], value: &[u8]) -> Changes {

@@ -8,11 +8,12 @@ use std::collections::BTreeMap;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use histone_sequence::varint::write_bytes;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::folder::open_for_writing;
 use crate::error::During;
-use crate::fields::{Fields, write_bytes, write_numbers};
+use crate::fields::{Fields, write_numbers};
 use crate::pack::Pack;
 use crate::{Error, Result};
 

@@ -64,20 +64,14 @@ fn extraction_writes_every_file_or_refuses_before_it_starts() {
 }
 
 #[test]
-fn pieces_and_ranges_are_what_the_splitter_gave() {
+fn bases_and_ranges_are_what_the_splitter_gave() {
     on_each_kind(|reader, members| {
         let (name, text) = &members[4];
         let expected: Vec<Piece> = Splitter::new(&text[..], CHUNK).map(Result::unwrap).collect();
         let sample = [reader.find(name.as_bytes()).unwrap()];
-        let (mut pieces, mut bases) = (Vec::new(), Vec::new());
-        let keep = |part: histone_archive::Part<Piece>| {
-            assert_eq!((part.first, part.last), (pieces.is_empty(), pieces.len() + 1 == expected.len()));
-            pieces.push(part.chunk.unwrap().1);
-            Ok::<_, Error>(())
-        };
-        reader.pieces(&sample, &decoding(3), keep).unwrap();
-        assert_eq!(pieces, expected);
+        let mut bases = Vec::new();
         let keep = |part: histone_archive::Part<Arc<Bases>>| {
+            assert_eq!((part.first, part.last), (bases.is_empty(), bases.len() + 1 == expected.len()));
             bases.extend(part.chunk);
             Ok::<_, Error>(())
         };
