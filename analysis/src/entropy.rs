@@ -1,17 +1,9 @@
-//! Entropies of counts, in bits. [`Words`](crate::Words) applies them to the words of a text.
-//!
-//! ```
-//! use histone_analysis::entropy::{finite_set, observed};
-//!
-//! // `agca` is one of 12 arrangements of its letters.
-//! assert_eq!(observed(&[2, 1, 1]), 1.5);
-//! assert!((finite_set(&[2, 1, 1]) - 12_f64.log2()).abs() < 1e-9);
-//! ```
+//! Entropies of counts, in bits. [`Words`](crate::words::Words) applies them to the words of a text.
 
 use std::f64::consts::{LN_2, TAU};
 
 /// The mean information of one draw from things with these counts. With no draws it is 0.
-pub fn observed(counts: &[u64]) -> f64 {
+pub(crate) fn observed(counts: &[u64]) -> f64 {
     let total = counts.iter().sum::<u64>() as f64;
     let seen = counts.iter().filter(|&&count| count > 0);
     seen.fold(0.0, |sum, &count| sum + count as f64 / total * (total / count as f64).log2())
@@ -19,18 +11,13 @@ pub fn observed(counts: &[u64]) -> f64 {
 
 /// What to add to [`observed`], which a finite sample biases downwards: 1 / (2 N ln 2) for each thing seen in N
 /// draws, as in Jiménez-Montaño, Ebeling and Pöschel, "SYNTAX".
-///
-/// ```
-/// let correction = histone_analysis::entropy::correction(&[16, 16, 0]);
-/// assert!((correction - 0.04508).abs() < 1e-5);
-/// ```
-pub fn correction(counts: &[u64]) -> f64 {
+pub(crate) fn correction(counts: &[u64]) -> f64 {
     let seen = counts.iter().filter(|&&count| count > 0).count();
     seen as f64 / (2.0 * counts.iter().sum::<u64>().max(1) as f64 * LN_2)
 }
 
 /// The bits that single out one among all the arrangements of things with these counts.
-pub fn finite_set(counts: &[u64]) -> f64 {
+pub(crate) fn finite_set(counts: &[u64]) -> f64 {
     let alike: f64 = counts.iter().map(|&count| ln_factorial(count)).sum();
     (ln_factorial(counts.iter().sum()) - alike) / LN_2
 }
@@ -67,6 +54,14 @@ mod tests {
             let ours = finite_set(&counts) / counts.iter().sum::<u64>() as f64;
             assert!((ours - published).abs() < 0.001, "{ours} against {published}");
         }
+    }
+
+    #[test]
+    fn small_counts_give_the_worked_figures() {
+        // `agca` is one of 12 arrangements of its letters.
+        assert_eq!(observed(&[2, 1, 1]), 1.5);
+        assert!((finite_set(&[2, 1, 1]) - 12_f64.log2()).abs() < 1e-9);
+        assert!((correction(&[16, 16, 0]) - 0.04508).abs() < 1e-5);
     }
 
     #[test]

@@ -10,7 +10,8 @@ use histone_sequence::{Splitter, StreamClass};
 use rayon::prelude::*;
 
 use crate::report::{Alphabet, Block, Coded, Grammar, Missing, Order, RepeatKind, Repeats, Rule};
-use crate::{Result, Words, entropy, text};
+use crate::words::Words;
+use crate::{Result, entropy, text};
 
 /// With fewer draws than this for each possible word, an entropy is too low by a hundredth of a bit or more.
 const ENOUGH_DRAWS: u64 = 50;

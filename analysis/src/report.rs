@@ -4,51 +4,49 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-/// What a sequence is made of, and what each method makes of it. It displays as a table.
+/// What a sequence is made of, and what each method makes of it. It displays as a table, and serializes.
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
 pub struct Report {
     /// What the symbols are.
-    pub alphabet: Alphabet,
+    pub(crate) alphabet: Alphabet,
     /// The number of records. Bare symbols are one.
-    pub records: u64,
+    pub(crate) records: u64,
     /// The number of symbols in them.
-    pub length: u64,
+    pub(crate) length: u64,
     /// Those that the measures cover. Of nucleotides, only A, C, G and T or U are.
-    pub measured: u64,
+    pub(crate) measured: u64,
     /// The count of each symbol. Nucleotides and amino acids are counted as upper case.
-    pub composition: BTreeMap<String, u64>,
+    pub(crate) composition: BTreeMap<String, u64>,
     /// The number of lower-case letters.
-    pub lower_case: u64,
+    pub(crate) lower_case: u64,
     /// The share of G and C among the bases, if there are any.
-    pub gc_content: Option<f64>,
+    pub(crate) gc_content: Option<f64>,
     /// The entropy of order 0, in bits a symbol.
-    pub entropy: f64,
+    pub(crate) entropy: f64,
     /// Entropies by order, as far as the text is long enough to estimate them.
-    pub entropies: Vec<Order>,
+    pub(crate) entropies: Vec<Order>,
     /// Entropies of words, by length.
-    pub block_entropies: Vec<Block>,
+    pub(crate) block_entropies: Vec<Block>,
     /// The words that never occur, by length.
-    pub missing_qgrams: Vec<Missing>,
+    pub(crate) missing_qgrams: Vec<Missing>,
     /// The longest exact tandem repeats, longest first.
-    pub tandem_repeats: Vec<Tandem>,
+    pub(crate) tandem_repeats: Vec<Tandem>,
     /// The least complexity, in bits, among the grammars that pair replacement meets.
-    pub grammar_complexity: f64,
+    pub(crate) grammar_complexity: f64,
     /// More about that grammar.
-    pub grammar: Grammar,
+    pub(crate) grammar: Grammar,
     /// Exact repeats by kind.
-    pub repeats: Repeats,
+    pub(crate) repeats: Repeats,
     /// What each method stores, by its name.
-    pub methods: BTreeMap<&'static str, Coded>,
+    pub(crate) methods: BTreeMap<&'static str, Coded>,
     /// The part of a long text that some measures rest on.
-    pub sample: Option<Sample>,
+    pub(crate) sample: Option<Sample>,
 }
 
 /// What a file's symbols are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Alphabet {
+pub(crate) enum Alphabet {
     /// DNA or RNA.
     Nucleotides,
     /// Amino acids.
@@ -59,149 +57,137 @@ pub enum Alphabet {
 
 /// The bits in a symbol once some before it are known.
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Order {
+pub(crate) struct Order {
     /// How many are known.
-    pub order: usize,
-    /// See [`Words::entropy`](crate::Words::entropy).
-    pub entropy: f64,
-    /// See [`Words::finite_set_entropy`](crate::Words::finite_set_entropy).
-    pub finite_set: f64,
+    pub(crate) order: usize,
+    /// See [`Words::entropy`](crate::words::Words::entropy).
+    pub(crate) entropy: f64,
+    /// See [`Words::finite_set_entropy`](crate::words::Words::finite_set_entropy).
+    pub(crate) finite_set: f64,
     /// Whether the text is too short for this order, so that the figures are too low.
-    pub undersampled: bool,
+    pub(crate) undersampled: bool,
 }
 
 /// The bits in a word.
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Block {
+pub(crate) struct Block {
     /// The word's length.
-    pub n: usize,
+    pub(crate) n: usize,
     /// Hn.
-    pub entropy: f64,
+    pub(crate) entropy: f64,
     /// Hn with the [correction](crate::entropy::correction) for a finite sample.
-    pub corrected: f64,
+    pub(crate) corrected: f64,
     /// What the last symbol adds: Hn less H(n - 1).
-    pub difference: f64,
+    pub(crate) difference: f64,
 }
 
 /// The words of one length that never occur.
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Missing {
+pub(crate) struct Missing {
     /// Their length.
-    pub q: usize,
+    pub(crate) q: usize,
     /// How many words have that length.
-    pub possible: u64,
+    pub(crate) possible: u64,
     /// How many of them never occur.
-    pub missing: u64,
+    pub(crate) missing: u64,
     /// The mean of that number over uniform random texts with as many words.
-    pub expected: f64,
+    pub(crate) expected: f64,
 }
 
 /// Where a symbol is.
 #[derive(Debug, Clone, Default, Serialize)]
-#[non_exhaustive]
-pub struct Place {
+pub(crate) struct Place {
     /// The record's name, which is empty for bare symbols.
-    pub record: String,
+    pub(crate) record: String,
     /// The position in the record, from 1.
-    pub position: u64,
+    pub(crate) position: u64,
 }
 
 /// Two or more copies of a unit, end to end.
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Tandem {
+pub(crate) struct Tandem {
     /// Where it starts.
     #[serde(flatten)]
-    pub start: Place,
+    pub(crate) start: Place,
     /// Its length, which need not be a whole number of units.
-    pub length: u64,
+    pub(crate) length: u64,
     /// The length of its shortest unit.
-    pub period: usize,
+    pub(crate) period: usize,
     /// The first unit.
-    pub unit: String,
+    pub(crate) unit: String,
 }
 
 /// The grammar of least complexity.
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Grammar {
+pub(crate) struct Grammar {
     /// The complexity of the text with no rule, in bits.
-    pub without_rules: f64,
+    pub(crate) without_rules: f64,
     /// The older measure of complexity, which counts runs.
-    pub older_measure: usize,
+    pub(crate) older_measure: usize,
     /// The number of rules.
-    pub rules: usize,
+    pub(crate) rules: usize,
     /// Those that cover the most text.
-    pub top_rules: Vec<Rule>,
+    pub(crate) top_rules: Vec<Rule>,
 }
 
 /// A phrase that has a rule.
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Rule {
+pub(crate) struct Rule {
     /// The phrase, cut short if it is long.
-    pub text: String,
+    pub(crate) text: String,
     /// Its whole length.
-    pub length: usize,
+    pub(crate) length: usize,
     /// How often the grammar spells it.
-    pub occurrences: usize,
+    pub(crate) occurrences: usize,
 }
 
 /// Exact repeats, which do not overlap.
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Repeats {
+pub(crate) struct Repeats {
     /// The least length that counts, which chance seldom reaches.
-    pub min_length: usize,
+    pub(crate) min_length: usize,
     /// The totals of each kind that the alphabet allows.
-    pub kinds: Vec<RepeatKind>,
+    pub(crate) kinds: Vec<RepeatKind>,
 }
 
 /// The repeats of one kind.
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct RepeatKind {
+pub(crate) struct RepeatKind {
     /// The kind's name.
-    pub kind: &'static str,
+    pub(crate) kind: &'static str,
     /// How many there are.
-    pub count: usize,
+    pub(crate) count: usize,
     /// The symbols in them.
-    pub symbols: usize,
+    pub(crate) symbols: usize,
     /// The length of the longest.
-    pub longest: usize,
+    pub(crate) longest: usize,
 }
 
 /// The size of a coder's output.
 #[derive(Debug, Clone, Copy, Serialize)]
-#[non_exhaustive]
-pub struct Coded {
+pub(crate) struct Coded {
     /// In bytes.
-    pub bytes: usize,
+    pub(crate) bytes: usize,
     /// In bits for each symbol coded, or 0 if there is none.
-    pub bits_per_base: f64,
+    pub(crate) bits_per_base: f64,
 }
 
 /// Evenly spread windows of a long text.
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Sample {
+pub(crate) struct Sample {
     /// The number of measured symbols in them.
-    pub length: u64,
+    pub(crate) length: u64,
     /// The fields of the report that rest on them.
-    pub used_for: Vec<&'static str>,
+    pub(crate) used_for: Vec<&'static str>,
     /// Where they are.
-    pub windows: Vec<Window>,
+    pub(crate) windows: Vec<Window>,
 }
 
 /// A stretch of the file, which may span records.
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Window {
+pub(crate) struct Window {
     /// Its first symbol.
-    pub first: Place,
+    pub(crate) first: Place,
     /// Its last symbol.
-    pub last: Place,
+    pub(crate) last: Place,
 }

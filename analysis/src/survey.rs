@@ -9,8 +9,8 @@ use crate::read::{Event, Source};
 use crate::report::{Alphabet, Sample, Tandem, Window};
 use crate::sample::Sampler;
 use crate::tandem::Finder;
-use crate::words::Counter;
-use crate::{Report, Result, Words, entropy, measure, text};
+use crate::words::{Counter, Words};
+use crate::{Report, Result, entropy, measure, text};
 
 /// Stands for a symbol that the measures leave out. No record holds white space.
 const LEFT_OUT: u8 = b' ';
@@ -190,6 +190,13 @@ mod tests {
         );
         let [tandem] = &report.tandem_repeats[..] else { panic!("not one repeat") };
         assert_eq!((&*tandem.start.record, tandem.start.position, tandem.length), ("b", 51, 20));
+    }
+
+    #[test]
+    fn a_tandem_repeat_is_placed_from_one() {
+        let report = report(">one\nTTCAGCAGCAGCAGCAGCAGCAGT\n");
+        let tandem = &report.tandem_repeats[0];
+        assert_eq!((tandem.start.position, tandem.period, &*tandem.unit), (3, 3, "CAG"));
     }
 
     #[test]

@@ -9,18 +9,7 @@ const MOST_WORDS: usize = 1 << 24;
 /// How often each word occurs, overlaps included, for each length up to [`Words::longest`].
 ///
 /// Each method that takes a length or an order gives `None` if it needs longer words than were counted.
-///
-/// ```
-/// use histone_analysis::Words;
-///
-/// let words = Words::of(&b"10".repeat(16));
-/// assert_eq!(words.block_entropy(1), Some(1.0));
-/// // Each symbol settles the next.
-/// assert_eq!(words.entropy(1), Some(0.0));
-/// assert_eq!(words.finite_set_entropy(1), Some(0.0));
-/// assert_eq!(words.missing(3), Some(6));
-/// ```
-pub struct Words {
+pub(crate) struct Words {
     alphabet: usize,
     /// For each length from 1, the counts in the words' order.
     counts: Vec<Vec<u64>>,
@@ -28,7 +17,7 @@ pub struct Words {
 
 impl Words {
     /// Counts the words of `text`, whose alphabet is the bytes that occur in it.
-    pub fn of(text: &[u8]) -> Self {
+    pub(crate) fn of(text: &[u8]) -> Self {
         let mut occurs = [false; 256];
         text.iter().for_each(|&symbol| occurs[usize::from(symbol)] = true);
         let alphabet: Vec<u8> = (0..=255).filter(|&symbol| occurs[usize::from(symbol)]).collect();
@@ -38,43 +27,43 @@ impl Words {
     }
 
     /// The number of symbols in the alphabet.
-    pub fn alphabet(&self) -> usize {
+    pub(crate) fn alphabet(&self) -> usize {
         self.alphabet
     }
 
     /// The length of the longest words counted: 12 for up to four symbols, 5 for twenty, and at least 3.
-    pub fn longest(&self) -> usize {
+    fn longest(&self) -> usize {
         self.counts.len()
     }
 
     /// The count of each possible word of length `n`, from 1, in the words' order.
-    pub fn counts(&self, n: usize) -> Option<&[u64]> {
+    pub(crate) fn counts(&self, n: usize) -> Option<&[u64]> {
         self.counts.get(n.checked_sub(1)?).map(Vec::as_slice)
     }
 
     /// The number of places where a word of length `n` starts.
-    pub fn total(&self, n: usize) -> Option<u64> {
+    pub(crate) fn total(&self, n: usize) -> Option<u64> {
         Some(self.counts(n)?.iter().sum())
     }
 
     /// The number of possible words of length `q` that never occur.
-    pub fn missing(&self, q: usize) -> Option<u64> {
+    pub(crate) fn missing(&self, q: usize) -> Option<u64> {
         Some(self.counts(q)?.iter().filter(|&&count| count == 0).count() as u64)
     }
 
     /// Hn, the bits in a word of length `n`. H0 is 0.
-    pub fn block_entropy(&self, n: usize) -> Option<f64> {
+    pub(crate) fn block_entropy(&self, n: usize) -> Option<f64> {
         if n == 0 { Some(0.0) } else { self.counts(n).map(entropy::observed) }
     }
 
     /// The bits in a symbol once the `order` before it are known, as a mean over the symbols that have so many.
-    pub fn entropy(&self, order: usize) -> Option<f64> {
+    pub(crate) fn entropy(&self, order: usize) -> Option<f64> {
         self.by_context(order, |next| next.iter().sum::<u64>() as f64 * entropy::observed(next))
     }
 
     /// The finite-set entropy that Külekci takes from Grossi, Gupta and Vitter: the bits that rank what follows
     /// each context of `order` symbols among its arrangements. It is a mean as [`Words::entropy`] is, and no larger.
-    pub fn finite_set_entropy(&self, order: usize) -> Option<f64> {
+    pub(crate) fn finite_set_entropy(&self, order: usize) -> Option<f64> {
         self.by_context(order, entropy::finite_set)
     }
 
@@ -166,6 +155,14 @@ mod tests {
                 assert_eq!(words.missing(n), Some(u64::from(alphabet).pow(n as u32) - seen));
             }
         }
+    }
+
+    #[test]
+    fn a_symbol_that_settles_the_next_leaves_it_no_entropy() {
+        let words = Words::of(&b"10".repeat(16));
+        assert_eq!(words.block_entropy(1), Some(1.0));
+        assert_eq!([words.entropy(1), words.finite_set_entropy(1)], [Some(0.0); 2]);
+        assert_eq!(words.missing(3), Some(6));
     }
 
     #[test]
