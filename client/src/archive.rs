@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::ffi::OsStr;
+use std::fmt;
 use std::io::{Read, Write};
 use std::path::Path;
 use std::sync::Arc;
@@ -11,16 +12,26 @@ use histone_coordinator::pipeline;
 use histone_proto::transport::is_url;
 use rayon::prelude::*;
 
-use crate::backend::{Backend, Local, extract_packed};
+use crate::backend::{Backend, Local, extract_in_order};
 use crate::bgzip::Bgzip;
 use crate::output::{temp_dir, write_file};
 use crate::progress::Tally;
 use crate::remote::Remote;
-use crate::{Compaction, Credentials, Error, Info, Input, Options, Record, Report, Result, Sample};
+use crate::{
+    Compaction, Credentials, Error, ErrorKind, Info, Input, Options, Record, Report, Result, Sample,
+};
 
 /// A sealed file, a store, or the store that a coordinator serves. Many threads can read one at once.
+///
+/// A store is open in one process at a time, so drop its `Archive` when you are done with it.
 pub struct Archive {
     pub(crate) backend: Box<dyn Backend>,
+}
+
+impl fmt::Debug for Archive {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Archive").finish_non_exhaustive()
+    }
 }
 
 impl Archive {
@@ -86,9 +97,18 @@ impl Archive {
         self.backend.sample(name.as_ref()).map(Sample)
     }
 
-    /// Calls `each` with the records of a sample in order, without decoding its bases.
-    pub fn records(&self, sample: &Sample, mut each: impl FnMut(Record) -> Result<()>) -> Result<()> {
-        self.backend.records(&sample.0, &mut each)
+    /// Calls `each` with the records of a sample in order, without decoding its bases. There may be millions.
+    pub fn records<E: From<Error>>(
+        &self,
+        sample: &Sample,
+        mut each: impl FnMut(Record) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut failure = None;
+        let listed = self.backend.records(&sample.0, &mut |record| {
+            failure = each(record).err();
+            if failure.is_some() { Err(Error::new(ErrorKind::Other, "stopped")) } else { Ok(()) }
+        });
+        failure.map_or_else(|| Ok(listed?), Err)
     }
 
     /// What the archive holds, and what takes its room.
@@ -104,17 +124,23 @@ impl Archive {
         self.backend.verify(options)
     }
 
+    /// The original bytes of a sample. [`write_to`](Self::write_to) gives them without holding them all.
+    pub fn read(&self, sample: &Sample) -> Result<Vec<u8>> {
+        let mut text = Vec::new();
+        self.write_to(std::slice::from_ref(sample), &mut text, &Options::default()).map(|()| text)
+    }
+
     /// Writes the original bytes of `samples` to `out`, one after another.
     pub fn write_to(&self, samples: &[Sample], mut out: impl Write + Send, options: &Options) -> Result<()> {
         let samples = start_reading(samples, options);
         if options.bgzip {
             let mut packed = Bgzip::new(&mut out, rayon::current_num_threads());
             self.backend.write_to(&samples, &mut packed, options)?;
-            packed.finish().map_err(Error::Write)?;
+            packed.finish().map_err(Error::output)?;
         } else {
             self.backend.write_to(&samples, &mut out, options)?;
         }
-        out.flush().map_err(Error::Write)
+        out.flush().map_err(Error::output)
     }
 
     /// Restores `samples` under their own file names in `folder`, and never outside it. Each file appears
@@ -122,7 +148,7 @@ impl Archive {
     pub fn extract(&self, samples: &[Sample], folder: impl AsRef<Path>, options: &Options) -> Result<()> {
         let (samples, folder) = (start_reading(samples, options), folder.as_ref());
         if options.bgzip {
-            extract_packed(&*self.backend, &samples, folder, options)
+            extract_in_order(&*self.backend, &samples, folder, options)
         } else {
             self.backend.extract(&samples, folder, options)
         }

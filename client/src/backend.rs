@@ -10,7 +10,7 @@ use std::path::Path;
 use histone_archive::{Info, Reader, Record, Sample};
 use histone_coordinator::pipeline::{Budget, Input, Observer};
 pub(crate) use local::Local;
-pub(crate) use restore::extract_packed;
+pub(crate) use restore::extract as extract_in_order;
 
 use crate::regions::EachFound;
 use crate::remote::Remote;

@@ -3,7 +3,6 @@
 use std::io::Write;
 use std::path::Path;
 
-use histone_archive::printable;
 use histone_coordinator::pipeline;
 
 use crate::output::{temp_dir, write_file};
@@ -16,7 +15,7 @@ pub fn compress(inputs: Vec<Input>, path: impl AsRef<Path>, options: &Options) -
     if let Ok(output) = path.canonicalize() {
         let mut paths = inputs.iter().filter_map(|input| input.path.as_ref());
         if paths.any(|input| input.canonicalize().is_ok_and(|input| input == output)) {
-            return Err(Error::OutputIsInput(printable(path.as_os_str().as_encoded_bytes())));
+            return Err(Error::output_is_input(path));
         }
     }
     write_file(path, options.overwrite, |out, temp_dir| seal(inputs, out, temp_dir, options))

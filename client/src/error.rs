@@ -1,53 +1,94 @@
 //! What can go wrong in using an archive.
 
 use std::io;
+use std::path::Path;
 
+use histone_archive::printable;
 use histone_coordinator::pipeline;
 
+/// The result of this crate's operations.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
 /// A failure. Its text names the file, the cause and, where there is one, the remedy.
+///
+/// ```
+/// use histone::{Archive, ErrorKind};
+///
+/// let error = Archive::open("no-such-file.hst").unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::NotFound);
+/// assert!(error.to_string().contains("no-such-file.hst"));
+/// ```
 #[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+    /// Only of [`ErrorKind::Output`]. It is no `source`, since the message has its words already.
+    output: Option<io::Error>,
+}
+
+/// The sort of a failure, for a program to act on. A later release may move a failure out of [`Other`](Self::Other).
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
-pub enum Error {
-    /// A sealed file or a store could not be read or written.
-    #[error(transparent)]
-    Archive(histone_archive::Error),
-    /// An input could not be read or added.
-    #[error(transparent)]
-    Pipeline(pipeline::Error),
-    /// A coordinator could not be reached, or refused.
-    #[error(transparent)]
-    Remote(Box<dyn std::error::Error + Send + Sync>),
-    /// The caller's writer failed.
-    #[error("cannot write the output: {0}{advice}", advice = advice(.0))]
-    Write(io::Error),
-    /// Another file could not be used.
-    #[error("cannot {action} {file}: {cause}{}", advice(cause))]
-    File {
-        /// What was tried.
-        action: &'static str,
-        /// The file's path, fit to print.
-        file: String,
-        /// What went wrong.
-        cause: io::Error,
-    },
-    /// The output would take the place of an input.
-    #[error("{0} is both an input and the output; choose another output")]
-    OutputIsInput(String),
-    /// The coordinator has no sample of this name.
-    #[error("the archive has no sample named '{0}'; `histone list` shows the names")]
-    UnknownSample(String),
-    /// Jobs were asked of a sealed file or a store.
-    #[error("only a coordinator has jobs; give its URL, such as http://localhost:50051")]
-    NoCoordinator,
-    /// What came back for a sample is not what was stored.
-    #[error("sample '{0}' does not match its checksum; run `histone verify` on the archive")]
-    Mismatch(String),
+pub enum ErrorKind {
+    /// There is no such file, sample, record or job.
+    NotFound,
+    /// An output exists, or the archive holds other content under a sample's name.
+    AlreadyExists,
+    /// A region, a name or a request cannot be taken as it stands.
+    InvalidInput,
+    /// The archive is cut short, or its bytes have changed.
+    Damaged,
+    /// A later release wrote the archive.
+    NewerVersion,
+    /// Another process has the store open.
+    Busy,
+    /// The system or the coordinator does not allow it.
+    PermissionDenied,
+    /// The coordinator cannot be reached, or the connection was lost.
+    Unreachable,
+    /// The caller's writer failed, as [`Error::output_error`] tells.
+    Output,
+    /// Anything else.
+    Other,
 }
 
 impl Error {
-    pub(crate) fn file(action: &'static str, path: &std::path::Path, cause: io::Error) -> Self {
-        Self::File { action, file: histone_archive::printable(path.as_os_str().as_encoded_bytes()), cause }
+    /// The sort of failure.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
     }
+
+    /// What the caller's writer failed with, if that is the failure.
+    pub fn output_error(&self) -> Option<&io::Error> {
+        self.output.as_ref()
+    }
+
+    pub(crate) fn new(kind: ErrorKind, message: impl ToString) -> Self {
+        Self { kind, message: message.to_string(), output: None }
+    }
+
+    pub(crate) fn output(cause: io::Error) -> Self {
+        let message = format!("cannot write the output: {cause}{}", advice(&cause));
+        Self { kind: ErrorKind::Output, message, output: Some(cause) }
+    }
+
+    pub(crate) fn file(action: &str, path: &Path, cause: &io::Error) -> Self {
+        Self::new(
+            kind_of(cause),
+            format!("cannot {action} {}: {cause}{}", printable_path(path), advice(cause)),
+        )
+    }
+
+    pub(crate) fn output_is_input(path: &Path) -> Self {
+        let message =
+            format!("{} is both an input and the output; choose another output", printable_path(path));
+        Self::new(ErrorKind::InvalidInput, message)
+    }
+}
+
+fn printable_path(path: &Path) -> String {
+    printable(path.as_os_str().as_encoded_bytes())
 }
 
 fn advice(cause: &io::Error) -> &'static str {
@@ -55,23 +96,49 @@ fn advice(cause: &io::Error) -> &'static str {
     if is_full { "; free some room and try again" } else { "" }
 }
 
+fn kind_of(cause: &io::Error) -> ErrorKind {
+    match cause.kind() {
+        io::ErrorKind::NotFound => ErrorKind::NotFound,
+        io::ErrorKind::PermissionDenied => ErrorKind::PermissionDenied,
+        _ => ErrorKind::Other,
+    }
+}
+
+#[doc(hidden)]
 impl From<histone_archive::Error> for Error {
     fn from(error: histone_archive::Error) -> Self {
-        match error {
-            histone_archive::Error::Write(cause) => Self::Write(cause),
-            error => Self::Archive(error),
-        }
+        use histone_archive::Error as Cause;
+        let kind = match error {
+            Cause::Write(cause) => return Self::output(cause),
+            Cause::Io { ref source, .. } => kind_of(source),
+            Cause::UnknownSample { .. } | Cause::UnknownRecord { .. } => ErrorKind::NotFound,
+            Cause::OutputExists { .. } | Cause::SampleExists { .. } => ErrorKind::AlreadyExists,
+            Cause::NotAnArchive { .. }
+            | Cause::AmbiguousRecord { .. }
+            | Cause::Region { .. }
+            | Cause::UnsafeName { .. }
+            | Cause::Invalid { .. } => ErrorKind::InvalidInput,
+            Cause::Damaged { .. } | Cause::Repairable { .. } => ErrorKind::Damaged,
+            Cause::NewerVersion { .. } => ErrorKind::NewerVersion,
+            Cause::Locked { .. } => ErrorKind::Busy,
+            _ => ErrorKind::Other,
+        };
+        Self::new(kind, error)
     }
 }
 
+#[doc(hidden)]
 impl From<pipeline::Error> for Error {
     fn from(error: pipeline::Error) -> Self {
-        match error {
-            pipeline::Error::Archive(error) => error.into(),
-            error => Self::Pipeline(error),
-        }
+        let kind = match error {
+            pipeline::Error::Archive(error) => return error.into(),
+            pipeline::Error::Held(_) => ErrorKind::AlreadyExists,
+            pipeline::Error::Input { ref cause, .. } => match cause.downcast_ref() {
+                Some(histone_sequence::Error::Missing) => ErrorKind::NotFound,
+                _ => ErrorKind::Other,
+            },
+            _ => ErrorKind::Other,
+        };
+        Self::new(kind, error)
     }
 }
-
-/// The result of this crate's operations.
-pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use crate::progress::Tally;
 use crate::remote::{Remote, Until};
-use crate::{Archive, Error, Input, Options, Result};
+use crate::{Archive, Error, ErrorKind, Input, Options, Result};
 
 /// How a job stands.
 #[derive(Clone, Debug, Serialize)]
@@ -89,7 +89,7 @@ impl Job {
     }
 }
 
-/// These are for a coordinator's URL, and are [`Error::NoCoordinator`] for any other archive.
+/// These are for a coordinator's URL, and are [`ErrorKind::InvalidInput`] for any other archive.
 impl Archive {
     /// Like [`add`](Self::add), but gives the job's id as soon as the upload is safe on the coordinator's disk.
     pub fn submit(&mut self, inputs: Vec<Input>, options: &Options) -> Result<u64> {
@@ -131,6 +131,8 @@ impl Archive {
     }
 
     fn coordinator(&self) -> Result<&Remote> {
-        self.backend.remote().ok_or(Error::NoCoordinator)
+        self.backend
+            .remote()
+            .ok_or_else(|| Error::new(ErrorKind::InvalidInput, "only a coordinator has jobs"))
     }
 }

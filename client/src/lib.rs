@@ -5,31 +5,50 @@
 //! [`compress`] makes a sealed file in one call. [`Options`] says how hard to try, what may be replaced,
 //! and whom to tell of [`Progress`].
 //!
+//! # Create an archive, and list it
+//!
 //! ```
 //! use histone::{Archive, Input, Options};
 //!
 //! # let folder = tempfile::tempdir()?;
-//! # let path = folder.path().join("phage.hst");
-//! let fasta = b">phage\nGGGCGGCGACCTcgcgggttttNNNNGCTATTTATGAAAATTTTCC\n";
-//! let options = Options::default();
-//! histone::compress(vec![Input::stream("phage", &fasta[..])], &path, &options)?;
+//! # let path = folder.path().join("phages.hst");
+//! // A path that ends in .hst is a sealed file, any other path a store, and a URL a coordinator.
+//! let mut archive = Archive::open_or_create(&path)?;
+//! let fasta = b">lambda\nGGGCGGCGACCTcgcgggttttNNNNGCTATTTATGAAAATTTTCC\n";
+//! archive.add(vec![Input::stream("phage", &fasta[..])], &Options::default())?; // or Input::files(&paths)?
 //!
-//! let archive = Archive::open(&path)?;
-//! let mut text = Vec::new();
-//! archive.write_to(&[archive.sample("phage")?], &mut text, &options)?;
-//! assert_eq!(text, fasta);
+//! let samples = archive.samples()?;
+//! assert_eq!(samples[0].name(), b"phage");
+//! assert_eq!(archive.read(&samples[0])?, fasta);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 //!
-//! assert_eq!(archive.region("phage:10-15")?, b"CCTcgc");
-//! assert_eq!(archive.residues("phage", "phage", 9..15)?, b"CCTcgc");
+//! # Read regions from many threads
+//!
+//! The threads share what has been decoded.
+//!
+//! ```
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("phages.hst");
+//! # let fasta = b">lambda\nGGGCGGCGACCTcgcgggttttNNNNGCTATTTATGAAAATTTTCC\n";
+//! # histone::compress(vec![histone::Input::stream("phage", &fasta[..])], &path, &Default::default())?;
+//! let archive = histone::Archive::open(&path)?;
+//! std::thread::scope(|scope| {
+//!     scope.spawn(|| assert_eq!(archive.region("lambda:10-15").unwrap(), b"CCTcgc"));
+//!     scope.spawn(|| assert_eq!(archive.residues("phage", "lambda", 9..15).unwrap(), b"CCTcgc"));
+//! });
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
 //! Calls block, and do their work on rayon's global pool. Make them from threads that belong neither to
 //! that pool nor to an async runtime.
+//!
+//! What this crate offers keeps working in later releases, which also open every archive that it writes.
 
 mod archive;
 mod backend;
 mod bgzip;
+mod coding;
 mod compress;
 mod error;
 mod input;
@@ -42,18 +61,16 @@ mod remote;
 mod sample;
 
 pub use archive::Archive;
+pub use coding::{Codec, Level};
 pub use compress::{compress, compress_to};
-pub use error::{Error, Result};
+pub use error::{Error, ErrorKind, Result};
 pub use histone_archive::{Info, Record};
-pub use histone_codec::Level;
-pub use histone_codec::chunk::Method;
 pub use histone_coordinator::Compaction;
 pub use histone_proto::{Credentials, Token, TokenError};
-pub use histone_sequence::region::Region;
 pub use input::Input;
 pub use job::{Job, JobState};
 pub use options::Options;
 pub use output::temp_dir;
 pub use progress::{Progress, Report};
-pub use regions::Query;
+pub use regions::{Query, Region};
 pub use sample::Sample;

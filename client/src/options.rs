@@ -5,16 +5,23 @@ use std::sync::Arc;
 use histone_codec::chunk::Settings;
 use histone_coordinator::pipeline::Budget;
 
-use crate::{Level, Method, Progress};
+use crate::coding::to_settings;
+use crate::{Codec, Level, Progress};
 
 /// How to go about an operation. Each reads the fields that concern it.
+///
+/// ```
+/// let mut options = histone::Options::default();
+/// options.level = histone::Level::Max;
+/// options.memory = Some(2 << 30);
+/// ```
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Options {
     /// How much time to trade for size.
     pub level: Level,
     /// The method that codes the bases.
-    pub codec: Method,
+    pub codec: Codec,
     /// The bytes of memory to stay within, by using temporary files and coding fewer chunks at once.
     /// The default is 280 MiB a thread. It never changes the output.
     pub memory: Option<u64>,
@@ -32,7 +39,7 @@ pub struct Options {
 
 impl Options {
     pub(crate) fn settings(&self) -> Settings {
-        Settings { level: self.level, method: self.codec }
+        to_settings(self.level, self.codec)
     }
 
     pub(crate) fn budget(&self) -> Budget {

@@ -14,10 +14,8 @@ pub(crate) fn write_file<T>(
     overwrite: bool,
     fill: impl FnOnce(&mut (dyn Write + Send), &Path) -> Result<T>,
 ) -> Result<T> {
-    let name_the_file = |error| match error {
-        Error::Write(cause) => Error::file("write", path, cause),
-        error => error,
-    };
+    let name_the_file =
+        |error: Error| error.output_error().map(|cause| Error::file("write", path, cause)).unwrap_or(error);
     // No temporary file can lie beside a device.
     let is_device = path.metadata().is_ok_and(|metadata| !metadata.is_file());
     let temp_dir = if is_device { temp_dir() } else { folder_of(path).into() };

@@ -5,8 +5,33 @@ use std::num::NonZero;
 use std::ops::Range;
 
 use histone_archive::printable;
+use histone_sequence::region;
 
-use crate::{Archive, Error, Options, Region, Result};
+use crate::{Archive, Error, ErrorKind, Options, Result};
+
+/// A stretch of a record. It is checked when it is looked up.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Region(pub(crate) region::Region);
+
+impl Region {
+    /// `name`, `name:from` or `name:from-to`, counted from 1 with both ends included, as samtools takes them. The
+    /// name may be in braces, and `@sample` may follow it.
+    pub fn new(text: impl AsRef<[u8]>) -> Self {
+        Self(region::Region::new(text))
+    }
+
+    /// A `range` of the record `name`, which `@sample` may follow, counted from 0.
+    pub fn interval(name: impl AsRef<[u8]>, range: Range<u64>) -> Self {
+        Self(region::Region::Interval { name: name.as_ref().into(), range })
+    }
+
+    /// Reads the first three columns of a line of BED. Blank lines, comments and headers have no region.
+    pub fn from_bed(line: &[u8]) -> Result<Option<Self>> {
+        let region =
+            region::Region::from_bed(line).map_err(|why| Error::new(ErrorKind::InvalidInput, why))?;
+        Ok(region.map(Self))
+    }
+}
 
 /// Where regions are sought, and how they are written.
 #[derive(Clone, Debug)]
@@ -56,7 +81,7 @@ impl Archive {
         range: Range<u64>,
     ) -> Result<Vec<u8>> {
         let query = Query { sample: Some(sample.as_ref().into()), ..Query::default() };
-        self.collect(Region::Interval { name: record.as_ref().into(), range }, &query)
+        self.collect(Region::interval(record, range), &query)
     }
 
     /// Writes `regions` to `out` as `samtools faidx` does, and stops at the first that is not found.
@@ -79,9 +104,9 @@ impl Archive {
                 }
                 Found::Residues(residues) => fasta.residues(residues),
             };
-            written.map_err(Error::Write)
+            written.map_err(Error::output)
         });
-        found.and(fasta.end_line().and_then(|()| fasta.out.flush()).map_err(Error::Write))
+        found.and(fasta.end_line().and_then(|()| fasta.out.flush()).map_err(Error::output))
     }
 
     fn collect(&self, region: Region, query: &Query) -> Result<Vec<u8>> {

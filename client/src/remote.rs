@@ -26,7 +26,7 @@ use xxhash_rust::xxh3::Xxh3;
 pub(crate) use self::follow::Until;
 use crate::backend::{Backend, EachText};
 use crate::regions::EachFound;
-use crate::{Compaction, Credentials, Error, Options, Query, Region, Result};
+use crate::{Compaction, Credentials, Error, ErrorKind, Options, Query, Region, Result};
 
 /// The most bytes of names in one request, well under the size limit of a message.
 const NAME_BYTES_PER_REQUEST: usize = 1 << 20;
@@ -40,14 +40,16 @@ pub(crate) struct Remote {
 
 impl Remote {
     pub(crate) fn connect(url: &str, credentials: &Credentials) -> Result<Self> {
-        let endpoint = transport::endpoint(url, credentials).map_err(|error| Error::Remote(error.into()))?;
+        let endpoint = transport::endpoint(url, credentials)
+            .map_err(|error| Error::new(ErrorKind::InvalidInput, error))?;
         // A thread of its own answers the coordinator's pings while the caller is busy or its output is blocked.
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build();
         let runtime = runtime.map_err(|cause| failure(format!("cannot start a network thread: {cause}")))?;
         let unreachable = |cause: &str| {
-            failure(format!(
-                "cannot reach {url}: {cause}; check the URL, and that the coordinator is running"
-            ))
+            Error::new(
+                ErrorKind::Unreachable,
+                format!("cannot reach {url}: {cause}; check the URL, and that the coordinator is running"),
+            )
         };
         let channel = runtime.block_on(endpoint.connect()).map_err(|status| match status.code() {
             Code::Unavailable => unreachable(status.message()),
@@ -95,13 +97,15 @@ impl Remote {
     fn error(&self, status: &Status) -> Error {
         let (url, cause) = (&self.url, wire::text(&explain(status)));
         // Only a status that tonic made of a broken connection has a source.
-        failure(match (std::error::Error::source(status), status.code()) {
-            (Some(_), _) => {
-                format!("lost the connection to {url}: {cause}; check that a coordinator is running there")
-            }
-            (_, Code::Unimplemented) => format!("{url} is not a Histone coordinator, or is an older one"),
-            _ => format!("{url}: {cause}"),
-        })
+        if std::error::Error::source(status).is_some() {
+            let message =
+                format!("lost the connection to {url}: {cause}; check that a coordinator is running there");
+            return Error::new(ErrorKind::Unreachable, message);
+        }
+        match status.code() {
+            Code::Unimplemented => failure(format!("{url} is not a Histone coordinator, or is an older one")),
+            code => Error::new(wire::error_kind(code), format!("{url}: {cause}")),
+        }
     }
 
     fn malformed(&self, what: &str) -> Error {
@@ -156,7 +160,8 @@ impl Backend for Remote {
         // This call fails with the nearest names, which saves fetching them all.
         let request = ListRecordsRequest { sample: Bytes::copy_from_slice(name) };
         self.stream(self.archive().list_records(request), |_| Ok(()))?;
-        Err(Error::UnknownSample(histone_archive::printable(name)))
+        let name = histone_archive::printable(name);
+        Err(Error::new(ErrorKind::NotFound, format!("{} has no sample named {name}", self.url)))
     }
 
     fn info(&self) -> Result<Info> {
@@ -199,12 +204,12 @@ impl Backend for Remote {
             let frame = response.frame.unwrap_or_default();
             (len, checksum) = (len + frame.data.len() as u64, frame.checksum);
             hasher.update(&frame.data);
-            out.write_all(&frame.data).map_err(Error::Write)
+            out.write_all(&frame.data).map_err(Error::output)
         })?;
         if checksum != Some(hasher.digest()) {
             return Err(failure(format!("the archive from {} was damaged on the way; try again", self.url)));
         }
-        out.flush().map_err(Error::Write).map(|()| len)
+        out.flush().map_err(Error::output).map(|()| len)
     }
 
     fn add(&mut self, inputs: Vec<Input>, replace: bool, _: Budget, observer: Observer) -> Result<()> {
@@ -227,7 +232,7 @@ impl Backend for Remote {
 }
 
 fn failure(message: String) -> Error {
-    Error::Remote(message.into())
+    Error::new(ErrorKind::Other, message)
 }
 
 /// Cuts a list of names into parts that each fit in a request.

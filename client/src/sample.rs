@@ -1,6 +1,7 @@
 //! One stored file.
 
-use crate::{Level, Method};
+use crate::coding::from_settings;
+use crate::{Codec, Level};
 
 /// One input file, as an archive holds it.
 #[derive(Debug, Clone)]
@@ -29,11 +30,11 @@ impl Sample {
 
     /// The level that it was coded at.
     pub fn level(&self) -> Level {
-        self.0.settings.level
+        from_settings(self.0.settings).0
     }
 
     /// The method that it was coded by.
-    pub fn codec(&self) -> Method {
-        self.0.settings.method
+    pub fn codec(&self) -> Codec {
+        from_settings(self.0.settings).1
     }
 }

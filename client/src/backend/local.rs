@@ -30,7 +30,7 @@ impl Local {
         match path.metadata() {
             Ok(metadata) if metadata.is_dir() => Ok(Self::store(Store::open(path)?)),
             Ok(metadata) if !metadata.is_file() => Self::piped(
-                std::fs::File::open(path).map_err(|cause| Error::file("read", path, cause))?,
+                std::fs::File::open(path).map_err(|cause| Error::file("read", path, &cause))?,
                 path,
             ),
             _ => Ok(Self { reader: Reader::open(path)?, kind: Kind::Sealed(path.into()) }),
@@ -51,7 +51,8 @@ impl Local {
     /// Chunks copy from earlier ones, so a sealed file in a stream is first put where it can be read at will.
     pub(crate) fn piped(mut stream: impl Read, label: &Path) -> Result<Self> {
         Self::spooled(label, |file, _| {
-            io::copy(&mut stream, file).map_err(|cause| Error::file("make a temporary copy of", label, cause))
+            io::copy(&mut stream, file)
+                .map_err(|cause| Error::file("make a temporary copy of", label, &cause))
         })
     }
 
@@ -62,7 +63,7 @@ impl Local {
     ) -> Result<Self> {
         let folder = temp_dir();
         let mut file = tempfile::tempfile_in(&folder)
-            .map_err(|cause| Error::file("make a temporary file in", &folder, cause))?;
+            .map_err(|cause| Error::file("make a temporary file in", &folder, &cause))?;
         fill(&mut file, &folder)?;
         Ok(Self { reader: Reader::from_file(file, label)?, kind: Kind::Piped(label.into()) })
     }
@@ -83,7 +84,7 @@ impl Local {
 }
 
 fn unchangeable(pipe: &Path) -> Error {
-    Error::file("change", pipe, io::ErrorKind::NotSeekable.into())
+    Error::file("change", pipe, &io::ErrorKind::NotSeekable.into())
 }
 
 fn decoding(options: &Options, spill_dir: PathBuf) -> Decoding {
@@ -108,7 +109,7 @@ impl Backend for Local {
 
     fn regions(&self, regions: &[Region], query: &Query, each: &mut EachFound) -> Result<()> {
         regions.iter().try_for_each(|region| {
-            let found = self.reader.locate(region, query.sample.as_deref())?;
+            let found = self.reader.locate(&region.0, query.sample.as_deref())?;
             each(Found::Start { label: &found.label, warning: found.warning.as_deref() })?;
             self.reader
                 .read_region(&found, query.reverse_complement, |residues| each(Found::Residues(residues)))

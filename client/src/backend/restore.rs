@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::Backend;
 use crate::bgzip::Bgzip;
-use crate::{Error, Options, Result};
+use crate::{Error, ErrorKind, Options, Result};
 
 pub(super) fn write_to(
     backend: &(impl Backend + ?Sized),
@@ -17,12 +17,13 @@ pub(super) fn write_to(
     options: &Options,
 ) -> Result<()> {
     read_checked(backend, samples, options, |_, text| match text {
-        Some(text) => out.write_all(text).map_err(Error::Write),
-        None => out.flush().map_err(Error::Write),
+        Some(text) => out.write_all(text).map_err(Error::output),
+        None => out.flush().map_err(Error::output),
     })
 }
 
-pub(super) fn extract(
+/// The samples go one after another. With [`Options::bgzip`], each is packed on all threads.
+pub(crate) fn extract(
     backend: &(impl Backend + ?Sized),
     samples: &[Sample],
     folder: &Path,
@@ -30,43 +31,49 @@ pub(super) fn extract(
 ) -> Result<()> {
     let mut open = None;
     read_checked(backend, samples, options, |sample, text| {
-        let mut file = match open.take() {
-            Some(file) => file,
-            None => AtomicFile::create_within(folder, &sample.file_name, options.overwrite)?,
-        };
-        let Some(text) = text else { return Ok(file.finish_unsynced()?) };
-        file.write_all(text).map_err(|cause| Error::file("write", file.path(), cause))?;
+        let mut file = open.take().map_or_else(|| Restored::create(folder, sample, options), Ok)?;
+        let Some(text) = text else { return file.finish() };
+        file.write(text)?;
         open = Some(file);
         Ok(())
     })
 }
 
-/// Like [`extract`], into bgzip files. The samples go one after another, each packed on all threads.
-pub(crate) fn extract_packed(
-    backend: &dyn Backend,
-    samples: &[Sample],
-    folder: &Path,
-    options: &Options,
-) -> Result<()> {
-    let mut open = None;
-    read_checked(backend, samples, options, |sample, text| {
-        let mut file = match open.take() {
-            Some(file) => file,
-            None => {
-                let name = [&sample.file_name[..], b".gz"].concat();
-                Bgzip::new(
-                    AtomicFile::create_within(folder, &name, options.overwrite)?,
-                    rayon::current_num_threads(),
-                )
+/// A file that is being restored.
+enum Restored {
+    Plain(AtomicFile),
+    Packed(Bgzip<AtomicFile>),
+}
+
+impl Restored {
+    fn create(folder: &Path, sample: &Sample, options: &Options) -> Result<Self> {
+        let create = |suffix: &[u8]| {
+            AtomicFile::create_within(folder, &[&sample.file_name, suffix].concat(), options.overwrite)
+        };
+        Ok(match options.bgzip {
+            true => Self::Packed(Bgzip::new(create(b".gz")?, rayon::current_num_threads())),
+            false => Self::Plain(create(b"")?),
+        })
+    }
+
+    fn write(&mut self, text: &[u8]) -> Result<()> {
+        let (written, file) = match self {
+            Self::Plain(file) => (file.write_all(text), &*file),
+            Self::Packed(file) => (file.write_all(text), file.get_ref()),
+        };
+        written.map_err(|cause| Error::file("write", file.path(), &cause))
+    }
+
+    fn finish(self) -> Result<()> {
+        let file = match self {
+            Self::Plain(file) => file,
+            Self::Packed(file) => {
+                let path = file.get_ref().path().to_owned();
+                file.finish().map_err(|cause| Error::file("write", &path, &cause))?
             }
         };
-        let path = file.get_ref().path().to_owned();
-        let unwritable = |cause| Error::file("write", &path, cause);
-        let Some(text) = text else { return Ok(file.finish().map_err(unwritable)?.finish_unsynced()?) };
-        file.write_all(text).map_err(unwritable)?;
-        open = Some(file);
-        Ok(())
-    })
+        Ok(file.finish_unsynced()?)
+    }
 }
 
 /// Gives `each` the text of every sample, and then `None` if the sample was right.
@@ -87,7 +94,11 @@ fn read_checked(
             }
             if index <= current || (bytes, hasher.digest128()) != (sample.content.bytes, sample.content.hash)
             {
-                return Err(Error::Mismatch(printable(&sample.name)));
+                let name = printable(&sample.name);
+                let message = format!(
+                    "sample '{name}' does not match its checksum; run `histone verify` on the archive"
+                );
+                return Err(Error::new(ErrorKind::Damaged, message));
             }
             each(sample, None)?;
             (current, bytes) = (current + 1, 0);

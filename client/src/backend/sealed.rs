@@ -2,10 +2,11 @@
 
 use std::fs::{File, Metadata};
 use std::io;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::Arc;
 
-use histone_archive::{AtomicFile, Destination, Draft, Reader, Sample, printable};
+use histone_archive::{AtomicFile, Destination, Draft, Reader, Sample};
 use histone_coordinator::pipeline::{self, Budget, Pipeline};
 use histone_sequence::names;
 
@@ -43,12 +44,12 @@ pub(super) fn remove(path: &Path, names: &[Vec<u8>], budget: Budget) -> Result<R
 /// A sealed file holds nothing of removed samples, so only what killed writers left beside it is erased.
 pub(super) fn compact(path: &Path) -> Result<Compaction> {
     let _turn = take_turn(path)?;
-    Ok(Compaction::needless(path.metadata().map_err(|cause| Error::file("read", path, cause))?.len()))
+    Ok(Compaction::needless(path.metadata().map_err(|cause| Error::file("read", path, &cause))?.len()))
 }
 
 /// Locks the file, if there is one, and deletes unfinished versions of it.
 fn take_turn(path: &Path) -> Result<Option<File>> {
-    let file = lock(path).map_err(|cause| Error::file("change", path, cause))?;
+    let file = lock(path).map_err(|cause| Error::file("change", path, &cause))?;
     if file.is_some() {
         AtomicFile::sweep(path)?;
     }
@@ -81,18 +82,11 @@ pub(super) fn refuse_to_overwrite(archive: &Path, samples: &[Sample], folder: &P
     let mut suspects =
         paths.filter(|path| path.file_name() == archive.file_name()).map(|path| folder.join(path));
     match suspects.find(|path| path.canonicalize().is_ok_and(|path| path == archive)) {
-        Some(path) => Err(Error::OutputIsInput(printable(path.as_os_str().as_encoded_bytes()))),
+        Some(path) => Err(Error::output_is_input(&path)),
         None => Ok(()),
     }
 }
 
-#[cfg(unix)]
 fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
-    use std::os::unix::fs::MetadataExt;
     (a.dev(), a.ino()) == (b.dev(), b.ino())
-}
-
-#[cfg(not(unix))]
-fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
-    (a.len(), a.modified().ok()) == (b.len(), b.modified().ok())
 }

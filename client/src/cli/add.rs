@@ -1,11 +1,10 @@
 //! `histone add`, also called `submit`
 
 use std::ffi::OsString;
-use std::io::Write;
 
 use super::inputs::Inputs;
 use super::jobs::open_coordinator;
-use super::streams::open_archive_to_write;
+use super::streams::{open_archive_to_write, print};
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
@@ -44,7 +43,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     if args.detach {
         let id = open_coordinator(&args.archive.to_string_lossy(), common)?.submit(inputs, &options)?;
         meter.close(|| format!("job {id} uploaded"));
-        return Ok(writeln!(std::io::stdout(), "{id}").map_err(histone::Error::Write)?);
+        return print(format!("{id}\n"));
     }
     meter.close_with(open_archive_to_write(&args.archive, common)?.add(inputs, &options)?);
     Ok(())

@@ -5,13 +5,13 @@ use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
-use histone::{Error, Input, Progress};
+use histone::{Input, Progress};
 use histone_analysis::{Profile, Report, Survey};
-use histone_archive::{AtomicFile, Reader, printable};
+use histone_archive::{AtomicFile, Reader};
 use histone_codec::chunk::Chunk;
 
 use super::meter::Meter;
-use super::streams::{is_dash, print};
+use super::streams::{is_dash, print, shown};
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
@@ -51,11 +51,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
             let mut plot = create_plot(path, &args)?;
             let source = source.spooled()?;
             let (report, svg) = (source.report(common)?, source.plot(common)?);
-            plot.write_all(svg.as_bytes()).map_err(|cause| Error::File {
-                action: "write",
-                file: shown(path),
-                cause,
-            })?;
+            plot.write_all(svg.as_bytes()).map_err(|cause| Failure::file("write", path, &cause))?;
             plot.finish()?;
             report
         }
@@ -68,13 +64,9 @@ fn create_plot(path: &Path, args: &Args) -> Result<AtomicFile, Failure> {
         return Err(Failure::Usage("standard output takes the report; give --plot a file's name"));
     }
     if path.canonicalize().is_ok_and(|plot| args.file.canonicalize().is_ok_and(|input| input == plot)) {
-        return Err(Error::OutputIsInput(shown(path)).into());
+        return Err(Failure::output_is_input(path));
     }
     Ok(AtomicFile::create(path, args.force)?)
-}
-
-fn shown(path: &Path) -> String {
-    printable(path.as_os_str().as_encoded_bytes())
 }
 
 /// The input, and its name in messages.
@@ -159,13 +151,9 @@ impl Source {
     }
 }
 
-fn temporary_file() -> histone::Result<File> {
+fn temporary_file() -> Result<File, Failure> {
     let folder = histone::temp_dir();
-    tempfile::tempfile_in(&folder).map_err(|cause| Error::File {
-        action: "write in",
-        file: shown(&folder),
-        cause,
-    })
+    tempfile::tempfile_in(&folder).map_err(|cause| Failure::file("write in", &folder, &cause))
 }
 
 /// Moves a bar as it is read.

@@ -2,12 +2,17 @@
 
 use std::error::Error;
 use std::io::{self, Write};
+use std::path::Path;
+
+use super::streams::shown;
 
 pub(crate) enum Failure {
     /// The work could not be done.
     Error(Box<dyn Error>),
     /// The arguments contradict each other in a way that clap cannot see.
     Usage(&'static str),
+    /// The reader of standard output has had enough, as `head` does.
+    ClosedPipe,
 }
 
 impl Failure {
@@ -15,9 +20,26 @@ impl Failure {
         Self::Error(message.into())
     }
 
+    /// Standard output could not be written.
+    pub(crate) fn output(cause: io::Error) -> Self {
+        match cause.kind() {
+            io::ErrorKind::BrokenPipe => Self::ClosedPipe,
+            _ => Self::new(format!("cannot write the output: {cause}")),
+        }
+    }
+
+    pub(crate) fn file(action: &str, path: &Path, cause: &io::Error) -> Self {
+        Self::new(format!("cannot {action} {}: {cause}", shown(path)))
+    }
+
+    pub(crate) fn output_is_input(path: &Path) -> Self {
+        Self::new(format!("{} is both an input and the output; choose another output", shown(path)))
+    }
+
     /// Prints the one message, and gives the exit code.
     pub(crate) fn report(self) -> i32 {
         let (message, code) = match self {
+            Self::ClosedPipe => return 0,
             Self::Error(error) if is_closed_pipe(&*error) => return 0,
             Self::Error(error) => (error.to_string(), 1),
             Self::Usage(message) => (format!("{message}\n\nFor more information, try '--help'."), 2),
@@ -32,9 +54,9 @@ impl Failure {
     }
 }
 
-/// Whether the reader of standard output has had enough, as `head` does.
 fn is_closed_pipe(error: &(dyn Error + 'static)) -> bool {
-    matches!(error.downcast_ref(), Some(histone::Error::Write(cause)) if cause.kind() == io::ErrorKind::BrokenPipe)
+    let cause = error.downcast_ref().and_then(histone::Error::output_error);
+    cause.is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
 }
 
 impl<E: Error + 'static> From<E> for Failure {

@@ -5,11 +5,10 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
-use histone::{Error, Query, Region};
-use histone_archive::{AtomicFile, printable};
-use histone_sequence::region::Malformed;
+use histone::{Query, Region};
+use histone_archive::AtomicFile;
 
-use super::streams::{is_dash, open_archive, stdout};
+use super::streams::{is_dash, open_archive, shown, stdout};
 use super::{Common, Failure, lines};
 
 /// The regions of a file that are held at once: few requests to a coordinator, against memory.
@@ -78,7 +77,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
             .flatten()
             .any(|input| input.canonicalize().is_ok_and(|input| output.starts_with(input)))
     {
-        return Err(Error::OutputIsInput(shown(path)).into());
+        return Err(Failure::output_is_input(path));
     }
     let mut file = AtomicFile::create(path, args.force)?;
     write(&args, common, &mut BufWriter::new(&mut file))?;
@@ -110,10 +109,10 @@ fn write(args: &Args, common: &Common, out: &mut dyn Write) -> Result<(), Failur
 /// Gives `get` the regions that `parse` finds in the lines of a file.
 fn read_list(
     path: &Path,
-    parse: fn(&[u8]) -> Result<Option<Region>, Malformed>,
+    parse: fn(&[u8]) -> histone::Result<Option<Region>>,
     get: &mut dyn FnMut(&[Region]) -> histone::Result<()>,
 ) -> Result<(), Failure> {
-    let unreadable = |cause| Error::File { action: "read", file: shown(path), cause };
+    let unreadable = |cause| Failure::file("read", path, &cause);
     let mut regions = Vec::new();
     for (number, line) in (1_u64..).zip(lines::of(lines::open(path).map_err(unreadable)?)) {
         let line = line.map_err(unreadable)?;
@@ -124,8 +123,4 @@ fn read_list(
         }
     }
     Ok(get(&regions)?)
-}
-
-fn shown(path: &Path) -> String {
-    printable(path.as_os_str().as_encoded_bytes())
 }

@@ -1,13 +1,14 @@
 //! The arguments that `compress` and `add` share: what to store, and how.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io::{self, Read};
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use histone::{Input, Level, Method, Options};
-use histone_archive::printable;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use histone::{Codec, Input, Level, Options};
 
-use super::streams::is_dash;
+use super::streams::{is_dash, shown};
 use super::{Failure, lines};
 
 #[derive(clap::Args)]
@@ -24,13 +25,22 @@ pub(super) struct Inputs {
     #[arg(long, value_name = "SAMPLE")]
     name: Option<OsString>,
 
-    /// How much time to trade for size: fast, default or max
-    #[arg(long, default_value_t)]
+    /// How much time to trade for size
+    #[arg(long, default_value_t, value_parser = choice::<Level>(Level::ALL.iter().map(|level| level.name())))]
     level: Level,
 
     /// Code the bases with one method alone; `auto` picks for each part what measures smallest
     #[arg(long, value_name = "NAME", default_value_t)]
-    codec: Method,
+    #[arg(value_parser = choice::<Codec>(Codec::ALL.iter().map(|codec| codec.name())))]
+    codec: Codec,
+}
+
+/// Parses one of `names`, which help and completions then offer.
+fn choice<T>(names: impl Iterator<Item = &'static str>) -> impl TypedValueParser<Value = T>
+where
+    T: std::str::FromStr<Err = histone::Error> + Clone + Send + Sync + 'static,
+{
+    PossibleValuesParser::new(names).try_map(|name| name.parse::<T>())
 }
 
 impl Inputs {
@@ -47,12 +57,12 @@ impl Inputs {
         let stdin_at = paths.iter().position(is_dash);
         paths.retain(|path| !is_dash(path));
         if let Some(list) = &self.files_from {
-            let label = printable(list.as_os_str().as_encoded_bytes());
-            paths.extend(
-                read_list(list).map_err(|cause| Failure::new(format!("cannot read {label}: {cause}")))?,
-            );
+            paths.extend(read_list(list).map_err(|cause| Failure::file("read", list, &cause))?);
             if paths.is_empty() && stdin_at.is_none() {
-                return Err(Failure::new(format!("{label} names no files; put one path on each line")));
+                return Err(Failure::new(format!(
+                    "{} names no files; put one path on each line",
+                    shown(list)
+                )));
             }
         }
         let name = self.name.map(OsString::into_encoded_bytes);
@@ -88,12 +98,6 @@ fn read_list(list: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
-#[cfg(unix)]
 pub(super) fn path_from(bytes: &[u8]) -> PathBuf {
-    <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into()
-}
-
-#[cfg(not(unix))]
-pub(super) fn path_from(bytes: &[u8]) -> PathBuf {
-    String::from_utf8_lossy(bytes).into_owned().into()
+    OsStr::from_bytes(bytes).into()
 }

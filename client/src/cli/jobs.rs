@@ -1,9 +1,8 @@
 //! `histone jobs`
 
-use std::io::Write;
+use histone::{Archive, Job, JobState};
 
-use histone::{Archive, Error, Job, JobState};
-
+use super::streams::print;
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
@@ -53,8 +52,8 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
         (true, None) => serde_json::to_string_pretty(&jobs)? + "\n",
         (false, _) => jobs.iter().map(line).collect(),
     };
-    let written = std::io::stdout().write_all(text.as_bytes()).map_err(Error::Write);
-    failure.map_or(written.map_err(Failure::from), |failure| Err(Failure::new(failure)))
+    let written = print(text);
+    failure.map_or(written, |failure| Err(Failure::new(failure)))
 }
 
 /// Connects to `url`. A path is refused before it is opened or made.
@@ -62,7 +61,7 @@ pub(super) fn open_coordinator(url: &str, common: &Common) -> Result<Archive, Fa
     if histone_proto::transport::is_url(url) {
         Ok(Archive::open_with(url, &common.credentials(url.as_ref())?)?)
     } else {
-        Err(Error::NoCoordinator.into())
+        Err(Failure::new("only a coordinator has jobs; give its URL, such as http://localhost:50051".into()))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};
 
-use histone::{Archive, Error, Record, Sample};
+use histone::{Archive, Record, Sample};
 use indicatif::DecimalBytes;
 use serde_json::{Value, json};
 
@@ -41,16 +41,16 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     let damage = match &args.sample {
         Some(name) => {
             let sample = archive.sample(name.as_encoded_bytes())?;
-            archive.records(&sample, |record| table.record(&record).map_err(Error::Write))?;
+            archive.records(&sample, |record| table.record(&record).map_err(Failure::output))?;
             None
         }
         None => {
             let (samples, damage) = archive.readable_samples()?;
-            samples.iter().try_for_each(|sample| table.sample(sample)).map_err(Error::Write)?;
+            samples.iter().try_for_each(|sample| table.sample(sample)).map_err(Failure::output)?;
             damage
         }
     };
-    table.finish().map_err(Error::Write)?;
+    table.finish().map_err(Failure::output)?;
     if args.sample.is_none() && !common.quiet && io::stderr().is_terminal() {
         note_removed(&archive);
     }

@@ -3,10 +3,8 @@
 use std::io;
 
 /// The requests to stop that the process gets, from the moment that this is made.
-#[cfg(unix)]
 pub(super) struct Stops([tokio::signal::unix::Signal; 2]);
 
-#[cfg(unix)]
 impl Stops {
     pub(super) fn listen() -> io::Result<Self> {
         use tokio::signal::unix::{SignalKind, signal};
@@ -19,20 +17,6 @@ impl Stops {
             _ = terminate.recv() => {}
             _ = interrupt.recv() => {}
         }
-    }
-}
-
-#[cfg(not(unix))]
-pub(super) struct Stops(tokio::signal::windows::CtrlC);
-
-#[cfg(not(unix))]
-impl Stops {
-    pub(super) fn listen() -> io::Result<Self> {
-        tokio::signal::windows::ctrl_c().map(Self)
-    }
-
-    pub(super) async fn next(&mut self) {
-        self.0.recv().await;
     }
 }
 

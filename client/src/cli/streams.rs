@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::Path;
 
 use histone::Archive;
 use histone_archive::printable;
@@ -40,7 +41,6 @@ pub(super) fn open_archive_to_shrink(location: &OsStr, common: &Common) -> Resul
 
 /// Standard output without the search for line ends that `io::stdout` makes in everything.
 pub(super) fn stdout() -> BufWriter<Box<dyn Write + Send>> {
-    #[cfg(unix)]
     if let Ok(descriptor) = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned() {
         return BufWriter::new(Box::new(std::fs::File::from(descriptor)));
     }
@@ -57,14 +57,19 @@ pub(super) fn write_archive<T>(
     }
     let mut out = stdout();
     let value = write(&mut out)?;
-    out.flush().map_err(histone::Error::Write)?;
+    out.flush().map_err(Failure::output)?;
     Ok(value)
 }
 
 /// Writes `text` to standard output.
 pub(super) fn print(text: impl AsRef<[u8]>) -> Result<(), Failure> {
     let mut out = stdout();
-    Ok(out.write_all(text.as_ref()).and_then(|()| out.flush()).map_err(histone::Error::Write)?)
+    out.write_all(text.as_ref()).and_then(|()| out.flush()).map_err(Failure::output)
+}
+
+/// A path as text for a message.
+pub(super) fn shown(path: &Path) -> String {
+    printable(path.as_os_str().as_encoded_bytes())
 }
 
 /// A name as one cell of a table. A script gets the very bytes unless they would break the table.

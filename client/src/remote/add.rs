@@ -14,7 +14,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::failure;
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
 
 /// Requests that are read ahead of the network.
 const REQUESTS_AHEAD: usize = 8;
@@ -48,7 +48,8 @@ impl Inputs {
         std::thread::Builder::new().name("upload".into()).spawn(move || {
             match upload.send_all(start, &inputs, &observer) {
                 // If the call has ended, the watch will say why.
-                Ok(()) | Err(Error::Write(_)) => {}
+                Ok(()) => {}
+                Err(error) if error.kind() == ErrorKind::Output => {}
                 Err(error) => {
                     let reason = error.to_string();
                     inputs.unreadable.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
@@ -83,7 +84,7 @@ struct Upload {
 
 impl Upload {
     fn send_all(&mut self, start: UploadStart, inputs: &Inputs, observer: &Observer) -> Result<()> {
-        self.send(Step::Start(start)).map_err(Error::Write)?;
+        self.send(Step::Start(start)).map_err(Error::output)?;
         for (number, header) in inputs.headers.iter().enumerate().skip(start.first_sample as usize) {
             let start = SampleStart {
                 name: header.name.clone().into(),
@@ -93,13 +94,13 @@ impl Upload {
                 // It is unpacked here, since the coordinator's processor is the one that all jobs share.
                 verbatim: true,
             };
-            self.send(Step::Sample(start)).map_err(Error::Write)?;
+            self.send(Step::Sample(start)).map_err(Error::output)?;
             self.hasher.reset();
             inputs.open(number)?.copy_to(self, observer)?;
             let end = SampleEnd { content_hash: hash_to_bytes(self.hasher.digest128()) };
-            self.send(Step::SampleEnd(end)).map_err(Error::Write)?;
+            self.send(Step::SampleEnd(end)).map_err(Error::output)?;
         }
-        self.send(Step::Finish(UploadFinish {})).map_err(Error::Write)
+        self.send(Step::Finish(UploadFinish {})).map_err(Error::output)
     }
 
     fn send(&self, step: Step) -> io::Result<()> {

@@ -2,14 +2,20 @@
 
 use bytes::Bytes;
 use histone_proto::v1::{GetRegionsRequest, Interval};
+use histone_sequence::region::Region;
 
 use super::{NAME_BYTES_PER_REQUEST, Remote, wire};
 use crate::regions::{EachFound, Found};
-use crate::{Query, Region, Result};
+use crate::{Query, Result};
 
 impl Remote {
-    pub(super) fn get_regions(&self, regions: &[Region], query: &Query, each: &mut EachFound) -> Result<()> {
-        let mut regions = regions.iter().peekable();
+    pub(super) fn get_regions(
+        &self,
+        regions: &[crate::Region],
+        query: &Query,
+        each: &mut EachFound,
+    ) -> Result<()> {
+        let mut regions = regions.iter().map(|region| &region.0).peekable();
         while regions.peek().is_some() {
             let mut request = GetRegionsRequest {
                 sample: query.sample.clone().map(Bytes::from),

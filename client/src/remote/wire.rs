@@ -5,6 +5,9 @@ use histone_codec::chunk::Settings;
 use histone_coordinator::Compaction;
 use histone_proto::{hash_from_bytes, v1};
 use histone_sequence::Content;
+use tonic::Code;
+
+use crate::ErrorKind;
 
 /// A sample without its chunks, which only the coordinator has a use for.
 pub(super) fn sample(sent: v1::Sample) -> Option<Sample> {
@@ -42,6 +45,18 @@ pub(super) fn compaction(sent: v1::CompactResponse) -> Compaction {
     compaction.bytes_after = sent.bytes_after;
     compaction.recoded_chunks = sent.recoded_chunks;
     compaction
+}
+
+pub(super) fn error_kind(code: Code) -> ErrorKind {
+    match code {
+        Code::NotFound => ErrorKind::NotFound,
+        Code::AlreadyExists => ErrorKind::AlreadyExists,
+        Code::InvalidArgument => ErrorKind::InvalidInput,
+        Code::DataLoss => ErrorKind::Damaged,
+        Code::Unauthenticated | Code::PermissionDenied => ErrorKind::PermissionDenied,
+        Code::Unavailable => ErrorKind::Unreachable,
+        _ => ErrorKind::Other,
+    }
 }
 
 /// A coordinator's words, fit for a terminal.

@@ -1,6 +1,6 @@
 //! `histone analyze`
 
-use histone::Method;
+use histone::Codec;
 use serde_json::Value;
 
 use crate::support::{Sandbox, fasta, genome, succeeded};
@@ -33,7 +33,7 @@ fn each_methods_bytes_are_those_that_compress_stores() {
     sandbox.write("a.fa", fasta("one", &half.repeat(2)));
     let report = json(sandbox.ok("analyze a.fa --json"));
     assert!(report["sample"].is_null());
-    for method in Method::all() {
+    for method in Codec::ALL {
         let archive = sandbox.ok(&format!("compress a.fa -c --codec {method}")).len() as f64;
         let bytes = report["methods"][method.name()]["bits_per_base"].as_f64().unwrap() * 10_000.0 / 8.0;
         assert!((0.0..250.0).contains(&(archive - bytes)), "{method}: {bytes} of {archive}");

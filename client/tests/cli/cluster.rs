@@ -1,9 +1,7 @@
 //! A real coordinator and real workers on loopback.
 
-#[cfg(unix)]
 mod faults;
 mod protocol;
-#[cfg(unix)]
 mod proxy;
 
 use std::io::{BufRead, BufReader};
