@@ -7,6 +7,7 @@ mod analyze;
 mod cancel;
 mod common;
 mod compact;
+mod completions;
 mod compress;
 mod coordinator;
 mod decompress;
@@ -19,6 +20,7 @@ mod inputs;
 mod jobs;
 mod lines;
 mod list;
+mod man;
 mod meter;
 mod monitor;
 mod remove;
@@ -70,6 +72,8 @@ enum Verb {
     Worker(worker::Args),
     Jobs(jobs::Args),
     Cancel(cancel::Args),
+    Completions(completions::Args),
+    Man(man::Args),
 }
 
 impl Cli {
@@ -102,6 +106,8 @@ impl Cli {
             Verb::Worker(args) => worker::run(args, common),
             Verb::Jobs(args) => jobs::run(args, common),
             Verb::Cancel(args) => cancel::run(args, common),
+            Verb::Completions(args) => completions::run(&args),
+            Verb::Man(_) => man::run(),
         }
     }
 }

@@ -12,6 +12,8 @@ mod forged;
 mod habits;
 mod interrupted;
 mod levels;
+mod library;
+mod reference;
 mod regions;
 mod removing;
 mod round_trip;
