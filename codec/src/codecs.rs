@@ -84,7 +84,7 @@ impl Codec {
     }
 
     /// The codec with this number.
-    pub fn from_id(id: u8) -> Option<Self> {
+    pub(crate) fn from_id(id: u8) -> Option<Self> {
         Self::ALL.get(usize::from(id)).copied()
     }
 
@@ -111,7 +111,7 @@ impl Codec {
     }
 
     /// The method that the codec belongs to.
-    pub fn family(self) -> &'static str {
+    pub(crate) fn family(self) -> &'static str {
         match self {
             Self::Stored | Self::Zstd | Self::Grammar | Self::Bwt => self.name(),
             Self::EnumerativeFixed | Self::EnumerativeVariable => "enumerative",

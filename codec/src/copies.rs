@@ -202,6 +202,31 @@ fn set_bits(mut mask: u8) -> impl Iterator<Item = usize> {
 mod tests {
     use super::*;
 
+    /// Eight new bytes, then one copy of `len` bytes with the first replaced.
+    fn spelled(len: u8, head: u8, distance: &[u8]) -> Option<Vec<u8>> {
+        let (len, head, mut columns) = ([len], [head], [&[][..]; COLUMNS]);
+        columns[NEW] = b"ABCDEFGH";
+        columns[NEW_COUNTS] = &[8];
+        columns[LENGTHS] = &len;
+        columns[HEADS] = &head;
+        columns[DISTANCES..].iter_mut().zip(distance.chunks(1)).for_each(|(column, byte)| *column = byte);
+        columns[MASKS..SUBSTITUTES].fill(&[1]);
+        columns[SUBSTITUTES + usize::from(b'A' % 32)] = b"Z";
+        spell(&mut columns, 11)
+    }
+
+    #[test]
+    fn a_copy_must_lie_within_the_text() {
+        let shifted = |shift: usize| (RECENT * (MAX_SHIFT + shift)) as u8;
+        assert_eq!(spelled(3, FRESH, &[8, 0, 0]).unwrap(), b"ABCDEFGHZBC");
+        assert_eq!(spelled(3, shifted(8), &[]).unwrap(), b"ABCDEFGHZBC");
+        for (len, distance) in [(2, 8), (4, 8), (3, 7), (3, 9)] {
+            assert_eq!(spelled(len, FRESH, &[distance, 0, 0]), None);
+        }
+        assert_eq!(spelled(3, FRESH, &[8, 0]), None);
+        assert_eq!(spelled(3, 0, &[]), None);
+    }
+
     #[test]
     fn a_relative_costs_little_more_than_its_changes() {
         let mut rng = fastrand::Rng::with_seed(7);

@@ -21,12 +21,12 @@ impl Level {
     pub const ALL: [Self; 3] = [Self::Fast, Self::Default, Self::Max];
 
     /// The number that stands for this level in archives and on the wire.
-    pub fn id(self) -> u8 {
+    pub(crate) fn id(self) -> u8 {
         self as u8
     }
 
     /// The level with this number.
-    pub fn from_id(id: u8) -> Option<Self> {
+    pub(crate) fn from_id(id: u8) -> Option<Self> {
         Self::ALL.get(usize::from(id)).copied()
     }
 

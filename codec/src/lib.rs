@@ -1,9 +1,21 @@
 //! Histone's compression methods, and the parse and coding of one chunk.
 //!
-//! [`chunk`] codes one piece of a file: it parses the bases into copies and new text, and hands each side stream to
-//! [`stream::smallest`], which tries the [`Codec`]s that suit the stream at the chosen [`Level`]. The methods behind
-//! the codecs can be used alone: [`enumerative`], [`grammar`], [`bwt`] and [`autocorrelation`]. Nothing here does
-//! I/O, and the same input gives the same bytes on any processor and any number of threads.
+//! The methods are offered as a library. Each module opens with an example.
+//!
+//! | Module | Offers |
+//! |---|---|
+//! | [`enumerative`] | ranking and unranking of frequency vectors and permutations, in numbers of any size |
+//! | [`grammar`] | grammars by pair replacement, and two measures of a text's complexity |
+//! | [`bwt`] | the Burrows-Wheeler transform, its inverse and its arrays |
+//! | [`repeats`] | direct, reverse and complemented repeats, and palindromes |
+//! | [`universal`] | Elias's codes and the Fibonacci code |
+//! | [`autocorrelation`] | a word's periods, all autocorrelations of a length, and their populations |
+//!
+//! A [`Codec`] turns any bytes into fewer with one method, and back. Nothing here does I/O, and the same input is
+//! coded to the same bytes on any processor and any number of threads.
+//!
+//! [`chunk`], [`stream`], [`fingerprint`] and [`Level`] only serve the `histone` crate: they are released in step with
+//! it, and are not an interface of their own.
 //!
 //! ```
 //! use histone_codec::Codec;

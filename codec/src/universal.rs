@@ -1,4 +1,13 @@
 //! Universal codes for whole numbers from 1 up: Elias's gamma and delta codes, and the Fibonacci code.
+//!
+//! ```
+//! use histone_codec::universal::Code;
+//!
+//! let coded = Code::Gamma.encode(&[1, 2, 3])?;
+//! assert_eq!(coded.len(), 1);
+//! assert_eq!(Code::Gamma.decode(&coded, 3)?, [1, 2, 3]);
+//! # Ok::<(), histone_codec::Error>(())
+//! ```
 
 use crate::{
     Error, Result,

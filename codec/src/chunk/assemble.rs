@@ -15,11 +15,6 @@ pub struct Unfolded {
 }
 
 impl Unfolded {
-    /// The memory that it takes.
-    pub fn heap_bytes(&self) -> usize {
-        self.dictionary.as_packed().len() + self.blocks.iter().map(Script::heap_bytes).sum::<usize>()
-    }
-
     /// The chunk's bases.
     pub fn assemble<S: Sources + ?Sized>(self, sources: &S) -> Result<Bases, S::Error> {
         if self.blocks.is_empty() {

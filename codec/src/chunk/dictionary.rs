@@ -20,7 +20,6 @@ const TABLE_BLOCK: usize = 1 << 17;
 const CODEC_BLOCK: usize = 1 << 21;
 /// Above this many bases, a Markov model's table costs less than enumerative coding's counts.
 const SHORT: usize = 1 << 13;
-
 /// With fewer bases, mixing has no time to learn.
 const MIXED_FROM: usize = 1 << 9;
 
@@ -79,7 +78,7 @@ impl Coding {
     pub(super) fn decoder(&self) -> Decoder {
         match self {
             Self::Packed => Decoder::Packed,
-            Self::Markov(model) => Decoder::Markov(model.widen()),
+            Self::Markov(model) => Decoder::Markov(Box::new(model.widen())),
             Self::Mixing => Decoder::Mixing,
             Self::Codec(codec) => Decoder::Codec(*codec),
         }
@@ -110,7 +109,7 @@ impl Coded {
     fn len(&self) -> usize {
         let mut bits = BitWriter::new();
         self.coding.write(&mut bits);
-        bits.finish().len() + self.blocks.iter().map(Vec::len).sum::<usize>()
+        bits.byte_len() + self.blocks.iter().map(Vec::len).sum::<usize>()
     }
 }
 
@@ -149,7 +148,7 @@ fn is_skewed(dictionary: &Bases) -> bool {
 /// A [`Coding`], ready to use.
 pub(super) enum Decoder {
     Packed,
-    Markov(Tables),
+    Markov(Box<Tables>),
     Mixing,
     Codec(Codec),
 }

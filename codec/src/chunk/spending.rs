@@ -13,6 +13,7 @@ const GRAIN: usize = 32;
 
 /// How a stretch of bases is stored.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Stored {
     /// As new text.
     New,

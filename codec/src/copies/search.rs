@@ -143,7 +143,7 @@ impl Index {
             hits[sampled % BATCH] = (at, hash);
             sampled += usize::from(hash <= u32::MAX >> self.rarity);
         }
-        let slot = |hash: u32| (u64::from(hash << self.rarity) * self.entries.len() as u64 >> 32) as usize;
+        let slot = |hash: u32| ((u64::from(hash << self.rarity) * self.entries.len() as u64) >> 32) as usize;
         let slots: Vec<_> = hits[..sampled].iter().map(|&(_, hash)| slot(hash)).collect();
         slots.iter().for_each(|&slot| prefetch(&self.entries[slot]));
         let mut found = 0;

@@ -91,6 +91,11 @@ impl Complexity {
 
     /// The older measure: the least sum of [`run_measure`] over right-hand sides, met while replacing every
     /// repeated pair or after erasing the rules that are used once.
+    ///
+    /// ```
+    /// assert_eq!(histone_codec::grammar::Complexity::of(b"aaaaaaaa")?.older(), 4);
+    /// # Ok::<(), histone_codec::Error>(())
+    /// ```
     pub fn older(&self) -> usize {
         self.older
     }

@@ -2,6 +2,7 @@
 //!
 //! A base is two decisions: purine or pyrimidine, which transitions leave alone, and then which. Each model gives
 //! its log-odds for a decision, and two small networks weigh them by how well they have done.
+//! Every constant and every order of updates here is part of the format; see `docs/format-mixing.md`.
 
 mod copies;
 mod counts;
@@ -195,6 +196,20 @@ mod tests {
             codes.extend((0..rng.u32(..3)).map(|_| 0));
         }
         assert!(size(&codes) < codes.len() * 178 / 800, "{}", size(&codes));
+    }
+
+    #[test]
+    fn any_bytes_decode_to_bases_that_code_again() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        // A coder that runs dry, or is past its interval, gives runs and tandem repeats, where copies crowd.
+        let noise: Vec<u8> = (0..600).map(|_| rng.u8(..)).collect();
+        for coded in [&[][..], &[0xff; 600], &[0x55; 600], &noise[..20], &noise] {
+            for len in [1, 27, 5000] {
+                let bases = decode(coded, len);
+                assert_eq!(bases.len(), len);
+                assert_eq!(decode(&encode(&bases), len), bases);
+            }
+        }
     }
 
     #[test]

@@ -73,7 +73,6 @@ pub(super) struct Guesses {
     index: Vec<u32>,
     /// The same for one byte, and for a hash of two.
     near: [[u32; 256]; 2],
-
     line_start: usize,
     trust: [[Counter; 16]; 3],
 }
@@ -86,7 +85,6 @@ impl Guesses {
             template: Template::default(),
             index: vec![0; (2 * len).min(1 << 16).max(len / 2).next_power_of_two()],
             near: [[0; 256]; 2],
-
             line_start: 0,
             trust: [[Counter::NEW; 16]; 3],
         }

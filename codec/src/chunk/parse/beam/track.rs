@@ -72,9 +72,9 @@ impl Track {
         Way { copy: self.index, end: end as u32 }
     }
 
-    /// Crosses the window at `at`, and gives its count of differences.
+    /// Crosses the window at `at`.
     #[inline(always)]
-    pub(super) fn cross(&mut self, at: usize, differences: u64, prices: &Prices) -> u8 {
+    pub(super) fn cross(&mut self, at: usize, differences: u64, prices: &Prices) {
         let pattern = prices.pattern(differences);
         let edited = self.price
             + prices.gap(at + usize::from(pattern.first) - self.clean_from as usize)
@@ -87,6 +87,5 @@ impl Track {
         self.total = self.price + prices.gap(at + WINDOW - self.clean_from as usize);
         self.noise = self.noise - self.noise / 16 + 64 * u16::from(pattern.count);
         self.health = (self.health + 3 - pattern.count as i8).min(FULL_HEALTH);
-        pattern.count
     }
 }
