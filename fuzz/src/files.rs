@@ -28,6 +28,17 @@ pub fn descendant(seed: u64, parent: &[u8], len: usize) -> Vec<u8> {
     dna
 }
 
+/// DNA and two copies of it, one on each strand, with too many changes for pointers. Mixing codes it smallest.
+pub fn faint_copies(seed: u64, len: usize) -> Vec<u8> {
+    let dna = letters(seed, b"ACGT", len);
+    let [mut direct, mut inverted] = [dna.clone(), dna.clone()];
+    direct.iter_mut().step_by(9).for_each(|letter| *letter = b'G');
+    inverted.iter_mut().step_by(10).for_each(|letter| *letter = b'C');
+    inverted.remove(len / 2);
+    histone_sequence::region::reverse_complement(&mut inverted);
+    [dna, direct, inverted].concat()
+}
+
 /// One record, in lines of `width`.
 pub fn record(header: &str, residues: &[u8], width: usize) -> Vec<u8> {
     let lines = residues.chunks(width).flat_map(|line| line.iter().copied().chain([b'\n']));

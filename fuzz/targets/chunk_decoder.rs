@@ -51,5 +51,9 @@ fn seeds() -> Vec<Vec<u8>> {
     for file in files::forms().into_iter().chain([child(1000), child(40_000), skewed]) {
         seeds.extend([Level::Fast, Level::Max].map(|level| code(&file, level, Method::Auto)));
     }
+    let mixed = code(&files::record("faint", &files::faint_copies(5, 800), 60), Level::Max, Method::Auto);
+    let codecs = Chunk::parse(&mixed).unwrap().stats().codecs;
+    assert!(codecs.iter().any(|&(family, _)| family == "mixing"), "no seed has a mixed dictionary");
+    seeds.push(mixed);
     seeds
 }
