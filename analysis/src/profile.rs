@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use histone_codec::chunk::{Chunk, Stored, Stretch};
-use histone_sequence::{Records, Residues, StreamKind};
+use histone_sequence::{Records, Residues};
 
 use crate::{Result, plot, text};
 
@@ -46,13 +46,7 @@ impl Profile {
     /// Takes the sample's next chunk.
     pub fn push(&mut self, chunk: &Chunk<impl AsRef<[u8]> + Sync>) -> Result<()> {
         let summary = chunk.summary();
-        let mut streams = Vec::new();
-        for &kind in StreamKind::ALL
-            .iter()
-            .filter(|kind| Records::STREAMS.contains(kind) || Residues::STREAMS.contains(kind))
-        {
-            streams.extend(chunk.stream(kind)?.map(|bytes| histone_sequence::Stream { kind, bytes }));
-        }
+        let streams = chunk.streams_of(&[Records::STREAMS, Residues::STREAMS].concat())?;
         let (residues, ledger) = (Residues::new(&summary, &streams)?, Ledger::new(chunk.spending()?));
         let cost = |range: Range<u64>| Ok(ledger.between(residues.bases_for(range)?));
         self.whole.extend(0..summary.residues, cost)?;

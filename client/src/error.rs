@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use histone_archive::printable;
+use histone_archive::printable_path;
 use histone_coordinator::pipeline;
 
 /// The result of this crate's operations.
@@ -85,10 +85,6 @@ impl Error {
             format!("{} is both an input and the output; choose another output", printable_path(path));
         Self::new(ErrorKind::InvalidInput, message)
     }
-}
-
-fn printable_path(path: &Path) -> String {
-    printable(path.as_os_str().as_encoded_bytes())
 }
 
 fn advice(cause: &io::Error) -> &'static str {

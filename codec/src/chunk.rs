@@ -144,6 +144,15 @@ impl<B: AsRef<[u8]> + Sync> Chunk<B> {
         }
     }
 
+    /// The names of what codes its dictionary, its script and its streams.
+    pub fn coders(&self) -> Vec<&'static str> {
+        let Layout { coding, dictionary, model, script, streams, .. } = &self.layout;
+        let script =
+            script.first().map(|_| if model.is_some() { "modelled script" } else { "enumerated script" });
+        let streams = streams.iter().map(|stream| stream.codec.name());
+        dictionary.first().map(|_| coding.name()).into_iter().chain(script).chain(streams).collect()
+    }
+
     /// The memory that decoded blocks and tables take.
     pub fn cached_bytes(&self) -> usize {
         self.cached_bytes.load(Ordering::Relaxed)
@@ -154,15 +163,15 @@ impl<B: AsRef<[u8]> + Sync> Chunk<B> {
         self.layout.parts().try_for_each(|part| part.checked(self.bytes.as_ref()).map(drop))
     }
 
-    /// Decodes one stream, if the piece has it.
-    pub fn stream(&self, kind: StreamKind) -> Result<Option<Vec<u8>>> {
-        let stream = self.layout.streams.iter().find(|stream| stream.kind == kind);
-        stream.map(|stream| Ok(self.decode_stream(stream)?.bytes)).transpose()
-    }
-
     /// Decodes all the streams.
     pub fn streams(&self) -> Result<Vec<Stream>> {
-        self.layout.streams.iter().map(|stream| self.decode_stream(stream)).collect()
+        self.streams_of(StreamKind::ALL)
+    }
+
+    /// Decodes the streams of these kinds.
+    pub fn streams_of(&self, kinds: &[StreamKind]) -> Result<Vec<Stream>> {
+        let wanted = self.layout.streams.iter().filter(|stream| kinds.contains(&stream.kind));
+        wanted.map(|stream| self.decode_stream(stream)).collect()
     }
 
     /// Decodes the dictionary and the script. This is most of the work of decoding, and needs no source.

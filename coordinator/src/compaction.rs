@@ -23,7 +23,7 @@ pub struct Compaction {
 
 impl Compaction {
     /// An archive of this size had nothing to erase.
-    pub fn needless(bytes: u64) -> Self {
+    fn needless(bytes: u64) -> Self {
         Self { rewritten: false, bytes_before: bytes, bytes_after: bytes, recoded_chunks: 0 }
     }
 }

@@ -2,12 +2,12 @@
 
 use bytes::Bytes;
 use histone_codec::chunk::Chunk;
-use histone_sequence::{Records, Stream, StreamKind};
+use histone_sequence::Records;
 
 use crate::{ChunkId, Reader, Result, Sample};
 
 /// One sequence of a sample.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Record {
     /// The first word of its header, or the sample's name for bases that have no header.
@@ -17,8 +17,7 @@ pub struct Record {
 }
 
 impl Record {
-    /// A record of this name and length.
-    pub fn new(name: Vec<u8>, residues: u64) -> Self {
+    fn new(name: Vec<u8>, residues: u64) -> Self {
         Self { name, residues }
     }
 }
@@ -63,15 +62,6 @@ impl Reader {
 /// Why a chunk's streams cannot be read, which either the codec or the splitter may say.
 type Why = Box<dyn std::error::Error>;
 
-/// Decodes those of `kinds` that the chunk has.
-pub(super) fn streams_of(chunk: &Chunk<Bytes>, kinds: &[StreamKind]) -> Result<Vec<Stream>, Why> {
-    let mut streams = Vec::new();
-    for &kind in kinds {
-        streams.extend(chunk.stream(kind)?.map(|bytes| Stream { kind, bytes }));
-    }
-    Ok(streams)
-}
-
 pub(crate) fn records_of(chunk: &Chunk<Bytes>) -> Result<Records, Why> {
-    Ok(Records::new(&chunk.summary(), &streams_of(chunk, Records::STREAMS)?)?)
+    Ok(Records::new(&chunk.summary(), &chunk.streams_of(Records::STREAMS)?)?)
 }

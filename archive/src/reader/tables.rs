@@ -8,7 +8,7 @@ use histone_sequence::Residues;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
-use super::records::{records_of, streams_of};
+use super::records::records_of;
 use super::shelf::Shelf;
 use crate::contents::Revision;
 use crate::{ChunkId, Reader, Result, Sample};
@@ -150,7 +150,7 @@ impl Reader {
     pub(super) fn symbols(&self, id: ChunkId) -> Result<Arc<Residues>> {
         self.tables.get(id, || {
             let chunk = &self.parsed(id)?.chunk;
-            let streams = streams_of(chunk, Residues::STREAMS).map_err(|why| self.damaged_chunk(id, why))?;
+            let streams = chunk.streams_of(Residues::STREAMS).map_err(|why| self.damaged_chunk(id, why))?;
             let residues =
                 Residues::new(&chunk.summary(), &streams).map_err(|why| self.damaged_chunk(id, why))?;
             let size = residues.heap_bytes();

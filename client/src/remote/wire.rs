@@ -19,7 +19,9 @@ pub(super) fn sample(sent: v1::Sample) -> Option<Sample> {
 }
 
 pub(super) fn record(sent: v1::Record) -> Record {
-    Record::new(sent.name.into(), sent.length)
+    let mut record = Record::default();
+    (record.name, record.residues) = (sent.name.into(), sent.length);
+    record
 }
 
 pub(super) fn info(sent: v1::GetInfoResponse) -> Info {
@@ -40,7 +42,8 @@ pub(super) fn info(sent: v1::GetInfoResponse) -> Info {
 }
 
 pub(super) fn compaction(sent: v1::CompactResponse) -> Compaction {
-    let mut compaction = Compaction::needless(sent.bytes_before);
+    let mut compaction = Compaction::default();
+    compaction.bytes_before = sent.bytes_before;
     compaction.rewritten = sent.rewritten;
     compaction.bytes_after = sent.bytes_after;
     compaction.recoded_chunks = sent.recoded_chunks;

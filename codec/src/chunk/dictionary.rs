@@ -45,6 +45,15 @@ impl Coding {
         }
     }
 
+    pub(super) fn name(&self) -> &'static str {
+        match self {
+            Self::Packed => "packed",
+            Self::Markov(_) => "markov",
+            Self::Mixing => "mixing",
+            Self::Codec(codec) => codec.name(),
+        }
+    }
+
     pub(super) fn family(&self) -> &'static str {
         match self {
             Self::Packed => Codec::Stored.family(),
