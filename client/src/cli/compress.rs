@@ -1,6 +1,8 @@
 //! `histone compress`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+
+use histone_proto::transport::is_url;
 
 use super::inputs::{Inputs, path_from};
 use super::streams::{is_dash, write_archive};
@@ -33,6 +35,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
+    if args.output.as_deref().and_then(Path::to_str).is_some_and(is_url) {
+        return Err(Failure::Usage("-o names a file; send files to a coordinator with `histone submit`"));
+    }
     let (mut options, meter) = common.options("Compressing");
     options.overwrite = args.force;
     let inputs = args.inputs.open(&mut options)?;

@@ -86,10 +86,24 @@ fn standard_error_has_only_warnings_and_quiet_hides_those() {
 fn wrong_usage_exits_with_two() {
     let sandbox = three_relatives();
     let flags = ["--level best", "--codec zip", "-t 0", "--memory lots", "b.fa --name x", "- -", "-c -o x"];
-    let others = ["", "compres", "compress", "export x", "add - a.fa"].map(String::from);
+    let others = ["", "compres", "compress", "export x", "add - a.fa", "compress a.fa -o http://127.0.0.1:1"]
+        .map(String::from);
     for line in flags.map(|flags| format!("compress a.fa {flags}")).iter().chain(&others) {
         assert_eq!(sandbox.feed(line, b"").status.code(), Some(2), "{line}");
     }
+}
+
+#[test]
+fn a_mistyped_url_does_not_become_a_store() {
+    let sandbox = three_relatives();
+    for url in ["localhost:50051", "127.0.0.1:50051/", "[::1]:50051", "grpc://localhost"] {
+        sandbox.fails(&format!("submit {url} a.fa"), &[url, "http://HOST:PORT"]);
+        sandbox.fails(&format!("list {url}"), &[url, "http://HOST:PORT"]);
+    }
+    assert_eq!(sandbox.names(), ["a.fa", "b.fa", "c.fa"]);
+
+    sandbox.ok("add ./run:7 a.fa");
+    assert_eq!(sandbox.samples("run:7"), ["a"]);
 }
 
 #[test]
