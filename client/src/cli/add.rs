@@ -2,10 +2,12 @@
 
 use std::ffi::OsString;
 
+use histone_proto::transport::is_url;
+
 use super::inputs::Inputs;
 use super::jobs::open_coordinator;
 use super::streams::{open_archive_to_write, print};
-use super::{Common, Failure};
+use super::{Common, Failure, signals};
 
 const EXAMPLES: &str = "\
 Adding a sample that the archive holds with the same content does nothing, so a run that was cut short can
@@ -40,6 +42,11 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     options.replace = args.replace;
     // The inputs come first, so that a mistyped path does not leave a new, empty store.
     let inputs = args.inputs.open(&mut options)?;
+    if !common.quiet && args.archive.to_str().is_some_and(is_url) {
+        signals::note_on_interrupt(
+            "a job that has started stays on the coordinator; see `histone jobs` and `histone cancel`",
+        );
+    }
     if args.detach {
         let id = open_coordinator(&args.archive.to_string_lossy(), common)?.submit(inputs, &options)?;
         meter.close(|| format!("job {id} uploaded"));

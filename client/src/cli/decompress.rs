@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use histone::Sample;
 
 use super::meter::{samples, sizes};
-use super::streams::{is_dash, open_archive, stdout};
+use super::streams::{is_dash, open_archive, stdout, stdout_is_pipe};
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
@@ -59,9 +59,12 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     if to_stdout && args.bgzip && !args.force && std::io::stdout().is_terminal() {
         return Err(Failure::new("bgzip data is not for a terminal; redirect the output, or pass -f".into()));
     }
-    // A bar would be drawn through the text.
+    // A bar would be drawn through the text, or through what `head` or `less` shows of it.
     let quiet = common.quiet || (to_stdout && std::io::stdout().is_terminal());
     let (mut options, meter) = Common { quiet, ..common.clone() }.options("Decompressing");
+    if to_stdout && stdout_is_pipe() {
+        meter.hide_bar();
+    }
     (options.overwrite, options.bgzip) = (args.force, args.bgzip);
     if to_stdout {
         archive.write_to(&chosen, stdout(), &options)?;

@@ -1,6 +1,9 @@
 //! `histone jobs`
 
+use std::io::{self, IsTerminal};
+
 use histone::{Archive, Job, JobState};
+use indicatif::HumanCount;
 
 use super::streams::print;
 use super::{Common, Failure};
@@ -50,6 +53,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     let text = match (args.json, args.job) {
         (true, Some(_)) => serde_json::to_string_pretty(&jobs[0])? + "\n",
         (true, None) => serde_json::to_string_pretty(&jobs)? + "\n",
+        (false, _) if io::stdout().is_terminal() => table(&jobs),
         (false, _) => jobs.iter().map(line).collect(),
     };
     let written = print(text);
@@ -72,6 +76,19 @@ fn line(job: &Job) -> String {
         state.name(),
         remark(job)
     )
+}
+
+/// The same columns as a script gets, aligned under their names for a person to read.
+fn table(jobs: &[Job]) -> String {
+    let mut table = String::from("  Job  State       Stored  Received            Bytes\n");
+    for job @ Job { id, state, samples_stored, samples_received, received_bytes, .. } in jobs {
+        let (state, bytes) = (state.name(), HumanCount(*received_bytes).to_string());
+        table += &format!(
+            "{id:>5}  {state:<9}  {samples_stored:>7}  {samples_received:>8}  {bytes:>15}  {}\n",
+            remark(job)
+        );
+    }
+    table
 }
 
 fn remark(job: &Job) -> &str {

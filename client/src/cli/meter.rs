@@ -1,14 +1,17 @@
 //! What goes to standard error while work runs: the bar, warnings, and the closing line.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::io::Write;
 use std::time::{Duration, Instant};
 
 use histone::{Archive, Progress, Report};
-use indicatif::{DecimalBytes, ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{
+    DecimalBytes, HumanDuration, ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressState,
+    ProgressStyle,
+};
 
-const WITH_TOTAL: &str = "{prefix} {wide_bar} {percent:>3}%  {decimal_bytes_per_sec:>12}  {eta:>3} left";
-const WITHOUT_TOTAL: &str = "{prefix} {spinner} {decimal_bytes}  {decimal_bytes_per_sec}";
+const WITH_TOTAL: &str = "{prefix} {wide_bar} {percent:>3}% {pace:>21}";
+const WITHOUT_TOTAL: &str = "{prefix} {spinner} {decimal_bytes}  {pace}";
 
 #[derive(Clone)]
 pub(super) struct Meter {
@@ -21,8 +24,15 @@ pub(super) struct Meter {
 impl Meter {
     pub(super) fn new(doing: &'static str, quiet: bool, is_terminal: bool) -> Self {
         let bar = || ProgressBar::no_length().with_finish(ProgressFinish::AndClear).with_prefix(doing);
-        let styled = || bar().with_style(style(WITHOUT_TOTAL));
+        let styled = || bar().with_style(style(false));
         Self { bar: (is_terminal && !quiet).then(styled), quiet, started: Instant::now() }
+    }
+
+    /// Leaves only the notes and the closing line.
+    pub(super) fn hide_bar(&self) {
+        if let Some(bar) = &self.bar {
+            bar.set_draw_target(ProgressDrawTarget::hidden());
+        }
     }
 
     /// Prints a line above the bar.
@@ -71,7 +81,7 @@ impl Progress for Meter {
     fn start(&self, total: Option<u64>) {
         let Some(bar) = &self.bar else { return };
         bar.reset();
-        bar.set_style(style(if total.is_some() { WITH_TOTAL } else { WITHOUT_TOTAL }));
+        bar.set_style(style(total.is_some()));
         bar.set_length(total.unwrap_or(u64::MAX));
         bar.enable_steady_tick(Duration::from_millis(100));
     }
@@ -87,8 +97,21 @@ impl Progress for Meter {
     }
 }
 
-fn style(template: &str) -> ProgressStyle {
-    ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar())
+fn style(has_total: bool) -> ProgressStyle {
+    let style = ProgressStyle::with_template(if has_total { WITH_TOTAL } else { WITHOUT_TOTAL });
+    let write_pace = move |state: &ProgressState, out: &mut dyn fmt::Write| {
+        let _ = out.write_str(&pace(state.per_sec() as u64, state.elapsed(), has_total.then(|| state.eta())));
+    };
+    style.unwrap_or_else(|_| ProgressStyle::default_bar()).with_key("pace", write_pace)
+}
+
+/// The rate and the time left. The first chunk can take many seconds, and until then a clock shows that work goes on.
+fn pace(bytes_per_second: u64, elapsed: Duration, left: Option<Duration>) -> String {
+    match (bytes_per_second, left) {
+        (0, _) => format!("{:#} so far", HumanDuration(elapsed)),
+        (rate, None) => format!("{}/s", DecimalBytes(rate)),
+        (rate, Some(left)) => format!("{}/s, {:#} left", DecimalBytes(rate), HumanDuration(left)),
+    }
 }
 
 pub(super) fn samples(count: u64) -> String {
@@ -117,6 +140,14 @@ mod tests {
             "4.10 MB stored as 950.00 kB, ratio 4.32, 1.900 bits a base"
         );
         assert_eq!(sizes(0, 0, 0), "0 B stored as 0 B, ratio 0.00");
+    }
+
+    #[test]
+    fn no_time_left_is_promised_before_there_is_a_rate() {
+        let (elapsed, left) = (Duration::from_secs(7), Some(Duration::from_secs(20)));
+        assert_eq!(pace(0, elapsed, left), "7s so far");
+        assert_eq!(pace(2_500_000, elapsed, left), "2.50 MB/s, 20s left");
+        assert_eq!(pace(2_500_000, elapsed, None), "2.50 MB/s");
     }
 
     #[test]
