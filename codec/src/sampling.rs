@@ -7,33 +7,24 @@ use histone_sequence::{Bases, cpu::tuned};
 /// The low bit of each base in a word: set for the pyrimidines, C and T.
 pub(crate) const LOW_BITS: u64 = 0x5555_5555_5555_5555;
 
-/// The tests of a k-mer, in the order that they are added: how far two bases lie on each side of its middle, a bit
-/// of their codes, and whether they must differ in it. The first keeps runs of one base out of every sample.
-const TESTS: [(usize, u32, bool); 8] = [
-    (2, 0, true),
-    (4, 0, false),
-    (6, 0, true),
-    (2, 1, true),
-    (4, 1, false),
-    (6, 1, false),
-    (8, 0, true),
-    (8, 1, false),
-];
+/// Bit `j` says whether the bases `j + 1` before and after the middle of a sampled k-mer differ in kind. The first
+/// pair must differ, which keeps runs of one base out of every sample.
+const PATTERN: u64 = 0b0100_1101;
 
 /// The words of 32 positions that are tested together, in a loop that compiles to vector instructions.
 const BATCH: usize = 64;
-/// The bytes before and after a batch that its tests read.
-const MARGIN: usize = 2;
+/// The bytes before a batch that its tests read.
+const MARGIN: usize = 3;
 
 /// A rule that holds for one k-mer in `2^rarity`, and for the reverse complement of each.
 ///
-/// It compares bases at equal distances from the middle of the k-mer: purine or pyrimidine, and amino or keto. Those
-/// are equally common whatever the GC content. The two lie whole bytes apart, so 128 positions take a few instructions.
+/// It compares the bases at equal distances from the middle of the k-mer: purine or pyrimidine. Those are equally
+/// common whatever the GC content, and the test covers 128 positions in a few instructions.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Sampling {
-    /// Odd, and long enough to hold the bases that are tested.
+    /// Odd.
     pub(crate) k: usize,
-    /// At most 8.
+    /// At most 8, and below half of `k`.
     pub(crate) rarity: usize,
 }
 
@@ -41,11 +32,12 @@ impl Sampling {
     /// Visits in order each sampled k-mer that starts in `starts`. They must all end within `bases`.
     #[inline(always)]
     pub(crate) fn for_each(self, bases: &Bases, starts: Range<usize>, mut visit: impl FnMut(usize)) {
-        // By half the distance, less one: the bits that are tested, and those that must be set.
+        // For each two distances, the odd one in the high bits: those that are tested, and those that must be set.
         let (mut tested, mut wanted) = ([0; 4], [0; 4]);
-        for &(distance, bit, differs) in &TESTS[..self.rarity] {
-            tested[distance / 2 - 1] |= LOW_BITS << bit;
-            wanted[distance / 2 - 1] |= (LOW_BITS << bit) * u64::from(differs);
+        for j in 0..self.rarity {
+            let bits = LOW_BITS << (1 - j % 2);
+            tested[j / 2] |= bits;
+            wanted[j / 2] |= bits * (PATTERN >> j & 1);
         }
         let middles = starts.start + self.k / 2..starts.end + self.k / 2;
         let mut found = [0; 32 * BATCH + 8];
@@ -73,7 +65,7 @@ impl Sampling {
 #[inline(always)]
 fn test(packed: &[u8], first: usize, tested: [u64; 4], wanted: [u64; 4]) -> [u64; BATCH] {
     let padded: [u8; _];
-    let bytes: &[u8; 8 * BATCH + 2 * MARGIN] =
+    let bytes: &[u8; 8 * (BATCH + 1) + 2] =
         match first.checked_sub(MARGIN).and_then(|start| packed.get(start..)?.first_chunk()) {
             Some(bytes) => bytes,
             None => {
@@ -82,13 +74,21 @@ fn test(packed: &[u8], first: usize, tested: [u64; 4], wanted: [u64; 4]) -> [u64
                 &padded
             }
         };
-    let mut passed = [0; BATCH];
+    // Beside each base's kind goes that of its neighbour toward the middle, so one comparison covers two distances.
+    let word = |bytes: &[u8], at: usize| u64::from_le_bytes(bytes[at..][..8].try_into().expect("a word"));
+    let (mut before, mut after) = ([[0; 8]; BATCH + 1], [[0; 8]; BATCH + 1]);
+    for (index, (before, after)) in before.iter_mut().zip(&mut after).enumerate() {
+        let [earlier, kinds, later] = [0, 1, 2].map(|byte| word(bytes, 8 * index + byte) & LOW_BITS);
+        *before = (kinds | kinds >> 1 | later << 7).to_le_bytes();
+        *after = (kinds | kinds << 3 | earlier >> 5).to_le_bytes();
+    }
+    let (before, after, mut passed) = (before.as_flattened(), after.as_flattened(), [0; BATCH]);
     for (index, passed) in passed.iter_mut().enumerate() {
-        // The word of this index is the third.
-        let word =
-            |byte: usize| u64::from_le_bytes(bytes[8 * index + byte..][..8].try_into().expect("a word"));
-        let failed =
-            |pair: usize, byte: usize| (word(byte) ^ word(byte + pair + 1) ^ wanted[pair]) & tested[pair];
+        // The word of this index starts at byte 2. Bases 2 or 6 from a middle lie half a byte out of step with it.
+        let failed = |pair: usize, byte: usize| {
+            (word(before, 8 * index + byte) ^ word(after, 8 * index + byte + pair + 1) ^ wanted[pair])
+                & tested[pair]
+        };
         let (early, late) = (failed(0, 1) | failed(2, 0), failed(0, 2) | failed(2, 1));
         let failed = failed(1, 1) | failed(3, 0) | early >> 4 | late << 4;
         *passed = !(failed | failed >> 1) & LOW_BITS;
@@ -130,9 +130,7 @@ mod tests {
             let starts = k % 3..bases.len() - k + 1;
             let holds = |&at: &usize| {
                 let differ = |distance| bases.get(at + k / 2 - distance) ^ bases.get(at + k / 2 + distance);
-                TESTS[..rarity]
-                    .iter()
-                    .all(|&(distance, bit, differs)| (differ(distance) >> bit & 1 == 1) == differs)
+                (0..rarity).all(|j| u64::from(differ(j + 1) & 1) == PATTERN >> j & 1)
             };
             let mut found = Vec::new();
             Sampling { k, rarity }.for_each(&bases, starts.clone(), |at| found.push(at));
