@@ -18,7 +18,7 @@ fn each_kind_of_archive_is_made_listed_and_read_from_many_threads() {
     let mut options = Options::default();
     options.level = Level::Fast;
 
-    for location in [sandbox.path("all.hst").into_os_string(), sandbox.path("store").into(), url.into()] {
+    for location in [sandbox.path("all.hst").into_os_string(), sandbox.path("own").into(), url.into()] {
         let mut archive = Archive::open_or_create(&location).unwrap();
         let inputs = genomes.iter().map(|(name, letters)| input(name, letters)).collect();
         assert_eq!(archive.add(inputs, &options).unwrap().added, 2);
