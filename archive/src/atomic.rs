@@ -67,6 +67,8 @@ impl AtomicFile {
         let (file, staging) = match unnamed::create(parent(&path)) {
             Some(file) => (file, Staging::Unnamed),
             None => {
+                // Otherwise the error for a missing folder would name the hidden file.
+                fs::metadata(parent(&path)).during("write in", parent(&path))?;
                 let staged = hidden(&prefix(&path)).tempfile_in(parent(&path));
                 let (file, name) = staged.during("create", &path)?.into_parts();
                 (file, Staging::Hidden(name))

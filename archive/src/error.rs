@@ -178,6 +178,7 @@ pub fn printable_path(path: &Path) -> String {
 fn advice(error: &io::Error) -> &'static str {
     match error.kind() {
         io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "; free some room and try again",
+        io::ErrorKind::NotFound => "; check the path",
         _ => "",
     }
 }

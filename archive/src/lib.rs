@@ -50,6 +50,7 @@ mod sample;
 mod sealed;
 mod spool;
 mod store;
+mod temporary;
 
 pub use atomic::AtomicFile;
 pub use chunk::{ChunkEntry, ChunkId, Location, Place, Profile};
@@ -61,6 +62,7 @@ pub use reader::{Info, Located, Reader, Record};
 pub use sample::Sample;
 pub use spool::Spool;
 pub use store::Store;
+pub use temporary::temp_dir;
 
 /// The version of the formats that this crate writes, and the newest that it reads.
 const FORMAT_VERSION: u32 = 1;

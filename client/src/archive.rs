@@ -7,14 +7,14 @@ use std::io::{Read, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-use histone_archive::printable;
+use histone_archive::{printable, temp_dir};
 use histone_coordinator::pipeline;
 use histone_proto::transport::is_url;
 use rayon::prelude::*;
 
 use crate::backend::{Backend, Local, extract_in_order};
 use crate::bgzip::Bgzip;
-use crate::output::{temp_dir, write_file};
+use crate::output::write_file;
 use crate::progress::Tally;
 use crate::remote::Remote;
 use crate::{

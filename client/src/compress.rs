@@ -3,9 +3,10 @@
 use std::io::Write;
 use std::path::Path;
 
+use histone_archive::temp_dir;
 use histone_coordinator::pipeline;
 
-use crate::output::{temp_dir, write_file};
+use crate::output::write_file;
 use crate::progress::Tally;
 use crate::{Error, Input, Options, Report, Result};
 

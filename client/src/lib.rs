@@ -70,7 +70,6 @@ pub use histone_proto::{Credentials, Token, TokenError};
 pub use input::Input;
 pub use job::{Job, JobState};
 pub use options::Options;
-pub use output::temp_dir;
 pub use progress::{Progress, Report};
 pub use regions::{Query, Region};
 pub use sample::Sample;

@@ -1,9 +1,9 @@
 //! Where a sealed file is written, and the temporary files on its way there.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use histone_archive::AtomicFile;
+use histone_archive::{AtomicFile, temp_dir};
 
 use crate::{Error, Result};
 
@@ -28,12 +28,4 @@ pub(crate) fn write_file<T>(
 /// The folder that holds `path`.
 pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// The folder for temporary files that have no output to lie beside. `/tmp` is often held in memory,
-/// which would defeat their purpose.
-pub fn temp_dir() -> PathBuf {
-    let on_disk = Path::new("/var/tmp");
-    let is_usable = std::env::var_os("TMPDIR").is_none() && tempfile::tempfile_in(on_disk).is_ok();
-    if is_usable { on_disk.into() } else { std::env::temp_dir() }
 }

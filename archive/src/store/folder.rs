@@ -161,7 +161,7 @@ fn read_marker(folder: &Path) -> Result<Marker> {
     }
     let bytes = match fs::read(&path) {
         Err(error) if error.kind() == ErrorKind::NotFound => {
-            let reason = "the folder is not a store, and a new store needs a new or empty folder";
+            let reason = "the folder is not a store; name a sealed file, a store, or for a new store a new or empty folder";
             return Err(Error::NotAnArchive { path: folder.into(), reason });
         }
         bytes => bytes.during("read", &path)?,

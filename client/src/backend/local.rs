@@ -4,11 +4,11 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use histone_archive::{Decoding, Destination, Draft, Info, Reader, Record, Sample, Store};
+use histone_archive::{Decoding, Destination, Draft, Info, Reader, Record, Sample, Store, temp_dir};
 use histone_coordinator::pipeline::{self, Budget, Input, Observer, Pipeline};
 
 use super::{Backend, EachText, sealed};
-use crate::output::{folder_of, temp_dir};
+use crate::output::folder_of;
 use crate::regions::{EachFound, Found};
 use crate::{Compaction, Error, Options, Query, Region, Result};
 

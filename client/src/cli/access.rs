@@ -6,11 +6,11 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use histone::{Credentials, Token};
+use histone_archive::printable_path;
 use histone_coordinator::{Identity, Tokens};
 use histone_proto::transport;
 
 use super::Failure;
-use super::streams::shown;
 
 /// Far more than any token or bundle of certificates, so that naming the wrong file costs little.
 const MAX_FILE_BYTES: u64 = 4 << 20;
@@ -93,7 +93,7 @@ fn token(file: Option<&Path>, flag: &str, variable: &str) -> Result<Option<Token
 }
 
 fn read(path: &Path, flag: &str) -> Result<Vec<u8>, Failure> {
-    read_secret(path, &format!("{flag} {}", shown(path)))
+    read_secret(path, &format!("{flag} {}", printable_path(path)))
 }
 
 /// Errors give the `label` and not the path, which by mistake may be the secret itself.

@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 
 use histone::{Input, Progress};
 use histone_analysis::{Profile, Report, Survey};
-use histone_archive::{AtomicFile, Reader};
+use histone_archive::{AtomicFile, Reader, printable_path};
 use histone_codec::chunk::Chunk;
 
 use super::meter::Meter;
-use super::streams::{is_dash, print, shown};
+use super::streams::{is_dash, print};
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
@@ -83,7 +83,7 @@ impl Source {
         }
         // This gives the same errors as `compress` does.
         Input::files(&[path])?;
-        let source = Self { label: shown(path), file: None };
+        let source = Self { label: printable_path(path), file: None };
         Ok(Self { file: Some(File::open(path).map_err(|cause| source.failure(cause))?), ..source })
     }
 
@@ -152,7 +152,7 @@ impl Source {
 }
 
 fn temporary_file() -> Result<File, Failure> {
-    let folder = histone::temp_dir();
+    let folder = histone_archive::temp_dir();
     tempfile::tempfile_in(&folder).map_err(|cause| Failure::file("write in", &folder, &cause))
 }
 

@@ -4,7 +4,7 @@ use std::error::Error;
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::streams::shown;
+use histone_archive::printable_path;
 
 pub(crate) enum Failure {
     /// The work could not be done.
@@ -29,11 +29,11 @@ impl Failure {
     }
 
     pub(crate) fn file(action: &str, path: &Path, cause: &io::Error) -> Self {
-        Self::new(format!("cannot {action} {}: {cause}", shown(path)))
+        Self::new(format!("cannot {action} {}: {cause}", printable_path(path)))
     }
 
     pub(crate) fn output_is_input(path: &Path) -> Self {
-        Self::new(format!("{} is both an input and the output; choose another output", shown(path)))
+        Self::new(format!("{} is both an input and the output; choose another output", printable_path(path)))
     }
 
     /// Prints the one message, and gives the exit code.

@@ -6,9 +6,9 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use histone::{Query, Region};
-use histone_archive::AtomicFile;
+use histone_archive::{AtomicFile, printable_path};
 
-use super::streams::{is_dash, open_archive, shown, stdout};
+use super::streams::{is_dash, open_archive, stdout};
 use super::{Common, Failure, lines};
 
 /// The regions of a file that are held at once: few requests to a coordinator, against memory.
@@ -117,7 +117,9 @@ fn read_list(
     for (number, line) in (1_u64..).zip(lines::of(lines::open(path).map_err(unreadable)?)) {
         let line = line.map_err(unreadable)?;
         let region = parse(line.trim_ascii());
-        regions.extend(region.map_err(|why| Failure::new(format!("{}, line {number}: {why}", shown(path))))?);
+        regions.extend(
+            region.map_err(|why| Failure::new(format!("{}, line {number}: {why}", printable_path(path))))?,
+        );
         if regions.len() == BATCH {
             get(&std::mem::take(&mut regions))?;
         }

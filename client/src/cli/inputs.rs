@@ -7,8 +7,9 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use histone::{Codec, Input, Level, Options};
+use histone_archive::printable_path;
 
-use super::streams::{is_dash, shown};
+use super::streams::is_dash;
 use super::{Failure, lines};
 
 #[derive(clap::Args)]
@@ -61,7 +62,7 @@ impl Inputs {
             if paths.is_empty() && stdin_at.is_none() {
                 return Err(Failure::new(format!(
                     "{} names no files; put one path on each line",
-                    shown(list)
+                    printable_path(list)
                 )));
             }
         }

@@ -9,7 +9,7 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
 use histone::{Archive, Credentials};
-use histone_archive::printable;
+use histone_archive::{printable, printable_path};
 use histone_proto::transport::is_url;
 
 use super::{Common, Failure};
@@ -51,7 +51,7 @@ fn check_location(location: &OsStr, common: &Common) -> Result<Credentials, Fail
     if location.to_str().is_some_and(is_mistyped_url) && !path.exists() {
         return Err(Failure::new(format!(
             "{} is not a coordinator's URL; write it as http://HOST:PORT, or start a path with ./",
-            shown(path)
+            printable_path(path)
         )));
     }
     common.credentials(location)
@@ -100,11 +100,6 @@ pub(super) fn write_archive<T>(
 pub(super) fn print(text: impl AsRef<[u8]>) -> Result<(), Failure> {
     let mut out = stdout();
     out.write_all(text.as_ref()).and_then(|()| out.flush()).map_err(Failure::output)
-}
-
-/// A path as text for a message.
-pub(super) fn shown(path: &Path) -> String {
-    printable(path.as_os_str().as_encoded_bytes())
 }
 
 /// A name as one cell of a table. A script gets the very bytes unless they would break the table.
