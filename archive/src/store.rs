@@ -17,6 +17,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use histone_codec::fingerprint::Fingerprint;
 
+use self::catalog::NOTES;
 use self::folder::Folder;
 use self::generation::Generation;
 use crate::contents::Contents;
@@ -79,7 +80,7 @@ impl Store {
     /// The value of a [`Note`].
     pub fn note(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let _state = self.0.state.read();
-        self.0.catalog.or_from_log(|| self.0.catalog.get(&[rows::NOTES, key].concat()))
+        self.0.catalog.or_from_log(|| self.0.catalog.get(&[NOTES, key].concat()))
     }
 
     /// The keys that start with `prefix`, in order, and their values.

@@ -2,6 +2,7 @@
 //!
 //! The bytes are dealt into *columns* of like values, and each column is coded alone.
 
+mod index;
 mod search;
 
 use histone_sequence::varint;
@@ -97,8 +98,8 @@ pub(crate) fn encode(bytes: &[u8], level: Level) -> Vec<u8> {
         }
         memory.enter(head, distance);
         for window in (start..end).step_by(WINDOW) {
-            let mask = search::differences(bytes, window, distance)
-                & u8::MAX >> (window + WINDOW).saturating_sub(end);
+            let mask =
+                differences(bytes, window, distance) & u8::MAX >> (window + WINDOW).saturating_sub(end);
             columns[memory.masks()].push(mask);
             memory.pass(mask);
             for at in set_bits(mask).map(|bit| window + bit) {
@@ -187,6 +188,20 @@ fn code_column(column: &[u8], level: Level) -> (Codec, Vec<u8>) {
         _ => Codec::Order1,
     };
     (codec, codec.encode(column))
+}
+
+/// A bit for each byte of the window at `at` that differs from the one `distance` before it.
+#[inline(always)]
+fn differences(text: &[u8], at: usize, distance: usize) -> u8 {
+    const LOW: u64 = 0x7f7f_7f7f_7f7f_7f7f;
+    let differ = word(text, at) ^ word(text, at - distance);
+    let tops = (((differ & LOW) + LOW) | differ) & !LOW;
+    (tops.wrapping_mul(0x0002_0408_1020_4081) >> 56) as u8
+}
+
+#[inline(always)]
+fn word(text: &[u8], at: usize) -> u64 {
+    u64::from_le_bytes(text[at..at + 8].try_into().expect("eight bytes"))
 }
 
 #[inline(always)]

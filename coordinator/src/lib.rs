@@ -1,6 +1,6 @@
 //! Histone's coordinator: shards, plans, schedules and merges.
 //!
-//! This crate is a part of `histone`, is released in step with it, and is not an interface of its own.
+//! This crate is a part of `histone`, which is the one for programs to use.
 //!
 //! The [`pipeline`] turns samples into tasks, and their results into an archive. In one process it runs its
 //! tasks on rayon. A [`Coordinator`] drives the same pipeline for the jobs that clients upload over gRPC,
@@ -30,6 +30,7 @@ mod compaction;
 mod job;
 mod meter;
 mod metrics;
+mod monitor;
 pub mod pipeline;
 mod plan;
 mod scheduler;
@@ -38,5 +39,5 @@ mod service;
 
 pub use access::{Identity, Tokens};
 pub use compaction::{Compaction, compact};
-pub use metrics::Monitor;
+pub use monitor::Monitor;
 pub use server::{Coordinator, Options, ServeError};

@@ -17,7 +17,7 @@ use tonic::transport::Server;
 use crate::access::{Gate, Identity, Tokens};
 use crate::cluster::Cluster;
 use crate::job::{Jobs, SPOOL_FOLDER};
-use crate::metrics::Monitor;
+use crate::monitor::Monitor;
 use crate::pipeline::{Budget, Pipeline};
 use crate::service::{ArchiveEndpoint, JobEndpoint, WorkerEndpoint, standard_services};
 

@@ -11,11 +11,16 @@ use parking_lot::{Mutex, RwLock};
 use super::folder::check_room;
 use super::log::{self, Log, Position, Replayed, Writes};
 use super::parts;
-use super::rows::{CHUNKS, NAMES, NOTES, SAMPLES};
 use super::tree::Tree;
 use crate::atomic::sync_folder;
 use crate::fields::Fields;
 use crate::{Error, Result};
+
+/// How the keys of each kind of row begin.
+pub(super) const SAMPLES: &[u8] = b"s";
+pub(super) const NAMES: &[u8] = b"n";
+pub(super) const CHUNKS: &[u8] = b"c";
+pub(super) const NOTES: &[u8] = b"j";
 
 /// sled writes a node again as it fills, so a batch takes up to this many times its size on disk, with the log's copy.
 const AMPLIFICATION: u64 = 7;

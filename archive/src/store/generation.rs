@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use parking_lot::{Mutex, RwLock};
 
-use super::catalog::{Catalog, Changes};
+use super::catalog::{CHUNKS, Catalog, Changes, NOTES, SAMPLES};
 use super::folder::{self, Folder};
 use super::log;
 use super::packs::Packs;
@@ -135,7 +135,7 @@ impl Generation {
             if key.len() > MAX_NOTE_KEY {
                 return Err(Error::invalid(self.path(), "a note's key is too long"));
             }
-            changes.insert([rows::NOTES, &key].concat(), value);
+            changes.insert([NOTES, &key].concat(), value);
         }
         for name in removed.iter().chain(added.iter().map(|sample| &sample.name)) {
             if let Some((number, _)) = rows::sample_named(catalog, name)? {
@@ -187,9 +187,8 @@ impl Generation {
     pub(super) fn notes(&self, prefix: &[u8]) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
         let _state = self.state.read();
         let note =
-            |key: &Vec<u8>| Ok((key[rows::NOTES.len()..].into(), self.catalog.get(key)?.unwrap_or_default()));
-        self.catalog
-            .or_from_log(|| self.catalog.keys(&[rows::NOTES, prefix].concat())?.iter().map(note).collect())
+            |key: &Vec<u8>| Ok((key[NOTES.len()..].into(), self.catalog.get(key)?.unwrap_or_default()));
+        self.catalog.or_from_log(|| self.catalog.keys(&[NOTES, prefix].concat())?.iter().map(note).collect())
     }
 }
 
@@ -213,7 +212,7 @@ impl Contents for Generation {
     fn samples(&self) -> Result<Vec<Result<Sample>>> {
         let state = self.state.read();
         let list = || {
-            let keys = self.catalog.keys(rows::SAMPLES)?;
+            let keys = self.catalog.keys(SAMPLES)?;
             let mut samples: Vec<_> = keys.iter().map(|key| rows::sample_at(&self.catalog, key)).collect();
             if samples.len() as u64 != state.samples {
                 samples.push(Err(self.catalog.damaged("it has lost samples")));
@@ -243,7 +242,7 @@ impl Contents for Generation {
         let state = self.state.read();
         self.catalog.or_from_log(|| {
             let ids: Vec<_> =
-                self.catalog.keys(rows::CHUNKS)?.iter().filter_map(|key| rows::chunk_id(key)).collect();
+                self.catalog.keys(CHUNKS)?.iter().filter_map(|key| rows::chunk_id(key)).collect();
             if ids.len() as u64 == state.chunks {
                 Ok(ids)
             } else {

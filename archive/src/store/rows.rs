@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::catalog::{Catalog, Changes};
+use super::catalog::{CHUNKS, Catalog, Changes, NAMES, SAMPLES};
 use super::index::Index;
 use super::packs::End;
 use crate::fields::{Fields, write_list, write_numbers};
@@ -10,10 +10,6 @@ use crate::filter::NameFilter;
 use crate::{ChunkEntry, ChunkId, Location, NewChunk, Profile, Result, Sample};
 
 const STATE: &[u8] = b"@";
-pub(super) const SAMPLES: &[u8] = b"s";
-pub(super) const NAMES: &[u8] = b"n";
-pub(super) const CHUNKS: &[u8] = b"c";
-pub(super) const NOTES: &[u8] = b"j";
 
 /// What each commit records of the whole.
 #[derive(Clone, Default)]
