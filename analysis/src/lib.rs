@@ -5,7 +5,7 @@
 //! [`Report`], which prints as a table and serializes as JSON. A [`Profile`] gathers from coded chunks what each
 //! stretch of each record cost, and draws it.
 //!
-//! This crate is a part of `histone` and is released in step with it; it is not an interface of its own.
+//! This crate is a part of `histone`, which is the one for programs to use.
 //!
 //! ```
 //! use histone_analysis::Survey;

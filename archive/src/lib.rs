@@ -6,7 +6,7 @@
 //! A [`Reader`] reads all three alike: it lists samples, decodes them on every core, reads regions, and
 //! seals what it reads. [`AtomicFile`] is how any output appears whole or not at all.
 //!
-//! This crate is a part of `histone` and is released in step with it; it is not an interface of its own.
+//! This crate is a part of `histone`, which is the one for programs to use.
 //!
 //! ```
 //! use histone_archive::{Decoding, Destination, Draft, NewChunk, NewSample, Profile, Reader};

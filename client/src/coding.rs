@@ -114,7 +114,7 @@ mod tests {
             Level::ALL
                 .iter()
                 .map(|level| level.name())
-                .eq(histone_codec::Level::ALL.map(|level| level.name()))
+                .eq(histone_codec::Level::ALL.iter().map(|level| level.name()))
         );
         assert!(Codec::ALL.iter().map(|codec| codec.name()).eq(Method::all().map(Method::name)));
         assert_eq!(from_settings(Settings::default()), Default::default());

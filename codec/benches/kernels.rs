@@ -105,7 +105,7 @@ fn main() {
     let text = fasta();
     let piece = split(&text);
     sequence(&mut criterion, &text, &piece);
-    for level in Level::ALL {
+    for &level in Level::ALL {
         chunk(&mut criterion, &piece, level);
     }
     criterion.final_summary();

@@ -6,6 +6,7 @@ use crate::Error;
 
 /// How much time the encoder spends on making the result small.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
 pub enum Level {
     /// A cheap search and only the quickest codecs.
     Fast,
@@ -18,7 +19,7 @@ pub enum Level {
 
 impl Level {
     /// Every level, quickest first.
-    pub const ALL: [Self; 3] = [Self::Fast, Self::Default, Self::Max];
+    pub const ALL: &[Self] = &[Self::Fast, Self::Default, Self::Max];
 
     /// The number that stands for this level in archives and on the wire.
     pub(crate) fn id(self) -> u8 {
@@ -55,7 +56,7 @@ impl FromStr for Level {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        let known = Self::ALL.into_iter().find(|level| level.name() == name);
+        let known = Self::ALL.iter().copied().find(|level| level.name() == name);
         known.ok_or_else(|| Error::Invalid(format!("unknown level {name:?}; choose fast, default or max")))
     }
 }
@@ -66,7 +67,7 @@ mod tests {
 
     #[test]
     fn names_and_numbers_lead_back_to_the_level() {
-        for level in Level::ALL {
+        for &level in Level::ALL {
             assert_eq!(Level::from_id(level.id()), Some(level));
             assert_eq!(level.to_string().parse(), Ok(level));
         }

@@ -14,8 +14,7 @@
 //! A [`Codec`] turns any bytes into fewer with one method, and back. Nothing here does I/O, and the same input is
 //! coded to the same bytes on any processor and any number of threads.
 //!
-//! [`chunk`], [`stream`], [`fingerprint`] and [`Level`] only serve the `histone` crate: they are released in step with
-//! it, and are not an interface of their own.
+//! [`chunk`], [`stream`], [`fingerprint`] and [`Level`] serve the `histone` crate, which is the one to use for archives.
 //!
 //! ```
 //! use histone_codec::Codec;

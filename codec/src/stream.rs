@@ -181,7 +181,7 @@ mod tests {
         for len in [0, 1, 100, SHORT + 1, SAMPLE + 1] {
             let noise: Vec<_> = (0..len).map(|_| rng.u8(..)).collect();
             for class in [Text, Numbers, Qualities, Residues, Opaque] {
-                assert_eq!(Level::ALL.map(|level| winner(&noise, class, level)), [Codec::Stored; 3]);
+                Level::ALL.iter().for_each(|&level| assert_eq!(winner(&noise, class, level), Codec::Stored));
             }
         }
     }

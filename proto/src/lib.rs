@@ -1,7 +1,7 @@
 //! Histone's gRPC protocol.
 //!
-//! This crate is a part of `histone`, is released in step with it, and is not an interface of its own. The
-//! protocol on the wire is one, and `tests/v1.txt` lists what its clients can depend on.
+//! This crate is a part of `histone`, which is the one for programs to use. The
+//! file `tests/v1.txt` lists what the protocol's clients can depend on.
 //!
 //! [`v1`] is generated from the `.proto` files in this crate's `histone/v1` folder. A coordinator serves
 //! three services: `JobService` adds samples, `ArchiveService` reads them, and `WorkerService` lends tasks to

@@ -8,7 +8,7 @@
 //! [`input`] unpacks compressed inputs on the way in, [`names`] names the samples, and [`region`] reads
 //! regions as users write them.
 //!
-//! This crate is a part of `histone` and is released in step with it; it is not an interface of its own.
+//! This crate is a part of `histone`, which is the one for programs to use.
 //!
 //! ```
 //! use histone_sequence::{Records, Splitter, join};

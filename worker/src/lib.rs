@@ -1,6 +1,6 @@
 //! Histone's worker: turns tasks into results for a coordinator.
 //!
-//! This crate is a part of `histone`, is released in step with it, and is not an interface of its own.
+//! This crate is a part of `histone`, which is the one for programs to use.
 //!
 //! [`code`] does one task. A run in one process calls it directly; in a cluster, [`serve`] dials a
 //! coordinator as its [`Options`] say, takes tasks as it has room, and calls it on rayon's threads until a

@@ -14,9 +14,9 @@ pub(super) const WIDEST: usize = 32 * GRAIN;
 pub(super) fn budget(level: Level, bases: usize, held: usize) -> usize {
     match level {
         Level::Fast => 2 * held,
-        // Faint hits are dispersed repeats, where more sources add little. Many mean a relative, which is needed whole.
-        Level::Default => (bases / 4 + 10 * held).min(bases + 3 * held),
         Level::Max => 2 * bases + 5 * held,
+        // Faint hits are dispersed repeats, where more sources add little. Many mean a relative, which is needed whole.
+        _ => (bases / 4 + 10 * held).min(bases + 3 * held),
     }
 }
 
