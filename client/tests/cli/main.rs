@@ -9,6 +9,7 @@ mod codecs;
 mod damage;
 mod files;
 mod forged;
+mod golden;
 mod habits;
 mod interrupted;
 mod levels;
