@@ -3,7 +3,7 @@
 //! [`encode`] parses a piece's bases into a *dictionary* of new text and a *script* of pointers and edits,
 //! and codes both in blocks, beside the piece's streams. A [`Chunk`] reads the result, whole or in part.
 //!
-//! This module serves the `histone` crate, and is not an interface of its own.
+//! This module serves the `histone` crate, which is the one to use for archives.
 //!
 //! ```
 //! use histone_codec::chunk::{Chunk, Settings, encode};

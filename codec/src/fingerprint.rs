@@ -1,6 +1,6 @@
 //! Fingerprints: a thin sample of a chunk's 31-mers, by which an archive finds where sequence was stored.
 //!
-//! This module serves the `histone` crate, and is not an interface of its own.
+//! This module serves the `histone` crate, which is the one to use for archives.
 
 use histone_sequence::{Bases, reverse_complement};
 

@@ -1,6 +1,6 @@
 //! Chooses the codec for a stream, by trying those that suit it.
 //!
-//! This module serves the `histone` crate, and is not an interface of its own.
+//! This module serves the `histone` crate, which is the one to use for archives.
 
 use histone_sequence::StreamClass;
 use rayon::prelude::*;
