@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use histone_archive::printable_path;
+use histone_archive::{Error as Cause, printable_path};
 use histone_coordinator::pipeline;
 
 /// The result of this crate's operations.
@@ -69,15 +69,16 @@ impl Error {
     }
 
     pub(crate) fn output(cause: io::Error) -> Self {
-        let message = format!("cannot write the output: {cause}{}", advice(&cause));
-        Self { kind: ErrorKind::Output, message, output: Some(cause) }
+        Cause::Write(cause).into()
     }
 
-    pub(crate) fn file(action: &str, path: &Path, cause: &io::Error) -> Self {
-        Self::new(
-            kind_of(cause),
-            format!("cannot {action} {}: {cause}{}", printable_path(path), advice(cause)),
-        )
+    pub(crate) fn file(action: &'static str, path: &Path, source: io::Error) -> Self {
+        Cause::Io { path: path.into(), action, source }.into()
+    }
+
+    /// Names the file, if the writer that failed was writing one.
+    pub(crate) fn in_file(mut self, path: &Path) -> Self {
+        self.output.take().map_or(self, |cause| Self::file("write", path, cause))
     }
 
     pub(crate) fn output_is_input(path: &Path) -> Self {
@@ -85,11 +86,6 @@ impl Error {
             format!("{} is both an input and the output; choose another output", printable_path(path));
         Self::new(ErrorKind::InvalidInput, message)
     }
-}
-
-fn advice(cause: &io::Error) -> &'static str {
-    let is_full = matches!(cause.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded);
-    if is_full { "; free some room and try again" } else { "" }
 }
 
 fn kind_of(cause: &io::Error) -> ErrorKind {
@@ -101,11 +97,11 @@ fn kind_of(cause: &io::Error) -> ErrorKind {
 }
 
 #[doc(hidden)]
-impl From<histone_archive::Error> for Error {
-    fn from(error: histone_archive::Error) -> Self {
-        use histone_archive::Error as Cause;
+impl From<Cause> for Error {
+    fn from(error: Cause) -> Self {
+        let message = error.to_string();
         let kind = match error {
-            Cause::Write(cause) => return Self::output(cause),
+            Cause::Write(cause) => return Self { kind: ErrorKind::Output, message, output: Some(cause) },
             Cause::Io { ref source, .. } => kind_of(source),
             Cause::UnknownSample { .. } | Cause::UnknownRecord { .. } => ErrorKind::NotFound,
             Cause::OutputExists { .. } | Cause::SampleExists { .. } => ErrorKind::AlreadyExists,
@@ -119,7 +115,7 @@ impl From<histone_archive::Error> for Error {
             Cause::Locked { .. } => ErrorKind::Busy,
             _ => ErrorKind::Other,
         };
-        Self::new(kind, error)
+        Self::new(kind, message)
     }
 }
 

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use histone_archive::{AtomicFile, temp_dir};
 
-use crate::{Error, Result};
+use crate::Result;
 
 /// Has `fill` write the file at `path`, which appears only if it succeeds. `fill` is also given a folder
 /// for temporary files.
@@ -14,13 +14,11 @@ pub(crate) fn write_file<T>(
     overwrite: bool,
     fill: impl FnOnce(&mut (dyn Write + Send), &Path) -> Result<T>,
 ) -> Result<T> {
-    let name_the_file =
-        |error: Error| error.output_error().map(|cause| Error::file("write", path, cause)).unwrap_or(error);
     // No temporary file can lie beside a device.
     let is_device = path.metadata().is_ok_and(|metadata| !metadata.is_file());
     let temp_dir = if is_device { temp_dir() } else { folder_of(path).into() };
     let mut file = AtomicFile::create(path, overwrite)?;
-    let value = fill(&mut file, &temp_dir).map_err(name_the_file)?;
+    let value = fill(&mut file, &temp_dir).map_err(|error| error.in_file(path))?;
     file.finish()?;
     Ok(value)
 }

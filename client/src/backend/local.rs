@@ -30,7 +30,7 @@ impl Local {
         match path.metadata() {
             Ok(metadata) if metadata.is_dir() => Ok(Self::store(Store::open(path)?)),
             Ok(metadata) if !metadata.is_file() => Self::piped(
-                std::fs::File::open(path).map_err(|cause| Error::file("read", path, &cause))?,
+                std::fs::File::open(path).map_err(|cause| Error::file("read", path, cause))?,
                 path,
             ),
             _ => Ok(Self { reader: Reader::open(path)?, kind: Kind::Sealed(path.into()) }),
@@ -51,8 +51,7 @@ impl Local {
     /// Chunks copy from earlier ones, so a sealed file in a stream is first put where it can be read at will.
     pub(crate) fn piped(mut stream: impl Read, label: &Path) -> Result<Self> {
         Self::spooled(label, |file, _| {
-            io::copy(&mut stream, file)
-                .map_err(|cause| Error::file("make a temporary copy of", label, &cause))
+            io::copy(&mut stream, file).map_err(|cause| Error::file("make a temporary copy of", label, cause))
         })
     }
 
@@ -63,7 +62,7 @@ impl Local {
     ) -> Result<Self> {
         let folder = temp_dir();
         let mut file = tempfile::tempfile_in(&folder)
-            .map_err(|cause| Error::file("make a temporary file in", &folder, &cause))?;
+            .map_err(|cause| Error::file("make a temporary file in", &folder, cause))?;
         fill(&mut file, &folder)?;
         Ok(Self { reader: Reader::from_file(file, label)?, kind: Kind::Piped(label.into()) })
     }
@@ -84,7 +83,7 @@ impl Local {
 }
 
 fn unchangeable(pipe: &Path) -> Error {
-    Error::file("change", pipe, &io::ErrorKind::NotSeekable.into())
+    Error::file("change", pipe, io::ErrorKind::NotSeekable.into())
 }
 
 fn decoding(options: &Options, spill_dir: PathBuf) -> Decoding {

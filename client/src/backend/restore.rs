@@ -61,7 +61,7 @@ impl Restored {
             Self::Plain(file) => (file.write_all(text), &*file),
             Self::Packed(file) => (file.write_all(text), file.get_ref()),
         };
-        written.map_err(|cause| Error::file("write", file.path(), &cause))
+        written.map_err(|cause| Error::file("write", file.path(), cause))
     }
 
     fn finish(self) -> Result<()> {
@@ -69,7 +69,7 @@ impl Restored {
             Self::Plain(file) => file,
             Self::Packed(file) => {
                 let path = file.get_ref().path().to_owned();
-                file.finish().map_err(|cause| Error::file("write", &path, &cause))?
+                file.finish().map_err(|cause| Error::file("write", &path, cause))?
             }
         };
         Ok(file.finish_unsynced()?)

@@ -44,7 +44,7 @@ pub(super) fn remove(path: &Path, names: &[Vec<u8>], budget: Budget) -> Result<R
 /// A sealed file holds nothing of removed samples, so only what killed writers left beside it is erased.
 pub(super) fn compact(path: &Path) -> Result<Compaction> {
     let _turn = take_turn(path)?;
-    let bytes = path.metadata().map_err(|cause| Error::file("read", path, &cause))?.len();
+    let bytes = path.metadata().map_err(|cause| Error::file("read", path, cause))?.len();
     let mut compaction = Compaction::default();
     (compaction.bytes_before, compaction.bytes_after) = (bytes, bytes);
     Ok(compaction)
@@ -52,7 +52,7 @@ pub(super) fn compact(path: &Path) -> Result<Compaction> {
 
 /// Locks the file, if there is one, and deletes unfinished versions of it.
 fn take_turn(path: &Path) -> Result<Option<File>> {
-    let file = lock(path).map_err(|cause| Error::file("change", path, &cause))?;
+    let file = lock(path).map_err(|cause| Error::file("change", path, cause))?;
     if file.is_some() {
         AtomicFile::sweep(path)?;
     }

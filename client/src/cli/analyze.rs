@@ -51,7 +51,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
             let mut plot = create_plot(path, &args)?;
             let source = source.spooled()?;
             let (report, svg) = (source.report(common)?, source.plot(common)?);
-            plot.write_all(svg.as_bytes()).map_err(|cause| Failure::file("write", path, &cause))?;
+            plot.write_all(svg.as_bytes()).map_err(|cause| Failure::file("write", path, cause))?;
             plot.finish()?;
             report
         }
@@ -153,7 +153,7 @@ impl Source {
 
 fn temporary_file() -> Result<File, Failure> {
     let folder = histone_archive::temp_dir();
-    tempfile::tempfile_in(&folder).map_err(|cause| Failure::file("write in", &folder, &cause))
+    tempfile::tempfile_in(&folder).map_err(|cause| Failure::file("write in", &folder, cause))
 }
 
 /// Moves a bar as it is read.

@@ -11,8 +11,6 @@ pub(crate) enum Failure {
     Error(Box<dyn Error>),
     /// The arguments contradict each other in a way that clap cannot see.
     Usage(&'static str),
-    /// The reader of standard output has had enough, as `head` does.
-    ClosedPipe,
 }
 
 impl Failure {
@@ -22,14 +20,11 @@ impl Failure {
 
     /// Standard output could not be written.
     pub(crate) fn output(cause: io::Error) -> Self {
-        match cause.kind() {
-            io::ErrorKind::BrokenPipe => Self::ClosedPipe,
-            _ => Self::new(format!("cannot write the output: {cause}")),
-        }
+        histone::Error::from(histone_archive::Error::Write(cause)).into()
     }
 
-    pub(crate) fn file(action: &str, path: &Path, cause: &io::Error) -> Self {
-        Self::new(format!("cannot {action} {}: {cause}", printable_path(path)))
+    pub(crate) fn file(action: &'static str, path: &Path, source: io::Error) -> Self {
+        histone_archive::Error::Io { path: path.into(), action, source }.into()
     }
 
     pub(crate) fn output_is_input(path: &Path) -> Self {
@@ -39,7 +34,6 @@ impl Failure {
     /// Prints the one message, and gives the exit code.
     pub(crate) fn report(self) -> i32 {
         let (message, code) = match self {
-            Self::ClosedPipe => return 0,
             Self::Error(error) if is_closed_pipe(&*error) => return 0,
             Self::Error(error) => (error.to_string(), 1),
             Self::Usage(message) => (format!("{message}\n\nFor more information, try '--help'."), 2),
@@ -54,6 +48,7 @@ impl Failure {
     }
 }
 
+/// Whether the reader of standard output has had enough, as `head` does.
 fn is_closed_pipe(error: &(dyn Error + 'static)) -> bool {
     let cause = error.downcast_ref().and_then(histone::Error::output_error);
     cause.is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)

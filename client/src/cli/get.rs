@@ -112,7 +112,7 @@ fn read_list(
     parse: fn(&[u8]) -> histone::Result<Option<Region>>,
     get: &mut dyn FnMut(&[Region]) -> histone::Result<()>,
 ) -> Result<(), Failure> {
-    let unreadable = |cause| Failure::file("read", path, &cause);
+    let unreadable = |cause| Failure::file("read", path, cause);
     let mut regions = Vec::new();
     for (number, line) in (1_u64..).zip(lines::of(lines::open(path).map_err(unreadable)?)) {
         let line = line.map_err(unreadable)?;

@@ -58,7 +58,7 @@ impl Inputs {
         let stdin_at = paths.iter().position(is_dash);
         paths.retain(|path| !is_dash(path));
         if let Some(list) = &self.files_from {
-            paths.extend(read_list(list).map_err(|cause| Failure::file("read", list, &cause))?);
+            paths.extend(read_list(list).map_err(|cause| Failure::file("read", list, cause))?);
             if paths.is_empty() && stdin_at.is_none() {
                 return Err(Failure::new(format!(
                     "{} names no files; put one path on each line",

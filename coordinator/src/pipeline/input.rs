@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use histone_archive::{ChunkId, Reader, Sample, printable};
+use histone_archive::{ChunkId, Reader, Sample, printable, printable_path};
 use histone_codec::chunk::Chunk;
 use histone_sequence::{Content, Piece, Splitter, input, join};
 use xxhash_rust::xxh3::Xxh3;
@@ -34,7 +34,7 @@ enum Origin {
 impl Input {
     /// A file or a named pipe. Fails at once if it is missing, unreadable or a folder.
     pub fn file(header: Header, path: &Path) -> Result<Self> {
-        let label = printable(path.as_os_str().as_encoded_bytes());
+        let label = printable_path(path);
         let size = || -> Result<_, Cause> {
             let metadata = path.metadata().map_err(|error| match error.kind() {
                 io::ErrorKind::NotFound => histone_sequence::Error::Missing,
