@@ -8,7 +8,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use histone_archive::{printable, temp_dir};
-use histone_coordinator::pipeline;
+use histone_pipeline as pipeline;
 use histone_proto::transport::is_url;
 use rayon::prelude::*;
 

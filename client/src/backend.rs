@@ -8,7 +8,7 @@ use std::io::Write;
 use std::path::Path;
 
 use histone_archive::{Info, Reader, Record, Sample};
-use histone_coordinator::pipeline::{Budget, Input, Observer};
+use histone_pipeline::{Budget, Input, Observer};
 pub(crate) use local::Local;
 pub(crate) use restore::extract as extract_in_order;
 

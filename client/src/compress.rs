@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::Path;
 
 use histone_archive::temp_dir;
-use histone_coordinator::pipeline;
+use histone_pipeline as pipeline;
 
 use crate::output::write_file;
 use crate::progress::Tally;

@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 
 use histone_archive::{Error as Cause, printable_path};
-use histone_coordinator::pipeline;
+use histone_pipeline as pipeline;
 
 /// The result of this crate's operations.
 pub type Result<T, E = Error> = std::result::Result<T, E>;

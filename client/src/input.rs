@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use histone_codec::chunk::Settings;
-use histone_coordinator::pipeline::{self, Header};
+use histone_pipeline::{self as pipeline, Header};
 use histone_sequence::names::{self, SampleName};
 
 use crate::{Options, Result};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use histone_archive::printable;
-use histone_coordinator::pipeline::{Event, Observer};
+use histone_pipeline::{Event, Observer};
 use histone_proto::v1;
 use serde::Serialize;
 

@@ -65,7 +65,7 @@ pub use coding::{Codec, Level};
 pub use compress::{compress, compress_to};
 pub use error::{Error, ErrorKind, Result};
 pub use histone_archive::{Info, Record};
-pub use histone_coordinator::Compaction;
+pub use histone_pipeline::Compaction;
 pub use histone_proto::{Credentials, Token, TokenError};
 pub use input::Input;
 pub use job::{Job, JobState};

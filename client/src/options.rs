@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use histone_codec::chunk::Settings;
-use histone_coordinator::pipeline::Budget;
+use histone_pipeline::Budget;
 
 use crate::coding::to_settings;
 use crate::{Codec, Level, Progress};

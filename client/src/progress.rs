@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use histone_coordinator::pipeline::{Event, Input, Observer};
+use histone_pipeline::{Event, Input, Observer};
 
 use crate::Options;
 

@@ -11,7 +11,7 @@ use std::path::Path;
 
 use bytes::Bytes;
 use histone_archive::{Info, Record, Sample};
-use histone_coordinator::pipeline::{Budget, Input, Observer};
+use histone_pipeline::{Budget, Input, Observer};
 use histone_proto::transport::{self, CONNECT_TIMEOUT, Channel, explain};
 use histone_proto::v1::archive_service_client::ArchiveServiceClient;
 use histone_proto::v1::job_service_client::JobServiceClient;

@@ -3,12 +3,13 @@
 use std::collections::HashMap;
 
 use histone_codec::chunk::{Chunk, Encoded};
+use histone_pipeline::internal::{SourceChunk, Task};
+use histone_pipeline::{self as pipeline};
 use histone_proto::hash_to_bytes;
 use histone_proto::v1::{self, CodedChunk, LeaseResult, SourceRanges};
 use prost::Message;
 use tonic::Status;
 
-use crate::pipeline::{self, SourceChunk, Task};
 use crate::scheduler::Footprint;
 
 pub(crate) struct Batch {

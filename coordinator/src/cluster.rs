@@ -5,6 +5,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use histone_codec::chunk::Encoded;
+use histone_pipeline::internal::{Done, Executor, Task};
+use histone_pipeline::{self as pipeline};
 use histone_proto::v1::work_response::Kind;
 use histone_proto::v1::{Lease, Revocation, WorkResponse};
 use parking_lot::Mutex;
@@ -14,7 +16,6 @@ use tonic::Status;
 use crate::batch::Batch;
 use crate::meter::{Charge, Meter};
 use crate::metrics::Metrics;
-use crate::pipeline::{self, Done, Executor, Task};
 use crate::scheduler::{Census, JobId, LeaseId, Order, Room, Scheduler, WorkerId};
 
 /// The way to a worker. It carries no bulk, and no more leases than the worker has room for.

@@ -22,6 +22,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Instant, SystemTime};
 
 use histone_archive::Store;
+use histone_pipeline::Pipeline;
 use histone_proto::v1::upload_request::Step as UploadStep;
 use histone_proto::v1::{self, JobState, WatchJobResponse};
 use parking_lot::Mutex;
@@ -31,10 +32,9 @@ pub(crate) use self::error::JobError;
 use self::spool::{Spool, Writer};
 pub(crate) use self::status::JobStatus;
 use self::upkeep::Current;
-pub(crate) use self::upkeep::erase_ended_jobs;
+pub use self::upkeep::compact;
 use crate::cluster::Cluster;
 use crate::meter::Meter;
-use crate::pipeline::Pipeline;
 use crate::scheduler::JobId;
 
 /// How many ended jobs keep their records. It exceeds [`MAX_LIVE_JOBS`], so the highest id is always kept.

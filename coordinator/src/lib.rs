@@ -2,13 +2,13 @@
 //!
 //! This crate is a part of `histone`, which is the one for programs to use.
 //!
-//! The [`pipeline`] turns samples into tasks, and their results into an archive. In one process it runs its
+//! The [pipeline](histone_pipeline) turns samples into tasks, and their results into an archive. In one process it runs its
 //! tasks on rayon. A [`Coordinator`] drives the same pipeline for the jobs that clients upload over gRPC,
 //! lends the tasks to the workers that dial it, and serves reads of the store meanwhile. Either way the
 //! archive has the same bytes.
 //!
 //! ```
-//! use histone_coordinator::pipeline::Budget;
+//! use histone_pipeline::{Budget};
 //! use histone_coordinator::{Coordinator, Options};
 //!
 //! # #[tokio::main]
@@ -26,18 +26,18 @@
 mod access;
 mod batch;
 mod cluster;
-mod compaction;
 mod job;
 mod meter;
 mod metrics;
 mod monitor;
-pub mod pipeline;
-mod plan;
+mod released;
 mod scheduler;
 mod server;
 mod service;
 
 pub use access::{Identity, Tokens};
-pub use compaction::{Compaction, compact};
+pub use job::compact;
 pub use monitor::Monitor;
+#[doc(hidden)]
+pub use released::*;
 pub use server::{Coordinator, Options, ServeError};

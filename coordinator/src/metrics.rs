@@ -2,10 +2,9 @@
 
 use std::time::Instant;
 
+use histone_pipeline::internal::Done;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
-
-use crate::pipeline::Done;
 
 /// What is counted as it happens. Clones share their counts.
 #[derive(Clone)]

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use histone_archive::Store;
+use histone_pipeline::{Budget, Pipeline};
 use histone_proto::transport::{self, root_cause};
 use histone_proto::v1::archive_service_server::ArchiveServiceServer;
 use histone_proto::v1::job_service_server::JobServiceServer;
@@ -18,7 +19,6 @@ use crate::access::{Gate, Identity, Tokens};
 use crate::cluster::Cluster;
 use crate::job::{Jobs, SPOOL_FOLDER};
 use crate::monitor::Monitor;
-use crate::pipeline::{Budget, Pipeline};
 use crate::service::{ArchiveEndpoint, JobEndpoint, WorkerEndpoint, standard_services};
 
 /// How often the scheduler looks for silent workers.

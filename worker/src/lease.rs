@@ -5,6 +5,8 @@ use std::ops::Range;
 
 use bytes::Bytes;
 use histone_codec::chunk::{Settings, Source};
+use histone_pipeline::internal::contain;
+use histone_pipeline::{TaskError, code};
 use histone_proto::v1::{self, CodedChunk, LeaseResult, SourceRanges};
 use histone_proto::{FrameError, hash_from_bytes};
 use histone_sequence::{Bases, MAX_PIECE_BASES, Piece};
@@ -12,7 +14,6 @@ use prost::Message;
 use rayon::prelude::*;
 
 use crate::cache::{Cache, Segments};
-use crate::task::{TaskError, code, contain};
 
 /// Ranges of the chunk with a content hash.
 type Ranges = (u128, Vec<Range<usize>>);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use histone_archive::{Decoding, Destination, Draft, Info, Reader, Record, Sample, Store, temp_dir};
-use histone_coordinator::pipeline::{self, Budget, Input, Observer, Pipeline};
+use histone_pipeline::{self as pipeline, Budget, Input, Observer, Pipeline};
 
 use super::{Backend, EachText, sealed};
 use crate::output::folder_of;

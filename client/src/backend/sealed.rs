@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use histone_archive::{AtomicFile, Destination, Draft, Reader, Sample};
-use histone_coordinator::pipeline::{self, Budget, Pipeline};
+use histone_pipeline::{self as pipeline, Budget, Pipeline};
 use histone_sequence::names;
 
 use crate::output::write_file;

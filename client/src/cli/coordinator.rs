@@ -5,8 +5,8 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use clap::builder::BoolishValueParser;
-use histone_coordinator::pipeline::Budget;
 use histone_coordinator::{Coordinator, Monitor, Options};
+use histone_pipeline::Budget;
 use prometheus_client::registry::Registry;
 
 use super::access::Host;

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use bytes::Bytes;
 use histone_archive::printable;
-use histone_coordinator::pipeline::{Header, Input, Observer};
+use histone_pipeline::{Header, Input, Observer};
 use histone_proto::v1::upload_request::Step;
 use histone_proto::v1::{SampleEnd, SampleStart, UploadAbort, UploadFinish, UploadRequest, UploadStart};
 use histone_proto::{FRAME_BYTES, hash_to_bytes};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use histone_archive::printable;
-use histone_coordinator::pipeline::{Event, Input, Observer};
+use histone_pipeline::{Event, Input, Observer};
 use histone_proto::RESUME_PATIENCE;
 use histone_proto::transport::explain;
 use histone_proto::v1::job_service_client::JobServiceClient;

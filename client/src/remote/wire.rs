@@ -2,7 +2,7 @@
 
 use histone_archive::{Info, Record, Sample, printable};
 use histone_codec::chunk::Settings;
-use histone_coordinator::Compaction;
+use histone_pipeline::Compaction;
 use histone_proto::{hash_from_bytes, v1};
 use histone_sequence::Content;
 use tonic::Code;

@@ -224,7 +224,7 @@ fn a_reader_outlasts_a_compaction() {
     sandbox.ok("add store a.fa b.fa c.fa");
     sandbox.ok("remove store a");
     let mut store = Store::open(&sandbox.path("store")).unwrap();
-    let (reader, budget) = (store.reader(), histone_coordinator::pipeline::Budget::new(1, None));
+    let (reader, budget) = (store.reader(), histone_pipeline::Budget::new(1, None));
     histone_coordinator::compact(&mut store, budget, std::sync::Arc::new(drop)).unwrap();
     assert!(!sandbox.path("store/generation-1").exists());
     let mut text = Vec::new();

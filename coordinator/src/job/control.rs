@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use histone_pipeline::internal::Cancel;
+use histone_pipeline::{self as pipeline};
 use histone_proto::{RESUME_PATIENCE, v1};
 
 use super::spool::Writer;
 use super::{Job, JobError, JobStatus, Jobs, KEPT_JOBS, notes};
-use crate::pipeline::{self, Cancel};
 
 /// How long a coordinator that is stopping waits for commits under way. One that is cut short is undone.
 const STOP_PATIENCE: Duration = Duration::from_secs(10);
@@ -110,11 +111,11 @@ mod tests {
     use std::sync::Arc;
 
     use histone_archive::Store;
+    use histone_pipeline::{Budget, Pipeline};
     use histone_proto::v1::upload_request::Step;
 
     use super::*;
     use crate::cluster::Cluster;
-    use crate::pipeline::{Budget, Pipeline};
 
     fn open(folder: &Path) -> Arc<Jobs> {
         let store = Store::open_or_create(&folder.join("store")).unwrap();

@@ -27,5 +27,5 @@ pub(crate) enum JobError {
     #[error(transparent)]
     Archive(#[from] histone_archive::Error),
     #[error(transparent)]
-    Pipeline(#[from] crate::pipeline::Error),
+    Pipeline(#[from] histone_pipeline::Error),
 }

@@ -3,10 +3,10 @@
 use std::io::{self, Read, Write};
 
 use histone_codec::chunk::Settings;
+use histone_pipeline::Header;
+use histone_pipeline::internal::Step;
 use histone_sequence::{Content, Piece, varint};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
-
-use crate::pipeline::{Header, Step};
 
 const BEGIN: u8 = 1;
 const PIECE: u8 = 2;

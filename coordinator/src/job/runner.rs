@@ -8,12 +8,13 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError};
+use histone_pipeline::internal::{Shard, Step};
+use histone_pipeline::{self as pipeline, Event};
 use histone_proto::v1::NoticeKind;
 use parking_lot::Mutex;
 
 use super::spool::Reader;
 use super::{Job, JobError, JobStatus, Jobs, notes};
-use crate::pipeline::{self, Event, Shard, Step};
 
 /// Steps that are read and fingerprinted ahead of the planner. Each may hold two copies of a chunk's bases.
 const STEPS_AHEAD: usize = 2;

@@ -8,12 +8,12 @@ use std::io::{self, BufReader};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use histone_pipeline::internal::Step;
 use histone_sequence::Piece;
 use parking_lot::{Condvar, Mutex};
 
 use super::record;
 use crate::meter::{Charge, Meter};
-use crate::pipeline::Step;
 
 /// A segment ends with the sample that takes it to this size. Smaller frees the disk sooner, in more files.
 const SEGMENT_BYTES: u64 = if cfg!(test) { 200 } else { 16 << 20 };

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use histone_archive::{Destination, Reader, Store};
+use histone_pipeline::{self as pipeline, Pipeline};
+use histone_pipeline::{Budget, Compaction, Observer};
 use histone_proto::v1::WatchJobResponse;
 use prost::Message;
 
 use super::status::has_ended;
 use super::{JobError, JobStatus, Jobs, SPOOL_FOLDER, notes};
-use crate::pipeline::{self, Pipeline};
-use crate::{Compaction, compact};
 
 /// How long a compaction waits for jobs: enough for one whose client has heard of its end to clear up.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -65,9 +65,15 @@ impl Jobs {
     }
 }
 
+/// Erases all that `store` holds of samples that were removed, replaced or never committed, and what ended jobs
+/// have left of them. It is refused while a job has not ended. Reads may go on meanwhile.
+pub fn compact(store: &mut Store, budget: Budget, observer: Observer) -> pipeline::Result<Compaction> {
+    pipeline::compact(store, budget, observer, erase_ended_jobs)
+}
+
 /// Erases what jobs have left of their samples: spools, and the warnings and failures that name them.
 /// Fails, and erases nothing, if a job has not ended.
-pub(crate) fn erase_ended_jobs(store: &Store) -> pipeline::Result<()> {
+fn erase_ended_jobs(store: &Store) -> pipeline::Result<()> {
     let mut changes = Vec::new();
     for (id, record) in notes::read_records(store)? {
         let mut job = JobStatus::from_record(id, &record).job();

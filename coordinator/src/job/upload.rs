@@ -8,6 +8,8 @@ use std::str::FromStr;
 use bytes::{Buf, Bytes};
 use histone_archive::printable;
 use histone_codec::chunk::Settings;
+use histone_pipeline::Header;
+use histone_pipeline::internal::Step;
 use histone_proto::hash_to_bytes;
 use histone_proto::v1::upload_request::Step as UploadStep;
 use histone_proto::v1::{NoticeKind, SampleEnd, SampleStart};
@@ -16,7 +18,6 @@ use histone_sequence::{Splitter, input};
 
 use super::spool::{Writer, Written};
 use super::{Job, JobError};
-use crate::pipeline::{Header, Step};
 
 /// The longest name or file name, which is the longest path on Linux.
 const MAX_NAME_BYTES: usize = 4096;

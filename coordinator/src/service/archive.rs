@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use histone_archive::{Decoding, Error, Reader, Sample};
+use histone_pipeline::{self as pipeline, Budget};
 use histone_proto::v1::archive_service_server::ArchiveService;
 use histone_proto::v1::{
     self, ExportRequest, ExportResponse, FindSamplesRequest, FindSamplesResponse, Frame, GetInfoRequest,
@@ -23,7 +24,6 @@ use xxhash_rust::xxh3::Xxh3;
 use super::{Responses, Sink, blocking, short_status, stream};
 use crate::job::Jobs;
 use crate::meter::{Charge, Meter};
-use crate::pipeline::{self, Budget};
 
 #[derive(Clone)]
 pub(crate) struct ArchiveEndpoint {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use histone_pipeline::{self as pipeline, Compaction};
 use histone_proto::v1::job_service_server::JobService;
 use histone_proto::v1::upload_request::Step;
 use histone_proto::v1::{
@@ -18,7 +19,6 @@ use super::{Responses, blocking, short_status, stream};
 use crate::cluster::Cluster;
 use crate::job::{JobError, JobStatus, Jobs};
 use crate::scheduler::JobId;
-use crate::{Compaction, pipeline};
 
 /// How long a new job waits for its upload to begin.
 const UPLOAD_PATIENCE: Duration = Duration::from_secs(60);
@@ -67,7 +67,7 @@ impl JobService for JobEndpoint {
 
     async fn compact(&self, _: Request<CompactRequest>) -> Result<Response<CompactResponse>, Status> {
         let jobs = self.jobs.clone();
-        let Compaction { rewritten, bytes_before, bytes_after, recoded_chunks } =
+        let Compaction { rewritten, bytes_before, bytes_after, recoded_chunks, .. } =
             blocking(move || Ok(jobs.compact()?)).await?;
         Ok(Response::new(CompactResponse { rewritten, bytes_before, bytes_after, recoded_chunks }))
     }

@@ -1,7 +1,7 @@
+use histone_pipeline::Header;
 use histone_sequence::Content;
 
 use super::*;
-use crate::pipeline::Header;
 
 fn begin(number: u8) -> Step<Piece> {
     Step::Begin(Header { name: vec![number], file_name: b"x.fa".to_vec(), settings: Default::default() })

@@ -8,7 +8,7 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, Sender};
 use histone_codec::chunk::Encoded;
 
-use super::{Error, Executor, Result, Task};
+use crate::{Error, Executor, Result, Task};
 
 /// A batch leaves once its pieces take this many bytes, about a megabase. Larger batches cost less in
 /// messages, and spread a small job over fewer threads.
@@ -24,14 +24,14 @@ enum Message {
 
 /// Stops a job from another thread.
 #[derive(Clone)]
-pub(crate) struct Cancel {
+pub struct Cancel {
     cancelled: Arc<AtomicBool>,
     sender: Sender<Message>,
 }
 
 impl Cancel {
     /// Makes the job's present or next call fail with [`Error::Cancelled`].
-    pub(crate) fn cancel(&self) {
+    pub fn cancel(&self) {
         self.cancelled.store(true, Ordering::Relaxed);
         // Nobody listens once the job has ended, and then there is nothing to stop.
         let _ = self.sender.send(Message::Wake);
@@ -64,7 +64,7 @@ struct Sent {
     results: Option<VecDeque<Encoded>>,
 }
 
-pub(super) struct Window {
+pub(crate) struct Window {
     executor: Arc<dyn Executor>,
     filling: Vec<Task>,
     filling_bytes: usize,
@@ -80,7 +80,7 @@ pub(super) struct Window {
 }
 
 impl Window {
-    pub(super) fn new(executor: Arc<dyn Executor>, result_limit: usize) -> Self {
+    pub(crate) fn new(executor: Arc<dyn Executor>, result_limit: usize) -> Self {
         let (sender, messages) = crossbeam_channel::unbounded();
         Self {
             executor,
@@ -96,17 +96,17 @@ impl Window {
         }
     }
 
-    pub(super) fn cancel_handle(&self) -> Cancel {
+    pub(crate) fn cancel_handle(&self) -> Cancel {
         self.cancel.clone()
     }
 
     /// Whether another task is wanted. A slow task holds up the merge, but not the tasks behind it
     /// until their results fill the limit.
-    pub(super) fn has_room(&self) -> bool {
+    pub(crate) fn has_room(&self) -> bool {
         self.in_flight < self.executor.window().max(1) && self.result_bytes <= self.result_limit
     }
 
-    pub(super) fn push(&mut self, task: Task) {
+    pub(crate) fn push(&mut self, task: Task) {
         self.filling_bytes += task.piece.heap_bytes();
         self.filling.push(task);
         if self.filling_bytes >= BATCH_BYTES || self.filling.len() >= BATCH_TASKS {
@@ -115,7 +115,7 @@ impl Window {
     }
 
     /// Sends the batch that is being filled.
-    pub(super) fn flush(&mut self) {
+    pub(crate) fn flush(&mut self) {
         if self.filling.is_empty() {
             return;
         }
@@ -129,7 +129,7 @@ impl Window {
     }
 
     /// Takes in the results that have come, after waiting up to `patience` for the first.
-    pub(super) fn receive(&mut self, patience: Duration) -> Result<()> {
+    pub(crate) fn receive(&mut self, patience: Duration) -> Result<()> {
         // Even with no time to wait, `recv_timeout` spins and yields first, which tiny samples would pay for.
         let mut next = if patience.is_zero() {
             self.messages.try_recv().ok()
@@ -152,7 +152,7 @@ impl Window {
     }
 
     /// The result of the oldest task, if it has come.
-    pub(super) fn pop(&mut self) -> Option<Encoded> {
+    pub(crate) fn pop(&mut self) -> Option<Encoded> {
         let results = self.sent.front_mut()?.results.as_mut()?;
         let result = results.pop_front()?;
         if results.is_empty() {

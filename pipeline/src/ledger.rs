@@ -8,9 +8,9 @@ use histone_codec::fingerprint::Fingerprint;
 use histone_sequence::{Bases, Content};
 use rustc_hash::FxHashMap;
 
-use super::cache::Cache;
-use super::{Error, Event, Header, Observer, Pipeline, Result};
+use crate::cache::Cache;
 use crate::plan::{History, Prints};
+use crate::{Error, Event, Header, Observer, Pipeline, Result};
 
 /// Whole samples wait this long for others to share their commit. Longer means fewer syncs, and more work
 /// lost in a crash.
@@ -21,10 +21,10 @@ const COMMIT_SAMPLES: usize = 8192;
 const COMMIT_ENTRIES: usize = 1 << 19;
 
 /// Makes the note that says how many of a job's samples, from the first, the archive holds.
-pub(super) type Bookmark = Box<dyn Fn(u64) -> Note + Send + Sync>;
+pub(crate) type Bookmark = Box<dyn Fn(u64) -> Note + Send + Sync>;
 
 /// Each chunk is first [entered](Self::enter) and later [merged](Self::merge), both in plan order.
-pub(super) struct Ledger {
+pub(crate) struct Ledger {
     destination: Arc<dyn Destination>,
     cache: Arc<Cache>,
     observer: Observer,
@@ -36,13 +36,13 @@ pub(super) struct Ledger {
     merged: Vec<NewChunk>,
     whole: Vec<NewSample>,
     last_commit: Instant,
-    pub(super) bookmark: Option<Bookmark>,
+    pub(crate) bookmark: Option<Bookmark>,
     /// How many samples the job has had up to the last whole one, with those that needed no storing.
-    pub(super) reached: u64,
+    pub(crate) reached: u64,
 }
 
 impl Ledger {
-    pub(super) fn new(pipeline: &Pipeline, observer: Observer) -> Self {
+    pub(crate) fn new(pipeline: &Pipeline, observer: Observer) -> Self {
         Self {
             destination: pipeline.destination.clone(),
             cache: pipeline.cache.clone(),
@@ -59,7 +59,7 @@ impl Ledger {
     }
 
     /// Makes a chunk known to the plans that follow.
-    pub(super) fn enter(
+    pub(crate) fn enter(
         &mut self,
         id: ChunkId,
         bases: Arc<Bases>,
@@ -73,24 +73,24 @@ impl Ledger {
     }
 
     /// Writes the coded bytes of the oldest chunk that has none yet.
-    pub(super) fn merge(&mut self, id: ChunkId, coded: &[u8], sources: Vec<ChunkId>) -> Result<()> {
+    pub(crate) fn merge(&mut self, id: ChunkId, coded: &[u8], sources: Vec<ChunkId>) -> Result<()> {
         let (location, profile) = (self.destination.append(coded)?, self.profile(id)?);
         self.merged.push(NewChunk { id, location, sources, profile, entries: Vec::new() });
         Ok(())
     }
 
     /// Makes a sample of the chunks merged since the last one.
-    pub(super) fn close(&mut self, header: Header, content: Content, replace: bool) {
+    pub(crate) fn close(&mut self, header: Header, content: Content, replace: bool) {
         let (Header { name, file_name, settings }, chunks) = (header, std::mem::take(&mut self.merged));
         self.whole.push(NewSample { name, file_name, content, settings, chunks, replace });
     }
 
     /// Leaves the uncommitted entries out of the archive's index, for when no plan will follow.
-    pub(super) fn drop_index(&mut self) {
+    pub(crate) fn drop_index(&mut self) {
         self.is_indexed = false;
     }
 
-    pub(super) fn commit_if_due(&mut self) -> Result<()> {
+    pub(crate) fn commit_if_due(&mut self) -> Result<()> {
         let is_due = self.whole.len() >= COMMIT_SAMPLES
             || self.overlay.count() >= COMMIT_ENTRIES
             || self.last_commit.elapsed() >= COMMIT_INTERVAL;
@@ -99,7 +99,7 @@ impl Ledger {
 
     /// Commits the whole samples. Their entries move from the overlay to the archive's index, so a plan
     /// sees the same before and after.
-    pub(super) fn commit(&mut self) -> Result<()> {
+    pub(crate) fn commit(&mut self) -> Result<()> {
         if self.whole.is_empty() {
             return Ok(());
         }

@@ -1,5 +1,7 @@
 //! The one pipeline: fingerprint, plan, code, merge, commit.
 //!
+//! This crate is a part of `histone`, which is the one for programs to use.
+//!
 //! A [`Pipeline`] stands for an archive that is being written. Each job is an `Ingest`, which takes
 //! samples as `Step`s, plans each piece against all that came before it, and hands the `Task`s to an
 //! `Executor`. Results are merged in plan order, and whole samples are committed in groups.
@@ -13,12 +15,15 @@
 mod ahead;
 mod budget;
 mod cache;
+mod coding;
+mod compaction;
 mod copy;
 mod error;
 mod ingest;
 mod input;
 mod ledger;
 mod local;
+mod plan;
 mod spill;
 mod step;
 mod task;
@@ -33,15 +38,24 @@ use histone_archive::{Destination, Draft, printable};
 use self::ahead::ReadAhead;
 pub use self::budget::Budget;
 use self::cache::Cache;
+pub use self::coding::{TaskError, code};
+pub use self::compaction::{Compaction, compact};
 pub use self::copy::export;
 pub use self::error::{Error, Result};
-use self::ingest::Ingest;
 pub use self::input::Input;
+use self::internal::{Cancel, Done, Executor, Ingest, Shard, SourceChunk, Step, Task};
 use self::local::Local;
 pub use self::step::{Event, Header, Observer};
-pub(crate) use self::step::{Shard, Step};
-pub(crate) use self::task::{Done, Executor, SourceChunk, Task};
-pub(crate) use self::window::Cancel;
+
+/// What a coordinator and its workers drive the pipeline with. None of it is offered.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::coding::contain;
+    pub use crate::ingest::Ingest;
+    pub use crate::step::{Shard, Step};
+    pub use crate::task::{Done, Executor, SourceChunk, Task};
+    pub use crate::window::Cancel;
+}
 
 /// An archive that is being written, and the cache of source chunks that its jobs share.
 #[derive(Clone)]
@@ -60,12 +74,14 @@ impl Pipeline {
         Self { destination, cache, budget, spill_dir }
     }
 
-    pub(crate) fn budget(&self) -> Budget {
+    #[doc(hidden)]
+    pub fn budget(&self) -> Budget {
         self.budget
     }
 
     /// Starts a job. With `replace`, its samples take the place of those with the same names.
-    pub(crate) fn ingest(&self, executor: Arc<dyn Executor>, replace: bool, observer: Observer) -> Ingest {
+    #[doc(hidden)]
+    pub fn ingest(&self, executor: Arc<dyn Executor>, replace: bool, observer: Observer) -> Ingest {
         Ingest::new(self.clone(), executor, replace, observer)
     }
 

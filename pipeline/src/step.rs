@@ -20,7 +20,7 @@ pub struct Header {
 
 /// A sample arrives as `Begin`, any number of `Piece`s, and `End`.
 #[derive(Debug)]
-pub(crate) enum Step<T = Shard> {
+pub enum Step<T = Shard> {
     /// A sample starts.
     Begin(Header),
     /// Its next piece.
@@ -30,16 +30,16 @@ pub(crate) enum Step<T = Shard> {
 }
 
 /// A piece with all that can be worked out from it alone, ready to be planned.
-pub(crate) struct Shard {
-    pub(super) piece: Box<Piece>,
+pub struct Shard {
+    pub(crate) piece: Box<Piece>,
     /// A copy for the cache, which outlives the task and has no use for its streams.
-    pub(super) bases: Arc<Bases>,
-    pub(super) prints: Arc<Prints>,
+    pub(crate) bases: Arc<Bases>,
+    pub(crate) prints: Arc<Prints>,
 }
 
 impl Shard {
     /// Fingerprints a piece. Any number of threads can do this ahead of planning.
-    pub(crate) fn new(piece: Piece) -> Self {
+    pub fn new(piece: Piece) -> Self {
         let (bases, prints) = (Arc::new(piece.bases.clone()), Arc::new(Prints::of(&piece.bases)));
         Self { piece: Box::new(piece), bases, prints }
     }

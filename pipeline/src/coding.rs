@@ -25,7 +25,7 @@ pub fn code(piece: &Piece, sources: &[Source], settings: Settings) -> Result<Enc
 }
 
 /// Runs `work`, which must share nothing that a panic could leave half changed.
-pub(crate) fn contain<T>(work: impl FnOnce() -> T) -> Result<T, TaskError> {
+pub fn contain<T>(work: impl FnOnce() -> T) -> Result<T, TaskError> {
     catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
         let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
         TaskError::Panic(message.unwrap_or("no message").to_owned())

@@ -9,7 +9,7 @@ use histone_codec::chunk::Chunk;
 use histone_sequence::{Content, Piece, Splitter, input, join};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::{Error, Event, Header, Observer, Result};
+use crate::{Error, Event, Header, Observer, Result};
 
 type Cause = Box<dyn std::error::Error + Send + Sync>;
 type Stream = Box<dyn Read + Send>;
@@ -76,7 +76,7 @@ impl Input {
     }
 
     /// Whether it can be read at any time and more than once, as a pipe cannot.
-    pub(super) fn is_repeatable(&self) -> bool {
+    pub(crate) fn is_repeatable(&self) -> bool {
         self.size.is_some()
     }
 
@@ -141,7 +141,7 @@ impl Input {
     }
 
     /// Reads on to the next piece, or to the end.
-    pub(super) fn read(&mut self, observer: &Observer) -> Result<Part> {
+    pub(crate) fn read(&mut self, observer: &Observer) -> Result<Part> {
         let part = self.advance(observer).map_err(|cause| self.error(cause))?;
         if let Part::Piece(piece) = &part {
             observer(Event::Split { input_bytes: piece.summary.input_bytes });
@@ -200,7 +200,7 @@ impl Input {
 }
 
 /// What one read of an input gives.
-pub(super) enum Part {
+pub(crate) enum Part {
     Piece(Piece),
     End(Content),
 }

@@ -11,9 +11,9 @@ use parking_lot::Mutex;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
-use super::Result;
-use super::spill::{Spill, Spot};
+use crate::Result;
 use crate::plan::Prints;
+use crate::spill::{Spill, Spot};
 
 /// How many spill files keep committed chunks. Reading one back is much quicker than decoding it, but a
 /// large job must not need a quarter of its input in temporary files.
@@ -66,7 +66,7 @@ struct Holdings {
     uncommitted: FxHashSet<ChunkId>,
 }
 
-pub(super) struct Cache {
+pub(crate) struct Cache {
     reader: Reader,
     spill: Spill,
     holdings: Mutex<Holdings>,
@@ -75,7 +75,7 @@ pub(super) struct Cache {
 }
 
 impl Cache {
-    pub(super) fn new(reader: Reader, limit: usize, spill_dir: PathBuf) -> Self {
+    pub(crate) fn new(reader: Reader, limit: usize, spill_dir: PathBuf) -> Self {
         // Prints are smaller than their bases and cost far more to make again, so they get more than their share.
         let for_prints = limit / 3;
         let holdings = Holdings {
@@ -94,14 +94,14 @@ impl Cache {
     }
 
     /// Takes in a chunk that is not committed yet.
-    pub(super) fn insert(&self, id: ChunkId, bases: Arc<Bases>, prints: Arc<Prints>) -> Result<()> {
+    pub(crate) fn insert(&self, id: ChunkId, bases: Arc<Bases>, prints: Arc<Prints>) -> Result<()> {
         self.holdings.lock().uncommitted.insert(id);
         self.keep_prints(id, prints);
         self.keep_bases(id, bases)
     }
 
     /// Notes that the archive holds these chunks now.
-    pub(super) fn committed(&self, ids: impl IntoIterator<Item = ChunkId>) {
+    pub(crate) fn committed(&self, ids: impl IntoIterator<Item = ChunkId>) {
         let mut holdings = self.holdings.lock();
         for id in ids {
             holdings.uncommitted.remove(&id);
@@ -109,7 +109,7 @@ impl Cache {
     }
 
     /// Forgets chunks that will never be committed.
-    pub(super) fn abandon(&self, ids: impl IntoIterator<Item = ChunkId>) {
+    pub(crate) fn abandon(&self, ids: impl IntoIterator<Item = ChunkId>) {
         let mut holdings = self.holdings.lock();
         for id in ids {
             holdings.uncommitted.remove(&id);
@@ -132,7 +132,7 @@ impl Cache {
     }
 
     /// Copies of these ranges of a chunk, each cut off at its end. Of a spilled chunk, only they are read.
-    pub(super) fn slices(&self, id: ChunkId, ranges: &[Range<usize>]) -> Result<Vec<Bases>> {
+    pub(crate) fn slices(&self, id: ChunkId, ranges: &[Range<usize>]) -> Result<Vec<Bases>> {
         let within = |len: usize| ranges.iter().map(move |range| range.start.min(len)..range.end.min(len));
         match self.spot(id) {
             Some(spot) => within(spot.bases()).map(|range| self.spill.read(&spot, range)).collect(),
@@ -144,7 +144,7 @@ impl Cache {
         self.holdings.lock().spilled.get(&id).cloned()
     }
 
-    pub(super) fn prints(&self, id: ChunkId) -> Result<Arc<Prints>> {
+    pub(crate) fn prints(&self, id: ChunkId) -> Result<Arc<Prints>> {
         if let Some(prints) = self.prints.lock().get(id) {
             return Ok(prints);
         }
@@ -153,7 +153,7 @@ impl Cache {
         Ok(prints)
     }
 
-    pub(super) fn hash(&self, id: ChunkId) -> Result<u128> {
+    pub(crate) fn hash(&self, id: ChunkId) -> Result<u128> {
         if let Some(&hash) = self.hashes.lock().get(&id) {
             return Ok(hash);
         }
@@ -195,6 +195,6 @@ impl Cache {
 }
 
 /// The length is the seed, since the packed bytes do not tell a last few A's from padding.
-pub(super) fn content_hash(bases: &Bases) -> u128 {
+pub(crate) fn content_hash(bases: &Bases) -> u128 {
     xxh3_128_with_seed(bases.as_packed(), bases.len() as u64)
 }

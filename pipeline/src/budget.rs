@@ -33,7 +33,8 @@ impl Budget {
     }
 
     /// The number of threads.
-    pub(crate) fn threads(self) -> usize {
+    #[doc(hidden)]
+    pub fn threads(self) -> usize {
         self.threads
     }
 
@@ -48,12 +49,13 @@ impl Budget {
     }
 
     /// The memory in all.
-    pub(crate) fn memory(self) -> u64 {
+    #[doc(hidden)]
+    pub fn memory(self) -> u64 {
         self.memory
     }
 
     /// What to tell the user, if coding one chunk in `coding` bytes may pass the limit.
-    pub(super) fn shortfall(self, coding: usize) -> Option<String> {
+    pub(crate) fn shortfall(self, coding: usize) -> Option<String> {
         let floor = coding as u64 + RESIDENT;
         (self.is_limited && floor > self.memory).then(|| {
             format!(
@@ -64,33 +66,34 @@ impl Budget {
     }
 
     /// Bytes for a coordinator's cache of decoded blocks, which region reads share.
-    pub(crate) fn regions(self) -> usize {
+    #[doc(hidden)]
+    pub fn regions(self) -> usize {
         self.percent(12)
     }
 
     /// Bytes for the chunks that are being coded at `level`. Unless the user names a limit, it grows with them.
-    pub(super) fn coding(self, level: Level) -> usize {
+    pub(crate) fn coding(self, level: Level) -> usize {
         let scale = if self.is_limited { 1 } else { level.chunk_bases() / Level::Default.chunk_bases() };
         self.percent(56).saturating_mul(scale)
     }
 
     /// Bytes for source chunks and their prints. More saves trips to the spill file in a collection.
-    pub(super) fn cache(self) -> usize {
+    pub(crate) fn cache(self) -> usize {
         self.percent(16)
     }
 
     /// Bytes for each of two queues: pieces read ahead, and results that wait for an earlier one.
-    pub(super) fn queue(self) -> usize {
+    pub(crate) fn queue(self) -> usize {
         self.percent(4)
     }
 
     /// Bytes for the archive's dictionary index.
-    pub(super) fn index(self) -> usize {
+    pub(crate) fn index(self) -> usize {
         self.percent(10)
     }
 
     /// Bytes for the index entries that a job has not committed yet.
-    pub(super) fn overlay(self) -> usize {
+    pub(crate) fn overlay(self) -> usize {
         self.percent(3)
     }
 

@@ -9,12 +9,12 @@ use histone_codec::chunk::Settings;
 use histone_sequence::{Bases, Content, Summary};
 use rustc_hash::FxHashMap;
 
-use super::ledger::Ledger;
-use super::window::Window;
-use super::{
+use crate::ledger::Ledger;
+use crate::plan::{Prints, plan, replay};
+use crate::window::Window;
+use crate::{
     Cancel, Error, Event, Executor, Header, Observer, Pipeline, Result, Shard, SourceChunk, Step, Task,
 };
-use crate::plan::{Prints, plan, replay};
 
 /// How long a job sleeps for a result before it looks again: the executor's window may have widened, or a
 /// commit come due.
@@ -23,7 +23,7 @@ const PATIENCE: Duration = Duration::from_millis(50);
 /// A job in progress. Dropping it abandons the samples that are not committed, and nothing else.
 ///
 /// After an error it can only be dropped.
-pub(crate) struct Ingest {
+pub struct Ingest {
     pipeline: Pipeline,
     replace: bool,
     observer: Observer,
@@ -52,11 +52,11 @@ enum Planned {
 }
 
 /// A chunk of another archive that needs no coding.
-pub(super) struct Verbatim {
-    pub(super) coded: Vec<u8>,
+pub(crate) struct Verbatim {
+    pub(crate) coded: Vec<u8>,
     /// By their ids in the destination.
-    pub(super) sources: Vec<ChunkId>,
-    pub(super) summary: Summary,
+    pub(crate) sources: Vec<ChunkId>,
+    pub(crate) summary: Summary,
 }
 
 struct OpenSample {
@@ -67,7 +67,7 @@ struct OpenSample {
 }
 
 impl Ingest {
-    pub(super) fn new(
+    pub(crate) fn new(
         pipeline: Pipeline,
         executor: Arc<dyn Executor>,
         replace: bool,
@@ -88,41 +88,41 @@ impl Ingest {
     }
 
     /// Takes the next step, after waiting for room in the window.
-    pub(crate) fn push(&mut self, step: Step) -> Result<()> {
+    pub fn push(&mut self, step: Step) -> Result<()> {
         self.make_room()?;
         self.take(step)
     }
 
     /// Sends a waiting batch, merges what has come and commits what is due. For when the input is idle.
-    pub(crate) fn poll(&mut self) -> Result<()> {
+    pub fn poll(&mut self) -> Result<()> {
         self.window.flush();
         self.merge(Duration::ZERO)
     }
 
     /// Waits for every result and commits. A sample that has begun and not ended is left out, with an error.
-    pub(crate) fn finish(mut self) -> Result<()> {
+    pub fn finish(mut self) -> Result<()> {
         self.commit_whole_samples()?;
         if self.open.is_some() { Err(Error::Malformed("its end is missing")) } else { Ok(()) }
     }
 
     /// Puts a note in each commit, made from the number of samples that are stored once it is done.
-    pub(crate) fn keep_bookmark(&mut self, bookmark: impl Fn(u64) -> Note + Send + Sync + 'static) {
+    pub fn keep_bookmark(&mut self, bookmark: impl Fn(u64) -> Note + Send + Sync + 'static) {
         self.ledger.bookmark = Some(Box::new(bookmark));
     }
 
     /// A way to stop this job from another thread.
-    pub(crate) fn cancel_handle(&self) -> Cancel {
+    pub fn cancel_handle(&self) -> Cancel {
         self.window.cancel_handle()
     }
 
     /// Like [`finish`](Self::finish), for the last job into a draft. A sealed file keeps no index, so filling
     /// the draft's would be wasted work.
-    pub(super) fn finish_unindexed(mut self) -> Result<()> {
+    pub(crate) fn finish_unindexed(mut self) -> Result<()> {
         self.ledger.drop_index();
         self.finish()
     }
 
-    pub(super) fn commit_whole_samples(&mut self) -> Result<()> {
+    pub(crate) fn commit_whole_samples(&mut self) -> Result<()> {
         self.poll()?;
         while self.planned.iter().any(|planned| matches!(planned, Planned::End(..))) {
             self.merge(PATIENCE)?;
@@ -131,13 +131,13 @@ impl Ingest {
     }
 
     /// Whether the window has room now. It does no I/O.
-    pub(super) fn has_room(&mut self) -> Result<bool> {
+    pub(crate) fn has_room(&mut self) -> Result<bool> {
         self.window.receive(Duration::ZERO)?;
         Ok(self.window.has_room())
     }
 
     /// Merges until the window has room.
-    pub(super) fn make_room(&mut self) -> Result<()> {
+    pub(crate) fn make_room(&mut self) -> Result<()> {
         self.merge(Duration::ZERO)?;
         while !self.window.has_room() {
             self.merge(PATIENCE)?;
@@ -146,7 +146,7 @@ impl Ingest {
     }
 
     /// Takes the next step without waiting.
-    pub(super) fn take(&mut self, step: Step) -> Result<()> {
+    pub(crate) fn take(&mut self, step: Step) -> Result<()> {
         match (step, self.open.take()) {
             (Step::Begin(header), None) => {
                 let held = match self.added.get(&header.name) {
@@ -175,7 +175,7 @@ impl Ingest {
     }
 
     /// Takes a piece that is coded already, and gives its chunk's id and depth if it is to be stored.
-    pub(super) fn take_verbatim(
+    pub(crate) fn take_verbatim(
         &mut self,
         chunk: Verbatim,
         depth: u8,
@@ -198,7 +198,7 @@ impl Ingest {
     }
 
     /// Plans a piece, and gives its chunk's id and depth if it is to be stored.
-    pub(super) fn take_piece(
+    pub(crate) fn take_piece(
         &mut self,
         Shard { piece, bases, prints }: Shard,
     ) -> Result<Option<(ChunkId, u8)>> {

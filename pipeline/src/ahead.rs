@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use parking_lot::{Condvar, Mutex};
 
-use super::input::Part;
-use super::{Budget, Input, Observer, Result, Shard, Step};
+use crate::input::Part;
+use crate::{Budget, Input, Observer, Result, Shard, Step};
 
 /// The most inputs that are open at once, which must stay well under a limit of 256 descriptors.
 const MAX_OPEN: usize = 32;
@@ -18,7 +18,7 @@ const MAX_LANES: usize = 512;
 ///
 /// It yields nothing after an error. Do not call [`wait`](Self::wait) on a thread of the pool: it
 /// sleeps until the pool has done the work.
-pub(super) struct ReadAhead {
+pub(crate) struct ReadAhead {
     shared: Arc<Shared>,
 }
 
@@ -51,7 +51,7 @@ struct Lane {
 
 impl ReadAhead {
     /// Starts reading `inputs`.
-    pub(super) fn new(inputs: Vec<Input>, budget: Budget, observer: Observer) -> Self {
+    pub(crate) fn new(inputs: Vec<Input>, budget: Budget, observer: Observer) -> Self {
         let unopened = inputs.into_iter().peekable();
         let state =
             Mutex::new(State { unopened, lanes: VecDeque::new(), first: 0, open: Vec::new(), bytes: 0 });
@@ -61,7 +61,7 @@ impl ReadAhead {
     }
 
     /// Sleeps until the next step is ready, and says whether there is one.
-    pub(super) fn wait(&self) -> bool {
+    pub(crate) fn wait(&self) -> bool {
         let mut state = self.shared.state.lock();
         loop {
             match state.lanes.front() {
@@ -73,7 +73,7 @@ impl ReadAhead {
     }
 
     /// The next step, if it is ready.
-    pub(super) fn try_next(&mut self) -> Option<Result<Step>> {
+    pub(crate) fn try_next(&mut self) -> Option<Result<Step>> {
         let mut state = self.shared.state.lock();
         let lane = state.lanes.front_mut()?;
         let (step, bytes) = lane.steps.front_mut()?.take()?;

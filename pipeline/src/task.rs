@@ -7,14 +7,14 @@ use histone_archive::ChunkId;
 use histone_codec::chunk::{Encoded, Settings, Source};
 use histone_sequence::{Bases, Piece};
 
-use super::cache::{Cache, content_hash};
-use super::{Error, Result};
+use crate::cache::{Cache, content_hash};
+use crate::{Error, Result};
 
 /// Takes the outcome of a batch: one result for each task, in order. Dropping it uncalled fails the job.
-pub(crate) type Done = Box<dyn FnOnce(Result<Vec<Encoded>>) + Send>;
+pub type Done = Box<dyn FnOnce(Result<Vec<Encoded>>) + Send>;
 
 /// Runs tasks, in this process or on workers.
-pub(crate) trait Executor: Send + Sync {
+pub trait Executor: Send + Sync {
     /// How many batches it is worth having in flight now. Zero counts as one.
     fn window(&self) -> usize;
 
@@ -23,50 +23,49 @@ pub(crate) trait Executor: Send + Sync {
 }
 
 /// One chunk to be coded. Running it anywhere, any number of times, gives the same bytes.
-pub(crate) struct Task {
+pub struct Task {
     /// What the chunk holds.
-    pub(crate) piece: Piece,
+    pub piece: Piece,
     /// How to code it.
-    pub(crate) settings: Settings,
+    pub settings: Settings,
     /// What it may copy from. A source's index is its slot.
-    pub(crate) sources: Vec<SourceChunk>,
+    pub sources: Vec<SourceChunk>,
 }
 
 impl Task {
     /// What [`SourceChunk::hash`] will give when this chunk is a source.
-    pub(crate) fn hash(&self) -> u128 {
+    pub fn hash(&self) -> u128 {
         content_hash(&self.piece.bases)
     }
 
     /// Fetches the sources and codes the chunk.
-    pub(crate) fn run(&self) -> Result<Encoded> {
+    pub fn run(&self) -> Result<Encoded> {
         let mut sources = Vec::new();
         for (slot, source) in (0..).zip(&self.sources) {
             let slices = source.ranges.iter().zip(source.slices(&source.ranges)?);
             sources.extend(slices.map(|(range, bases)| Source { slot, start: range.start, bases }));
         }
-        histone_worker::code(&self.piece, &sources, self.settings)
-            .map_err(|error| Error::Task(error.to_string()))
+        crate::code(&self.piece, &sources, self.settings).map_err(|error| Error::Task(error.to_string()))
     }
 }
 
 /// A handle to ranges of an earlier chunk. It holds no bases, so that a waiting task stays small.
 #[derive(Clone)]
-pub(crate) struct SourceChunk {
+pub struct SourceChunk {
     /// The ranges that the task may copy from, ascending.
-    pub(crate) ranges: Vec<Range<usize>>,
-    pub(super) id: ChunkId,
-    pub(super) cache: Arc<Cache>,
+    pub ranges: Vec<Range<usize>>,
+    pub(crate) id: ChunkId,
+    pub(crate) cache: Arc<Cache>,
 }
 
 impl SourceChunk {
     /// Copies of any ranges of the chunk, each cut off at its end. This may read the disk and decode.
-    pub(crate) fn slices(&self, ranges: &[Range<usize>]) -> Result<Vec<Bases>> {
+    pub fn slices(&self, ranges: &[Range<usize>]) -> Result<Vec<Bases>> {
         self.cache.slices(self.id, ranges)
     }
 
     /// A hash of the whole chunk's bases, by which workers cache them. The first call fetches the bases.
-    pub(crate) fn hash(&self) -> Result<u128> {
+    pub fn hash(&self) -> Result<u128> {
         self.cache.hash(self.id)
     }
 }

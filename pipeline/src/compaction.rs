@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use histone_archive::{Destination, Store};
 
-use crate::job::erase_ended_jobs;
-use crate::pipeline::{Budget, Observer, Pipeline, Result};
+use crate::{Budget, Observer, Pipeline, Result};
 
 /// What came of compacting an archive.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -32,12 +31,19 @@ impl Compaction {
 /// result in its place. Nothing else may change the store meanwhile; reads may go on.
 ///
 /// It needs room for a second copy of what stays. If it fails, the store has the samples that it had.
-pub fn compact(store: &mut Store, budget: Budget, observer: Observer) -> Result<Compaction> {
+///
+/// `prepare` runs first if there is anything to erase, and may refuse.
+pub fn compact(
+    store: &mut Store,
+    budget: Budget,
+    observer: Observer,
+    prepare: impl FnOnce(&Store) -> Result<()>,
+) -> Result<Compaction> {
     let bytes_before = store.stored_bytes()?;
     if store.is_compact()? {
         return Ok(Compaction::needless(bytes_before));
     }
-    erase_ended_jobs(store)?;
+    prepare(store)?;
     let rewrite = || -> Result<_> {
         let next = store.next_generation()?;
         let pipeline = Pipeline::new(Arc::new(next.clone()), budget, store.path().into());

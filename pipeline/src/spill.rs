@@ -10,7 +10,7 @@ use std::sync::Arc;
 use histone_sequence::Bases;
 use parking_lot::Mutex;
 
-use super::{Error, Result};
+use crate::{Error, Result};
 
 /// Room on disk is given back a file at a time. Smaller files give it back sooner and hold more descriptors.
 const SEGMENT_BYTES: u64 = 512 << 20;
@@ -23,7 +23,7 @@ struct Segment {
 
 /// Where one chunk's bases lie.
 #[derive(Clone)]
-pub(super) struct Spot {
+pub(crate) struct Spot {
     segment: Arc<Segment>,
     offset: u64,
     bases: usize,
@@ -31,28 +31,28 @@ pub(super) struct Spot {
 
 impl Spot {
     /// Which file this is in, counted from the first.
-    pub(super) fn segment(&self) -> u64 {
+    pub(crate) fn segment(&self) -> u64 {
         self.segment.number
     }
 
-    pub(super) fn bases(&self) -> usize {
+    pub(crate) fn bases(&self) -> usize {
         self.bases
     }
 }
 
 /// Writes bases out and reads them back.
-pub(super) struct Spill {
+pub(crate) struct Spill {
     folder: PathBuf,
     /// The file being filled, and its length.
     tail: Mutex<Option<(Arc<Segment>, u64)>>,
 }
 
 impl Spill {
-    pub(super) fn new(folder: PathBuf) -> Self {
+    pub(crate) fn new(folder: PathBuf) -> Self {
         Self { folder, tail: Mutex::new(None) }
     }
 
-    pub(super) fn write(&self, bases: &Bases) -> Result<Spot> {
+    pub(crate) fn write(&self, bases: &Bases) -> Result<Spot> {
         let write = || {
             let mut tail = self.tail.lock();
             let (segment, offset) = match &*tail {
@@ -70,7 +70,7 @@ impl Spill {
     }
 
     /// Reads a range that lies within the spot's bases.
-    pub(super) fn read(&self, spot: &Spot, range: Range<usize>) -> Result<Bases> {
+    pub(crate) fn read(&self, spot: &Spot, range: Range<usize>) -> Result<Bases> {
         let (skipped, len) = (range.start % 4, range.end.div_ceil(4) - range.start / 4);
         // The spare room spares `Bases` a second allocation for its padding.
         let mut packed = vec![0; len + 64];

@@ -7,7 +7,7 @@ use histone_codec::chunk::Settings;
 use histone_sequence::Splitter;
 use parking_lot::Mutex;
 
-use super::*;
+use crate::*;
 
 const PIECE_BASES: usize = 150_000;
 

@@ -7,7 +7,7 @@ use histone_codec::chunk::{Encoded, Method, Settings};
 use histone_sequence::Piece;
 use parking_lot::Mutex;
 
-use super::{Budget, Done, Executor, Result, Task};
+use crate::{Budget, Done, Executor, Result, Task};
 
 /// The most memory that coding takes for each base, or byte of a stream.
 const BYTES_PER_SYMBOL: usize = 18;
@@ -17,7 +17,7 @@ const BYTES_PER_PART_SYMBOL: usize = 70;
 
 /// Runs batches in the order given, as many at once as the budget's memory allows.
 #[derive(Clone)]
-pub(super) struct Local {
+pub(crate) struct Local {
     budget: Budget,
     queue: Arc<Mutex<Queue>>,
 }
@@ -36,7 +36,7 @@ struct Batch {
 
 impl Local {
     /// An executor with nothing to do yet.
-    pub(super) fn new(budget: Budget) -> Self {
+    pub(crate) fn new(budget: Budget) -> Self {
         Self { budget, queue: Arc::default() }
     }
 
@@ -79,7 +79,7 @@ impl Executor for Local {
 }
 
 /// The most memory that coding `piece` takes on `threads` threads.
-pub(super) fn peak_bytes(piece: &Piece, settings: Settings, threads: usize) -> usize {
+pub(crate) fn peak_bytes(piece: &Piece, settings: Settings, threads: usize) -> usize {
     let stream_bytes: usize = piece.streams.iter().map(|stream| stream.bytes.len()).sum();
     let in_parts = if settings.method == Method::Auto { 0 } else { piece.bases.len().min(threads << 20) };
     (piece.bases.len() + stream_bytes) * BYTES_PER_SYMBOL + in_parts * BYTES_PER_PART_SYMBOL

@@ -13,9 +13,9 @@ use histone_sequence::{Bases, Piece};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::ingest::Verbatim;
-use super::{Budget, Event, Header, Ingest, Local, Observer, Pipeline, Result, Shard, Step};
+use crate::ingest::Verbatim;
 use crate::plan::Prints;
+use crate::{Budget, Event, Header, Ingest, Local, Observer, Pipeline, Result, Shard, Step};
 
 /// The most chunks that are fingerprinted together when they are too tiny to fill the budget.
 const BATCH_PARTS: usize = 1024;

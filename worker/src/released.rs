@@ -1,0 +1,3 @@
+//! Paths that a release offered, for items that live elsewhere.
+
+pub use histone_pipeline::{TaskError, code};
