@@ -5,10 +5,11 @@ use std::path::Path;
 use histone_codec::chunk::{MAX_DEPTH, Settings};
 use histone_codec::fingerprint::Fingerprint;
 use histone_sequence::Content;
+use histone_storage::printable;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::filter::NameFilter;
-use crate::{ChunkEntry, ChunkId, Error, Location, Place, Profile, Reader, Result, Sample, Spool, printable};
+use crate::{ChunkEntry, ChunkId, Error, Location, Place, Profile, Reader, Result, Sample, Spool};
 
 /// A coded chunk that has been appended and awaits its sample's commit.
 #[derive(Clone, Debug)]

@@ -1,8 +1,9 @@
 //! What can go wrong with an archive.
 
-use std::fmt::Write;
 use std::io;
 use std::path::{Path, PathBuf};
+
+use histone_storage::{advice, printable, printable_path};
 
 use crate::FORMAT_VERSION;
 
@@ -122,6 +123,17 @@ impl Error {
     }
 }
 
+#[doc(hidden)]
+impl From<histone_storage::Error> for Error {
+    fn from(error: histone_storage::Error) -> Self {
+        match error {
+            histone_storage::Error::Io { path, action, source } => Self::Io { path, action, source },
+            histone_storage::Error::CutShort { path } => Self::damaged(&path, "the file is cut short"),
+            histone_storage::Error::OutputExists { path } => Self::OutputExists { path },
+        }
+    }
+}
+
 /// Gathers damage into one error that has the first reason and every sample.
 #[derive(Default)]
 pub(crate) struct DamageReport(pub(crate) Option<Error>);
@@ -156,33 +168,6 @@ impl<T, E: Into<io::Error>> During<T> for Result<T, E> {
     }
 }
 
-/// A name as text for a message, with control characters and bytes that are not UTF-8 escaped.
-pub fn printable(name: &[u8]) -> String {
-    let mut text = String::new();
-    for part in name.utf8_chunks() {
-        for letter in part.valid().chars() {
-            if letter.is_control() { text.extend(letter.escape_default()) } else { text.push(letter) }
-        }
-        for byte in part.invalid() {
-            let _ = write!(text, "\\x{byte:02x}");
-        }
-    }
-    text
-}
-
-/// A path as text for a message, escaped as [`printable`] does.
-pub fn printable_path(path: &Path) -> String {
-    printable(path.as_os_str().as_encoded_bytes())
-}
-
-fn advice(error: &io::Error) -> &'static str {
-    match error.kind() {
-        io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "; free some room and try again",
-        io::ErrorKind::NotFound => "; check the path",
-        _ => "",
-    }
-}
-
 fn affected(samples: &[String]) -> String {
     match samples {
         [] => "restore it from a copy".into(),
@@ -193,14 +178,4 @@ fn affected(samples: &[String]) -> String {
 
 fn suggestion(nearest: &[String]) -> String {
     if nearest.is_empty() { "it is empty".into() } else { format!("nearest names: {}", nearest.join(", ")) }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn names_cannot_drive_a_terminal() {
-        assert_eq!(printable(b"a b\n\x1b[2J\xff\xc3\xa9"), "a b\\n\\u{1b}[2J\\xffé");
-    }
 }

@@ -4,7 +4,7 @@
 //! on disk that keeps growing. A [`Draft`] is one that lasts only until it is sealed into a single file.
 //!
 //! A [`Reader`] reads all three alike: it lists samples, decodes them on every core, reads regions, and
-//! seals what it reads. [`AtomicFile`] is how any output appears whole or not at all.
+//! seals what it reads.
 //!
 //! This crate is a part of `histone`, which is the one for programs to use.
 //!
@@ -35,7 +35,6 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod atomic;
 mod chunk;
 mod contents;
 mod decode;
@@ -44,25 +43,28 @@ mod draft;
 mod error;
 mod fields;
 mod filter;
+mod output;
 mod pack;
 mod reader;
+#[doc(hidden)]
+mod released;
 mod sample;
 mod sealed;
 mod spool;
 mod store;
-mod temporary;
 
-pub use atomic::AtomicFile;
 pub use chunk::{ChunkEntry, ChunkId, Location, Place, Profile};
 pub use decode::{Decoding, Part};
 pub use destination::{Destination, NewChunk, NewSample, Note};
 pub use draft::Draft;
-pub use error::{Error, Result, printable, printable_path};
+pub use error::{Error, Result};
+pub use output::path_within;
 pub use reader::{Info, Located, Reader, Record};
+#[doc(hidden)]
+pub use released::*;
 pub use sample::Sample;
 pub use spool::Spool;
 pub use store::Store;
-pub use temporary::temp_dir;
 
 /// The version of the formats that this crate writes, and the newest that it reads.
 const FORMAT_VERSION: u32 = 1;

@@ -15,6 +15,7 @@ use std::sync::Arc;
 
 use histone_codec::chunk::{Chunk, MAX_DEPTH};
 use histone_sequence::Summary;
+use histone_storage::printable;
 use rustc_hash::FxHashSet;
 
 pub use self::info::Info;
@@ -27,7 +28,7 @@ use crate::contents::Contents;
 use crate::error::{DamageReport, During};
 use crate::pack::Pack;
 use crate::sealed::Sealed;
-use crate::{ChunkEntry, ChunkId, Destination, Error, Result, Sample, Store, printable};
+use crate::{ChunkEntry, ChunkId, Destination, Error, Result, Sample, Store};
 
 /// Reads an archive, from any number of threads. Clones share one cache.
 #[derive(Clone)]

@@ -7,9 +7,9 @@ use std::io::{Read, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-use histone_archive::{printable, temp_dir};
 use histone_pipeline as pipeline;
 use histone_proto::transport::is_url;
+use histone_storage::{printable, temp_dir};
 use rayon::prelude::*;
 
 use crate::backend::{Backend, Local, extract_in_order};

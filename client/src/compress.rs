@@ -3,8 +3,8 @@
 use std::io::Write;
 use std::path::Path;
 
-use histone_archive::temp_dir;
 use histone_pipeline as pipeline;
+use histone_storage::temp_dir;
 
 use crate::output::write_file;
 use crate::progress::Tally;

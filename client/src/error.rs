@@ -3,8 +3,9 @@
 use std::io;
 use std::path::Path;
 
-use histone_archive::{Error as Cause, printable_path};
+use histone_archive::Error as Cause;
 use histone_pipeline as pipeline;
+use histone_storage::printable_path;
 
 /// The result of this crate's operations.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -116,6 +117,13 @@ impl From<Cause> for Error {
             _ => ErrorKind::Other,
         };
         Self::new(kind, message)
+    }
+}
+
+#[doc(hidden)]
+impl From<histone_storage::Error> for Error {
+    fn from(error: histone_storage::Error) -> Self {
+        Cause::from(error).into()
     }
 }
 

@@ -28,7 +28,7 @@ impl Input {
 
     /// A stream, stored as the sample `name` and restored as `name.fa`.
     pub fn stream(name: impl AsRef<[u8]>, stream: impl Read + Send + 'static) -> Self {
-        let label = histone_archive::printable(name.as_ref());
+        let label = histone_storage::printable(name.as_ref());
         Self {
             inner: pipeline::Input::stream(header(names::from_name(name.as_ref())), &label, stream),
             path: None,

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use histone_archive::printable;
 use histone_pipeline::{Event, Observer};
 use histone_proto::v1;
+use histone_storage::printable;
 use serde::Serialize;
 
 use crate::progress::Tally;

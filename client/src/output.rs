@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::Path;
 
-use histone_archive::{AtomicFile, temp_dir};
+use histone_storage::{AtomicFile, temp_dir};
 
 use crate::Result;
 

@@ -4,8 +4,8 @@ use std::io::{self, Write};
 use std::num::NonZero;
 use std::ops::Range;
 
-use histone_archive::printable;
 use histone_sequence::region;
+use histone_storage::printable;
 
 use crate::{Archive, Error, ErrorKind, Options, Result};
 

@@ -160,7 +160,7 @@ impl Backend for Remote {
         // This call fails with the nearest names, which saves fetching them all.
         let request = ListRecordsRequest { sample: Bytes::copy_from_slice(name) };
         self.stream(self.archive().list_records(request), |_| Ok(()))?;
-        let name = histone_archive::printable(name);
+        let name = histone_storage::printable(name);
         Err(Error::new(ErrorKind::NotFound, format!("{} has no sample named {name}", self.url)))
     }
 

@@ -4,9 +4,10 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use histone_archive::{ChunkId, Note, printable};
+use histone_archive::{ChunkId, Note};
 use histone_codec::chunk::Settings;
 use histone_sequence::{Bases, Content, Summary};
+use histone_storage::printable;
 use rustc_hash::FxHashMap;
 
 use crate::ledger::Ledger;

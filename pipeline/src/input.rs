@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use histone_archive::{ChunkId, Reader, Sample, printable, printable_path};
+use histone_archive::{ChunkId, Reader, Sample};
 use histone_codec::chunk::Chunk;
 use histone_sequence::{Content, Piece, Splitter, input, join};
+use histone_storage::{printable, printable_path};
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::{Error, Event, Header, Observer, Result};

@@ -33,7 +33,8 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use histone_archive::{Destination, Draft, printable};
+use histone_archive::{Destination, Draft};
+use histone_storage::printable;
 
 use self::ahead::ReadAhead;
 pub use self::budget::Budget;

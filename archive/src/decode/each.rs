@@ -3,15 +3,17 @@
 use std::io::Write;
 use std::path::Path;
 
+use histone_storage::check_free;
+use histone_storage::{AtomicFile, printable};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::run::{Form, run};
 use super::schedule::Order;
-use crate::atomic::{check_free, path_within};
 use crate::error::{DamageReport, During};
-use crate::{AtomicFile, Decoding, Error, Reader, Result, Sample, printable};
+use crate::path_within;
+use crate::{Decoding, Error, Reader, Result, Sample};
 
 impl Reader {
     /// Writes each sample to its own file below `folder`, where it appears once it is whole.
@@ -42,9 +44,9 @@ impl Reader {
         self.each(
             &samples,
             decoding,
-            |sample| AtomicFile::create_within(folder, &sample.file_name, overwrite),
+            |sample| Ok(AtomicFile::create_with_folders(path_within(folder, &sample.file_name)?, overwrite)?),
             |file, text| file.write_all(text).during("write", file.path()),
-            |file, _| file.finish_unsynced(),
+            |file, _| Ok(file.finish_unsynced()?),
         )
     }
 

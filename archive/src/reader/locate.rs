@@ -5,9 +5,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use histone_sequence::region::Region;
+use histone_storage::printable;
 
 use super::tables::Extent;
-use crate::{Error, Reader, Result, Sample, printable};
+use crate::{Error, Reader, Result, Sample};
 
 /// How many records are compared with an unknown name: better suggestions, against a prompt error.
 const MOST_COMPARED: usize = 1 << 19;

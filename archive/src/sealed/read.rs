@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
+use histone_storage::printable;
 use lru::LruCache;
 use parking_lot::Mutex;
 
@@ -14,7 +15,7 @@ use crate::contents::{Contents, Revision, missing_chunk};
 use crate::error::DamageReport;
 use crate::fields::Fields;
 use crate::pack::Pack;
-use crate::{ChunkEntry, ChunkId, Error, FORMAT_VERSION, Result, Sample, printable};
+use crate::{ChunkEntry, ChunkId, Error, FORMAT_VERSION, Result, Sample};
 
 /// The catalog is read in pages of this size: few reads for a listing, against few bytes for one look-up.
 const PAGE: u64 = 16 << 10;

@@ -3,13 +3,14 @@
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
+use histone_storage::{AtomicFile, printable};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::layout::{Entry, Header, checksum};
 use crate::error::During;
 use crate::filter::NameFilter;
-use crate::{AtomicFile, ChunkId, Error, Reader, Result, printable};
+use crate::{ChunkId, Error, Reader, Result};
 
 impl Reader {
     /// Writes the archive as a sealed file, and gives its size.
@@ -37,7 +38,7 @@ impl Reader {
     pub fn seal_to(&self, path: &Path, overwrite: bool) -> Result<u64> {
         let mut file = AtomicFile::create(path, overwrite)?;
         match self.seal(&mut file) {
-            Ok(size) => file.finish().map(|()| size),
+            Ok(size) => Ok(file.finish().map(|()| size)?),
             Err(Error::Write(error)) => Err(error).during("write", path),
             Err(error) => Err(error),
         }

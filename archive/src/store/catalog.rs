@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use histone_storage::sync_folder;
 use parking_lot::{Mutex, RwLock};
 
 use super::folder::check_room;
 use super::log::{self, Log, Position, Replayed, Writes};
 use super::parts;
 use super::tree::Tree;
-use crate::atomic::sync_folder;
 use crate::fields::Fields;
 use crate::{Error, Result};
 
@@ -105,7 +105,7 @@ impl Catalog {
     pub(super) fn check(&self) -> Result<()> {
         self.check_indexed()?;
         let log = self.log.lock();
-        let log_damage = |reason: &str| Error::repairable(crate::atomic::parent(&self.path), reason);
+        let log_damage = |reason: &str| Error::repairable(histone_storage::parent(&self.path), reason);
         log.finished().or_else(|error| Err(log_damage(&error.into_damage()?)))?;
         let (_, replayed) = log.replay()?.ok_or_else(|| log_damage("its log is cut or changed"))?;
         let mut agree = true;

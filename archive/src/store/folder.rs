@@ -6,11 +6,12 @@ use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use histone_storage::{AtomicFile, printable};
+use histone_storage::{TEMPORARY_PREFIX, parent, sync_folder};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::atomic::{TEMPORARY_PREFIX, parent, sync_folder};
 use crate::error::During;
-use crate::{AtomicFile, Error, FORMAT_VERSION, Result, printable};
+use crate::{Error, FORMAT_VERSION, Result};
 
 const MARKER: &str = "histone-store";
 const GENERATION: &str = "generation-";
@@ -77,7 +78,7 @@ impl Folder {
                     Err(_) if path.is_dir() => {}
                     Err(error) => return Err(error).during("create", path),
                 }
-                sync_folder(parent(path))
+                Ok(sync_folder(parent(path))?)
             }
             Err(error) if error.kind() == ErrorKind::NotADirectory => Ok(()),
             Err(error) => Err(error).during("read", path),
@@ -122,7 +123,7 @@ impl Folder {
             let path = self.generation(number);
             fs::remove_dir_all(&path).during("delete", &path)?;
         }
-        AtomicFile::sweep(&self.path.join(MARKER))
+        Ok(AtomicFile::sweep(&self.path.join(MARKER))?)
     }
 }
 
@@ -151,7 +152,7 @@ fn marker(generation: u64) -> String {
 fn write_marker(folder: &Path, generation: u64, overwrite: bool) -> Result<()> {
     let mut file = AtomicFile::create(&folder.join(MARKER), overwrite)?;
     file.write_all(marker(generation).as_bytes()).during("write", file.path())?;
-    file.finish()
+    Ok(file.finish()?)
 }
 
 fn read_marker(folder: &Path) -> Result<Marker> {

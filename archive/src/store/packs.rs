@@ -6,11 +6,11 @@ use std::num::NonZero;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use histone_storage::sync_folder;
 use lru::LruCache;
 use parking_lot::Mutex;
 
 use super::folder::{check_room, open_for_writing};
-use crate::atomic::sync_folder;
 use crate::error::During;
 use crate::pack::Pack;
 use crate::{Error, Location, Result};

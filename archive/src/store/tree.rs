@@ -8,9 +8,10 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::Duration;
 
+use histone_storage::sync_folder;
+
 use super::folder::patiently;
 use super::log::Writes;
-use crate::atomic::sync_folder;
 use crate::error::During;
 use crate::{Error, Result};
 

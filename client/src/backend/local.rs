@@ -4,8 +4,9 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use histone_archive::{Decoding, Destination, Draft, Info, Reader, Record, Sample, Store, temp_dir};
+use histone_archive::{Decoding, Destination, Draft, Info, Reader, Record, Sample, Store};
 use histone_pipeline::{self as pipeline, Budget, Input, Observer, Pipeline};
+use histone_storage::temp_dir;
 
 use super::{Backend, EachText, sealed};
 use crate::output::folder_of;

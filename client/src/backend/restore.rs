@@ -3,7 +3,9 @@
 use std::io::Write;
 use std::path::Path;
 
-use histone_archive::{AtomicFile, Sample, printable};
+use histone_archive::Sample;
+use histone_archive::path_within;
+use histone_storage::{AtomicFile, printable};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::Backend;
@@ -48,7 +50,8 @@ enum Restored {
 impl Restored {
     fn create(folder: &Path, sample: &Sample, options: &Options) -> Result<Self> {
         let create = |suffix: &[u8]| {
-            AtomicFile::create_within(folder, &[&sample.file_name, suffix].concat(), options.overwrite)
+            let path = path_within(folder, &[&sample.file_name, suffix].concat())?;
+            Ok::<_, Error>(AtomicFile::create_with_folders(path, options.overwrite)?)
         };
         Ok(match options.bgzip {
             true => Self::Packed(Bgzip::new(create(b".gz")?, rayon::current_num_threads())),

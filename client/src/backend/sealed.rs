@@ -6,9 +6,10 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::Arc;
 
-use histone_archive::{AtomicFile, Destination, Draft, Reader, Sample};
+use histone_archive::{Destination, Draft, Reader, Sample};
 use histone_pipeline::{self as pipeline, Budget, Pipeline};
 use histone_sequence::names;
+use histone_storage::AtomicFile;
 
 use crate::output::write_file;
 use crate::{Compaction, Error, Result};

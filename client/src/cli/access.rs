@@ -6,9 +6,9 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use histone::{Credentials, Token};
-use histone_archive::printable_path;
 use histone_coordinator::{Identity, Tokens};
 use histone_proto::transport;
+use histone_storage::printable_path;
 
 use super::Failure;
 

@@ -7,8 +7,9 @@ use std::path::{Path, PathBuf};
 
 use histone::{Input, Progress};
 use histone_analysis::{Profile, Report, Survey};
-use histone_archive::{AtomicFile, Reader, printable_path};
+use histone_archive::Reader;
 use histone_codec::chunk::Chunk;
+use histone_storage::{AtomicFile, printable_path};
 
 use super::meter::Meter;
 use super::streams::{is_dash, print};
@@ -152,7 +153,7 @@ impl Source {
 }
 
 fn temporary_file() -> Result<File, Failure> {
-    let folder = histone_archive::temp_dir();
+    let folder = histone_storage::temp_dir();
     tempfile::tempfile_in(&folder).map_err(|cause| Failure::file("write in", &folder, cause))
 }
 

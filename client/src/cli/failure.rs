@@ -4,7 +4,7 @@ use std::error::Error;
 use std::io::{self, Write};
 use std::path::Path;
 
-use histone_archive::printable_path;
+use histone_storage::printable_path;
 
 pub(crate) enum Failure {
     /// The work could not be done.

@@ -6,7 +6,7 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use histone::{Query, Region};
-use histone_archive::{AtomicFile, printable_path};
+use histone_storage::{AtomicFile, printable_path};
 
 use super::streams::{is_dash, open_archive, stdout};
 use super::{Common, Failure, lines};

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::ffi::OsString;
 
 use histone::{Info, Sample};
-use histone_archive::printable;
+use histone_storage::printable;
 use indicatif::HumanCount;
 use serde_json::json;
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use histone::{Codec, Input, Level, Options};
-use histone_archive::printable_path;
+use histone_storage::printable_path;
 
 use super::streams::is_dash;
 use super::{Failure, lines};

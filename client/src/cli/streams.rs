@@ -9,8 +9,8 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
 use histone::{Archive, Credentials};
-use histone_archive::{printable, printable_path};
 use histone_proto::transport::is_url;
+use histone_storage::{printable, printable_path};
 
 use super::{Common, Failure};
 

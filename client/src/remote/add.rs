@@ -4,11 +4,11 @@ use std::io::{self, Write};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use bytes::Bytes;
-use histone_archive::printable;
 use histone_pipeline::{Header, Input, Observer};
 use histone_proto::v1::upload_request::Step;
 use histone_proto::v1::{SampleEnd, SampleStart, UploadAbort, UploadFinish, UploadRequest, UploadStart};
 use histone_proto::{FRAME_BYTES, hash_to_bytes};
+use histone_storage::printable;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use xxhash_rust::xxh3::Xxh3;

@@ -4,7 +4,6 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use histone_archive::printable;
 use histone_pipeline::{Event, Input, Observer};
 use histone_proto::RESUME_PATIENCE;
 use histone_proto::transport::explain;
@@ -13,6 +12,7 @@ use histone_proto::v1::{
     CancelJobRequest, CreateJobRequest, Job, JobState, ListJobsRequest, Notice, NoticeKind, UploadStart,
     WatchJobRequest, WatchJobResponse,
 };
+use histone_storage::printable;
 use tonic::{Code, Status};
 
 use super::add::Inputs;

@@ -1,10 +1,11 @@
 //! What a coordinator sends, as this library's types.
 
-use histone_archive::{Info, Record, Sample, printable};
+use histone_archive::{Info, Record, Sample};
 use histone_codec::chunk::Settings;
 use histone_pipeline::Compaction;
 use histone_proto::{hash_from_bytes, v1};
 use histone_sequence::Content;
+use histone_storage::printable;
 use tonic::Code;
 
 use crate::ErrorKind;

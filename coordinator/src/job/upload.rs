@@ -6,7 +6,6 @@ use std::io::{self, Read};
 use std::str::FromStr;
 
 use bytes::{Buf, Bytes};
-use histone_archive::printable;
 use histone_codec::chunk::Settings;
 use histone_pipeline::Header;
 use histone_pipeline::internal::Step;
@@ -15,6 +14,7 @@ use histone_proto::v1::upload_request::Step as UploadStep;
 use histone_proto::v1::{NoticeKind, SampleEnd, SampleStart};
 use histone_sequence::names::{self, SampleName};
 use histone_sequence::{Splitter, input};
+use histone_storage::printable;
 
 use super::spool::{Writer, Written};
 use super::{Job, JobError};

@@ -8,15 +8,14 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use histone_sequence::names::safe_path;
 use tempfile::TempPath;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::During;
-use crate::{Error, Result, printable};
+use crate::{Error, Result};
 
 /// How the names of unfinished files begin.
-pub(crate) const TEMPORARY_PREFIX: &str = ".histone-";
+pub const TEMPORARY_PREFIX: &str = ".histone-";
 
 /// An output that gets its name from [`finish`](Self::finish). Writes are not buffered.
 ///
@@ -50,11 +49,8 @@ impl AtomicFile {
         }
     }
 
-    /// Starts the file that an archive calls `file_name` below `folder`, and makes the folders that it needs.
-    ///
-    /// The name cannot lead outside, whether through `..`, a leading `/` or a link.
-    pub fn create_within(folder: &Path, file_name: &[u8], overwrite: bool) -> Result<Self> {
-        let path = path_within(folder, file_name)?;
+    /// Starts the file at `path`, and makes the folders that it needs. A link there is replaced, not followed.
+    pub fn create_with_folders(path: PathBuf, overwrite: bool) -> Result<Self> {
         let parent = parent(&path);
         if !parent.is_dir() {
             fs::create_dir_all(parent).during("create", parent)?;
@@ -139,7 +135,7 @@ impl Write for AtomicFile {
 }
 
 /// Checks that a file may be put at `path`, and gives the permissions of the one that it would replace.
-pub(crate) fn check_free(path: &Path, overwrite: bool) -> Result<Option<Permissions>> {
+pub fn check_free(path: &Path, overwrite: bool) -> Result<Option<Permissions>> {
     match fs::symlink_metadata(path) {
         Ok(old) if old.is_dir() => Err(ErrorKind::IsADirectory).during("write", path),
         Ok(_) if !overwrite => Err(Error::OutputExists { path: path.into() }),
@@ -149,25 +145,13 @@ pub(crate) fn check_free(path: &Path, overwrite: bool) -> Result<Option<Permissi
     }
 }
 
-/// The path of a stored file name below `folder`, unless it leads outside.
-pub(crate) fn path_within(folder: &Path, file_name: &[u8]) -> Result<PathBuf> {
-    let refuse = |reason| Error::UnsafeName { name: printable(file_name), reason };
-    let path =
-        safe_path(file_name).ok_or_else(|| refuse("it is not a plain path inside the output folder"))?;
-    // The empty ancestor stands for `folder`, which the user chose and so may be a link.
-    let mut folders = path.ancestors().skip(1).filter(|inner| !inner.as_os_str().is_empty());
-    if folders.any(|inner| folder.join(inner).is_symlink()) {
-        return Err(refuse("one of its folders is a link"));
-    }
-    Ok(folder.join(path))
-}
-
-pub(crate) fn parent(path: &Path) -> &Path {
+/// The folder that `path` is in, which is `.` for a bare name.
+pub fn parent(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// Makes the names in a folder survive a power cut, where the folder can be read and its file system does that.
-pub(crate) fn sync_folder(folder: &Path) -> Result<()> {
+pub fn sync_folder(folder: &Path) -> Result<()> {
     use ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
     match File::open(folder).and_then(|folder| folder.sync_all()) {
         Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => Ok(()),
@@ -235,28 +219,5 @@ mod tests {
         let (ours, theirs) = (leave("ours"), leave("theirs"));
         AtomicFile::sweep(&folder.path().join("ours")).unwrap();
         assert!(!ours.path().exists() && theirs.path().exists());
-    }
-
-    #[test]
-    fn a_stored_name_stays_inside_its_folder() {
-        let root = tempfile::tempdir().unwrap();
-        let (inside, outside) = (root.path().join("in"), root.path().join("out"));
-        AtomicFile::create_within(&inside, b"a/b/c.fa", false).unwrap().finish().unwrap();
-        assert!(inside.join("a/b/c.fa").is_file());
-
-        fs::create_dir(&outside).unwrap();
-        fs::write(outside.join("kept"), "kept").unwrap();
-        std::os::unix::fs::symlink(&outside, inside.join("folder")).unwrap();
-        std::os::unix::fs::symlink(outside.join("kept"), inside.join("file")).unwrap();
-        for name in ["", "../out/x", "a/../../out/x", outside.join("x").to_str().unwrap(), "folder/x", "a/"] {
-            let refused = AtomicFile::create_within(&inside, name.as_bytes(), true);
-            assert!(matches!(refused, Err(Error::UnsafeName { .. })), "{name}");
-        }
-        AtomicFile::create_within(&inside, b"file", true).unwrap().finish().unwrap();
-        assert_eq!(fs::read(outside.join("kept")).unwrap(), b"kept");
-
-        // The folder that the user chose may itself be a link.
-        AtomicFile::create_within(&inside.join("folder"), b"a/x", false).unwrap().finish().unwrap();
-        assert!(outside.join("a/x").is_file());
     }
 }

@@ -1,0 +1,27 @@
+//! Where Histone's bytes live.
+//!
+//! An [`AtomicFile`] is how any output appears whole or not at all. This crate is a part of `histone`, which is the
+//! one for programs to use, and offers nothing itself.
+//!
+//! ```
+//! use std::io::Write;
+//!
+//! # let folder = tempfile::tempdir()?;
+//! let path = folder.path().join("out.fa");
+//! let mut file = histone_storage::AtomicFile::create(&path, false)?;
+//! file.write_all(b">a\nACGT\n")?;
+//! assert!(!path.exists());
+//! file.finish()?;
+//! assert!(path.exists());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod atomic;
+mod error;
+mod temporary;
+mod text;
+
+pub use atomic::{AtomicFile, TEMPORARY_PREFIX, check_free, parent, sync_folder};
+pub use error::{Error, Result, advice};
+pub use temporary::temp_dir;
+pub use text::{printable, printable_path};
