@@ -4,11 +4,11 @@ use std::path::Path;
 
 use histone_codec::chunk::{MAX_DEPTH, Settings};
 use histone_codec::fingerprint::Fingerprint;
+use histone_reader::internal::NameFilter;
 use histone_sequence::Content;
 use histone_storage::printable;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::filter::NameFilter;
 use crate::{ChunkEntry, ChunkId, Error, Location, Place, Profile, Reader, Result, Sample, Spool};
 
 /// A coded chunk that has been appended and awaits its sample's commit.
@@ -108,21 +108,17 @@ pub trait Destination: Send + Sync {
 
 impl NewChunk {
     pub(crate) fn entry(&self) -> ChunkEntry {
-        ChunkEntry { location: self.location, depth: self.profile.depth, sources: self.sources.clone() }
+        ChunkEntry::new(self.location, self.profile.depth, self.sources.clone())
     }
 }
 
 impl NewSample {
-    pub(crate) fn entry(&self) -> Sample {
-        Sample {
-            name: self.name.clone(),
-            file_name: self.file_name.clone(),
-            content: self.content,
-            settings: self.settings,
-            stored_bytes: self.chunks.iter().map(|chunk| chunk.location.stored_bytes()).sum(),
-            chunks: self.chunks.iter().map(|chunk| chunk.id).collect(),
-            filter: NameFilter::default(),
-        }
+    pub(crate) fn entry(&self, filter: NameFilter) -> Sample {
+        let mut sample = Sample::new(self.name.clone(), self.file_name.clone(), self.content, self.settings);
+        sample.stored_bytes = self.chunks.iter().map(|chunk| chunk.location.stored_bytes()).sum();
+        sample.chunks = self.chunks.iter().map(|chunk| chunk.id).collect();
+        sample.filter = filter;
+        sample
     }
 }
 

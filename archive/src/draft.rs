@@ -6,12 +6,12 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
 use histone_codec::fingerprint::Fingerprint;
+use histone_reader::internal::{Catalog, Revision, missing_chunk};
+use histone_storage::{ByteSource, OpenFile};
 use parking_lot::{Mutex, RwLock};
 use rustc_hash::FxHashMap;
 
-use crate::contents::{Contents, Revision, missing_chunk};
 use crate::destination::{check_commit, next_id};
-use crate::pack::Pack;
 use crate::spool::through;
 use crate::{
     ChunkEntry, ChunkId, Destination, Location, NewSample, Note, Place, Profile, Reader, Result, Sample,
@@ -24,22 +24,22 @@ use crate::{
 pub struct Draft(Arc<Shared>);
 
 struct Shared {
-    pack: Arc<Pack>,
+    pack: Arc<OpenFile>,
     end: Mutex<u64>,
     next_chunk: AtomicU32,
-    catalog: RwLock<Catalog>,
+    catalog: RwLock<Committed>,
     index: RwLock<Spool>,
 }
 
 #[derive(Default)]
-struct Catalog {
+struct Committed {
     /// `None` where a sample was removed.
     samples: Vec<Option<Sample>>,
     names: BTreeMap<Vec<u8>, usize>,
     chunks: FxHashMap<ChunkId, (ChunkEntry, Profile)>,
 }
 
-impl Catalog {
+impl Committed {
     fn sample(&self, name: &[u8]) -> Option<&Sample> {
         self.samples[*self.names.get(name)?].as_ref()
     }
@@ -55,7 +55,7 @@ impl Draft {
     /// An empty draft whose chunks take room on the disk of `folder`.
     pub fn new(folder: &Path) -> Result<Self> {
         let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
-        let pack = Arc::new(Pack::temporary(folder)?);
+        let pack = Arc::new(OpenFile::temporary(folder)?);
         let index = Spool::new(folder, usize::MAX).into();
         Ok(Self(Arc::new(Shared {
             pack,
@@ -74,7 +74,7 @@ impl Destination for Draft {
 
     fn append(&self, coded: &[u8]) -> Result<Location> {
         let mut end = self.0.end.lock();
-        let location = self.0.pack.append(0, *end, coded)?;
+        let location = crate::pack::append(&self.0.pack, 0, *end, coded)?;
         *end = location.end();
         Ok(location)
     }
@@ -95,7 +95,7 @@ impl Destination for Draft {
         )?;
         for sample in samples {
             catalog.remove(&sample.name);
-            catalog.samples.push(Some(sample.entry()));
+            catalog.samples.push(Some(sample.entry(Default::default())));
             catalog.names.insert(sample.name, catalog.samples.len() - 1);
             for chunk in sample.chunks {
                 catalog.chunks.insert(chunk.id, (chunk.entry(), chunk.profile));
@@ -136,7 +136,7 @@ impl Destination for Draft {
     }
 }
 
-impl Contents for Shared {
+impl Catalog for Shared {
     fn path(&self) -> &Path {
         &self.pack.path
     }
@@ -163,7 +163,7 @@ impl Contents for Shared {
         Ok(self.catalog.read().chunks.keys().copied().collect())
     }
 
-    fn pack(&self, _: u32) -> Result<Arc<Pack>> {
+    fn pack(&self, _: u32) -> Result<Arc<dyn ByteSource>> {
         Ok(self.pack.clone())
     }
 

@@ -35,36 +35,25 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod chunk;
-mod contents;
-mod decode;
 mod destination;
 mod draft;
-mod error;
-mod fields;
-mod filter;
-mod output;
 mod pack;
+mod profile;
 mod reader;
 #[doc(hidden)]
 mod released;
-mod sample;
-mod sealed;
+mod seal;
 mod spool;
 mod store;
 
-pub use chunk::{ChunkEntry, ChunkId, Location, Place, Profile};
-pub use decode::{Decoding, Part};
 pub use destination::{Destination, NewChunk, NewSample, Note};
 pub use draft::Draft;
-pub use error::{Error, Result};
-pub use output::path_within;
-pub use reader::{Info, Located, Reader, Record};
+pub use histone_reader::{
+    ChunkEntry, ChunkId, Decoding, Error, Info, Located, Location, Part, Record, Result, Sample,
+};
+pub use profile::{Place, Profile};
+pub use reader::Reader;
 #[doc(hidden)]
 pub use released::*;
-pub use sample::Sample;
 pub use spool::Spool;
 pub use store::Store;
-
-/// The version of the formats that this crate writes, and the newest that it reads.
-const FORMAT_VERSION: u32 = 1;

@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 
 use hashbrown::HashTable;
 use histone_codec::fingerprint::Fingerprint;
+use histone_reader::internal::During;
 
 use self::filter::Filter;
 use self::run::{Run, merged};
-use crate::error::During;
 use crate::{ChunkId, Place, Result};
 
 pub(crate) type Entry = (Fingerprint, Place);

@@ -1,6 +1,6 @@
 //! The store: a sled catalog beside append-only packs.
 
-mod catalog;
+mod database;
 mod folder;
 mod generation;
 mod index;
@@ -16,11 +16,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use histone_codec::fingerprint::Fingerprint;
+use histone_reader::internal::Catalog;
 
-use self::catalog::NOTES;
+use self::database::NOTES;
 use self::folder::Folder;
 use self::generation::Generation;
-use crate::contents::Contents;
 use crate::destination::next_id;
 use crate::{
     ChunkId, Destination, Error, Location, NewSample, Note, Place, Profile, Reader, Result, Sample, Spool,
@@ -80,7 +80,7 @@ impl Store {
     /// The value of a [`Note`].
     pub fn note(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let _state = self.0.state.read();
-        self.0.catalog.or_from_log(|| self.0.catalog.get(&[NOTES, key].concat()))
+        self.0.database.or_from_log(|| self.0.database.get(&[NOTES, key].concat()))
     }
 
     /// The keys that start with `prefix`, in order, and their values.
@@ -163,7 +163,7 @@ impl Destination for Store {
 
     fn append(&self, coded: &[u8]) -> Result<Location> {
         self.0.check_writable()?;
-        self.0.catalog.check_indexed()?;
+        self.0.database.check_indexed()?;
         self.0.packs.append(coded)
     }
 
@@ -190,10 +190,10 @@ impl Destination for Store {
     }
 
     fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
-        let (state, catalog) = (self.0.state.read(), &self.0.catalog);
-        catalog.or_from_log(|| {
-            catalog.check_indexed()?;
-            state.index.holders(catalog, prints, self.0.index_memory.load(Relaxed))
+        let (state, database) = (self.0.state.read(), &self.0.database);
+        database.or_from_log(|| {
+            database.check_indexed()?;
+            state.index.holders(database, prints, self.0.index_memory.load(Relaxed))
         })
     }
 

@@ -19,6 +19,7 @@
 //! ```
 
 mod assemble;
+mod bytes;
 mod dictionary;
 mod encode;
 mod layout;
@@ -40,6 +41,7 @@ use std::{
 };
 
 pub use assemble::Unfolded;
+pub use bytes::ChunkBytes;
 pub use encode::{Encoded, Source, encode};
 use histone_sequence::{Bases, Stream, StreamKind, Summary};
 use layout::Layout;
@@ -97,10 +99,10 @@ pub struct Chunk<B> {
     cached_bytes: AtomicUsize,
 }
 
-impl<B: AsRef<[u8]> + Sync> Chunk<B> {
+impl<B: ChunkBytes> Chunk<B> {
     /// Reads and checks the header.
     pub fn parse(bytes: B) -> Result<Self> {
-        let layout = Layout::read(bytes.as_ref())?;
+        let layout = Layout::read(&bytes)?;
         Ok(Self {
             bytes,
             kept: region::Kept::new(&layout),
@@ -160,7 +162,7 @@ impl<B: AsRef<[u8]> + Sync> Chunk<B> {
 
     /// Checks every checksum, and decodes nothing.
     pub fn check(&self) -> Result<()> {
-        self.layout.parts().try_for_each(|part| part.checked(self.bytes.as_ref()).map(drop))
+        self.layout.parts().try_for_each(|part| part.checked(&self.bytes).map(drop))
     }
 
     /// Decodes all the streams.
@@ -194,7 +196,7 @@ impl<B: AsRef<[u8]> + Sync> Chunk<B> {
     }
 
     fn decode_stream(&self, stream: &layout::StreamEntry) -> Result<Stream> {
-        let bytes = stream.codec.decode(stream.part.checked(self.bytes.as_ref())?, stream.len)?;
+        let bytes = stream.codec.decode(&stream.part.checked(&self.bytes)?, stream.len)?;
         Ok(Stream { kind: stream.kind, bytes })
     }
 
@@ -204,8 +206,8 @@ impl<B: AsRef<[u8]> + Sync> Chunk<B> {
             self.cached_bytes.fetch_add(decoder.heap_bytes(), Ordering::Relaxed);
             decoder
         });
-        let coded = self.layout.dictionary[index].checked(self.bytes.as_ref())?;
-        decoder.decode(coded, self.layout.dictionary_block(index).len(), packed)
+        let coded = self.layout.dictionary[index].checked(&self.bytes)?;
+        decoder.decode(&coded, self.layout.dictionary_block(index).len(), packed)
     }
 
     fn decode_script(&self, index: usize) -> Result<Script> {
@@ -217,7 +219,7 @@ impl<B: AsRef<[u8]> + Sync> Chunk<B> {
             })
         });
         let block = &self.layout.script[index];
-        let coded = block.part.checked(self.bytes.as_ref())?;
-        script::decode(coded, tables, block.start.bases, block.extent, self.layout.sources)
+        let coded = block.part.checked(&self.bytes)?;
+        script::decode(&coded, tables, block.start.bases, block.extent, self.layout.sources)
     }
 }

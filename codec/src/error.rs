@@ -13,6 +13,10 @@ pub enum Error {
     /// The coded bytes name a codec that this version does not have.
     #[error("codec number {0} is unknown to this version of Histone; upgrade to read it")]
     UnknownCodec(u8),
+    /// The coded bytes could not be fetched, which says nothing of whether they are whole.
+    #[doc(hidden)]
+    #[error("{1}")]
+    Unreadable(std::io::ErrorKind, String),
     /// A fresh result did not decode to its input, so it was not stored.
     #[error("a chunk did not decode to its input ({0}); this is a bug in Histone or a fault in the machine")]
     SelfCheck(String),

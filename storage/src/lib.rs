@@ -1,6 +1,7 @@
 //! Where Histone's bytes live.
 //!
-//! An [`AtomicFile`] is how any output appears whole or not at all. This crate is a part of `histone`, which is the
+//! An [`AtomicFile`] is how any output appears whole or not at all, and a [`ByteSource`] is what an archive is read
+//! from. This crate is a part of `histone`, which is the
 //! one for programs to use, and offers nothing itself.
 //!
 //! ```
@@ -18,10 +19,14 @@
 
 mod atomic;
 mod error;
+mod file;
+mod source;
 mod temporary;
 mod text;
 
 pub use atomic::{AtomicFile, TEMPORARY_PREFIX, check_free, parent, sync_folder};
 pub use error::{Error, Result, advice};
+pub use file::OpenFile;
+pub use source::ByteSource;
 pub use temporary::temp_dir;
 pub use text::{printable, printable_path};

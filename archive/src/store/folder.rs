@@ -6,12 +6,11 @@ use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use histone_storage::{AtomicFile, printable};
-use histone_storage::{TEMPORARY_PREFIX, parent, sync_folder};
+use histone_reader::internal::{During, FORMAT_VERSION};
+use histone_storage::{AtomicFile, TEMPORARY_PREFIX, parent, printable, sync_folder};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::error::During;
-use crate::{Error, FORMAT_VERSION, Result};
+use crate::{Error, Result};
 
 const MARKER: &str = "histone-store";
 const GENERATION: &str = "generation-";

@@ -6,18 +6,16 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
+use histone_reader::internal::{Catalog, During, NameFilter, Revision, missing_chunk};
+use histone_storage::ByteSource;
 use parking_lot::{Mutex, RwLock};
 
-use super::catalog::{CHUNKS, Catalog, Changes, NOTES, SAMPLES};
+use super::database::{CHUNKS, Changes, Database, NOTES, SAMPLES};
 use super::folder::{self, Folder};
 use super::log;
 use super::packs::Packs;
 use super::rows::{self, State};
-use crate::contents::{Contents, Revision, missing_chunk};
 use crate::destination::check_commit;
-use crate::error::During;
-use crate::filter::NameFilter;
-use crate::pack::Pack;
 use crate::spool::through;
 use crate::{ChunkEntry, ChunkId, Error, NewSample, Note, Profile, Result, Sample, Spool};
 
@@ -25,7 +23,7 @@ const MAX_NOTE_KEY: usize = 256;
 
 pub(super) struct Generation {
     pub(super) number: u64,
-    pub(super) catalog: Catalog,
+    pub(super) database: Database,
     pub(super) packs: Packs,
     pub(super) next_chunk: AtomicU32,
     /// Bytes of index pages to keep in memory.
@@ -45,7 +43,7 @@ impl Generation {
         let path = folder.generation(number);
         folder::check_room(&folder.path, 0)?;
         fs::create_dir(&path).during("create", &path)?;
-        let generation = Self::new(Catalog::open(&path)?, State::default(), folder, number);
+        let generation = Self::new(Database::open(&path)?, State::default(), folder, number);
         generation.commit(&[])?;
         Ok(generation)
     }
@@ -61,7 +59,7 @@ impl Generation {
         if !path.try_exists().during("open", &path)? {
             return Err(Error::damaged(&path, "it is missing"));
         }
-        let generation = Self::load(Catalog::open(&path)?, folder, number)?;
+        let generation = Self::load(Database::open(&path)?, folder, number)?;
         generation.folder.sweep(number).map(|()| generation)
     }
 
@@ -72,25 +70,25 @@ impl Generation {
         for name in ["catalog"].into_iter().chain(log::FILES).filter(|name| path.join(name).exists()) {
             copy_all(&path.join(name), &copy.path().join(name)).during("copy", &path.join(name))?;
         }
-        let catalog = Catalog::open(copy.path())?;
+        let database = Database::open(copy.path())?;
         let generation = match number {
-            0 => Self::new(catalog, State::default(), folder, number),
-            _ => Self::load(catalog, folder, number)?,
+            0 => Self::new(database, State::default(), folder, number),
+            _ => Self::load(database, folder, number)?,
         };
         Ok(Self { copy: Some((copy, why)), ..generation })
     }
 
-    fn load(catalog: Catalog, folder: Arc<Folder>, number: u64) -> Result<Self> {
-        let lost = || catalog.damaged("it has lost its contents");
-        let state = catalog.or_from_log(|| State::get(&catalog)?.ok_or_else(lost))?;
-        Ok(Self::new(catalog, state, folder, number))
+    fn load(database: Database, folder: Arc<Folder>, number: u64) -> Result<Self> {
+        let lost = || database.damaged("it has lost its contents");
+        let state = database.or_from_log(|| State::get(&database)?.ok_or_else(lost))?;
+        Ok(Self::new(database, state, folder, number))
     }
 
-    fn new(catalog: Catalog, state: State, folder: Arc<Folder>, number: u64) -> Self {
+    fn new(database: Database, state: State, folder: Arc<Folder>, number: u64) -> Self {
         let (packs, next_chunk) = (Packs::new(folder.generation(number), state.end), state.next_chunk.into());
         Self {
             number,
-            catalog,
+            database,
             packs,
             next_chunk,
             index_memory: u64::MAX.into(),
@@ -123,12 +121,12 @@ impl Generation {
         if *retired {
             return Err(Error::invalid(self.path(), "the store was compacted meanwhile; try again"));
         }
-        let catalog = &self.catalog;
+        let database = &self.database;
         check_commit(
             self.path(),
             &added,
-            |name| Ok(rows::sample_named(catalog, name)?.map(|(_, sample)| sample.content)),
-            |id| Ok(rows::chunk(catalog, id)?.map(|(entry, _)| entry.depth)),
+            |name| Ok(rows::sample_named(database, name)?.map(|(_, sample)| sample.content)),
+            |id| Ok(rows::chunk(database, id)?.map(|(entry, _)| entry.depth)),
         )?;
         let (mut state, mut changes) = (self.state.read().clone(), Changes::new());
         for Note { key, value } in notes {
@@ -138,7 +136,7 @@ impl Generation {
             changes.insert([NOTES, &key].concat(), value);
         }
         for name in removed.iter().chain(added.iter().map(|sample| &sample.name)) {
-            if let Some((number, _)) = rows::sample_named(catalog, name)? {
+            if let Some((number, _)) = rows::sample_named(database, name)? {
                 rows::delete_sample(&mut changes, number, name);
                 state.samples = state.samples.saturating_sub(1);
             }
@@ -148,7 +146,7 @@ impl Generation {
         }
         for sample in added {
             let filter = NameFilter::of(self, sample.chunks.iter().map(|chunk| chunk.location));
-            rows::put_sample(&mut changes, state.next_sample, &Sample { filter, ..sample.entry() });
+            rows::put_sample(&mut changes, state.next_sample, &sample.entry(filter));
             state.next_sample += 1;
             state.samples += 1;
             for chunk in sample.chunks {
@@ -158,37 +156,38 @@ impl Generation {
             }
         }
         let count = through(last, entries.by_age()).try_fold(0, |count, entry| entry.map(|_| count + 1))?;
-        state.index = state.index.extended(catalog, count, through(last, entries.sorted()))?;
+        state.index = state.index.extended(database, count, through(last, entries.sorted()))?;
         state.next_chunk = self.next_chunk.load(Relaxed);
         state.put(&mut changes);
         {
             let mut current = self.state.write();
-            catalog.commit(changes)?;
+            database.commit(changes)?;
             *current = state.clone();
         }
         if count > 0 {
             // The commit stands even if this fails, and the next one sweeps again.
-            let _ = state.index.sweep(catalog);
+            let _ = state.index.sweep(database);
         }
         Ok(())
     }
 
     /// A chunk's row never changes once it is there, so reading it need not wait for a commit.
     pub(super) fn chunk_row(&self, id: ChunkId) -> Result<(ChunkEntry, Profile)> {
-        let row = || self.catalog.or_from_log(|| rows::chunk(&self.catalog, id));
+        let row = || self.database.or_from_log(|| rows::chunk(&self.database, id));
         if let Some(row) = row()? {
             return Ok(row);
         }
         // Either it was never committed, or sled has lost it and a comparison will put the log in sled's place.
-        let _ = self.catalog.or_from_log(|| self.catalog.check());
+        let _ = self.database.or_from_log(|| self.database.check());
         row()?.ok_or_else(|| missing_chunk(self.path(), id))
     }
 
     pub(super) fn notes(&self, prefix: &[u8]) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
         let _state = self.state.read();
         let note =
-            |key: &Vec<u8>| Ok((key[NOTES.len()..].into(), self.catalog.get(key)?.unwrap_or_default()));
-        self.catalog.or_from_log(|| self.catalog.keys(&[NOTES, prefix].concat())?.iter().map(note).collect())
+            |key: &Vec<u8>| Ok((key[NOTES.len()..].into(), self.database.get(key)?.unwrap_or_default()));
+        self.database
+            .or_from_log(|| self.database.keys(&[NOTES, prefix].concat())?.iter().map(note).collect())
     }
 }
 
@@ -204,7 +203,7 @@ fn copy_all(from: &Path, to: &Path) -> io::Result<()> {
     })
 }
 
-impl Contents for Generation {
+impl Catalog for Generation {
     fn path(&self) -> &Path {
         &self.folder.path
     }
@@ -212,21 +211,21 @@ impl Contents for Generation {
     fn samples(&self) -> Result<Vec<Result<Sample>>> {
         let state = self.state.read();
         let list = || {
-            let keys = self.catalog.keys(SAMPLES)?;
-            let mut samples: Vec<_> = keys.iter().map(|key| rows::sample_at(&self.catalog, key)).collect();
+            let keys = self.database.keys(SAMPLES)?;
+            let mut samples: Vec<_> = keys.iter().map(|key| rows::sample_at(&self.database, key)).collect();
             if samples.len() as u64 != state.samples {
-                samples.push(Err(self.catalog.damaged("it has lost samples")));
+                samples.push(Err(self.database.damaged("it has lost samples")));
             }
             Ok(samples)
         };
         // If the log is damaged too, sled may still have some.
-        let whole = self.catalog.or_from_log(|| list()?.into_iter().map(|sample| sample.map(Ok)).collect());
+        let whole = self.database.or_from_log(|| list()?.into_iter().map(|sample| sample.map(Ok)).collect());
         whole.or_else(|_| list())
     }
 
     fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
         let _state = self.state.read();
-        Ok(self.catalog.or_from_log(|| rows::sample_named(&self.catalog, name))?.map(|(_, sample)| sample))
+        Ok(self.database.or_from_log(|| rows::sample_named(&self.database, name))?.map(|(_, sample)| sample))
     }
 
     fn revision(&self) -> Revision {
@@ -240,19 +239,19 @@ impl Contents for Generation {
 
     fn chunk_ids(&self) -> Result<Vec<ChunkId>> {
         let state = self.state.read();
-        self.catalog.or_from_log(|| {
+        self.database.or_from_log(|| {
             let ids: Vec<_> =
-                self.catalog.keys(CHUNKS)?.iter().filter_map(|key| rows::chunk_id(key)).collect();
+                self.database.keys(CHUNKS)?.iter().filter_map(|key| rows::chunk_id(key)).collect();
             if ids.len() as u64 == state.chunks {
                 Ok(ids)
             } else {
-                Err(self.catalog.damaged("it has lost chunks"))
+                Err(self.database.damaged("it has lost chunks"))
             }
         })
     }
 
-    fn pack(&self, number: u32) -> Result<Arc<Pack>> {
-        self.packs.get(number)
+    fn pack(&self, number: u32) -> Result<Arc<dyn ByteSource>> {
+        Ok(self.packs.get(number)?)
     }
 
     fn stored_bytes(&self) -> Result<u64> {
@@ -272,6 +271,6 @@ impl Contents for Generation {
     fn check(&self) -> Result<()> {
         self.folder.check()?;
         let state = self.state.read();
-        self.catalog.or_from_log(|| self.catalog.check().and_then(|()| state.index.check(&self.catalog)))
+        self.database.or_from_log(|| self.database.check().and_then(|()| state.index.check(&self.database)))
     }
 }

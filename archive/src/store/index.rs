@@ -8,9 +8,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use histone_codec::fingerprint::Fingerprint;
+use histone_reader::internal::{Fields, write_numbers};
 
-use super::catalog::{Catalog, Changes};
-use crate::fields::{Fields, write_numbers};
+use super::database::{Changes, Database};
 use crate::spool::{Entry, entry_bytes, entry_from};
 use crate::{Place, Result};
 
@@ -52,9 +52,9 @@ impl Run {
         Arc::new(Self { id, entries, bits, cache: OnceLock::new(), cached_bytes: 0.into() })
     }
 
-    fn read_page(&self, catalog: &Catalog, page: u32) -> Result<Vec<Entry>> {
-        let bytes = catalog.get(&page_key(self.id, page))?;
-        let bytes = bytes.ok_or_else(|| catalog.damaged("a page of the dictionary index is missing"))?;
+    fn read_page(&self, database: &Database, page: u32) -> Result<Vec<Entry>> {
+        let bytes = database.get(&page_key(self.id, page))?;
+        let bytes = bytes.ok_or_else(|| database.damaged("a page of the dictionary index is missing"))?;
         Ok(bytes.as_chunks().0.iter().copied().map(entry_from).collect())
     }
 }
@@ -78,12 +78,18 @@ impl Index {
     }
 
     /// Fingerprints fall evenly on pages, so keeping the first `memory` bytes that are read is as good as any choice.
-    fn page<'a>(&self, catalog: &Catalog, run: &'a Run, page: u32, memory: u64) -> Result<Cow<'a, [Entry]>> {
+    fn page<'a>(
+        &self,
+        database: &Database,
+        run: &'a Run,
+        page: u32,
+        memory: u64,
+    ) -> Result<Cow<'a, [Entry]>> {
         let slot = &run.cache.get_or_init(|| vec![OnceLock::new(); 1 << run.bits])[page as usize];
         if let Some(entries) = slot.get() {
             return Ok(entries.into());
         }
-        let entries = run.read_page(catalog, page)?;
+        let entries = run.read_page(database, page)?;
         if self.0.iter().map(|run| run.cached_bytes.load(Relaxed)).sum::<u64>() >= memory {
             return Ok(entries.into());
         }
@@ -93,7 +99,7 @@ impl Index {
 
     pub(super) fn holders(
         &self,
-        catalog: &Catalog,
+        database: &Database,
         prints: &[Fingerprint],
         memory: u64,
     ) -> Result<Vec<Option<Place>>> {
@@ -102,7 +108,7 @@ impl Index {
         sought.sort_unstable();
         for run in self.0.iter().rev() {
             for group in sought.chunk_by(|a, b| page_of(a.0, run.bits) == page_of(b.0, run.bits)) {
-                let page = self.page(catalog, run, page_of(group[0].0, run.bits), memory)?;
+                let page = self.page(database, run, page_of(group[0].0, run.bits), memory)?;
                 for &(print, index) in group {
                     holders[index] =
                         page.binary_search_by_key(&print, |entry| entry.0).ok().map(|at| page[at].1);
@@ -118,7 +124,7 @@ impl Index {
     /// There are `count` entries, by fingerprint, and the later of two wins.
     pub(super) fn extended(
         &self,
-        catalog: &Catalog,
+        database: &Database,
         count: u64,
         added: impl Iterator<Item = Result<Entry>>,
     ) -> Result<Self> {
@@ -126,7 +132,7 @@ impl Index {
             return Ok(self.clone());
         }
         // An earlier attempt may have left pages under the new run's id.
-        self.sweep(catalog)?;
+        self.sweep(database)?;
         let (kept, merged) = self.0.split_at(self.first_to_merge(count));
         let id = self.0.last().map_or(0, |run| run.id + 1);
         let most = count + merged.iter().map(|run| run.entries).sum::<u64>();
@@ -143,7 +149,7 @@ impl Index {
             union.reverse();
             for (run, current) in merged.iter().zip(&mut current).rev() {
                 if page.is_multiple_of(1 << (bits - run.bits)) {
-                    *current = run.read_page(catalog, page >> (bits - run.bits))?;
+                    *current = run.read_page(database, page >> (bits - run.bits))?;
                 }
                 union.extend(current.iter().filter(here));
             }
@@ -153,10 +159,10 @@ impl Index {
             entries += union.len() as u64;
             changes.insert(page_key(id, page), Some(page_bytes(&union)));
             if changes.len() == STAGED_PAGES {
-                catalog.stage(std::mem::take(&mut changes))?;
+                database.stage(std::mem::take(&mut changes))?;
             }
         }
-        catalog.stage(changes)?;
+        database.stage(changes)?;
         Ok(Self([kept, &[Run::new(id, entries, bits)]].concat()))
     }
 
@@ -172,23 +178,23 @@ impl Index {
     }
 
     /// Deletes the pages of runs that are not in this index: merged ones, and those of commits that failed.
-    pub(super) fn sweep(&self, catalog: &Catalog) -> Result<()> {
+    pub(super) fn sweep(&self, database: &Database) -> Result<()> {
         let starts = [0].into_iter().chain(self.0.iter().map(|run| run.id + 1));
         let ends = self.0.iter().map(|run| run.id).chain([u64::MAX]);
         for (start, end) in starts.zip(ends).filter(|(start, end)| start < end) {
-            for keys in catalog.keys_between(page_key(start, 0)..page_key(end, 0))?.chunks(STAGED_PAGES) {
-                catalog.stage(keys.iter().map(|key| (key.clone(), None)).collect())?;
+            for keys in database.keys_between(page_key(start, 0)..page_key(end, 0))?.chunks(STAGED_PAGES) {
+                database.stage(keys.iter().map(|key| (key.clone(), None)).collect())?;
             }
         }
         Ok(())
     }
 
     /// Reads every page.
-    pub(super) fn check(&self, catalog: &Catalog) -> Result<()> {
+    pub(super) fn check(&self, database: &Database) -> Result<()> {
         for run in &self.0 {
-            let sizes = (0..1 << run.bits).map(|page| Ok(run.read_page(catalog, page)?.len() as u64));
+            let sizes = (0..1 << run.bits).map(|page| Ok(run.read_page(database, page)?.len() as u64));
             if sizes.sum::<Result<u64>>()? != run.entries {
-                return Err(catalog.damaged("the dictionary index has lost entries"));
+                return Err(database.damaged("the dictionary index has lost entries"));
             }
         }
         Ok(())
@@ -202,15 +208,15 @@ mod tests {
     use super::*;
     use crate::ChunkId;
 
-    fn extended(index: &Index, catalog: &Catalog, mut added: Vec<Entry>) -> Index {
+    fn extended(index: &Index, database: &Database, mut added: Vec<Entry>) -> Index {
         added.sort_by_key(|entry| entry.0);
-        index.extended(catalog, added.len() as u64, added.into_iter().map(Ok)).unwrap()
+        index.extended(database, added.len() as u64, added.into_iter().map(Ok)).unwrap()
     }
 
     #[test]
     fn the_index_agrees_with_a_plain_map() {
         let folder = tempfile::tempdir().unwrap();
-        let catalog = Catalog::open(folder.path()).unwrap();
+        let database = Database::open(folder.path()).unwrap();
         let mut random = fastrand::Rng::with_seed(1);
         let mut prints: Vec<_> = (0..6000).map(|_| Fingerprint(random.u64(..))).collect();
         prints.extend([0, 0, 1, u64::MAX].map(Fingerprint));
@@ -220,22 +226,25 @@ mod tests {
             let added: Vec<_> = (0..[0, 3, 40, 100, 700][round as usize * 7 % 5]).map(entry).collect();
             if round % 9 == 0 {
                 let never_committed = Place { chunk: ChunkId::new(u32::MAX), at: 0 };
-                extended(&index, &catalog, prints.iter().map(|&print| (print, never_committed)).collect());
+                extended(&index, &database, prints.iter().map(|&print| (print, never_committed)).collect());
             }
             map.extend(added.iter().copied());
-            index = extended(&index, &catalog, added);
+            index = extended(&index, &database, added);
             if round % 4 == 0 {
                 let mut bytes = Vec::new();
                 index.write(&mut bytes);
                 index = Fields::parse(&bytes, Index::read).unwrap();
             }
             let expected: Vec<_> = prints.iter().map(|print| map.get(print).copied()).collect();
-            assert_eq!(index.holders(&catalog, &prints, 16 << 10).unwrap(), expected);
+            assert_eq!(index.holders(&database, &prints, 16 << 10).unwrap(), expected);
             most_runs = most_runs.max(index.0.len());
         }
         assert!((3..=14).contains(&most_runs), "{most_runs} runs");
-        index.sweep(&catalog).unwrap();
-        index.check(&catalog).unwrap();
-        assert_eq!(catalog.keys(b"i").unwrap().len(), index.0.iter().map(|run| 1 << run.bits).sum::<usize>());
+        index.sweep(&database).unwrap();
+        index.check(&database).unwrap();
+        assert_eq!(
+            database.keys(b"i").unwrap().len(),
+            index.0.iter().map(|run| 1 << run.bits).sum::<usize>()
+        );
     }
 }

@@ -8,13 +8,12 @@ use std::collections::BTreeMap;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use histone_reader::internal::{During, Fields, write_numbers};
 use histone_sequence::varint::write_bytes;
+use histone_storage::{ByteSource, OpenFile};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::folder::open_for_writing;
-use crate::error::During;
-use crate::fields::{Fields, write_numbers};
-use crate::pack::Pack;
 use crate::{Error, Result};
 
 pub(super) const FILES: [&str; 2] = ["log", "finished"];
@@ -50,8 +49,8 @@ impl Position {
 }
 
 pub(super) struct Log {
-    records: Pack,
-    finished: Pack,
+    records: OpenFile,
+    finished: OpenFile,
     /// The last commit. Whatever follows its record was torn, and the next is written over it.
     pub(super) last: Position,
 }
@@ -60,8 +59,8 @@ impl Log {
     pub(super) fn open(folder: &Path) -> Result<Self> {
         let [path, finished] = FILES.map(|name| folder.join(name));
         Ok(Self {
-            records: Pack { file: open_for_writing(&path)?, path },
-            finished: Pack { file: open_for_writing(&finished)?, path: finished },
+            records: OpenFile { file: open_for_writing(&path)?, path },
+            finished: OpenFile { file: open_for_writing(&finished)?, path: finished },
             last: Position::default(),
         })
     }
@@ -73,7 +72,7 @@ impl Log {
         writes.iter().flat_map(|(key, value)| [key, value]).for_each(|bytes| write_bytes(&mut body, bytes));
         let (number, start, len) = (self.last.number + 1, self.last.end, body.len() as u64);
         let head = [xxh3_64_with_seed(&body, number), len].map(u64::to_le_bytes);
-        let (Pack { file, path }, end) = (&self.records, start + HEAD + len);
+        let (OpenFile { file, path }, end) = (&self.records, start + HEAD + len);
         file.write_all_at(&[head.as_flattened(), &body].concat(), start)
             .and_then(|()| file.set_len(end))
             .and_then(|()| file.sync_data())
@@ -94,7 +93,7 @@ impl Log {
     }
 
     fn record(&self, number: u64, start: u64) -> Result<Option<(Position, Writes)>> {
-        let Some(room) = self.records.len()?.checked_sub(start + HEAD) else { return Ok(None) };
+        let Some(room) = self.records.size()?.checked_sub(start + HEAD) else { return Ok(None) };
         let mut head = [[0; 8]; 2];
         self.records.read_at(start, head.as_flattened_mut())?;
         let [checksum, len] = head.map(u64::from_le_bytes);
@@ -120,14 +119,14 @@ impl Log {
         }
         let is_whole = match self.finished() {
             Ok(Some(finished)) => last.number >= finished,
-            _ => last.end == self.records.len()?,
+            _ => last.end == self.records.size()?,
         };
         Ok((is_whole && last.number >= self.last.number).then_some((last, replayed)))
     }
 
     /// The last commit that is known to have been finished. After a power cut it may be an earlier one, or none.
     pub(super) fn finished(&self) -> Result<Option<u64>> {
-        let mut bytes = vec![0; self.finished.len()?.min(stamp(0).len() as u64) as usize];
+        let mut bytes = vec![0; self.finished.size()?.min(stamp(0).len() as u64) as usize];
         self.finished.read_at(0, &mut bytes)?;
         if bytes.iter().all(|&byte| byte == 0) {
             return Ok(None);

@@ -6,13 +6,12 @@ use std::num::NonZero;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use histone_storage::sync_folder;
+use histone_reader::internal::During;
+use histone_storage::{ByteSource, OpenFile, sync_folder};
 use lru::LruCache;
 use parking_lot::Mutex;
 
 use super::folder::{check_room, open_for_writing};
-use crate::error::During;
-use crate::pack::Pack;
 use crate::{Error, Location, Result};
 
 /// A pack of this size takes no more chunks: few files, against files that are easy to copy and back up.
@@ -25,7 +24,7 @@ pub(super) type End = (u32, u64);
 
 pub(super) struct Packs {
     folder: PathBuf,
-    open: Mutex<LruCache<u32, Arc<Pack>>>,
+    open: Mutex<LruCache<u32, Arc<OpenFile>>>,
     tail: Mutex<Tail>,
     /// Held during a sync. A failed one may have dropped bytes that the next would not report, so it is final.
     sync_failed: Mutex<bool>,
@@ -34,7 +33,7 @@ pub(super) struct Packs {
 struct Tail {
     end: End,
     /// Opened by the first append, so that reading a store leaves its packs alone.
-    pack: Option<Arc<Pack>>,
+    pack: Option<Arc<OpenFile>>,
 }
 
 impl Packs {
@@ -48,14 +47,14 @@ impl Packs {
         self.folder.join(format!("{number:06}.pack"))
     }
 
-    pub(super) fn get(&self, number: u32) -> Result<Arc<Pack>> {
+    pub(super) fn get(&self, number: u32) -> Result<Arc<OpenFile>> {
         let open = || {
             let path = self.path(number);
             match File::open(&path) {
                 Err(error) if error.kind() == ErrorKind::NotFound => {
                     Err(Error::damaged(&path, "it is missing"))
                 }
-                file => Ok(Arc::new(Pack { file: file.during("open", &path)?, path })),
+                file => Ok(Arc::new(OpenFile { file: file.during("open", &path)?, path })),
             }
         };
         self.open.lock().try_get_or_insert(number, open).cloned()
@@ -84,20 +83,20 @@ impl Packs {
             None => tail.pack.insert(self.resume(tail.end)?),
         };
         check_room(&self.folder, coded.len() as u64)?;
-        let location = pack.append(tail.end.0, tail.end.1, coded)?;
+        let location = crate::pack::append(pack, tail.end.0, tail.end.1, coded)?;
         tail.end.1 = location.end();
         Ok(location)
     }
 
     /// Opens a pack to append at `end`, and drops what was written past there and never committed.
-    fn resume(&self, (number, offset): End) -> Result<Arc<Pack>> {
+    fn resume(&self, (number, offset): End) -> Result<Arc<OpenFile>> {
         let later: Vec<_> =
             (number + 1..).map(|later| self.path(later)).take_while(|path| path.exists()).collect();
         later.iter().rev().try_for_each(|path| fs::remove_file(path).during("delete", path))?;
         let path = self.path(number);
-        let pack = Pack { file: open_for_writing(&path)?, path };
-        if pack.len()? < offset {
-            return Err(pack.cut());
+        let pack = OpenFile { file: open_for_writing(&path)?, path };
+        if pack.size()? < offset {
+            return Err(Error::cut_short(&pack.path));
         }
         pack.file.set_len(offset).during("write to", &pack.path)?;
         sync_folder(&self.folder)?;
@@ -110,7 +109,7 @@ impl Packs {
         pack.map_or(Ok(()), |pack| self.sync_pack(&pack))
     }
 
-    fn sync_pack(&self, pack: &Pack) -> Result<()> {
+    fn sync_pack(&self, pack: &OpenFile) -> Result<()> {
         let mut failed = self.sync_failed.lock();
         if *failed {
             return Err(Error::invalid(&pack.path, "an earlier write failed; open the store again"));

@@ -1,12 +1,11 @@
 //! The keys and values of a store's catalog.
 
+use histone_reader::internal::{Fields, NameFilter, write_list, write_numbers};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::catalog::{CHUNKS, Catalog, Changes, NAMES, SAMPLES};
+use super::database::{CHUNKS, Changes, Database, NAMES, SAMPLES};
 use super::index::Index;
 use super::packs::End;
-use crate::fields::{Fields, write_list, write_numbers};
-use crate::filter::NameFilter;
 use crate::{ChunkEntry, ChunkId, Location, NewChunk, Profile, Result, Sample};
 
 const STATE: &[u8] = b"@";
@@ -32,8 +31,8 @@ impl State {
         changes.insert(STATE.into(), Some(value));
     }
 
-    pub(super) fn get(catalog: &Catalog) -> Result<Option<Self>> {
-        catalog.parse(STATE, |fields| {
+    pub(super) fn get(database: &Database) -> Result<Option<Self>> {
+        database.parse(STATE, |fields| {
             Some(Self {
                 next_sample: fields.number()?,
                 next_chunk: fields.number()?,
@@ -81,28 +80,25 @@ pub(super) fn delete_sample(changes: &mut Changes, number: u64, name: &[u8]) {
     changes.extend([(sample_key(number), None), (name_key(name), None)]);
 }
 
-pub(super) fn sample_at(catalog: &Catalog, key: &[u8]) -> Result<Sample> {
-    let sample = catalog.parse(key, |fields| {
-        let head = Sample::read_head(fields)?;
-        Some(Sample {
-            stored_bytes: fields.number()?,
-            chunks: read_ids(fields)?,
-            filter: NameFilter::take(fields),
-            ..head
-        })
+pub(super) fn sample_at(database: &Database, key: &[u8]) -> Result<Sample> {
+    let sample = database.parse(key, |fields| {
+        let mut sample = Sample::read_head(fields)?;
+        (sample.stored_bytes, sample.chunks) = (fields.number()?, read_ids(fields)?);
+        sample.filter = NameFilter::take(fields);
+        Some(sample)
     })?;
-    sample.ok_or_else(|| catalog.damaged("a sample's entry is missing"))
+    sample.ok_or_else(|| database.damaged("a sample's entry is missing"))
 }
 
 /// The sample of this name, and its number.
-pub(super) fn sample_named(catalog: &Catalog, name: &[u8]) -> Result<Option<(u64, Sample)>> {
-    let Some(number) = catalog.parse(&name_key(name), |fields| fields.array().map(u64::from_le_bytes))?
+pub(super) fn sample_named(database: &Database, name: &[u8]) -> Result<Option<(u64, Sample)>> {
+    let Some(number) = database.parse(&name_key(name), |fields| fields.array().map(u64::from_le_bytes))?
     else {
         return Ok(None);
     };
-    match sample_at(catalog, &sample_key(number)) {
+    match sample_at(database, &sample_key(number)) {
         Ok(sample) if sample.name == name => Ok(Some((number, sample))),
-        Ok(_) => Err(catalog.damaged("a name leads to another sample").affecting(name)),
+        Ok(_) => Err(database.damaged("a name leads to another sample").affecting(name)),
         Err(error) => Err(error.affecting(name)),
     }
 }
@@ -116,11 +112,11 @@ pub(super) fn put_chunk(changes: &mut Changes, chunk: &NewChunk) {
     changes.insert(chunk_key(chunk.id), Some(value));
 }
 
-pub(super) fn chunk(catalog: &Catalog, id: ChunkId) -> Result<Option<(ChunkEntry, Profile)>> {
-    catalog.parse(&chunk_key(id), |fields| {
+pub(super) fn chunk(database: &Database, id: ChunkId) -> Result<Option<(ChunkEntry, Profile)>> {
+    database.parse(&chunk_key(id), |fields| {
         let location = Location { pack: fields.number()?, offset: fields.number()?, len: fields.number()? };
         let (depth, bases) = (fields.number()?, fields.number()?);
-        let entry = ChunkEntry { location, depth, sources: read_ids(fields)? };
+        let entry = ChunkEntry::new(location, depth, read_ids(fields)?);
         Some((entry, Profile { bases, depth, sketch: fields.list(Fields::number)? }))
     })
 }

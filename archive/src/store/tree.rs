@@ -8,11 +8,11 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::Duration;
 
+use histone_reader::internal::During;
 use histone_storage::sync_folder;
 
 use super::folder::patiently;
 use super::log::Writes;
-use crate::error::During;
 use crate::{Error, Result};
 
 /// sled's cache. The index keeps its own pages, so little is read twice.

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::Path;
 
 use histone_archive::Sample;
-use histone_archive::path_within;
+use histone_reader::internal::path_within;
 use histone_storage::{AtomicFile, printable};
 use xxhash_rust::xxh3::Xxh3;
 

@@ -1,11 +1,11 @@
 //! The bytes of a coded chunk: a header that lists the parts, then the parts, each with a checksum.
 
-use std::ops::Range;
+use std::{borrow::Cow, ops::Range};
 
 use histone_sequence::{MAX_PIECE_BYTES, StreamKind, Summary, varint};
 
 use super::{
-    MAX_BASES,
+    ChunkBytes, MAX_BASES,
     dictionary::{self, Coding},
     script::{self, Extent},
 };
@@ -33,12 +33,18 @@ impl Part {
         self.0.len()
     }
 
-    pub(super) fn checked<'a>(&self, chunk: &'a [u8]) -> Result<&'a [u8]> {
-        let bytes = &chunk[self.0.clone()];
-        let stored = &chunk[self.0.end..][..CHECKSUM];
+    pub(super) fn checked<'a>(&self, chunk: &'a impl ChunkBytes) -> Result<Cow<'a, [u8]>> {
+        let mut fetched = chunk.fetch(self.0.start..self.0.end + CHECKSUM)?;
+        let (bytes, stored) = fetched.split_at(self.len());
         // A fuzzer cannot forge a checksum, as the author of a hostile archive can.
-        let matches = cfg!(fuzzing) || stored == checksum(bytes);
-        matches.then_some(bytes).ok_or(Error::Damaged("a checksum does not match"))
+        if !cfg!(fuzzing) && stored != checksum(bytes) {
+            return Err(Error::Damaged("a checksum does not match"));
+        }
+        match &mut fetched {
+            Cow::Borrowed(bytes) => *bytes = &bytes[..self.len()],
+            Cow::Owned(bytes) => bytes.truncate(self.len()),
+        }
+        Ok(fetched)
     }
 }
 
@@ -166,14 +172,20 @@ impl Fields<'_> {
 }
 
 impl Layout {
-    pub(super) fn read(chunk: &[u8]) -> Result<Self> {
-        let mut rest = chunk;
-        let len = varint::read_bytes(&mut rest).filter(|_| rest.len() >= CHECKSUM).ok_or(OUT_OF_RANGE)?.len();
-        let end = chunk.len() - rest.len();
-        let mut header = Part(end - len..end).checked(chunk)?;
+    pub(super) fn read(chunk: &impl ChunkBytes) -> Result<Self> {
+        let start = chunk.fetch(0..chunk.size().min(10))?;
+        let mut rest = &start[..];
+        let len =
+            varint::read(&mut rest).filter(|&len| len < chunk.size() as u64).ok_or(OUT_OF_RANGE)? as usize;
+        let end = start.len() - rest.len() + len;
+        if end + CHECKSUM > chunk.size() {
+            return Err(OUT_OF_RANGE);
+        }
+        let header = Part(end - len..end).checked(chunk)?;
+        let mut header = &header[..];
         let summary = Summary::read(&mut header).map_err(|_| OUT_OF_RANGE)?;
         let mut fields =
-            Fields { bits: BitReader::new(header), next_part: end + CHECKSUM, chunk_len: chunk.len() };
+            Fields { bits: BitReader::new(header), next_part: end + CHECKSUM, chunk_len: chunk.size() };
 
         let coding = Coding::read(&mut fields.bits)?;
         let bases = fields.number(MAX_BASES.min(summary.residues as usize))?;
@@ -194,7 +206,7 @@ impl Layout {
             .collect::<Result<_>>()?;
         let model =
             if fields.bits.read(1)? == 1 { Some(script::Model::read(&mut fields.bits)?) } else { None };
-        if fields.next_part != chunk.len() || model.is_none() && script.len() > 1 {
+        if fields.next_part != chunk.size() || model.is_none() && script.len() > 1 {
             return Err(OUT_OF_RANGE);
         }
         Ok(Self { summary, bases, dictionary_bases, sources, coding, dictionary, model, script, streams })

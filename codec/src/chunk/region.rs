@@ -8,7 +8,7 @@ use std::{
 use histone_sequence::Bases;
 
 use super::{
-    Chunk, Sources,
+    Chunk, ChunkBytes, Sources,
     assemble::repeat,
     layout::Layout,
     script::{Edit, Origin, Pointer, Script, Strand},
@@ -56,7 +56,7 @@ impl<E: From<Error>> From<Error> for Stop<E> {
     }
 }
 
-impl<B: AsRef<[u8]> + Sync> Chunk<B> {
+impl<B: ChunkBytes> Chunk<B> {
     /// Appends a range of the bases to `out`. The blocks that it decodes are kept for later reads.
     pub fn read<S: Sources + ?Sized>(
         &self,
@@ -135,7 +135,7 @@ struct Walk<'a, B, S: ?Sized> {
     work_left: usize,
 }
 
-impl<B: AsRef<[u8]> + Sync, S: Sources + ?Sized> Walk<'_, B, S> {
+impl<B: ChunkBytes, S: Sources + ?Sized> Walk<'_, B, S> {
     fn append(
         &mut self,
         mut range: Range<usize>,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{
-    Chunk,
+    Chunk, ChunkBytes,
     script::{self, Origin, Pointer, Strand},
 };
 use crate::{Result, bits::BitWriter};
@@ -37,7 +37,7 @@ pub struct Stretch {
     pub bits: f64,
 }
 
-impl<B: AsRef<[u8]> + Sync> Chunk<B> {
+impl<B: ChunkBytes> Chunk<B> {
     /// The bytes that the bases take: the dictionary, the script and their models.
     pub fn bases_bytes(&self) -> usize {
         let mut models = BitWriter::new();

@@ -9,40 +9,40 @@ use crate::fields::{Fields, write_list, write_numbers};
 use crate::filter::NameFilter;
 use crate::{ChunkEntry, ChunkId, FORMAT_VERSION, Location, Sample};
 
-pub(super) const MAGIC: &[u8; 4] = b"\x89HST";
+pub(crate) const MAGIC: &[u8; 4] = b"\x89HST";
 
 /// No header is longer.
-pub(super) const MAX_HEADER: u64 = 64;
+pub(crate) const MAX_HEADER: u64 = 64;
 
-pub(super) fn checksum(bytes: &[u8], seed: u64) -> [u8; 4] {
+pub fn checksum(bytes: &[u8], seed: u64) -> [u8; 4] {
     (xxh3_64_with_seed(bytes, seed) as u32).to_le_bytes()
 }
 
 /// A fuzzer cannot forge a checksum, as the author of a hostile archive can, so for a fuzzer all match.
-pub(super) fn matches_checksum(bytes: &[u8], seed: u64, stored: [u8; 4]) -> bool {
+pub(crate) fn matches_checksum(bytes: &[u8], seed: u64, stored: [u8; 4]) -> bool {
     cfg!(fuzzing) || checksum(bytes, seed) == stored
 }
 
-pub(super) struct Header {
-    pub(super) samples: u32,
-    pub(super) chunks: u32,
-    pub(super) entry_bytes: u64,
-    pub(super) chunk_bytes: u64,
-    pub(super) table_checksum: [u8; 4],
+pub struct Header {
+    pub samples: u32,
+    pub chunks: u32,
+    pub entry_bytes: u64,
+    pub chunk_bytes: u64,
+    pub table_checksum: [u8; 4],
 }
 
 impl Header {
     /// The size of each number in the tables.
-    pub(super) fn width(&self) -> usize {
+    pub fn width(&self) -> usize {
         (self.entry_bytes.max(self.chunks.into()) | 1).ilog2() as usize / 8 + 1
     }
 
     /// The size of both tables: two numbers a sample in the first, and one in the second.
-    pub(super) fn table_bytes(&self) -> u64 {
+    pub(crate) fn table_bytes(&self) -> u64 {
         3 * self.width() as u64 * u64::from(self.samples)
     }
 
-    pub(super) fn to_bytes(&self) -> Vec<u8> {
+    pub fn to_bytes(&self) -> Vec<u8> {
         let mut out = MAGIC.to_vec();
         out.push(FORMAT_VERSION as u8);
         write_numbers(
@@ -55,7 +55,7 @@ impl Header {
     }
 
     /// Reads the header at the start of `bytes`, and gives its length too.
-    pub(super) fn read(bytes: &[u8]) -> Option<(Self, u64)> {
+    pub(crate) fn read(bytes: &[u8]) -> Option<(Self, u64)> {
         let mut fields = Fields(bytes.get(MAGIC.len() + 1..)?);
         let header = Self {
             samples: fields.number()?,
@@ -76,7 +76,7 @@ impl Header {
     /// Reads a header in which one byte has changed, by trying each value of each byte against the checksum.
     ///
     /// Only one bit of the version may have changed, so that a later version is not taken for damage.
-    pub(super) fn mend(bytes: &[u8]) -> Option<(Self, u64)> {
+    pub(crate) fn mend(bytes: &[u8]) -> Option<(Self, u64)> {
         let mut tried = bytes.to_vec();
         let changes = (0..bytes.len()).flat_map(|at| (1..=u8::MAX).map(move |change| (at, change)));
         changes.filter(|&(at, change)| at != MAGIC.len() || change.is_power_of_two()).find_map(
@@ -91,14 +91,14 @@ impl Header {
 }
 
 /// A sample and its chunks, which are numbered and stored one after another.
-pub(super) struct Entry {
-    pub(super) sample: Sample,
-    pub(super) chunks: Vec<ChunkEntry>,
+pub struct Entry {
+    pub sample: Sample,
+    pub chunks: Vec<ChunkEntry>,
 }
 
 impl Entry {
     /// Appends the entry of the sample whose chunks have `ids` and start `offset` bytes after the catalog.
-    pub(super) fn write(&self, ids: Range<u32>, offset: u64, out: &mut Vec<u8>) {
+    pub fn write(&self, ids: Range<u32>, offset: u64, out: &mut Vec<u8>) {
         let start = out.len();
         self.sample.write_head(out);
         varint::write(out, offset);
@@ -111,7 +111,7 @@ impl Entry {
     }
 
     /// Reads an entry, given where the catalog ends.
-    pub(super) fn read(bytes: &[u8], ids: Range<u32>, catalog_end: u64) -> Option<Self> {
+    pub(crate) fn read(bytes: &[u8], ids: Range<u32>, catalog_end: u64) -> Option<Self> {
         let (body, _) =
             bytes.split_last_chunk().filter(|(body, sum)| matches_checksum(body, seed(&ids), **sum))?;
         Fields::parse(body, |fields| {

@@ -1,7 +1,6 @@
 //! The sealed file: a header, two tables, an entry for each sample, and then the chunks.
 
-mod layout;
+pub(crate) mod layout;
 mod read;
-mod write;
 
 pub(crate) use read::Sealed;

@@ -89,12 +89,14 @@ pub enum Error {
 }
 
 impl Error {
-    pub(crate) fn damaged(path: &Path, reason: impl Into<String>) -> Self {
+    #[doc(hidden)]
+    pub fn damaged(path: &Path, reason: impl Into<String>) -> Self {
         Self::Damaged { path: path.into(), reason: reason.into(), samples: Vec::new() }
     }
 
     /// Damage to a store that compacting it mends.
-    pub(crate) fn repairable(path: &Path, reason: &str) -> Self {
+    #[doc(hidden)]
+    pub fn repairable(path: &Path, reason: &str) -> Self {
         Self::Repairable {
             path: path.into(),
             reason: reason.into(),
@@ -102,12 +104,19 @@ impl Error {
         }
     }
 
-    pub(crate) fn invalid(path: &Path, reason: impl Into<String>) -> Self {
+    #[doc(hidden)]
+    pub fn cut_short(path: &Path) -> Self {
+        Self::damaged(path, "the file is cut short")
+    }
+
+    #[doc(hidden)]
+    pub fn invalid(path: &Path, reason: impl Into<String>) -> Self {
         Self::Invalid { path: path.into(), reason: reason.into() }
     }
 
     /// Adds a sample to those that damage affects.
-    pub(crate) fn affecting(mut self, name: &[u8]) -> Self {
+    #[doc(hidden)]
+    pub fn affecting(mut self, name: &[u8]) -> Self {
         if let Self::Damaged { samples, .. } = &mut self {
             samples.push(printable(name));
         }
@@ -115,7 +124,8 @@ impl Error {
     }
 
     /// The reason for damage, which work may go on past, or else the error itself.
-    pub(crate) fn into_damage(self) -> Result<String> {
+    #[doc(hidden)]
+    pub fn into_damage(self) -> Result<String> {
         match self {
             Self::Damaged { reason, .. } => Ok(reason),
             other => Err(other),
@@ -128,8 +138,9 @@ impl From<histone_storage::Error> for Error {
     fn from(error: histone_storage::Error) -> Self {
         match error {
             histone_storage::Error::Io { path, action, source } => Self::Io { path, action, source },
-            histone_storage::Error::CutShort { path } => Self::damaged(&path, "the file is cut short"),
+            histone_storage::Error::CutShort { path } => Self::cut_short(&path),
             histone_storage::Error::OutputExists { path } => Self::OutputExists { path },
+            other => Self::Write(io::Error::other(other)),
         }
     }
 }
@@ -158,7 +169,8 @@ impl DamageReport {
 }
 
 /// Gives a system error its file.
-pub(crate) trait During<T> {
+#[doc(hidden)]
+pub trait During<T> {
     fn during(self, action: &'static str, path: &Path) -> Result<T>;
 }
 

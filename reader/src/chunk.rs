@@ -24,32 +24,15 @@ impl fmt::Display for ChunkId {
     }
 }
 
-/// A position in the bases of a chunk.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Place {
-    /// The chunk.
-    pub chunk: ChunkId,
-    /// How many of its bases come before.
-    pub at: u32,
-}
-
-/// What the planner knows of a chunk.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Profile {
-    /// How many bases it has.
-    pub bases: u32,
-    /// A bound on its chains of copies of copies: more than the depth of each of its sources.
-    pub depth: u8,
-    /// A few hashes by which the planner tells relatives.
-    pub sketch: Vec<u32>,
-}
-
 /// Where a chunk's coded bytes lie.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Location {
-    pub(crate) pack: u32,
-    pub(crate) offset: u64,
-    pub(crate) len: u32,
+    #[doc(hidden)]
+    pub pack: u32,
+    #[doc(hidden)]
+    pub offset: u64,
+    #[doc(hidden)]
+    pub len: u32,
 }
 
 impl Location {
@@ -58,7 +41,8 @@ impl Location {
         self.len.into()
     }
 
-    pub(crate) fn end(self) -> u64 {
+    #[doc(hidden)]
+    pub fn end(self) -> u64 {
         self.offset.saturating_add(self.stored_bytes())
     }
 }
@@ -69,8 +53,15 @@ impl Location {
 pub struct ChunkEntry {
     /// Where its bytes are.
     pub location: Location,
-    /// See [`Profile::depth`].
+    /// A bound on its chains of copies of copies.
     pub depth: u8,
     /// The chunks that it copies from, as its bytes number them.
     pub sources: Vec<ChunkId>,
+}
+
+impl ChunkEntry {
+    #[doc(hidden)]
+    pub fn new(location: Location, depth: u8, sources: Vec<ChunkId>) -> Self {
+        Self { location, depth, sources }
+    }
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use histone_reader::internal::Fields;
 use histone_storage::sync_folder;
 use parking_lot::{Mutex, RwLock};
 
@@ -13,7 +14,6 @@ use super::folder::check_room;
 use super::log::{self, Log, Position, Replayed, Writes};
 use super::parts;
 use super::tree::Tree;
-use crate::fields::Fields;
 use crate::{Error, Result};
 
 /// How the keys of each kind of row begin.
@@ -30,7 +30,7 @@ const COMMITS: &[u8] = b"#";
 /// Keys and their new values. `None` deletes.
 pub(super) type Changes = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
 
-pub(super) struct Catalog {
+pub(super) struct Database {
     /// `None` if sled is too damaged to open.
     tree: Option<Tree>,
     path: PathBuf,
@@ -41,18 +41,18 @@ pub(super) struct Catalog {
     failed: AtomicBool,
 }
 
-impl Catalog {
+impl Database {
     /// Opens or creates the catalog of the generation in `folder`.
     pub(super) fn open(folder: &Path) -> Result<Self> {
         let (path, log) = (folder.join("catalog"), Log::open(folder)?.into());
-        let mut catalog = Self { tree: None, path, log, rescued: OnceLock::new(), failed: false.into() };
-        let opened = Tree::open(&catalog.path).and_then(|tree| {
-            catalog.tree = Some(tree);
-            catalog.recover()
+        let mut database = Self { tree: None, path, log, rescued: OnceLock::new(), failed: false.into() };
+        let opened = Tree::open(&database.path).and_then(|tree| {
+            database.tree = Some(tree);
+            database.recover()
         });
-        opened.or_else(|error| catalog.rescue(error))?;
+        opened.or_else(|error| database.rescue(error))?;
         sync_folder(folder)?;
-        Ok(catalog)
+        Ok(database)
     }
 
     /// Finishes the commit that a crash cut short. It reads no more of the log than that.
@@ -234,60 +234,60 @@ mod tests {
     #[test]
     fn long_values_come_back_and_leave_no_parts_or_blobs() {
         let folder = tempfile::tempdir().unwrap();
-        let catalog = Catalog::open(folder.path()).unwrap();
+        let database = Database::open(folder.path()).unwrap();
         for len in [0, PART, PART + 1, 200 * PART, 7] {
             let value: Vec<u8> = (0..len).map(|at| (at % 251) as u8).collect();
-            catalog.commit(put(b"key", &value)).unwrap();
-            assert_eq!(catalog.get(b"key").unwrap(), Some(value));
+            database.commit(put(b"key", &value)).unwrap();
+            assert_eq!(database.get(b"key").unwrap(), Some(value));
             assert_eq!(folder.path().join("catalog/blobs").read_dir().unwrap().count(), 0);
         }
-        assert!(catalog.keys(b"+").unwrap().is_empty());
+        assert!(database.keys(b"+").unwrap().is_empty());
     }
 
     #[test]
     fn a_torn_snapshot_is_not_damage() {
         let folder = tempfile::tempdir().unwrap();
-        Catalog::open(folder.path()).unwrap().commit(put(b"a", b"value")).unwrap();
+        Database::open(folder.path()).unwrap().commit(put(b"a", b"value")).unwrap();
         std::fs::write(folder.path().join("catalog/snap.00000000000FFFFF.generating"), "cut").unwrap();
-        assert_eq!(Catalog::open(folder.path()).unwrap().get(b"a").unwrap().unwrap(), b"value");
+        assert_eq!(Database::open(folder.path()).unwrap().get(b"a").unwrap().unwrap(), b"value");
     }
 
     #[test]
     fn a_value_under_another_key_is_damage() {
         let folder = tempfile::tempdir().unwrap();
-        let catalog = Catalog::open(folder.path()).unwrap();
-        catalog.commit(put(b"a", b"value")).unwrap();
-        let moved = vec![(b"b".into(), catalog.get_part(b"a").unwrap().unwrap())];
-        catalog.tree().unwrap().stage(moved).unwrap();
-        assert!(matches!(catalog.get(b"b"), Err(Error::Damaged { .. })));
+        let database = Database::open(folder.path()).unwrap();
+        database.commit(put(b"a", b"value")).unwrap();
+        let moved = vec![(b"b".into(), database.get_part(b"a").unwrap().unwrap())];
+        database.tree().unwrap().stage(moved).unwrap();
+        assert!(matches!(database.get(b"b"), Err(Error::Damaged { .. })));
     }
 
     #[test]
     fn a_batch_applied_in_part_is_finished() {
         for is_counted in [false, true] {
             let folder = tempfile::tempdir().unwrap();
-            let catalog = Catalog::open(folder.path()).unwrap();
+            let database = Database::open(folder.path()).unwrap();
             let writes =
-                catalog.prepare(put(b"a", b"1").into_iter().chain(put(b"b", b"2")).collect()).unwrap();
-            catalog.log.lock().append(&writes).unwrap();
-            let position = if is_counted { catalog.log.lock().last } else { Position::default() };
-            catalog.apply(position, writes[..1].to_vec()).unwrap();
-            assert_eq!(catalog.get(b"b").unwrap(), None);
-            drop(catalog);
+                database.prepare(put(b"a", b"1").into_iter().chain(put(b"b", b"2")).collect()).unwrap();
+            database.log.lock().append(&writes).unwrap();
+            let position = if is_counted { database.log.lock().last } else { Position::default() };
+            database.apply(position, writes[..1].to_vec()).unwrap();
+            assert_eq!(database.get(b"b").unwrap(), None);
+            drop(database);
 
-            let catalog = Catalog::open(folder.path()).unwrap();
-            assert_eq!(catalog.get(b"b").unwrap().unwrap(), b"2");
-            catalog.check().unwrap();
+            let database = Database::open(folder.path()).unwrap();
+            assert_eq!(database.get(b"b").unwrap().unwrap(), b"2");
+            database.check().unwrap();
         }
     }
 
     #[test]
     fn a_value_that_sled_has_lost_is_noticed_and_read_from_the_log() {
         let folder = tempfile::tempdir().unwrap();
-        let catalog = Catalog::open(folder.path()).unwrap();
-        catalog.commit(put(b"a", b"1")).unwrap();
-        catalog.stage(Changes::from([(b"a".into(), None)])).unwrap();
-        assert!(matches!(catalog.or_from_log(|| catalog.check()), Err(Error::Repairable { .. })));
-        assert_eq!(catalog.get(b"a").unwrap().unwrap(), b"1");
+        let database = Database::open(folder.path()).unwrap();
+        database.commit(put(b"a", b"1")).unwrap();
+        database.stage(Changes::from([(b"a".into(), None)])).unwrap();
+        assert!(matches!(database.or_from_log(|| database.check()), Err(Error::Repairable { .. })));
+        assert_eq!(database.get(b"a").unwrap().unwrap(), b"1");
     }
 }

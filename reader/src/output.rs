@@ -8,7 +8,6 @@ use histone_storage::printable;
 use crate::{Error, Result};
 
 /// The path of a stored file name below `folder`, unless it leads outside.
-#[doc(hidden)]
 pub fn path_within(folder: &Path, file_name: &[u8]) -> Result<PathBuf> {
     let refuse = |reason| Error::UnsafeName { name: printable(file_name), reason };
     let path =

@@ -23,7 +23,8 @@ pub struct Sample {
     pub stored_bytes: u64,
     /// Its chunks, in the file's order.
     pub chunks: Vec<ChunkId>,
-    pub(crate) filter: NameFilter,
+    #[doc(hidden)]
+    pub filter: NameFilter,
 }
 
 impl Sample {
@@ -41,7 +42,8 @@ impl Sample {
     }
 
     /// Writes all but the chunks, which each kind of catalog lists in its own way.
-    pub(crate) fn write_head(&self, out: &mut Vec<u8>) {
+    #[doc(hidden)]
+    pub fn write_head(&self, out: &mut Vec<u8>) {
         let common = self.name.iter().zip(&self.file_name).take_while(|(a, b)| a == b).count();
         varint::write_bytes(out, &self.name);
         varint::write(out, common as u64);
@@ -51,7 +53,8 @@ impl Sample {
         out.extend(self.settings.to_bytes());
     }
 
-    pub(crate) fn read_head(fields: &mut Fields) -> Option<Self> {
+    #[doc(hidden)]
+    pub fn read_head(fields: &mut Fields) -> Option<Self> {
         let name = fields.bytes()?.to_vec();
         let file_name = [name.get(..fields.number::<usize>()?)?, fields.bytes()?].concat();
         let content = Content { bytes: fields.number()?, hash: u128::from_le_bytes(fields.array()?) };

@@ -6,24 +6,24 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use histone_codec::chunk::Sources;
 use histone_sequence::Bases;
+use histone_storage::{ByteSource, OpenFile};
 use parking_lot::Mutex;
 
 use super::Decoding;
 use crate::Result;
-use crate::pack::Pack;
 use crate::reader::Fault;
 
 #[derive(Clone)]
 pub(super) enum Kept {
     Held(Arc<Bases>),
-    Spilled { file: Arc<Pack>, offset: u64, len: usize },
+    Spilled { file: Arc<OpenFile>, offset: u64, len: usize },
 }
 
 pub(super) struct Keeper<'a> {
     decoding: &'a Decoding,
     held_bytes: AtomicUsize,
     /// The file, once it is needed, and its end.
-    spill: Mutex<Option<(Arc<Pack>, u64)>>,
+    spill: Mutex<Option<(Arc<OpenFile>, u64)>>,
 }
 
 impl<'a> Keeper<'a> {
@@ -42,12 +42,12 @@ impl<'a> Keeper<'a> {
             Some(spill) => spill,
             None => {
                 let folder = self.decoding.spill_dir.clone().unwrap_or_else(std::env::temp_dir);
-                spill.insert((Arc::new(Pack::temporary(&folder)?), 0))
+                spill.insert((Arc::new(OpenFile::temporary(&folder)?), 0))
             }
         };
-        let location = file.append(0, *end, packed)?;
-        *end = location.end();
-        Ok(Kept::Spilled { file: file.clone(), offset: location.offset, len: bases.len() })
+        file.append(*end, packed)?;
+        let offset = std::mem::replace(end, *end + packed.len() as u64);
+        Ok(Kept::Spilled { file: file.clone(), offset, len: bases.len() })
     }
 
     pub(super) fn release(&self, kept: Kept) {
@@ -69,7 +69,8 @@ impl Sources for KeptSources {
             Some(Kept::Spilled { file, offset, len }) if range.end <= *len => {
                 let skipped = range.start / 4;
                 let mut packed = vec![0; range.end.div_ceil(4) - skipped];
-                file.read_at(offset + skipped as u64, &mut packed).map_err(Fault::Source)?;
+                file.read_at(offset + skipped as u64, &mut packed)
+                    .map_err(|error| Fault::Source(error.into()))?;
                 let bases = Bases::from_packed(packed, range.end - 4 * skipped).ok_or(Fault::OUTSIDE)?;
                 out.extend_from(&bases, range.start % 4..bases.len());
             }

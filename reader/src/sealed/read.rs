@@ -6,15 +6,15 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
+use histone_storage::ByteSource;
 use histone_storage::printable;
 use lru::LruCache;
 use parking_lot::Mutex;
 
 use super::layout::{Entry, Header, MAGIC, MAX_HEADER, matches_checksum};
-use crate::contents::{Contents, Revision, missing_chunk};
+use crate::catalog::{Catalog, Revision, missing_chunk};
 use crate::error::DamageReport;
 use crate::fields::Fields;
-use crate::pack::Pack;
 use crate::{ChunkEntry, ChunkId, Error, FORMAT_VERSION, Result, Sample};
 
 /// The catalog is read in pages of this size: few reads for a listing, against few bytes for one look-up.
@@ -24,7 +24,7 @@ const PAGE: u64 = 16 << 10;
 const KEPT_ENTRIES: NonZero<usize> = NonZero::new(64).unwrap();
 
 pub(crate) struct Sealed {
-    pack: Arc<Pack>,
+    pack: Arc<dyn ByteSource>,
     header: Header,
     is_mended: bool,
     file_bytes: u64,
@@ -36,21 +36,21 @@ pub(crate) struct Sealed {
 }
 
 impl Sealed {
-    pub(crate) fn open(pack: Pack) -> Result<Self> {
-        let file_bytes = pack.len()?;
+    pub(crate) fn open(pack: Arc<dyn ByteSource>) -> Result<Self> {
+        let file_bytes = pack.size()?;
         let mut start = vec![0; file_bytes.min(MAX_HEADER) as usize];
         pack.read_at(0, &mut start)?;
         let whole = Header::read(&start);
         let is_mended = whole.is_none();
         let (header, header_bytes) =
-            whole.or_else(|| Header::mend(&start)).ok_or_else(|| unreadable(&pack, &start))?;
+            whole.or_else(|| Header::mend(&start)).ok_or_else(|| unreadable(&*pack, &start))?;
         let tables = header_bytes..header_bytes + header.table_bytes();
         if tables.end > file_bytes {
-            return Err(pack.cut());
+            return Err(Error::cut_short(pack.path()));
         }
         let catalog_end = tables.end + header.entry_bytes;
         let pages = vec![OnceLock::new(); catalog_end.min(file_bytes).div_ceil(PAGE) as usize];
-        let (pack, entries) = (Arc::new(pack), LruCache::new(KEPT_ENTRIES).into());
+        let entries = LruCache::new(KEPT_ENTRIES).into();
         Ok(Self {
             pack,
             header,
@@ -68,7 +68,7 @@ impl Sealed {
     fn bytes(&self, range: Range<u64>) -> Result<Vec<u8>> {
         let end = self.catalog_end.min(self.file_bytes);
         if range.end > end {
-            return Err(self.pack.cut());
+            return Err(Error::cut_short(self.path()));
         }
         let mut bytes = Vec::new();
         for number in range.start / PAGE..range.end.div_ceil(PAGE) {
@@ -165,11 +165,11 @@ impl Sealed {
 }
 
 /// Why a file that begins with `start` has no header.
-fn unreadable(pack: &Pack, start: &[u8]) -> Error {
-    let path = pack.path.clone();
+fn unreadable(pack: &dyn ByteSource, start: &[u8]) -> Error {
+    let path = pack.path().to_owned();
     match start.strip_prefix(MAGIC) {
         None if start.is_empty() => Error::NotAnArchive { path, reason: "the file is empty" },
-        None if MAGIC.starts_with(start) => pack.cut(),
+        None if MAGIC.starts_with(start) => Error::cut_short(pack.path()),
         None => Error::NotAnArchive { path, reason: "it lacks the mark that sealed files start with" },
         Some(&[version, ..]) if u32::from(version) > FORMAT_VERSION => {
             Error::NewerVersion { path, version: version.into() }
@@ -178,9 +178,9 @@ fn unreadable(pack: &Pack, start: &[u8]) -> Error {
     }
 }
 
-impl Contents for Sealed {
+impl Catalog for Sealed {
     fn path(&self) -> &Path {
-        &self.pack.path
+        self.pack.path()
     }
 
     fn samples(&self) -> Result<Vec<Result<Sample>>> {
@@ -233,12 +233,12 @@ impl Contents for Sealed {
     fn chunk_ids(&self) -> Result<Vec<ChunkId>> {
         // The header's count is bounded by the catalog's size, and so by the file's unless that is cut.
         if self.catalog_end > self.file_bytes {
-            return Err(self.pack.cut());
+            return Err(Error::cut_short(self.path()));
         }
         Ok((0..self.header.chunks).map(ChunkId::new).collect())
     }
 
-    fn pack(&self, _: u32) -> Result<Arc<Pack>> {
+    fn pack(&self, _: u32) -> Result<Arc<dyn ByteSource>> {
         Ok(self.pack.clone())
     }
 
@@ -248,7 +248,7 @@ impl Contents for Sealed {
 
     fn check(&self) -> Result<()> {
         match self.file_bytes.cmp(&(self.catalog_end + self.header.chunk_bytes)) {
-            Ordering::Less => Err(self.pack.cut()),
+            Ordering::Less => Err(Error::cut_short(self.path())),
             Ordering::Greater => Err(Error::damaged(self.path(), "other bytes follow its end")),
             Ordering::Equal if self.is_mended => Err(Error::Repairable {
                 path: self.path().into(),

@@ -6,7 +6,8 @@ use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::Location;
-use crate::contents::Contents;
+use crate::catalog::Catalog;
+use crate::fetched::Fetched;
 use crate::fields::Fields;
 use crate::reader::records_of;
 
@@ -21,20 +22,20 @@ const PREFIX_BYTES: usize = 3;
 
 /// The prefix that all the names share, then a Bloom filter of them. A part that is absent admits any name.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct NameFilter(pub(crate) Bytes);
+pub struct NameFilter(pub Bytes);
 
 impl NameFilter {
     /// The filter of the sample whose chunks lie at `locations`.
     ///
     /// Chunks that cannot be read give the filter that admits everything, so a look-up meets their damage.
-    pub(crate) fn of(contents: &dyn Contents, locations: impl Iterator<Item = Location>) -> Self {
-        Self::read(contents, locations).unwrap_or_default()
+    pub fn of(catalog: &dyn Catalog, locations: impl Iterator<Item = Location>) -> Self {
+        Self::read(catalog, locations).unwrap_or_default()
     }
 
-    fn read(contents: &dyn Contents, locations: impl Iterator<Item = Location>) -> Option<Self> {
+    fn read(catalog: &dyn Catalog, locations: impl Iterator<Item = Location>) -> Option<Self> {
         let (mut prefix, mut hashes) = (None::<Vec<u8>>, Vec::new());
         for location in locations {
-            let chunk = Chunk::parse(contents.pack(location.pack).ok()?.map(location).ok()?).ok()?;
+            let chunk = Chunk::parse(Fetched::new(catalog.pack(location.pack).ok()?, location).ok()?).ok()?;
             if chunk.summary().records + hashes.len() as u64 > MOST_RECORDS {
                 return None;
             }
@@ -56,12 +57,12 @@ impl NameFilter {
     }
 
     /// Takes what is left of an entry.
-    pub(crate) fn take(fields: &mut Fields) -> Self {
+    pub fn take(fields: &mut Fields) -> Self {
         Self(Bytes::copy_from_slice(std::mem::take(&mut fields.0)))
     }
 
     /// Whether the sample may have a record of this name.
-    pub(crate) fn admits(&self, name: &[u8]) -> bool {
+    pub fn admits(&self, name: &[u8]) -> bool {
         let Some((prefix, bloom)) = self.0.split_first_chunk::<PREFIX_BYTES>() else { return true };
         let is_set = |bit: usize| bloom[bit / 8] >> (bit % 8) & 1 == 1;
         name.get(..prefix[0].into()).is_some_and(|start| mark(start) == *prefix)
@@ -69,7 +70,7 @@ impl NameFilter {
     }
 
     /// Drops the Bloom filter of each sample whose prefix is enough to tell it from the others.
-    pub(crate) fn trim(filters: &mut [Self]) {
+    pub fn trim(filters: &mut [Self]) {
         let mut counts = FxHashMap::<_, usize>::default();
         let prefix = |filter: &Self| filter.0.first_chunk::<PREFIX_BYTES>().copied();
         filters.iter().for_each(|filter| *counts.entry(prefix(filter)).or_default() += 1);

@@ -52,7 +52,7 @@ impl Reader {
 
     /// Decodes everything, and checks every checksum and each sample's hash. The error names each damaged sample.
     pub fn verify(&self, decoding: &Decoding) -> Result<()> {
-        let mut unchecked: FxHashSet<_> = self.contents.chunk_ids().into_iter().flatten().collect();
+        let mut unchecked: FxHashSet<_> = self.catalog.chunk_ids().into_iter().flatten().collect();
         let (samples, unreadable) = self.readable_samples()?;
         let mut damage = DamageReport(unreadable);
         let hash = |hasher: &mut Box<Xxh3Default>, text: &[u8]| {
@@ -72,8 +72,8 @@ impl Reader {
         damage.finish()?;
 
         // What no sample's bytes depend on.
-        self.contents.check()?;
-        self.contents.chunk_ids()?;
+        self.catalog.check()?;
+        self.catalog.chunk_ids()?;
         samples.iter().flat_map(|sample| &sample.chunks).for_each(|id| _ = unchecked.remove(id));
         unchecked.into_iter().try_for_each(|id| self.coded(id).map(drop))
     }

@@ -3,39 +3,39 @@
 use histone_sequence::varint;
 
 /// Takes fields off the front of an entry. Each method gives `None` if its field is cut short or out of range.
-pub(crate) struct Fields<'a>(pub(crate) &'a [u8]);
+pub struct Fields<'a>(pub &'a [u8]);
 
 impl<'a> Fields<'a> {
     /// Reads a whole entry, which must leave nothing over.
-    pub(crate) fn parse<T>(entry: &'a [u8], read: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
+    pub fn parse<T>(entry: &'a [u8], read: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
         let mut fields = Self(entry);
         read(&mut fields).filter(|_| fields.0.is_empty())
     }
 
-    pub(crate) fn number<T: TryFrom<u64>>(&mut self) -> Option<T> {
+    pub fn number<T: TryFrom<u64>>(&mut self) -> Option<T> {
         varint::read(&mut self.0)?.try_into().ok()
     }
 
-    pub(crate) fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
+    pub fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
         self.0.split_off(..N)?.try_into().ok()
     }
 
-    pub(crate) fn bytes(&mut self) -> Option<&'a [u8]> {
+    pub fn bytes(&mut self) -> Option<&'a [u8]> {
         varint::read_bytes(&mut self.0)
     }
 
     /// A count, and then that many items. Each item takes a byte at least, so a false count allocates little.
-    pub(crate) fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Option<T>) -> Option<Vec<T>> {
+    pub fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Option<T>) -> Option<Vec<T>> {
         (0..self.number::<u64>()?).map(|_| item(self)).collect()
     }
 }
 
-pub(crate) fn write_numbers(out: &mut Vec<u8>, numbers: impl IntoIterator<Item = u64>) {
+pub fn write_numbers(out: &mut Vec<u8>, numbers: impl IntoIterator<Item = u64>) {
     numbers.into_iter().for_each(|number| varint::write(out, number));
 }
 
 /// Writes a count, and then the numbers.
-pub(crate) fn write_list(out: &mut Vec<u8>, numbers: impl ExactSizeIterator<Item = u32>) {
+pub fn write_list(out: &mut Vec<u8>, numbers: impl ExactSizeIterator<Item = u32>) {
     varint::write(out, numbers.len() as u64);
     write_numbers(out, numbers.map(u64::from));
 }

@@ -40,12 +40,12 @@ impl Reader {
     /// Adds up the catalog and the header of each chunk.
     pub fn info(&self) -> Result<Info> {
         // Listed before the samples, so that a commit meanwhile does not look like a removal.
-        let mut removed: FxHashSet<_> = self.contents.chunk_ids()?.into_iter().collect();
+        let mut removed: FxHashSet<_> = self.catalog.chunk_ids()?.into_iter().collect();
         let mut info = Info {
             format_version: FORMAT_VERSION,
-            stored_bytes: self.contents.stored_bytes()?,
-            removed_samples: self.contents.removed_samples(),
-            abandoned_bytes: self.contents.abandoned_bytes()?,
+            stored_bytes: self.catalog.stored_bytes()?,
+            removed_samples: self.catalog.removed_samples(),
+            abandoned_bytes: self.catalog.abandoned_bytes()?,
             codecs: ["enumerative", "grammar", "bwt"].map(|family| (family.to_owned(), 0)).into(),
             ..Info::default()
         };

@@ -4,7 +4,6 @@ use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use histone_codec::chunk::{Chunk, Sources};
 use histone_sequence::Bases;
 use parking_lot::Mutex;
@@ -12,6 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::shelf::Shelf;
 use super::{Fault, NOT_DEEPER};
+use crate::fetched::Fetched;
 use crate::{ChunkEntry, ChunkId, Reader, Result};
 
 /// The default size of the cache: about 250 Mb of distinct sequence, coded and decoded.
@@ -26,7 +26,7 @@ const HELD_BY_A_READ: usize = 24;
 pub(super) struct Parsed {
     id: ChunkId,
     entry: ChunkEntry,
-    pub(super) chunk: Chunk<Bytes>,
+    pub(super) chunk: Chunk<Fetched>,
 }
 
 /// The chunks last used.
@@ -43,7 +43,7 @@ impl Cache {
     fn keep(&self, used: impl IntoIterator<Item = Arc<Parsed>>) {
         let shelf = &mut *self.0.lock();
         for parsed in used {
-            let size = OVERHEAD + parsed.entry.location.len as usize + parsed.chunk.cached_bytes();
+            let size = OVERHEAD + Fetched::heap_bytes(parsed.entry.location) + parsed.chunk.cached_bytes();
             shelf.put(parsed.id, parsed, size);
         }
         shelf.make_room(0);

@@ -10,10 +10,10 @@ use rustc_hash::FxHashMap;
 
 use super::records::records_of;
 use super::shelf::Shelf;
-use crate::contents::Revision;
+use crate::catalog::Revision;
 use crate::{ChunkId, Reader, Result, Sample};
 
-/// What a table takes beside its contents.
+/// What a table takes beside its catalog.
 const OVERHEAD: usize = 256;
 
 /// A chunk's place in its sample.
@@ -84,7 +84,7 @@ impl Tables {
 impl Reader {
     fn with_known<T>(&self, read: impl FnOnce(&mut Known) -> Result<T>) -> Result<T> {
         let known = &mut *self.tables.known.lock();
-        let revision = self.contents.revision();
+        let revision = self.catalog.revision();
         if known.revision != revision {
             *known = Known { revision, ..Known::default() };
         }

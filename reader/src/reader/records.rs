@@ -1,9 +1,9 @@
 //! The records of a sample, read without decoding its bases.
 
-use bytes::Bytes;
 use histone_codec::chunk::Chunk;
 use histone_sequence::Records;
 
+use crate::fetched::Fetched;
 use crate::{ChunkId, Reader, Result, Sample};
 
 /// One sequence of a sample.
@@ -62,6 +62,6 @@ impl Reader {
 /// Why a chunk's streams cannot be read, which either the codec or the splitter may say.
 type Why = Box<dyn std::error::Error>;
 
-pub(crate) fn records_of(chunk: &Chunk<Bytes>) -> Result<Records, Why> {
+pub(crate) fn records_of(chunk: &Chunk<Fetched>) -> Result<Records, Why> {
     Ok(Records::new(&chunk.summary(), &chunk.streams_of(Records::STREAMS)?)?)
 }

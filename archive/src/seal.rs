@@ -3,13 +3,11 @@
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
+use histone_reader::internal::{During, Entry, Header, NameFilter, checksum};
 use histone_storage::{AtomicFile, printable};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::layout::{Entry, Header, checksum};
-use crate::error::During;
-use crate::filter::NameFilter;
 use crate::{ChunkId, Error, Reader, Result};
 
 impl Reader {
@@ -55,7 +53,7 @@ impl Reader {
     /// Makes the filters afresh, so that they do not depend on the kind of archive. A lone sample needs none.
     fn set_filters(&self, entries: &mut [Entry]) {
         let filter =
-            |entry: &Entry| NameFilter::of(&*self.contents, entry.chunks.iter().map(|chunk| chunk.location));
+            |entry: &Entry| NameFilter::of(self.catalog(), entry.chunks.iter().map(|chunk| chunk.location));
         let mut filters: Vec<_> = if entries.len() > 1 {
             entries.par_iter().map(filter).collect()
         } else {

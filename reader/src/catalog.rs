@@ -3,14 +3,15 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::pack::Pack;
+use histone_storage::ByteSource;
+
 use crate::{ChunkEntry, ChunkId, Error, Result, Sample};
 
 /// How many samples were ever committed, and how many remain. Any change to the samples changes one of them.
-pub(crate) type Revision = (u64, u64);
+pub type Revision = (u64, u64);
 
 /// A catalog, and the files that hold its chunks.
-pub(crate) trait Contents: Send + Sync {
+pub trait Catalog: Send + Sync {
     /// The archive's name in messages.
     fn path(&self) -> &Path;
 
@@ -26,7 +27,7 @@ pub(crate) trait Contents: Send + Sync {
     /// Every chunk, those of removed samples too.
     fn chunk_ids(&self) -> Result<Vec<ChunkId>>;
 
-    fn pack(&self, number: u32) -> Result<Arc<Pack>>;
+    fn pack(&self, number: u32) -> Result<Arc<dyn ByteSource>>;
 
     /// The size on disk.
     fn stored_bytes(&self) -> Result<u64>;
@@ -45,6 +46,6 @@ pub(crate) trait Contents: Send + Sync {
     fn check(&self) -> Result<()>;
 }
 
-pub(crate) fn missing_chunk(path: &Path, id: ChunkId) -> Error {
+pub fn missing_chunk(path: &Path, id: ChunkId) -> Error {
     Error::damaged(path, format!("the catalog lacks chunk {id}"))
 }

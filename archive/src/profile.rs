@@ -1,0 +1,23 @@
+//! What an archive keeps of a chunk for the sake of later plans.
+
+use crate::ChunkId;
+
+/// A position in the bases of a chunk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Place {
+    /// The chunk.
+    pub chunk: ChunkId,
+    /// How many of its bases come before.
+    pub at: u32,
+}
+
+/// What the planner knows of a chunk.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Profile {
+    /// How many bases it has.
+    pub bases: u32,
+    /// A bound on its chains of copies of copies: more than the depth of each of its sources.
+    pub depth: u8,
+    /// A few hashes by which the planner tells relatives.
+    pub sketch: Vec<u32>,
+}

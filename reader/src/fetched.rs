@@ -1,0 +1,69 @@
+//! A chunk's coded bytes, fetched from its pack as they are needed.
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::Arc;
+
+use histone_codec::chunk::ChunkBytes;
+use histone_storage::ByteSource;
+
+use crate::{Error, Location, Result};
+
+/// How much of a chunk is fetched at once. It holds the header, and all of most chunks in a collection. More saves
+/// requests, and reads bytes that a region does not need.
+const FIRST_FETCH: u32 = 8 << 10;
+
+pub(crate) struct Fetched {
+    pack: Arc<dyn ByteSource>,
+    location: Location,
+    start: Vec<u8>,
+}
+
+impl Fetched {
+    pub(crate) fn new(pack: Arc<dyn ByteSource>, location: Location) -> Result<Self> {
+        let mut start = Vec::new();
+        if location.len > FIRST_FETCH {
+            check_holds(&*pack, location)?;
+        }
+        start.resize(location.len.min(FIRST_FETCH) as usize, 0);
+        pack.read_at(location.offset, &mut start)?;
+        Ok(Self { pack, location, start })
+    }
+
+    /// The most memory that the bytes of a chunk at `location` take.
+    pub(crate) fn heap_bytes(location: Location) -> usize {
+        location.len.min(FIRST_FETCH) as usize
+    }
+}
+
+impl ChunkBytes for Fetched {
+    fn size(&self) -> usize {
+        self.location.len as usize
+    }
+
+    fn fetch(&self, range: Range<usize>) -> histone_codec::Result<Cow<'_, [u8]>> {
+        if let Some(bytes) = self.start.get(range.clone()) {
+            return Ok(bytes.into());
+        }
+        let mut bytes = vec![0; range.len()];
+        match self.pack.read_at(self.location.offset + range.start as u64, &mut bytes) {
+            Ok(()) => Ok(bytes.into()),
+            Err(histone_storage::Error::Io { source, .. }) => {
+                Err(histone_codec::Error::Unreadable(source.kind(), source.to_string()))
+            }
+            Err(_) => Err(histone_codec::Error::Damaged("the file is cut short")),
+        }
+    }
+}
+
+/// Puts all of a chunk's bytes in `bytes`, in place of what it held.
+pub(crate) fn fetch_whole(pack: &dyn ByteSource, location: Location, bytes: &mut Vec<u8>) -> Result<()> {
+    check_holds(pack, location)?;
+    bytes.resize(location.len as usize, 0);
+    Ok(pack.read_at(location.offset, bytes)?)
+}
+
+/// A catalog may claim any length, so it is checked before memory is taken.
+fn check_holds(pack: &dyn ByteSource, location: Location) -> Result<()> {
+    if location.end() > pack.size()? { Err(Error::cut_short(pack.path())) } else { Ok(()) }
+}

@@ -1,0 +1,55 @@
+//! Reads Histone's archives: their samples, records and regions.
+//!
+//! A [`Reader`] opens a sealed file from a path or from any [`ByteSource`], and fetches only the blocks that each
+//! call needs. It lists [`Sample`]s, decodes them on every core, and finds a [`Region`] as a [`Located`] that it then
+//! reads. It links no database, no runtime and no network stack. To write archives, or to read a store or a
+//! coordinator, use the `histone` crate.
+//!
+//! ```no_run
+//! use histone_reader::{Error, Reader, Region};
+//!
+//! let reader = Reader::open("genomes.hst".as_ref())?;
+//! let (gene, mut residues) = (reader.locate(&Region::new("chr1@isolate7:1001-2000"), None)?, Vec::new());
+//! reader.read_region(&gene, false, |more| Ok::<_, Error>(residues.extend_from_slice(more)))?;
+//! # Ok::<(), Error>(())
+//! ```
+
+#[doc(hidden)]
+mod catalog;
+mod chunk;
+mod decode;
+mod error;
+mod fetched;
+#[doc(hidden)]
+mod fields;
+#[doc(hidden)]
+mod filter;
+mod output;
+mod reader;
+mod sample;
+#[doc(hidden)]
+mod sealed;
+
+pub use chunk::{ChunkEntry, ChunkId, Location};
+pub use decode::{Decoding, Part};
+pub use error::{Error, Result};
+pub use histone_sequence::region::Region;
+pub use histone_storage::{ByteSource, Error as SourceError};
+pub use reader::{Info, Located, Reader, Record};
+pub use sample::Sample;
+
+/// What the crates that write archives share with this one. None of it is offered.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::catalog::{Catalog, Revision, missing_chunk};
+    pub use crate::error::During;
+    pub use crate::fields::{Fields, write_list, write_numbers};
+    pub use crate::filter::NameFilter;
+    pub use crate::output::path_within;
+    pub use crate::sealed::layout::{Entry, Header, checksum};
+
+    /// The version of the formats that are written, and the newest that is read.
+    pub const FORMAT_VERSION: u32 = 1;
+}
+
+use internal::{FORMAT_VERSION, path_within};

@@ -1,0 +1,206 @@
+//! One reader over any catalog.
+
+mod info;
+mod locate;
+mod ranges;
+mod records;
+mod regions;
+mod shelf;
+mod tables;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use histone_codec::chunk::{Chunk, ChunkBytes, MAX_DEPTH};
+use histone_sequence::Summary;
+use histone_storage::{ByteSource, OpenFile, printable};
+use rustc_hash::FxHashSet;
+
+pub use self::info::Info;
+pub use self::locate::Located;
+use self::ranges::{CACHE_BYTES, Cache};
+pub use self::records::Record;
+pub(crate) use self::records::records_of;
+use self::tables::Tables;
+use crate::catalog::Catalog;
+use crate::error::DamageReport;
+use crate::fetched::{Fetched, fetch_whole};
+use crate::sealed::Sealed;
+use crate::{ChunkEntry, ChunkId, Error, Result, Sample};
+
+/// Reads an archive, from any number of threads. Clones share one cache.
+#[derive(Clone)]
+pub struct Reader {
+    pub(crate) catalog: Arc<dyn Catalog>,
+    cache: Arc<Cache>,
+    /// The names of samples that this reader leaves out.
+    hidden: Arc<FxHashSet<Vec<u8>>>,
+    tables: Arc<Tables>,
+}
+
+impl Reader {
+    #[doc(hidden)]
+    pub fn new(catalog: Arc<dyn Catalog>) -> Self {
+        Self {
+            catalog,
+            cache: Arc::default(),
+            tables: Tables::new(CACHE_BYTES / 2).into(),
+            hidden: Arc::default(),
+        }
+    }
+
+    /// Opens a sealed file. It takes no lock.
+    pub fn open(path: &Path) -> Result<Self> {
+        Self::from_source(OpenFile::open(path)?)
+    }
+
+    /// Reads a sealed file from any source of byte ranges, of which it fetches only what each call needs.
+    pub fn from_source(source: impl ByteSource + 'static) -> Result<Self> {
+        Ok(Self::new(Arc::new(Sealed::open(Arc::new(source))?)))
+    }
+
+    #[doc(hidden)]
+    pub fn catalog(&self) -> &dyn Catalog {
+        &*self.catalog
+    }
+
+    /// The archive's path.
+    pub fn path(&self) -> &Path {
+        self.catalog.path()
+    }
+
+    /// Every sample, in the order they were added.
+    pub fn samples(&self) -> Result<Vec<Sample>> {
+        let (samples, damage) = self.readable_samples()?;
+        damage.map_or(Ok(samples), Err)
+    }
+
+    /// The samples whose catalog entries are whole, and the damage that names any others.
+    pub fn readable_samples(&self) -> Result<(Vec<Sample>, Option<Error>)> {
+        let mut damage = DamageReport::default();
+        let samples =
+            self.catalog.samples()?.into_iter().filter_map(|sample| damage.note(sample).transpose());
+        let mut samples: Vec<Sample> = samples.collect::<Result<_>>()?;
+        samples.retain(|sample| !self.hidden.contains(&sample.name));
+        Ok((samples, damage.0))
+    }
+
+    /// The sample of this name, if there is one.
+    pub fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
+        if self.hidden.contains(name) { Ok(None) } else { self.catalog.sample(name) }
+    }
+
+    /// The archive as it would read if these samples were removed. Each must be there.
+    pub fn without(&self, names: &[Vec<u8>]) -> Result<Self> {
+        names.iter().try_for_each(|name| self.find(name).map(drop))?;
+        let tables = Tables::new(self.tables.budget()).into();
+        Ok(Self {
+            tables,
+            hidden: Arc::new(self.hidden.iter().chain(names).cloned().collect()),
+            ..self.clone()
+        })
+    }
+
+    /// The sample of this name, or an error that suggests the nearest names.
+    pub fn find(&self, name: &[u8]) -> Result<Sample> {
+        if let Some(sample) = self.sample(name)? {
+            return Ok(sample);
+        }
+        let name = printable(name);
+        let mut names: Vec<_> =
+            self.readable_samples()?.0.iter().map(|sample| printable(&sample.name)).collect();
+        let sought = name.to_lowercase();
+        names.sort_by_cached_key(|other| strsim::osa_distance(&sought, &other.to_lowercase()));
+        names.truncate(3);
+        Err(Error::UnknownSample { path: self.path().into(), name, nearest: names })
+    }
+
+    /// The catalog's entry for a chunk.
+    pub fn chunk(&self, id: ChunkId) -> Result<ChunkEntry> {
+        let entry = self.catalog.chunk(id)?;
+        if entry.depth > MAX_DEPTH { Err(self.damaged_chunk(id, "it is too deep")) } else { Ok(entry) }
+    }
+
+    /// A chunk's coded bytes, with their checksums checked.
+    pub fn coded(&self, id: ChunkId) -> Result<Vec<u8>> {
+        let mut coded = Vec::new();
+        self.read_checked(id, &self.chunk(id)?, &mut coded)?;
+        Ok(coded)
+    }
+
+    #[doc(hidden)]
+    pub fn read_checked(&self, id: ChunkId, entry: &ChunkEntry, coded: &mut Vec<u8>) -> Result<()> {
+        self.load(id, entry, coded)?.check().map_err(|error| self.damaged_chunk(id, error))
+    }
+
+    /// Reads the whole of a chunk into `buffer`.
+    pub(crate) fn load<'a>(
+        &self,
+        id: ChunkId,
+        entry: &ChunkEntry,
+        buffer: &'a mut Vec<u8>,
+    ) -> Result<Chunk<&'a [u8]>> {
+        fetch_whole(&*self.catalog.pack(entry.location.pack)?, entry.location, buffer)?;
+        self.parse(id, entry, &buffer[..])
+    }
+
+    /// A chunk of which little will be read.
+    fn peek(&self, id: ChunkId, entry: &ChunkEntry) -> Result<Chunk<Fetched>> {
+        self.parse(id, entry, Fetched::new(self.catalog.pack(entry.location.pack)?, entry.location)?)
+    }
+
+    fn parse<B: ChunkBytes>(&self, id: ChunkId, entry: &ChunkEntry, coded: B) -> Result<Chunk<B>> {
+        let chunk = Chunk::parse(coded).map_err(|error| self.damaged_chunk(id, error))?;
+        if chunk.source_count() != entry.sources.len() {
+            return Err(self.damaged_chunk(id, "the catalog gives it other sources"));
+        }
+        Ok(chunk)
+    }
+
+    /// A chunk's lengths are all bounded by its size, so this bounds the memory for decoding it by its sample's.
+    pub(crate) fn check_fits(&self, id: ChunkId, summary: &Summary, sample: &Sample) -> Result<()> {
+        if summary.input_bytes > sample.content.bytes {
+            return Err(self.damaged_chunk(id, "it claims more bytes than its sample has"));
+        }
+        Ok(())
+    }
+
+    #[doc(hidden)]
+    pub fn damaged_chunk(&self, id: ChunkId, why: impl Into<Box<dyn std::error::Error>>) -> Error {
+        let why = why.into();
+        if let Some(histone_codec::Error::Unreadable(kind, cause)) = why.downcast_ref() {
+            let source = std::io::Error::new(*kind, cause.as_str());
+            return Error::Io { path: self.path().into(), action: "read", source };
+        }
+        let why = why.to_string();
+        Error::damaged(self.path(), format!("in chunk {id}, {}", why.trim_start_matches("damaged data: ")))
+    }
+
+    /// Gives a failure in decoding a chunk its place.
+    pub(crate) fn blame(&self, id: ChunkId, fault: Fault) -> Error {
+        match fault {
+            Fault::Own(error) => self.damaged_chunk(id, error),
+            Fault::Source(error) => error,
+        }
+    }
+}
+
+/// Why a chunk could not be decoded.
+pub(crate) enum Fault {
+    Own(histone_codec::Error),
+    Source(Error),
+}
+
+impl Fault {
+    pub(crate) const OUTSIDE: Self =
+        Self::Own(histone_codec::Error::Damaged("a pointer reaches outside its source"));
+}
+
+impl From<histone_codec::Error> for Fault {
+    fn from(error: histone_codec::Error) -> Self {
+        Self::Own(error)
+    }
+}
+
+/// Depth falls along every chain of sources, which is why no catalog can make decoding loop.
+pub(crate) const NOT_DEEPER: &str = "it is no deeper than one of its sources";

@@ -1,0 +1,17 @@
+//! Bytes that can be read at any offset.
+
+use std::path::Path;
+
+use crate::Result;
+
+/// Bytes that can be read at any offset, from any number of threads. They must not change while they are read.
+pub trait ByteSource: Send + Sync {
+    /// What messages call it.
+    fn path(&self) -> &Path;
+
+    /// How many bytes it has.
+    fn size(&self) -> Result<u64>;
+
+    /// Fills `bytes` with those from `offset` on, or fails with [`Error::CutShort`](crate::Error::CutShort).
+    fn read_at(&self, offset: u64, bytes: &mut [u8]) -> Result<()>;
+}
