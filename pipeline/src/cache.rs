@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use histone_archive::{ChunkId, Reader};
 use histone_sequence::Bases;
+use histone_storage::ByteCache;
 use lru::LruCache;
 use parking_lot::Mutex;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
@@ -25,41 +26,8 @@ const ENTRY_BYTES: usize = 192;
 /// How many content hashes are remembered, at some 60 bytes each.
 const HASHES: usize = 1 << 16;
 
-/// Values by chunk, from the most recently used to the least, within a limit in bytes.
-struct Shelf<T> {
-    values: LruCache<ChunkId, (Arc<T>, usize), FxBuildHasher>,
-    bytes: usize,
-    limit: usize,
-}
-
-impl<T> Shelf<T> {
-    fn new(limit: usize) -> Self {
-        Self { values: LruCache::unbounded_with_hasher(FxBuildHasher), bytes: 0, limit }
-    }
-
-    fn get(&mut self, id: ChunkId) -> Option<Arc<T>> {
-        self.values.get(&id).map(|(value, _)| value.clone())
-    }
-
-    fn put(&mut self, id: ChunkId, value: Arc<T>, bytes: usize) {
-        self.remove(id);
-        self.values.put(id, (value, bytes + ENTRY_BYTES));
-        self.bytes += bytes + ENTRY_BYTES;
-    }
-
-    fn remove(&mut self, id: ChunkId) {
-        self.bytes -= self.values.pop(&id).map_or(0, |(_, bytes)| bytes);
-    }
-
-    /// The value to give up next, if the shelf is over its limit.
-    fn surplus(&self) -> Option<(ChunkId, Arc<T>)> {
-        let (id, (value, _)) = self.values.peek_lru().filter(|_| self.bytes > self.limit)?;
-        Some((*id, value.clone()))
-    }
-}
-
 struct Holdings {
-    memory: Shelf<Bases>,
+    memory: ByteCache<ChunkId, Arc<Bases>>,
     spilled: FxHashMap<ChunkId, Spot>,
     newest_segment: u64,
     /// Chunks that the archive cannot give back yet, and that must therefore stay in memory or spilled.
@@ -70,7 +38,7 @@ pub(crate) struct Cache {
     reader: Reader,
     spill: Spill,
     holdings: Mutex<Holdings>,
-    prints: Mutex<Shelf<Prints>>,
+    prints: Mutex<ByteCache<ChunkId, Arc<Prints>>>,
     hashes: Mutex<LruCache<ChunkId, u128, FxBuildHasher>>,
 }
 
@@ -79,7 +47,7 @@ impl Cache {
         // Prints are smaller than their bases and cost far more to make again, so they get more than their share.
         let for_prints = limit / 3;
         let holdings = Holdings {
-            memory: Shelf::new(limit - for_prints),
+            memory: ByteCache::new(limit - for_prints),
             spilled: FxHashMap::default(),
             newest_segment: 0,
             uncommitted: FxHashSet::default(),
@@ -88,7 +56,7 @@ impl Cache {
             reader,
             spill: Spill::new(spill_dir),
             holdings: Mutex::new(holdings),
-            prints: Mutex::new(Shelf::new(for_prints)),
+            prints: Mutex::new(ByteCache::new(for_prints)),
             hashes: Mutex::new(LruCache::unbounded_with_hasher(FxBuildHasher)),
         }
     }
@@ -114,13 +82,13 @@ impl Cache {
         for id in ids {
             holdings.uncommitted.remove(&id);
             holdings.spilled.remove(&id);
-            holdings.memory.remove(id);
+            holdings.memory.remove(&id);
         }
     }
 
     /// No lock is held while a chunk is fetched: decoding may run other jobs of the pool on this thread.
     fn bases(&self, id: ChunkId) -> Result<Arc<Bases>> {
-        if let Some(bases) = self.holdings.lock().memory.get(id) {
+        if let Some(bases) = self.holdings.lock().memory.get(&id) {
             return Ok(bases);
         }
         let bases = Arc::new(match self.spot(id) {
@@ -145,7 +113,7 @@ impl Cache {
     }
 
     pub(crate) fn prints(&self, id: ChunkId) -> Result<Arc<Prints>> {
-        if let Some(prints) = self.prints.lock().get(id) {
+        if let Some(prints) = self.prints.lock().get(&id) {
             return Ok(prints);
         }
         let prints = Arc::new(Prints::of(&*self.bases(id)?));
@@ -167,17 +135,15 @@ impl Cache {
     }
 
     fn keep_prints(&self, id: ChunkId, prints: Arc<Prints>) {
-        let (mut shelf, bytes) = (self.prints.lock(), prints.heap_bytes());
-        shelf.put(id, prints, bytes);
-        while let Some((id, _)) = shelf.surplus() {
-            shelf.remove(id);
-        }
+        let (mut cache, bytes) = (self.prints.lock(), prints.heap_bytes());
+        cache.put(id, prints, bytes + ENTRY_BYTES);
+        cache.make_room(0);
     }
 
     fn keep_bases(&self, id: ChunkId, bases: Arc<Bases>) -> Result<()> {
         let (holdings, bytes) = (&mut *self.holdings.lock(), bases.as_packed().len());
-        holdings.memory.put(id, bases, bytes);
-        while let Some((id, bases)) = holdings.memory.surplus() {
+        holdings.memory.put(id, bases, bytes + ENTRY_BYTES);
+        while let Some((id, bases)) = holdings.memory.surplus(0).map(|(&id, bases)| (id, bases.clone())) {
             if !holdings.spilled.contains_key(&id) {
                 let spot = self.spill.write(&bases)?;
                 if spot.segment() > holdings.newest_segment {
@@ -188,7 +154,7 @@ impl Cache {
                 }
                 holdings.spilled.insert(id, spot);
             }
-            holdings.memory.remove(id);
+            holdings.memory.remove(&id);
         }
         Ok(())
     }

@@ -5,7 +5,6 @@ mod locate;
 mod ranges;
 mod records;
 mod regions;
-mod shelf;
 mod tables;
 
 use std::path::Path;

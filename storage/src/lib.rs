@@ -18,6 +18,7 @@
 //! ```
 
 mod atomic;
+mod cache;
 mod error;
 mod file;
 mod source;
@@ -25,6 +26,7 @@ mod temporary;
 mod text;
 
 pub use atomic::{AtomicFile, TEMPORARY_PREFIX, check_free, parent, sync_folder};
+pub use cache::ByteCache;
 pub use error::{Error, Result, advice};
 pub use file::OpenFile;
 pub use source::ByteSource;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use histone_sequence::Bases;
-use lru::LruCache;
+use histone_storage::ByteCache;
 
 /// What an entry or a segment takes beside its bases, so that many tiny ones cannot outgrow the budget.
 const OVERHEAD_BYTES: usize = 160;
@@ -56,29 +56,21 @@ impl Segments {
 }
 
 /// Forgets the chunks that were used longest ago once it is over its budget.
-pub(crate) struct Cache {
-    chunks: LruCache<u128, Segments>,
-    bytes: usize,
-    budget: usize,
-}
+pub(crate) struct Cache(ByteCache<u128, Segments>);
 
 impl Cache {
     pub(crate) fn new(budget: usize) -> Self {
-        Self { chunks: LruCache::unbounded(), bytes: 0, budget }
+        Self(ByteCache::new(budget))
     }
 
     pub(crate) fn get(&mut self, hash: u128) -> Segments {
-        self.chunks.get(&hash).cloned().unwrap_or_default()
+        self.0.get(&hash).unwrap_or_default()
     }
 
     pub(crate) fn put(&mut self, hash: u128, segments: Segments) {
-        self.bytes += segments.heap_bytes();
-        self.bytes -= self.chunks.put(hash, segments).map_or(0, |replaced| replaced.heap_bytes());
-        while self.bytes > self.budget
-            && let Some((_, evicted)) = self.chunks.pop_lru()
-        {
-            self.bytes -= evicted.heap_bytes();
-        }
+        let size = segments.heap_bytes();
+        self.0.put(hash, segments, size);
+        self.0.make_room(0);
     }
 }
 

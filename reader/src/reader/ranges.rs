@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use histone_codec::chunk::{Chunk, Sources};
 use histone_sequence::Bases;
+use histone_storage::ByteCache;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
-use super::shelf::Shelf;
 use super::{Fault, NOT_DEEPER};
 use crate::fetched::Fetched;
 use crate::{ChunkEntry, ChunkId, Reader, Result};
@@ -30,23 +30,23 @@ pub(super) struct Parsed {
 }
 
 /// The chunks last used.
-pub(super) struct Cache(Mutex<Shelf<ChunkId, Arc<Parsed>>>);
+pub(super) struct Cache(Mutex<ByteCache<ChunkId, Arc<Parsed>>>);
 
 impl Default for Cache {
     fn default() -> Self {
-        Self(Mutex::new(Shelf::new(CACHE_BYTES)))
+        Self(Mutex::new(ByteCache::new(CACHE_BYTES)))
     }
 }
 
 impl Cache {
     /// Takes in chunks, or counts them again, as they grow with each block that is decoded.
     fn keep(&self, used: impl IntoIterator<Item = Arc<Parsed>>) {
-        let shelf = &mut *self.0.lock();
+        let cache = &mut *self.0.lock();
         for parsed in used {
             let size = OVERHEAD + Fetched::heap_bytes(parsed.entry.location) + parsed.chunk.cached_bytes();
-            shelf.put(parsed.id, parsed, size);
+            cache.put(parsed.id, parsed, size);
         }
-        shelf.make_room(0);
+        cache.make_room(0);
     }
 }
 

@@ -5,11 +5,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use histone_sequence::Residues;
+use histone_storage::ByteCache;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::records::records_of;
-use super::shelf::Shelf;
 use crate::catalog::Revision;
 use crate::{ChunkId, Reader, Result, Sample};
 
@@ -45,21 +45,21 @@ struct Known {
 }
 
 pub(super) struct Tables {
-    shelf: Mutex<Shelf<(TypeId, ChunkId), Table>>,
+    cache: Mutex<ByteCache<(TypeId, ChunkId), Table>>,
     known: Mutex<Known>,
 }
 
 impl Tables {
     pub(super) fn new(budget: usize) -> Self {
-        Self { shelf: Shelf::new(budget).into(), known: Mutex::default() }
+        Self { cache: ByteCache::new(budget).into(), known: Mutex::default() }
     }
 
     pub(super) fn budget(&self) -> usize {
-        self.shelf.lock().budget
+        self.cache.lock().budget
     }
 
     pub(super) fn set_budget(&self, bytes: usize) {
-        self.shelf.lock().budget = bytes;
+        self.cache.lock().budget = bytes;
     }
 
     /// The chunk's table of this type, which `make` gives with its size if it is not kept.
@@ -69,14 +69,14 @@ impl Tables {
         make: impl FnOnce() -> Result<(T, usize)>,
     ) -> Result<Arc<T>> {
         let key = (TypeId::of::<T>(), id);
-        let kept = self.shelf.lock().get(&key).and_then(|table| table.downcast().ok());
+        let kept = self.cache.lock().get(&key).and_then(|table| table.downcast().ok());
         if let Some(table) = kept {
             return Ok(table);
         }
         let (table, size) = make().map(|(table, size)| (Arc::new(table), size + OVERHEAD))?;
-        let shelf = &mut *self.shelf.lock();
-        shelf.make_room(size);
-        shelf.put(key, table.clone(), size);
+        let cache = &mut *self.cache.lock();
+        cache.make_room(size);
+        cache.put(key, table.clone(), size);
         Ok(table)
     }
 }

@@ -1,0 +1,66 @@
+//! The values last used, within a budget of bytes.
+
+use std::hash::Hash;
+
+use lru::LruCache;
+
+/// The values last used. Each is kept with the size that was counted for it, and the caller says when to make room.
+pub struct ByteCache<K, V> {
+    values: LruCache<K, (V, usize)>,
+    bytes: usize,
+    /// The bytes that the values may take.
+    pub budget: usize,
+}
+
+impl<K: Hash + Eq, V: Clone> ByteCache<K, V> {
+    /// An empty cache.
+    pub fn new(budget: usize) -> Self {
+        Self { values: LruCache::unbounded(), bytes: 0, budget }
+    }
+
+    /// The value under `key`, which counts as a use.
+    pub fn get(&mut self, key: &K) -> Option<V> {
+        self.values.get(key).map(|(value, _)| value.clone())
+    }
+
+    /// Takes a value in, or counts it again, even past the budget.
+    pub fn put(&mut self, key: K, value: V, size: usize) {
+        self.bytes += size;
+        self.bytes -= self.values.put(key, (value, size)).map_or(0, |(_, counted)| counted);
+    }
+
+    /// Forgets a value.
+    pub fn remove(&mut self, key: &K) {
+        self.bytes -= self.values.pop(key).map_or(0, |(_, counted)| counted);
+    }
+
+    /// The value to give up next, if `size` more bytes would not fit.
+    pub fn surplus(&self, size: usize) -> Option<(&K, &V)> {
+        let (key, (value, _)) = self.values.peek_lru().filter(|_| self.bytes + size > self.budget)?;
+        Some((key, value))
+    }
+
+    /// Drops the values used longest ago, until `size` more bytes fit or none is left.
+    pub fn make_room(&mut self, size: usize) {
+        while self.surplus(size).is_some() {
+            self.bytes -= self.values.pop_lru().map_or(0, |(_, (_, counted))| counted);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_counts_once_and_the_least_used_goes_first() {
+        let mut cache = ByteCache::new(10);
+        for (key, size) in [('a', 2), ('b', 4), ('a', 6)] {
+            cache.put(key, size, size);
+        }
+        cache.make_room(0);
+        assert_eq!(cache.get(&'b'), Some(4));
+        cache.make_room(1);
+        assert_eq!([cache.get(&'a'), cache.get(&'b')], [None, Some(4)]);
+    }
+}
