@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use histone_archive::{ChunkId, Reader};
+use histone_reader::internal::{Spill, Spot};
 use histone_sequence::Bases;
 use histone_storage::ByteCache;
 use lru::LruCache;
@@ -12,9 +13,8 @@ use parking_lot::Mutex;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
-use crate::Result;
 use crate::plan::Prints;
-use crate::spill::{Spill, Spot};
+use crate::{Error, Result};
 
 /// How many spill files keep committed chunks. Reading one back is much quicker than decoding it, but a
 /// large job must not need a quarter of its input in temporary files.
@@ -92,7 +92,7 @@ impl Cache {
             return Ok(bases);
         }
         let bases = Arc::new(match self.spot(id) {
-            Some(spot) => self.spill.read(&spot, 0..spot.bases())?,
+            Some(spot) => spot.read(0..spot.bases()).map_err(Error::in_spill)?,
             None => self.reader.chunk_bases(id)?,
         });
         self.keep_bases(id, bases.clone())?;
@@ -103,7 +103,9 @@ impl Cache {
     pub(crate) fn slices(&self, id: ChunkId, ranges: &[Range<usize>]) -> Result<Vec<Bases>> {
         let within = |len: usize| ranges.iter().map(move |range| range.start.min(len)..range.end.min(len));
         match self.spot(id) {
-            Some(spot) => within(spot.bases()).map(|range| self.spill.read(&spot, range)).collect(),
+            Some(spot) => {
+                within(spot.bases()).map(|range| spot.read(range).map_err(Error::in_spill)).collect()
+            }
             None => self.bases(id).map(|bases| within(bases.len()).map(|range| bases.slice(range)).collect()),
         }
     }
@@ -145,7 +147,7 @@ impl Cache {
         holdings.memory.put(id, bases, bytes + ENTRY_BYTES);
         while let Some((id, bases)) = holdings.memory.surplus(0).map(|(&id, bases)| (id, bases.clone())) {
             if !holdings.spilled.contains_key(&id) {
-                let spot = self.spill.write(&bases)?;
+                let spot = self.spill.write(&bases).map_err(Error::in_spill)?;
                 if spot.segment() > holdings.newest_segment {
                     holdings.newest_segment = spot.segment();
                     holdings.spilled.retain(|id, old| {

@@ -48,5 +48,15 @@ pub enum Error {
     Cancelled,
 }
 
+impl Error {
+    /// Says of a failure that it was a spill file's.
+    pub(crate) fn in_spill(error: histone_archive::Error) -> Self {
+        match error {
+            histone_archive::Error::Io { path, source, .. } => Self::Spill { folder: path, cause: source },
+            other => other.into(),
+        }
+    }
+}
+
 /// The result of a step of the pipeline.
 pub type Result<T, E = Error> = std::result::Result<T, E>;

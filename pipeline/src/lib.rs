@@ -24,7 +24,6 @@ mod input;
 mod ledger;
 mod local;
 mod plan;
-mod spill;
 mod step;
 mod task;
 mod window;

@@ -29,6 +29,8 @@ mod reader;
 mod sample;
 #[doc(hidden)]
 mod sealed;
+#[doc(hidden)]
+mod spill;
 
 pub use chunk::{ChunkEntry, ChunkId, Location};
 pub use decode::{Decoding, Part};
@@ -47,6 +49,7 @@ pub mod internal {
     pub use crate::filter::NameFilter;
     pub use crate::output::path_within;
     pub use crate::sealed::layout::{Entry, Header, checksum};
+    pub use crate::spill::{Spill, Spot};
 
     /// The version of the formats that are written, and the newest that is read.
     pub const FORMAT_VERSION: u32 = 1;
