@@ -42,6 +42,7 @@ mod profile;
 mod reader;
 #[doc(hidden)]
 mod released;
+mod runs;
 mod seal;
 mod spool;
 mod store;

@@ -7,15 +7,11 @@ use std::path::{Path, PathBuf};
 
 use hashbrown::HashTable;
 use histone_codec::fingerprint::Fingerprint;
-use histone_reader::internal::During;
 
 use self::filter::Filter;
-use self::run::{Run, merged};
+use self::run::FileRun;
+use crate::runs::{Entry, Sorted, look_up, merged};
 use crate::{ChunkId, Place, Result};
-
-pub(crate) type Entry = (Fingerprint, Place);
-
-type Stream<'a> = Box<dyn Iterator<Item = std::io::Result<Entry>> + 'a>;
 
 /// What an entry takes in memory, with its slot in the table and its share of the filter.
 const ENTRY_BYTES: usize = 40;
@@ -33,7 +29,7 @@ pub struct Spool {
     folder: PathBuf,
     memory: usize,
     /// Oldest first.
-    runs: Vec<Run>,
+    runs: Vec<FileRun>,
     spooled: Filter,
     recent: Vec<Entry>,
     /// Numbers in `recent`.
@@ -53,14 +49,14 @@ impl Spool {
 
     /// How many entries it has, counting those that later ones hide.
     pub fn count(&self) -> usize {
-        self.recent.len() + self.runs.iter().map(Run::len).sum::<usize>()
+        self.recent.len() + self.runs.iter().map(FileRun::len).sum::<usize>()
     }
 
     /// Adds an entry.
     pub fn push(&mut self, entry: Entry) -> Result<()> {
         let room = (self.memory / ENTRY_BYTES).clamp(RECENT.0, RECENT.1);
         if self.recent.len() >= room {
-            self.flush(room).during("use a temporary file in", &self.folder)?;
+            self.flush(room)?;
         } else if self.recent.len() == 16 * RECENT.0 {
             // Doubling would need the room three times over, and untouched pages cost nothing.
             self.recent.reserve_exact(room - self.recent.len());
@@ -79,12 +75,8 @@ impl Spool {
         let mut holders: Vec<_> = prints.iter().map(|print| Some(entry(recent(print)?).1)).collect();
         let is_sought =
             |&(print, index): &(_, usize)| holders[index].is_none() && self.spooled.may_hold(print);
-        let mut sought: Vec<_> = prints.iter().copied().zip(0..).filter(is_sought).collect();
-        sought.sort_unstable();
-        for run in self.runs.iter().rev() {
-            run.find(&sought, &mut holders).during("read a temporary file in", &self.folder)?;
-            sought.retain(|&(_, index)| holders[index].is_none());
-        }
+        let sought = prints.iter().copied().zip(0..).filter(is_sought).collect();
+        look_up(self.runs.iter().rev(), sought, &mut holders)?;
         Ok(holders)
     }
 
@@ -103,35 +95,28 @@ impl Spool {
 
     /// Every entry, each after the earlier ones for its fingerprint.
     pub(crate) fn by_age(&self) -> impl Iterator<Item = Result<Entry>> {
-        self.named(self.runs.iter().flat_map(Run::entries).chain(self.recent.iter().copied().map(Ok)))
+        self.runs.iter().flat_map(FileRun::entries).chain(self.recent.iter().copied().map(Ok))
     }
 
     /// Every entry, by fingerprint and then by age.
     pub(crate) fn sorted(&self) -> impl Iterator<Item = Result<Entry>> {
-        self.named(merged(self.runs.iter().map(Run::entries).chain([self.sorted_recent()]).collect()))
+        merged(self.runs.iter().map(FileRun::entries).chain([self.sorted_recent()]).collect())
     }
 
-    fn named(
-        &self,
-        entries: impl Iterator<Item = std::io::Result<Entry>>,
-    ) -> impl Iterator<Item = Result<Entry>> {
-        entries.map(|entry| entry.during("read a temporary file in", &self.folder))
-    }
-
-    fn sorted_recent(&self) -> Stream<'_> {
+    fn sorted_recent(&self) -> Sorted<'_> {
         let mut order: Vec<u32> = (0..self.recent.len() as u32).collect();
         order.sort_unstable_by_key(|&number| (self.recent[number as usize].0, number));
         Box::new(order.into_iter().map(|number| Ok(self.recent[number as usize])))
     }
 
     /// Writes the recent entries as a run, with the newest runs merged in as a counter carries.
-    fn flush(&mut self, room: usize) -> std::io::Result<()> {
+    fn flush(&mut self, room: usize) -> Result<()> {
         let (mut kept, mut tier) = (self.runs.len(), 0);
         while kept >= TIER - 1 && self.runs[kept - (TIER - 1)].tier == tier {
             (kept, tier) = (kept - (TIER - 1), tier + 1);
         }
-        let streams = self.runs[kept..].iter().map(Run::entries).chain([self.sorted_recent()]);
-        let run = Run::write(&self.folder, tier, merged(streams.collect()))?;
+        let streams = self.runs[kept..].iter().map(FileRun::entries).chain([self.sorted_recent()]);
+        let run = FileRun::write(&self.folder, tier, merged(streams.collect()))?;
         if self.runs.is_empty() {
             self.spooled = Filter::new(room);
         }
@@ -151,20 +136,12 @@ pub(crate) fn through(
     entries.filter(move |entry| entry.as_ref().map_or(true, |(_, place)| Some(place.chunk) <= last))
 }
 
-pub(crate) fn entry_bytes((print, place): Entry) -> [u8; 16] {
-    (u128::from(print.0) | u128::from(place.chunk.get()) << 64 | u128::from(place.at) << 96).to_le_bytes()
-}
-
-pub(crate) fn entry_from(bytes: [u8; 16]) -> Entry {
-    let word = u128::from_le_bytes(bytes);
-    (Fingerprint(word as u64), Place { chunk: ChunkId::new((word >> 64) as u32), at: (word >> 96) as u32 })
-}
-
 #[cfg(test)]
 mod tests {
     use std::collections::HashMap;
 
     use super::*;
+    use crate::runs::entry_from;
 
     #[test]
     fn agrees_with_a_plain_list_under_any_limit() {

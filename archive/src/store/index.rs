@@ -11,7 +11,7 @@ use histone_codec::fingerprint::Fingerprint;
 use histone_reader::internal::{Fields, write_numbers};
 
 use super::database::{Changes, Database};
-use crate::spool::{Entry, entry_bytes, entry_from};
+use crate::runs::{Entry, Run, entries_or_error, entry_bytes, entry_from, look_up, merged};
 use crate::{Place, Result};
 
 /// The most entries that a run's pages hold on average: fewer keys in sled, against less to read for a look-up.
@@ -26,7 +26,7 @@ const SMALL_RUN: u64 = 4 * PAGE_ENTRIES;
 /// Pages staged at once.
 const STAGED_PAGES: usize = 256;
 
-struct Run {
+struct StoredRun {
     id: u64,
     entries: u64,
     /// How many top bits choose the page.
@@ -37,7 +37,7 @@ struct Run {
 
 /// The runs, oldest first.
 #[derive(Clone, Default)]
-pub(super) struct Index(Vec<Arc<Run>>);
+pub(super) struct Index(Vec<Arc<StoredRun>>);
 
 fn page_of(print: Fingerprint, bits: u32) -> u32 {
     print.0.unbounded_shr(64 - bits) as u32
@@ -47,7 +47,7 @@ fn page_key(run: u64, page: u32) -> Vec<u8> {
     [&b"i"[..], &run.to_be_bytes(), &page.to_be_bytes()].concat()
 }
 
-impl Run {
+impl StoredRun {
     fn new(id: u64, entries: u64, bits: u32) -> Arc<Self> {
         Arc::new(Self { id, entries, bits, cache: OnceLock::new(), cached_bytes: 0.into() })
     }
@@ -56,6 +56,28 @@ impl Run {
         let bytes = database.get(&page_key(self.id, page))?;
         let bytes = bytes.ok_or_else(|| database.damaged("a page of the dictionary index is missing"))?;
         Ok(bytes.as_chunks().0.iter().copied().map(entry_from).collect())
+    }
+}
+
+/// A run, read by way of the index's cache of pages.
+struct Cached<'a> {
+    index: &'a Index,
+    database: &'a Database,
+    run: &'a StoredRun,
+    memory: u64,
+}
+
+impl Run for Cached<'_> {
+    fn page_of(&self, print: Fingerprint) -> usize {
+        page_of(print, self.run.bits) as usize
+    }
+
+    fn shares_read(&self, page: usize, later: usize) -> bool {
+        page == later
+    }
+
+    fn with_pages(&self, page: usize, _: usize, search: &mut dyn FnMut(&[Entry])) -> Result<()> {
+        self.index.page(self.database, self.run, page as u32, self.memory).map(|entries| search(&entries))
     }
 }
 
@@ -72,7 +94,7 @@ impl Index {
     pub(super) fn read(fields: &mut Fields) -> Option<Self> {
         let run = |fields: &mut Fields| {
             let (id, entries, bits) = (fields.number()?, fields.number()?, fields.number()?);
-            (id < 1 << 60 && entries < 1 << 40 && bits <= 24).then(|| Run::new(id, entries, bits))
+            (id < 1 << 60 && entries < 1 << 40 && bits <= 24).then(|| StoredRun::new(id, entries, bits))
         };
         fields.list(run).filter(|runs| runs.is_sorted_by(|a, b| a.id < b.id)).map(Self)
     }
@@ -81,7 +103,7 @@ impl Index {
     fn page<'a>(
         &self,
         database: &Database,
-        run: &'a Run,
+        run: &'a StoredRun,
         page: u32,
         memory: u64,
     ) -> Result<Cow<'a, [Entry]>> {
@@ -104,18 +126,8 @@ impl Index {
         memory: u64,
     ) -> Result<Vec<Option<Place>>> {
         let mut holders = vec![None; prints.len()];
-        let mut sought: Vec<(Fingerprint, usize)> = prints.iter().copied().zip(0..).collect();
-        sought.sort_unstable();
-        for run in self.0.iter().rev() {
-            for group in sought.chunk_by(|a, b| page_of(a.0, run.bits) == page_of(b.0, run.bits)) {
-                let page = self.page(database, run, page_of(group[0].0, run.bits), memory)?;
-                for &(print, index) in group {
-                    holders[index] =
-                        page.binary_search_by_key(&print, |entry| entry.0).ok().map(|at| page[at].1);
-                }
-            }
-            sought.retain(|&(_, index)| holders[index].is_none());
-        }
+        let runs = self.0.iter().rev().map(|run| Cached { index: self, database, run, memory });
+        look_up(runs, prints.iter().copied().zip(0..).collect(), &mut holders)?;
         Ok(holders)
     }
 
@@ -133,29 +145,28 @@ impl Index {
         }
         // An earlier attempt may have left pages under the new run's id.
         self.sweep(database)?;
-        let (kept, merged) = self.0.split_at(self.first_to_merge(count));
+        let (kept, older) = self.0.split_at(self.first_to_merge(count));
         let id = self.0.last().map_or(0, |run| run.id + 1);
-        let most = count + merged.iter().map(|run| run.entries).sum::<u64>();
+        let most = count + older.iter().map(|run| run.entries).sum::<u64>();
         let bits = most.div_ceil(PAGE_ENTRIES).next_power_of_two().ilog2().min(24);
-        let bits = merged.iter().fold(bits, |bits, run| bits.max(run.bits));
+        let bits = older.iter().fold(bits, |bits, run| bits.max(run.bits));
 
-        let mut added = added.peekable();
-        let mut current: Vec<Vec<Entry>> = vec![Vec::new(); merged.len()];
+        let pages = |run: &'_ Arc<StoredRun>| -> Box<dyn Iterator<Item = _>> {
+            let run = run.clone();
+            Box::new((0..1 << run.bits).flat_map(move |page| entries_or_error(run.read_page(database, page))))
+        };
+        let mut all = merged(older.iter().map(pages).chain([Box::new(added) as _]).collect()).peekable();
         let (mut entries, mut changes) = (0, Changes::new());
         for page in 0..1u32 << bits {
-            let here = |entry: &&Entry| page_of(entry.0, bits) == page;
-            let next = || added.next_if(|entry| entry.as_ref().map_or(true, |entry| here(&entry)));
+            let next =
+                || all.next_if(|entry| entry.as_ref().map_or(true, |entry| page_of(entry.0, bits) == page));
             let mut union = std::iter::from_fn(next).collect::<Result<Vec<Entry>>>()?;
-            union.reverse();
-            for (run, current) in merged.iter().zip(&mut current).rev() {
-                if page.is_multiple_of(1 << (bits - run.bits)) {
-                    *current = run.read_page(database, page >> (bits - run.bits))?;
+            union.dedup_by(|newer, older| {
+                newer.0 == older.0 && {
+                    *older = *newer;
+                    true
                 }
-                union.extend(current.iter().filter(here));
-            }
-            // The newest entries come first, and the sort is stable.
-            union.sort_by_key(|entry| entry.0);
-            union.dedup_by_key(|entry| entry.0);
+            });
             entries += union.len() as u64;
             changes.insert(page_key(id, page), Some(page_bytes(&union)));
             if changes.len() == STAGED_PAGES {
@@ -163,7 +174,7 @@ impl Index {
             }
         }
         database.stage(changes)?;
-        Ok(Self([kept, &[Run::new(id, entries, bits)]].concat()))
+        Ok(Self([kept, &[StoredRun::new(id, entries, bits)]].concat()))
     }
 
     fn first_to_merge(&self, added: u64) -> usize {
