@@ -1,38 +1,52 @@
-//! Reads, unpacks and splits inputs on the rayon pool, ahead of whoever takes their steps in order.
+//! Reads and fingerprints samples ahead of whoever takes their steps in order.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
+use histone_sequence::Piece;
 use parking_lot::{Condvar, Mutex};
+use rayon::ThreadPool;
 
-use crate::input::Part;
-use crate::{Budget, Input, Observer, Result, Shard, Step};
+use crate::{Shard, Step};
 
-/// The most inputs that are open at once, which must stay well under a limit of 256 descriptors.
+/// The most sources that are open at once, which must stay well under a limit of 256 descriptors.
 const MAX_OPEN: usize = 32;
 
-/// The most inputs that are read ahead. Tiny files reach this long before they fill the budget.
+/// The most sources that are read ahead. Tiny files reach this long before they fill the memory allowed.
 const MAX_LANES: usize = 512;
 
-/// The steps of many inputs, in order, each piece already fingerprinted.
+/// The steps of one sample or of many, such as a file or a job's spool.
+pub trait StepSource: Send + 'static {
+    /// Why it could not be read.
+    type Error: Send;
+
+    /// The next step, if there is one.
+    fn next_step(&mut self) -> Result<Option<Step<Piece>>, Self::Error>;
+
+    /// Whether it can be read before the sources ahead of it have ended.
+    fn can_start_early(&self) -> bool;
+}
+
+/// The steps of many sources, in order, each piece already fingerprinted.
 ///
-/// It yields nothing after an error. Do not call [`wait`](Self::wait) on a thread of the pool: it
+/// It yields nothing after an error. Do not call [`wait`](Self::wait) on a thread of the pool that reads: it
 /// sleeps until the pool has done the work.
-pub(crate) struct ReadAhead {
-    shared: Arc<Shared>,
-}
+pub struct ReadAhead<S: StepSource>(Arc<Shared<S>>);
 
-struct Shared {
-    state: Mutex<State>,
+struct Shared<S: StepSource> {
+    state: Mutex<State<S>>,
     changed: Condvar,
-    budget: Budget,
-    observer: Observer,
+    /// The bytes of pieces that may wait. The first source is always read two steps ahead.
+    memory: usize,
+    /// Where reads run, if not on the global pool.
+    pool: Option<ThreadPool>,
 }
 
-struct State {
-    unopened: std::iter::Peekable<std::vec::IntoIter<Input>>,
-    /// The inputs that have been started and not wholly taken, and the number of the first.
-    lanes: VecDeque<Lane>,
+struct State<S: StepSource> {
+    unopened: std::iter::Peekable<std::vec::IntoIter<S>>,
+    /// The sources that have been started and not wholly taken, and the number of the first.
+    lanes: VecDeque<Lane<S>>,
     first: usize,
     /// The numbers of the lanes that have more to read, ascending.
     open: Vec<usize>,
@@ -40,67 +54,63 @@ struct State {
     bytes: usize,
 }
 
-/// One input on its way.
-struct Lane {
+/// A step, and the memory that was counted for it.
+type Counted<E> = (Result<Step, E>, usize);
+
+/// One source on its way.
+struct Lane<S: StepSource> {
     /// Away while a thread reads from it, and gone after its end.
-    input: Option<Input>,
-    /// Steps not yet taken, each with its bytes; `None` while a piece is being prepared.
-    steps: VecDeque<Option<(Result<Step>, usize)>>,
+    source: Option<S>,
+    /// Steps not yet taken; `None` while a piece is being fingerprinted.
+    steps: VecDeque<Option<Counted<S::Error>>>,
     taken: usize,
+    has_ended: bool,
 }
 
-impl ReadAhead {
-    /// Starts reading `inputs`.
-    pub(crate) fn new(inputs: Vec<Input>, budget: Budget, observer: Observer) -> Self {
-        let unopened = inputs.into_iter().peekable();
+impl<S: StepSource> ReadAhead<S> {
+    /// Starts reading `sources`, up to `memory` bytes ahead. Sources that may block for long need their own `pool`.
+    pub fn new(sources: Vec<S>, memory: usize, pool: Option<ThreadPool>) -> Self {
+        let unopened = sources.into_iter().peekable();
         let state =
             Mutex::new(State { unopened, lanes: VecDeque::new(), first: 0, open: Vec::new(), bytes: 0 });
-        let shared = Arc::new(Shared { state, changed: Condvar::new(), budget, observer });
+        let shared = Arc::new(Shared { state, changed: Condvar::new(), memory, pool });
         shared.fill(&mut shared.state.lock());
-        Self { shared }
+        Self(shared)
     }
 
-    /// Sleeps until the next step is ready, and says whether there is one.
-    pub(crate) fn wait(&self) -> bool {
-        let mut state = self.shared.state.lock();
-        loop {
-            match state.lanes.front() {
-                None => return false,
-                Some(lane) if matches!(lane.steps.front(), Some(Some(_))) => return true,
-                Some(_) => self.shared.changed.wait(&mut state),
-            }
-        }
+    /// Sleeps until the next step is ready or `patience` runs out, and says whether more steps may come.
+    pub fn wait(&self, patience: Duration) -> bool {
+        let (mut state, deadline) = (self.0.state.lock(), Instant::now() + patience);
+        while state.lanes.front().is_some_and(|lane| !matches!(lane.steps.front(), Some(Some(_))))
+            && !self.0.changed.wait_until(&mut state, deadline).timed_out()
+        {}
+        !state.lanes.is_empty()
     }
 
     /// The next step, if it is ready.
-    pub(crate) fn try_next(&mut self) -> Option<Result<Step>> {
-        let mut state = self.shared.state.lock();
+    pub fn try_next(&mut self) -> Option<Result<Step, S::Error>> {
+        let mut state = self.0.state.lock();
         let lane = state.lanes.front_mut()?;
         let (step, bytes) = lane.steps.front_mut()?.take()?;
         lane.steps.pop_front();
         lane.taken += 1;
         state.bytes -= bytes;
-        match step {
-            Ok(Step::End(_)) => {
-                state.lanes.pop_front();
-                state.first += 1;
-            }
-            Ok(_) => {}
-            Err(_) => state.stop(),
+        if step.is_err() {
+            state.stop();
         }
-        self.shared.fill(&mut state);
+        self.0.fill(&mut state);
         Some(step)
     }
 }
 
-impl Drop for ReadAhead {
+impl<S: StepSource> Drop for ReadAhead<S> {
     fn drop(&mut self) {
-        self.shared.state.lock().stop();
+        self.0.state.lock().stop();
     }
 }
 
-impl State {
-    fn lane(&mut self, number: usize) -> Option<&mut Lane> {
+impl<S: StepSource> State<S> {
+    fn lane(&mut self, number: usize) -> Option<&mut Lane<S>> {
         self.lanes.get_mut(number.checked_sub(self.first)?)
     }
 
@@ -111,58 +121,78 @@ impl State {
     }
 }
 
-impl Shared {
-    /// Starts every read that there is room for.
-    fn fill(self: &Arc<Self>, state: &mut State) {
-        let has_room = state.bytes < self.budget.queue();
-        while state.open.len() < (2 * self.budget.threads()).min(MAX_OPEN) && state.lanes.len() < MAX_LANES {
-            // A pipe waits for its turn: its writer may be busy with an earlier input's pipe.
+impl<S: StepSource> Shared<S> {
+    /// Drops the lanes that are used up, and starts every read that there is room for.
+    fn fill(self: &Arc<Self>, state: &mut State<S>) {
+        while state.lanes.front().is_some_and(|lane| lane.has_ended && lane.steps.is_empty()) {
+            state.lanes.pop_front();
+            state.first += 1;
+        }
+        let has_room = state.bytes < self.memory;
+        let threads =
+            self.pool.as_ref().map_or_else(rayon::current_num_threads, ThreadPool::current_num_threads);
+        while state.open.len() < (2 * threads).min(MAX_OPEN) && state.lanes.len() < MAX_LANES {
             let is_first = state.lanes.is_empty();
-            let Some(input) = state.unopened.next_if(|input| is_first || (has_room && input.is_repeatable()))
-            else {
+            let source = state.unopened.next_if(|source| is_first || (has_room && source.can_start_early()));
+            if source.is_none() {
                 break;
-            };
-            let steps = VecDeque::from([Some((Ok(Step::Begin(input.header.clone())), 0))]);
+            }
             state.open.push(state.first + state.lanes.len());
-            state.lanes.push_back(Lane { input: Some(input), steps, taken: 0 });
+            state.lanes.push_back(Lane { source, steps: VecDeque::new(), taken: 0, has_ended: false });
         }
         for &number in &state.open {
             let lane = &mut state.lanes[number - state.first];
-            // Later inputs may have filled the budget, and must not starve the one that is wanted now.
+            // Later sources may have filled the memory, and must not starve the one that is wanted now.
             let is_wanted = number == state.first && lane.steps.len() < 2;
-            if let Some(input) = lane.input.take_if(|_| has_room || is_wanted) {
+            if let Some(source) = lane.source.take_if(|_| has_room || is_wanted) {
                 let this = self.clone();
-                rayon::spawn_fifo(move || this.read(number, input));
+                let read = move || this.read(number, source);
+                match &self.pool {
+                    Some(pool) => pool.spawn_fifo(read),
+                    None => rayon::spawn_fifo(read),
+                }
             }
         }
     }
 
-    /// Reads one piece, hands the input on to another thread, and prepares the piece.
-    fn read(self: &Arc<Self>, number: usize, mut input: Input) {
-        let part = input.read(&self.observer);
-        let mut state = self.state.lock();
-        let Some(lane) = state.lane(number) else { return };
-        let last = match part {
-            Ok(Part::Piece(piece)) => {
-                let (index, bytes) = (lane.taken + lane.steps.len(), 2 * piece.heap_bytes());
-                lane.steps.push_back(None);
-                lane.input = Some(input);
-                state.bytes += bytes;
-                self.fill(&mut state);
-                drop(state);
-                let prepared = Shard::new(piece);
-                if let Some(lane) = self.state.lock().lane(number) {
-                    lane.steps[index - lane.taken] = Some((Ok(Step::Piece(prepared)), bytes));
+    /// Reads up to the next piece, hands the source on to another thread, and fingerprints the piece.
+    fn read(self: &Arc<Self>, number: usize, mut source: S) {
+        loop {
+            let step = source.next_step();
+            let mut state = self.state.lock();
+            let Some(lane) = state.lane(number) else { return };
+            let step = match step {
+                Ok(Some(Step::Piece(piece))) => {
+                    let (index, bytes) = (lane.taken + lane.steps.len(), 2 * piece.heap_bytes());
+                    lane.steps.push_back(None);
+                    lane.source = Some(source);
+                    state.bytes += bytes;
+                    self.fill(&mut state);
+                    drop(state);
+                    let prepared = Shard::new(piece);
+                    if let Some(lane) = self.state.lock().lane(number) {
+                        lane.steps[index - lane.taken] = Some((Ok(Step::Piece(prepared)), bytes));
+                    }
+                    self.changed.notify_one();
+                    return;
                 }
-                self.changed.notify_one();
-                return;
+                Ok(Some(Step::Begin(header))) => Some(Ok(Step::Begin(header))),
+                Ok(Some(Step::End(content))) => Some(Ok(Step::End(content))),
+                Ok(None) => None,
+                Err(error) => Some(Err(error)),
+            };
+            lane.has_ended = !matches!(step, Some(Ok(_)));
+            lane.steps.extend(step.map(|step| Some((step, 0))));
+            self.changed.notify_one();
+            if lane.has_ended {
+                state.open.retain(|&open| open != number);
+                return self.fill(&mut state);
             }
-            Ok(Part::End(content)) => Ok(Step::End(content)),
-            Err(error) => Err(error),
-        };
-        lane.steps.push_back(Some((last, 0)));
-        state.open.retain(|&open| open != number);
-        self.fill(&mut state);
-        self.changed.notify_one();
+            if lane.steps.len() >= MAX_LANES {
+                // A spool may hold any number of samples that have no piece.
+                lane.source = Some(source);
+                return self.fill(&mut state);
+            }
+        }
     }
 }

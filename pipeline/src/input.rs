@@ -10,7 +10,7 @@ use histone_sequence::{Content, Piece, Splitter, input, join};
 use histone_storage::{printable, printable_path};
 use xxhash_rust::xxh3::Xxh3;
 
-use crate::{Error, Event, Header, Observer, Result};
+use crate::{Error, Event, Header, Observer, Result, Step, StepSource};
 
 type Cause = Box<dyn std::error::Error + Send + Sync>;
 type Stream = Box<dyn Read + Send>;
@@ -77,7 +77,7 @@ impl Input {
     }
 
     /// Whether it can be read at any time and more than once, as a pipe cannot.
-    pub(crate) fn is_repeatable(&self) -> bool {
+    fn is_repeatable(&self) -> bool {
         self.size.is_some()
     }
 
@@ -121,7 +121,7 @@ impl Input {
             });
         }
         let mut text = Vec::new();
-        while let Part::Piece(piece) = self.read(observer)? {
+        while let Step::Piece(piece) = self.read(observer)? {
             text.clear();
             join(&piece, &mut text).map_err(|cause| self.error(cause.into()))?;
             write(&text)?;
@@ -142,15 +142,15 @@ impl Input {
     }
 
     /// Reads on to the next piece, or to the end.
-    pub(crate) fn read(&mut self, observer: &Observer) -> Result<Part> {
-        let part = self.advance(observer).map_err(|cause| self.error(cause))?;
-        if let Part::Piece(piece) = &part {
+    fn read(&mut self, observer: &Observer) -> Result<Step<Piece>> {
+        let step = self.advance(observer).map_err(|cause| self.error(cause))?;
+        if let Step::Piece(piece) = &step {
             observer(Event::Split { input_bytes: piece.summary.input_bytes });
         }
-        Ok(part)
+        Ok(step)
     }
 
-    fn advance(&mut self, observer: &Observer) -> Result<Part, Cause> {
+    fn advance(&mut self, observer: &Observer) -> Result<Step<Piece>, Cause> {
         if let Some(unpacked) = self.open(observer)? {
             let splitter = Splitter::new(unpacked, self.header.settings.level.chunk_bases());
             self.origin = Origin::Splitting(Box::new(splitter));
@@ -159,15 +159,15 @@ impl Input {
             Origin::Splitting(mut splitter) => {
                 if let Some(piece) = splitter.next() {
                     self.origin = Origin::Splitting(splitter);
-                    return Ok(Part::Piece(piece?));
+                    return Ok(Step::Piece(piece?));
                 }
                 for warning in splitter.warnings() {
                     observer(Event::Warning { input: self.label.clone(), message: warning.to_string() });
                 }
-                Ok(Part::End(splitter.finish()))
+                Ok(Step::End(splitter.finish()))
             }
             Origin::Stored { reader, mut chunks, content } => {
-                let Some(id) = chunks.next() else { return Ok(Part::End(content)) };
+                let Some(id) = chunks.next() else { return Ok(Step::End(content)) };
                 let chunk = Chunk::parse(reader.coded(id)?)?;
                 let piece = Piece {
                     bases: reader.chunk_bases(id)?,
@@ -176,7 +176,7 @@ impl Input {
                 };
                 observer(Event::Read { file_bytes: piece.summary.input_bytes });
                 self.origin = Origin::Stored { reader, chunks, content };
-                Ok(Part::Piece(piece))
+                Ok(Step::Piece(piece))
             }
             Origin::Path(_) | Origin::Stream(_) | Origin::Ended => Err("it was read past its end".into()),
         }
@@ -200,10 +200,34 @@ impl Input {
     }
 }
 
-/// What one read of an input gives.
-pub(crate) enum Part {
-    Piece(Piece),
-    End(Content),
+/// The steps of one input.
+pub(crate) struct InputSteps {
+    input: Input,
+    observer: Observer,
+    has_begun: bool,
+}
+
+impl InputSteps {
+    pub(crate) fn new(input: Input, observer: Observer) -> Self {
+        Self { input, observer, has_begun: false }
+    }
+}
+
+impl StepSource for InputSteps {
+    type Error = Error;
+
+    fn next_step(&mut self) -> Result<Option<Step<Piece>>> {
+        if !std::mem::replace(&mut self.has_begun, true) {
+            return Ok(Some(Step::Begin(self.input.header.clone())));
+        }
+        let has_more = !matches!(self.input.origin, Origin::Ended);
+        has_more.then(|| self.input.read(&self.observer)).transpose()
+    }
+
+    /// A pipe waits for its turn: its writer may be busy with an earlier input's pipe.
+    fn can_start_early(&self) -> bool {
+        self.input.is_repeatable()
+    }
 }
 
 /// Tells the observer of every read.

@@ -31,11 +31,11 @@ mod window;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use histone_archive::{Destination, Draft};
 use histone_storage::printable;
 
-use self::ahead::ReadAhead;
 pub use self::budget::Budget;
 use self::cache::Cache;
 pub use self::coding::{TaskError, code};
@@ -43,13 +43,15 @@ pub use self::compaction::{Compaction, compact};
 pub use self::copy::export;
 pub use self::error::{Error, Result};
 pub use self::input::Input;
-use self::internal::{Cancel, Done, Executor, Ingest, Shard, SourceChunk, Step, Task};
+use self::input::InputSteps;
+use self::internal::{Cancel, Done, Executor, Ingest, ReadAhead, Shard, SourceChunk, Step, StepSource, Task};
 use self::local::Local;
 pub use self::step::{Event, Header, Observer};
 
 /// What a coordinator and its workers drive the pipeline with. None of it is offered.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::ahead::{ReadAhead, StepSource};
     pub use crate::coding::contain;
     pub use crate::ingest::Ingest;
     pub use crate::step::{Shard, Step};
@@ -95,10 +97,11 @@ impl Pipeline {
 
     fn plan_all(&self, inputs: Vec<Input>, replace: bool, observer: Observer) -> Result<Ingest> {
         let mut ingest = self.ingest(Arc::new(Local::new(self.budget)), replace, observer.clone());
-        let mut steps = ReadAhead::new(inputs, self.budget, observer.clone());
+        let sources = inputs.into_iter().map(|input| InputSteps::new(input, observer.clone())).collect();
+        let mut steps = ReadAhead::new(sources, self.budget.queue(), None);
         let (mut sample, mut has_warned) = (Vec::new(), false);
         let mut settings = Default::default();
-        while steps.wait() {
+        while steps.wait(Duration::from_secs(60)) {
             ingest.make_room()?;
             let planned = rayon::scope(|_| {
                 while ingest.has_room()?

@@ -7,17 +7,13 @@ use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, RecvTimeoutError};
-use histone_pipeline::internal::{Shard, Step};
+use histone_pipeline::internal::{ReadAhead, Step, StepSource};
 use histone_pipeline::{self as pipeline, Event};
 use histone_proto::v1::NoticeKind;
 use parking_lot::Mutex;
 
 use super::spool::Reader;
 use super::{Job, JobError, JobStatus, Jobs, notes};
-
-/// Steps that are read and fingerprinted ahead of the planner. Each may hold two copies of a chunk's bases.
-const STEPS_AHEAD: usize = 2;
 
 /// How long the upload may be idle before a part-filled batch is sent and results are merged.
 const IDLE: Duration = Duration::from_millis(20);
@@ -27,19 +23,18 @@ const IDLE: Duration = Duration::from_millis(20);
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Starts the threads that run `job` to its end.
-pub(super) fn spawn(jobs: &Arc<Jobs>, job: &Arc<Job>, mut spool: Reader) -> Result<(), JobError> {
-    let (sender, steps) = crossbeam_channel::bounded(STEPS_AHEAD);
-    let read_ahead = move || {
-        let mut steps = std::iter::from_fn(|| spool.read().map(|step| step.map(shard)).transpose());
-        steps.try_for_each(|step| sender.send(step).ok())
-    };
-    let named = |role| thread::Builder::new().name(format!("{role}-{}", job.id.0));
-    let (run, (jobs, job)) = (named("job"), (jobs.clone(), job.clone()));
-    named("spool").spawn(read_ahead).map_err(JobError::Thread)?;
+pub(super) fn spawn(jobs: &Arc<Jobs>, job: &Arc<Job>, spool: Reader) -> Result<(), JobError> {
+    // A read waits for the upload, so it has a thread of its own.
+    let id = job.id.0;
+    let pool =
+        rayon::ThreadPoolBuilder::new().num_threads(1).thread_name(move |_| format!("spool-{id}")).build();
+    let pool = pool.map_err(|error| JobError::Thread(io::Error::other(error)))?;
+    let mut steps = ReadAhead::new(vec![spool], 0, Some(pool));
+    let (run, jobs, job) = (thread::Builder::new().name(format!("job-{id}")), jobs.clone(), job.clone());
     let running = jobs.runners.charge(1);
     let run_to_end = move || {
         let _running = running;
-        let failure = match catch_unwind(AssertUnwindSafe(|| feed(&jobs, &job, &steps))) {
+        let failure = match catch_unwind(AssertUnwindSafe(|| feed(&jobs, &job, &mut steps))) {
             Ok(Err(JobError::Pipeline(pipeline::Error::Cancelled))) if !job.is_cancelled() => {
                 // The coordinator is stopping, and the next one carries on.
                 return drop(jobs.checkpoint(&job));
@@ -52,15 +47,19 @@ pub(super) fn spawn(jobs: &Arc<Jobs>, job: &Arc<Job>, mut spool: Reader) -> Resu
     run.spawn(run_to_end).map(drop).map_err(JobError::Thread)
 }
 
-fn shard(step: Step<histone_sequence::Piece>) -> Step {
-    match step {
-        Step::Begin(header) => Step::Begin(header),
-        Step::Piece(piece) => Step::Piece(Shard::new(piece)),
-        Step::End(content) => Step::End(content),
+impl StepSource for Reader {
+    type Error = io::Error;
+
+    fn next_step(&mut self) -> io::Result<Option<Step<histone_sequence::Piece>>> {
+        self.read()
+    }
+
+    fn can_start_early(&self) -> bool {
+        false
     }
 }
 
-fn feed(jobs: &Jobs, job: &Job, steps: &Receiver<io::Result<Step>>) -> Result<(), JobError> {
+fn feed(jobs: &Jobs, job: &Job, steps: &mut ReadAhead<Reader>) -> Result<(), JobError> {
     let progress = Arc::new(Progress { status: job.status.clone(), pending: Mutex::default() });
     let observer = progress.clone();
     let observer = Arc::new(move |event| observer.observe(event));
@@ -72,8 +71,11 @@ fn feed(jobs: &Jobs, job: &Job, steps: &Receiver<io::Result<Step>>) -> Result<()
     let (mut recorded, mut checked) = (0, Instant::now());
     // As in one process, a sample that cannot be read or added does not take the ones before it along.
     let stopped = loop {
-        match steps.recv_timeout(IDLE) {
-            Ok(Ok(step)) => {
+        if !steps.wait(IDLE) {
+            break Ok(());
+        }
+        match steps.try_next() {
+            Some(Ok(step)) => {
                 if let Step::Begin(header) = &step {
                     progress.pending.lock().push_back(Some(header.name.clone()));
                 }
@@ -82,12 +84,11 @@ fn feed(jobs: &Jobs, job: &Job, steps: &Receiver<io::Result<Step>>) -> Result<()
                     pushed => pushed?,
                 }
             }
-            Ok(Err(cause)) => break Err(job.spool_error(cause)),
-            Err(RecvTimeoutError::Timeout) => {
+            Some(Err(cause)) => break Err(job.spool_error(cause)),
+            None => {
                 job.expire_parked_upload();
                 ingest.poll()?;
             }
-            Err(RecvTimeoutError::Disconnected) => break Ok(()),
         }
         if checked.elapsed() >= CHECKPOINT_INTERVAL && job.status.job().samples_stored > recorded {
             (recorded, checked) = (jobs.checkpoint(job)?, Instant::now());
