@@ -40,6 +40,7 @@ pub mod fingerprint;
 pub mod grammar;
 mod level;
 mod parts;
+mod prefix;
 mod rans;
 pub mod repeats;
 mod sampling;

@@ -9,7 +9,7 @@ use super::{
     Copy, MAX_SHIFT, WINDOW, differences,
     index::{BATCH, Index},
 };
-use crate::Level;
+use crate::{Level, prefix::best_prefix};
 
 // Prices are in quarters of a bit, and were fitted to real proteins.
 /// A window of new bytes.
@@ -181,31 +181,24 @@ impl Search<'_> {
 /// Moves the ends of copies from the edges of windows to the best byte.
 fn polish(text: &[u8], copies: &mut Vec<Copy>) {
     let worth = |at: usize, distance: usize| if text[at] == text[at - distance] { 3 } else { -2 };
-    let best_prefix = |worth: &mut dyn Iterator<Item = i32>| {
-        let sums = worth.scan(0, |sum, worth| {
-            *sum += worth;
-            Some(*sum)
-        });
-        sums.zip(1..).fold((0, 0), std::cmp::max).1
-    };
     let mut settled = 0;
     for index in 0..copies.len() {
         let Copy { mut start, end, distance } = copies[index];
         if start > settled {
             let range = settled.max(distance).max(start - WINDOW)..end.min(start + WINDOW);
-            start = range.end - best_prefix(&mut range.clone().rev().map(|at| worth(at, distance)));
+            start = range.end - best_prefix(range.clone().rev().map(|at| worth(at, distance)));
         }
         let first = start.max(end - WINDOW);
         settled = match copies.get_mut(index + 1) {
             Some(next) if next.start == end => {
                 let range = first.max(next.distance)..next.end.min(end + WINDOW);
-                let gains = &mut range.clone().map(|at| worth(at, distance) - worth(at, next.distance));
+                let gains = range.clone().map(|at| worth(at, distance) - worth(at, next.distance));
                 next.start = range.start + best_prefix(gains);
                 next.start
             }
             next => {
                 let ceiling = next.map_or(text.len() - WINDOW, |next| next.start).min(end + WINDOW);
-                first + best_prefix(&mut (first..ceiling).map(|at| worth(at, distance)))
+                first + best_prefix((first..ceiling).map(|at| worth(at, distance)))
             }
         };
         copies[index] = Copy { start, end: settled, distance };

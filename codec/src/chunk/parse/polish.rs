@@ -3,7 +3,10 @@
 use std::{collections::BTreeMap, ops::Range};
 
 use super::{Match, text::Text};
-use crate::chunk::script::{Edit, Origin, Pointer, Script, Strand};
+use crate::{
+    chunk::script::{Edit, Origin, Pointer, Script, Strand},
+    prefix::best_prefix,
+};
 
 /// How far an end may move each way.
 const PLAY: usize = 15;
@@ -48,16 +51,6 @@ pub(super) fn script(text: &Text, mut matches: Vec<Match>) -> Script {
 fn worth(text: &Text, range: Range<usize>, offset: isize) -> impl DoubleEndedIterator<Item = i32> {
     let differences = text.compare(range.start, offset);
     (0..range.len()).map(move |base| if differences >> (2 * base) & 1 == 0 { SAME } else { DIFFERENT })
-}
-
-/// How many of these to take for the greatest sum.
-fn best_prefix(worth: impl Iterator<Item = i32>) -> usize {
-    let (mut sum, mut best) = (0, (0, 0));
-    for (count, worth) in (1..).zip(worth) {
-        sum += worth;
-        best = best.max((sum, count));
-    }
-    best.1
 }
 
 fn move_start(text: &Text, found: &mut Match, floor: usize) {
