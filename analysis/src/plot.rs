@@ -5,7 +5,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use crate::profile::{Bin, Profile, Track};
-use crate::text::{count, label, several};
+use crate::text::{count, label, name, several};
 use crate::{Error, Result};
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
@@ -33,7 +33,15 @@ const LANES: [(&str, RGBColor); 3] = [
 /// The top of the curve's axis. Only a record of a few bases costs more, and is cut off there.
 const MOST_BITS: f64 = 2.4;
 
-pub(crate) fn draw(profile: &Profile, title: &str) -> Result<String> {
+impl Profile {
+    /// Draws the plot, under the name of the file.
+    pub fn into_svg(mut self, title: &str) -> Result<String> {
+        self.drop_shortest();
+        draw(&self, &name(title.as_bytes()))
+    }
+}
+
+fn draw(profile: &Profile, title: &str) -> Result<String> {
     let mut panels: Vec<_> =
         profile.tracks.iter().map(|track| (label(&track.name, 60), track, &[][..])).collect();
     let records = several(profile.records, "record");

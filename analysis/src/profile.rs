@@ -5,7 +5,7 @@ use std::ops::Range;
 use histone_codec::chunk::{Chunk, Stored, Stretch};
 use histone_sequence::{Records, Residues};
 
-use crate::{Result, plot, text};
+use crate::{Result, text};
 
 /// The most bins in a track, which is near the plot's width, and the fewest symbols in a bin.
 const MOST_BINS: u64 = 800;
@@ -59,12 +59,6 @@ impl Profile {
         Ok(())
     }
 
-    /// Draws the plot, under the name of the file.
-    pub fn into_svg(mut self, title: &str) -> Result<String> {
-        self.drop_shortest();
-        plot::draw(&self, &text::name(title.as_bytes()))
-    }
-
     fn start_record(&mut self, name: &[u8], start: u64) {
         self.drop_shortest();
         self.tracks.push(Track { name: text::name(name), ..Track::default() });
@@ -75,7 +69,7 @@ impl Profile {
         }
     }
 
-    fn drop_shortest(&mut self) {
+    pub(crate) fn drop_shortest(&mut self) {
         if self.tracks.len() > MOST_TRACKS {
             let shortest = (0..self.tracks.len()).rev().min_by_key(|&index| self.tracks[index].len);
             self.tracks.remove(shortest.expect("there are tracks"));

@@ -4,6 +4,7 @@ mod local;
 mod restore;
 mod sealed;
 
+use std::any::Any;
 use std::io::Write;
 use std::path::Path;
 
@@ -13,7 +14,6 @@ pub(crate) use local::Local;
 pub(crate) use restore::extract as extract_in_order;
 
 use crate::regions::EachFound;
-use crate::remote::Remote;
 use crate::{Compaction, Error, Options, Query, Region, Result};
 
 /// Takes the text of samples in order: the sample's index, and its next bytes.
@@ -21,7 +21,7 @@ pub(crate) type EachText<'a> = dyn FnMut(usize, &[u8]) -> Result<()> + Send + 'a
 
 /// An archive on this machine or behind a coordinator. The provided methods suit any archive; one on this
 /// machine has better ways.
-pub(crate) trait Backend: Send + Sync {
+pub(crate) trait Backend: Any + Send + Sync {
     /// Every sample, in the order added.
     fn samples(&self) -> Result<Vec<Sample>>;
 
@@ -70,11 +70,6 @@ pub(crate) trait Backend: Send + Sync {
 
     fn extract(&self, samples: &[Sample], folder: &Path, options: &Options) -> Result<()> {
         restore::extract(self, samples, folder, options)
-    }
-
-    /// The connection to the archive's coordinator, if it has one.
-    fn remote(&self) -> Option<&Remote> {
-        None
     }
 
     /// The archive's reader, if it is on this machine.

@@ -131,8 +131,8 @@ impl Archive {
     }
 
     fn coordinator(&self) -> Result<&Remote> {
-        self.backend
-            .remote()
+        (&*self.backend as &dyn std::any::Any)
+            .downcast_ref()
             .ok_or_else(|| Error::new(ErrorKind::InvalidInput, "only a coordinator has jobs"))
     }
 }

@@ -216,10 +216,6 @@ impl Backend for Remote {
         self.submit(inputs, replace, Until::Ended, &observer).map(drop)
     }
 
-    fn remote(&self) -> Option<&Remote> {
-        Some(self)
-    }
-
     fn remove(&mut self, names: &[Vec<u8>], _: Budget) -> Result<()> {
         let request = RemoveSamplesRequest { names: names.iter().cloned().map(Bytes::from).collect() };
         self.call(JobServiceClient::new(self.channel.clone()).remove_samples(request)).map(drop)

@@ -2,10 +2,11 @@
 
 use crate::{
     Error, Level, Result, bwt, copies,
-    entropy::{Model, numbers, order0, order1, qualities::Qualities, text},
+    entropy::{Model, numbers, qualities::Qualities, text},
     enumerative::{fixed, variable},
     grammar,
-    parts::{Parts, room_for},
+    parts::Parts,
+    quick::{self, zstd_at},
     vps::{Stage, Vps1, Vps2, Vps2AfterBwt, Vps2Both},
 };
 
@@ -129,7 +130,7 @@ impl Codec {
         };
         match self {
             Self::Stored | Self::Zstd => None,
-            Self::Order0 => parts(1, order0::encode, order0::decode),
+            Self::Order0 => Some(quick::ORDER_0),
             Self::Numbers => parts(1, numbers::encode, numbers::decode),
             Self::EnumerativeFixed => parts(1, fixed::encode, fixed::decode),
             Self::EnumerativeVariable => parts(1, variable::encode, variable::decode),
@@ -142,7 +143,7 @@ impl Codec {
             Self::Vps2 => parts(1, Vps2::encode, Vps2::decode),
             Self::Vps2AfterBwt => parts(1, Vps2AfterBwt::encode, Vps2AfterBwt::decode),
             Self::Vps2Both => parts(1, Vps2Both::encode, Vps2Both::decode),
-            Self::Order1 => parts(1, order1::encode, order1::decode),
+            Self::Order1 => Some(quick::ORDER_1),
         }
     }
 
@@ -163,22 +164,11 @@ impl Codec {
     pub fn decode(self, coded: &[u8], len: usize) -> Result<Vec<u8>> {
         let bytes = match self.parts() {
             Some(parts) => parts.decode(coded, len)?,
-            None if self == Self::Zstd => {
-                let mut bytes = room_for(len)?;
-                zstd::bulk::Decompressor::new()
-                    .and_then(|mut zstd| zstd.decompress_to_buffer(coded, &mut bytes))
-                    .map_err(|_| Error::Damaged("a zstd frame does not decode"))?;
-                bytes
-            }
+            None if self == Self::Zstd => quick::unzstd(coded, len)?,
             None => coded.to_vec(),
         };
         if bytes.len() == len { Ok(bytes) } else { Err(Error::Damaged("a stream has the wrong length")) }
     }
-}
-
-/// What [`Codec::Zstd`] decodes, made at one of zstd's own levels.
-pub(crate) fn zstd_at(bytes: &[u8], level: i32) -> Vec<u8> {
-    zstd::bulk::compress(bytes, level).expect("zstd takes any bytes")
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ mod search;
 use histone_sequence::varint;
 use rayon::prelude::*;
 
-use crate::{Codec, Error, Level, Result, codecs::zstd_at};
+use crate::{Error, Level, Result, quick::Quick};
 
 /// The bytes of a copy that one mask describes.
 const WINDOW: usize = 8;
@@ -32,9 +32,6 @@ const COLUMNS: usize = SUBSTITUTES + 32;
 const FRESH: u8 = 255;
 /// Shifts run from minus this to plus this.
 const MAX_SHIFT: usize = 31;
-
-/// What a column may be coded with.
-const CODECS: [Codec; 4] = [Codec::Stored, Codec::Zstd, Codec::Order0, Codec::Order1];
 
 const MISFIT: Error = Error::Damaged("the copies of a stream do not add up to it");
 
@@ -115,7 +112,7 @@ pub(crate) fn encode(bytes: &[u8], level: Level) -> Vec<u8> {
         varint::write(&mut coded, column.len() as u64);
         if !column.is_empty() {
             let (codec, column) = code_column(column, level);
-            coded.push(codec.id());
+            coded.push(codec as u8);
             varint::write_bytes(&mut coded, &column);
         }
         coded
@@ -130,9 +127,9 @@ pub(crate) fn decode(mut coded: &[u8], len: usize) -> Result<Vec<u8>> {
         let len = varint::read(&mut coded)?;
         room = room.checked_sub(len)?;
         if len == 0 {
-            return Some((Codec::Stored, 0, &[][..]));
+            return Some((Quick::Stored, 0, &[][..]));
         }
-        let codec = Codec::from_id(*coded.split_off_first()?).filter(|codec| CODECS.contains(codec))?;
+        let codec = Quick::from_id(*coded.split_off_first()?)?;
         Some((codec, len as usize, varint::read_bytes(&mut coded)?))
     };
     let columns: Vec<_> = (0..COLUMNS).map(&mut column).collect::<Option<_>>().ok_or(MISFIT)?;
@@ -179,13 +176,13 @@ fn spell(columns: &mut [&[u8]; COLUMNS], len: usize) -> Option<Vec<u8>> {
 }
 
 /// A short column cannot pay for tables, or for the quicker coder's states.
-fn code_column(column: &[u8], level: Level) -> (Codec, Vec<u8>) {
+fn code_column(column: &[u8], level: Level) -> (Quick, Vec<u8>) {
     let codec = match column.len() {
-        ..32 => Codec::Stored,
-        32..4096 => Codec::Order0,
+        ..32 => Quick::Stored,
+        32..4096 => Quick::Order0,
         // Only new bytes make so long a column. Huffman's code takes them four times as quickly, for 1% more.
-        1_000_000.. if level == Level::Fast => return (Codec::Zstd, zstd_at(column, 1)),
-        _ => Codec::Order1,
+        1_000_000.. if level == Level::Fast => Quick::Zstd,
+        _ => Quick::Order1,
     };
     (codec, codec.encode(column))
 }

@@ -41,6 +41,7 @@ pub mod grammar;
 mod level;
 mod parts;
 mod prefix;
+mod quick;
 mod rans;
 pub mod repeats;
 mod sampling;

@@ -5,7 +5,7 @@
 use histone_sequence::StreamClass;
 use rayon::prelude::*;
 
-use crate::{Codec, Level, codecs::zstd_at, copies, entropy::histogram, parts::Parts};
+use crate::{Codec, Level, copies, entropy::histogram, parts::Parts, quick::zstd_at};
 
 /// Below this length no codec saves the bytes that it spends on starting.
 const TINY: usize = 8;

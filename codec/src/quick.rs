@@ -1,0 +1,58 @@
+//! The codecs that are quick in both directions, on which others build.
+
+use crate::{
+    Error, Result,
+    entropy::{order0, order1},
+    parts::{Parts, room_for},
+};
+
+pub(crate) const ORDER_0: Parts = Parts { longest: 1 << 20, encode: order0::encode, decode: order0::decode };
+pub(crate) const ORDER_1: Parts = Parts { longest: 1 << 20, encode: order1::encode, decode: order1::decode };
+
+/// One of them, under its number among all codecs.
+#[derive(Clone, Copy)]
+pub(crate) enum Quick {
+    Stored = 0,
+    Zstd = 1,
+    Order0 = 2,
+    Order1 = 15,
+}
+
+impl Quick {
+    pub(crate) fn from_id(id: u8) -> Option<Self> {
+        [Self::Stored, Self::Zstd, Self::Order0, Self::Order1].into_iter().find(|&codec| codec as u8 == id)
+    }
+
+    pub(crate) fn encode(self, bytes: &[u8]) -> Vec<u8> {
+        match self {
+            Self::Stored => bytes.to_vec(),
+            Self::Zstd => zstd_at(bytes, 1),
+            Self::Order0 => ORDER_0.encode(bytes, false),
+            Self::Order1 => ORDER_1.encode(bytes, false),
+        }
+    }
+
+    pub(crate) fn decode(self, coded: &[u8], len: usize) -> Result<Vec<u8>> {
+        let bytes = match self {
+            Self::Stored => coded.to_vec(),
+            Self::Zstd => unzstd(coded, len)?,
+            Self::Order0 => ORDER_0.decode(coded, len)?,
+            Self::Order1 => ORDER_1.decode(coded, len)?,
+        };
+        if bytes.len() == len { Ok(bytes) } else { Err(Error::Damaged("a stream has the wrong length")) }
+    }
+}
+
+/// A zstd frame, made at one of zstd's own levels.
+pub(crate) fn zstd_at(bytes: &[u8], level: i32) -> Vec<u8> {
+    zstd::bulk::compress(bytes, level).expect("zstd takes any bytes")
+}
+
+/// Decodes a zstd frame of at most `len` bytes.
+pub(crate) fn unzstd(coded: &[u8], len: usize) -> Result<Vec<u8>> {
+    let mut bytes = room_for(len)?;
+    zstd::bulk::Decompressor::new()
+        .and_then(|mut zstd| zstd.decompress_to_buffer(coded, &mut bytes))
+        .map_err(|_| Error::Damaged("a zstd frame does not decode"))?;
+    Ok(bytes)
+}
