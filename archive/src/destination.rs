@@ -9,7 +9,7 @@ use histone_sequence::Content;
 use histone_storage::printable;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::{ChunkEntry, ChunkId, Error, Location, Place, Profile, Reader, Result, Sample, Spool};
+use crate::{ChunkEntry, ChunkId, Error, FingerprintIndex, Location, Place, Profile, Reader, Result, Sample};
 
 /// A coded chunk that has been appended and awaits its sample's commit.
 #[derive(Clone, Debug)]
@@ -22,7 +22,7 @@ pub struct NewChunk {
     pub sources: Vec<ChunkId>,
     /// What later plans may know of it.
     pub profile: Profile,
-    /// What it adds to the dictionary index, unless that is in a [`Spool`].
+    /// What it adds to the fingerprint index, unless that is in a [`FingerprintIndex`].
     pub entries: Vec<(Fingerprint, Place)>,
 }
 
@@ -72,7 +72,7 @@ pub trait Destination: Send + Sync {
 
     /// Commits samples and notes together. A draft keeps no notes.
     fn commit_with(&self, samples: Vec<NewSample>, notes: Vec<Note>) -> Result<()> {
-        let mut entries = Spool::new(&std::env::temp_dir(), usize::MAX);
+        let mut entries = FingerprintIndex::new(&std::env::temp_dir(), usize::MAX);
         let chunks = samples.iter().flat_map(|sample| &sample.chunks);
         chunks.flat_map(|chunk| &chunk.entries).try_for_each(|&entry| entries.push(entry))?;
         self.commit_spooled(samples, notes, &entries, Some(ChunkId::new(u32::MAX)))
@@ -83,11 +83,11 @@ pub trait Destination: Send + Sync {
         &self,
         samples: Vec<NewSample>,
         notes: Vec<Note>,
-        entries: &Spool,
+        entries: &FingerprintIndex,
         last: Option<ChunkId>,
     ) -> Result<()>;
 
-    /// Sets how many bytes of the dictionary index are kept in memory from now on.
+    /// Sets how many bytes of the fingerprint index are kept in memory from now on.
     fn limit_index(&self, memory: usize);
 
     /// Takes all these samples out of the catalog, or none. Their chunks stay, as others may copy from them.

@@ -12,10 +12,10 @@ use parking_lot::{Mutex, RwLock};
 use rustc_hash::FxHashMap;
 
 use crate::destination::{check_commit, next_id};
-use crate::spool::through;
+use crate::index::through;
 use crate::{
-    ChunkEntry, ChunkId, Destination, Location, NewSample, Note, Place, Profile, Reader, Result, Sample,
-    Spool,
+    ChunkEntry, ChunkId, Destination, FingerprintIndex, Location, NewSample, Note, Place, Profile, Reader,
+    Result, Sample,
 };
 
 /// An archive that lasts as long as the process: its catalog is in memory, and its chunks and most of a large
@@ -28,7 +28,7 @@ struct Shared {
     end: Mutex<u64>,
     next_chunk: AtomicU32,
     catalog: RwLock<Committed>,
-    index: RwLock<Spool>,
+    index: RwLock<FingerprintIndex>,
 }
 
 #[derive(Default)]
@@ -56,7 +56,7 @@ impl Draft {
     pub fn new(folder: &Path) -> Result<Self> {
         let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
         let pack = Arc::new(OpenFile::temporary(folder)?);
-        let index = Spool::new(folder, usize::MAX).into();
+        let index = FingerprintIndex::new(folder, usize::MAX).into();
         Ok(Self(Arc::new(Shared {
             pack,
             index,
@@ -83,7 +83,7 @@ impl Destination for Draft {
         &self,
         samples: Vec<NewSample>,
         _: Vec<Note>,
-        entries: &Spool,
+        entries: &FingerprintIndex,
         last: Option<ChunkId>,
     ) -> Result<()> {
         let catalog = &mut *self.0.catalog.write();

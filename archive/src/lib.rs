@@ -37,6 +37,7 @@
 
 mod destination;
 mod draft;
+mod index;
 mod pack;
 mod profile;
 mod reader;
@@ -44,17 +45,16 @@ mod reader;
 mod released;
 mod runs;
 mod seal;
-mod spool;
 mod store;
 
 pub use destination::{Destination, NewChunk, NewSample, Note};
 pub use draft::Draft;
 pub use histone_reader::{
-    ChunkEntry, ChunkId, Decoding, Error, Info, Located, Location, Part, Record, Result, Sample,
+    ChunkEntry, ChunkId, DecodedChunk, Decoding, Error, Info, Located, Location, Record, Result, Sample,
 };
+pub use index::FingerprintIndex;
 pub use profile::{Place, Profile};
 pub use reader::Reader;
 #[doc(hidden)]
 pub use released::*;
-pub use spool::Spool;
 pub use store::Store;

@@ -10,7 +10,9 @@ use histone_reader::internal::path_within;
 use histone_sequence::Bases;
 pub use histone_storage::{printable, printable_path, temp_dir};
 
-use crate::{ChunkEntry, ChunkId, Decoding, Error, Info, Located, Part, Reader, Record, Result, Sample};
+pub use crate::DecodedChunk as Part;
+pub use crate::FingerprintIndex as Spool;
+use crate::{ChunkEntry, ChunkId, Decoding, Error, Info, Located, Reader, Record, Result, Sample};
 
 /// [`histone_storage::AtomicFile`], with this crate's errors.
 pub struct AtomicFile(histone_storage::AtomicFile);

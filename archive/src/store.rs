@@ -23,7 +23,8 @@ use self::folder::Folder;
 use self::generation::Generation;
 use crate::destination::next_id;
 use crate::{
-    ChunkId, Destination, Error, Location, NewSample, Note, Place, Profile, Reader, Result, Sample, Spool,
+    ChunkId, Destination, Error, FingerprintIndex, Location, NewSample, Note, Place, Profile, Reader, Result,
+    Sample,
 };
 
 /// An archive in a folder, which grows by commits that survive a crash or a full disk.
@@ -171,10 +172,10 @@ impl Destination for Store {
         &self,
         samples: Vec<NewSample>,
         notes: Vec<Note>,
-        entries: &Spool,
+        entries: &FingerprintIndex,
         last: Option<ChunkId>,
     ) -> Result<()> {
-        self.0.commit_spooled(samples, &[], notes, entries, last)
+        self.0.commit_all(samples, &[], notes, entries, last)
     }
 
     fn limit_index(&self, memory: usize) {

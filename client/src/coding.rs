@@ -64,7 +64,7 @@ named! {
 named! {
     /// The method that codes the bases. All but the first two are one paper's method alone, and share no sequence
     /// between chunks.
-    Codec, "codec" {
+    Method, "codec" {
         /// Repeats become pointers, and each part goes to the codec that makes it smallest.
         #[default]
         Auto = "auto",
@@ -91,20 +91,19 @@ named! {
 
 const SAME_NAMES: &str = "the codec crate has the same names";
 
-pub(crate) fn to_settings(level: Level, codec: Codec) -> Settings {
+pub(crate) fn to_settings(level: Level, codec: Method) -> Settings {
     Settings {
         level: level.name().parse().expect(SAME_NAMES),
         method: codec.name().parse().expect(SAME_NAMES),
     }
 }
 
-pub(crate) fn from_settings(Settings { level, method }: Settings) -> (Level, Codec) {
+pub(crate) fn from_settings(Settings { level, method }: Settings) -> (Level, Method) {
     (level.name().parse().expect(SAME_NAMES), method.name().parse().expect(SAME_NAMES))
 }
 
 #[cfg(test)]
 mod tests {
-    use histone_codec::chunk::Method;
 
     use super::*;
 
@@ -116,7 +115,12 @@ mod tests {
                 .map(|level| level.name())
                 .eq(histone_codec::Level::ALL.iter().map(|level| level.name()))
         );
-        assert!(Codec::ALL.iter().map(|codec| codec.name()).eq(Method::all().map(Method::name)));
+        assert!(
+            Method::ALL
+                .iter()
+                .map(|codec| codec.name())
+                .eq(histone_codec::chunk::Method::all().map(histone_codec::chunk::Method::name))
+        );
         assert_eq!(from_settings(Settings::default()), Default::default());
     }
 }

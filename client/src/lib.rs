@@ -57,11 +57,12 @@ mod options;
 mod output;
 mod progress;
 mod regions;
+mod released;
 mod remote;
 mod sample;
 
 pub use archive::Archive;
-pub use coding::{Codec, Level};
+pub use coding::{Level, Method};
 pub use compress::{compress, compress_to};
 pub use error::{Error, ErrorKind, Result};
 pub use histone_archive::{Info, Record};
@@ -72,4 +73,6 @@ pub use job::{Job, JobState};
 pub use options::Options;
 pub use progress::{Progress, Report};
 pub use regions::{Query, Region};
+#[doc(hidden)]
+pub use released::*;
 pub use sample::Sample;

@@ -1,7 +1,7 @@
 //! One stored file.
 
 use crate::coding::from_settings;
-use crate::{Codec, Level};
+use crate::{Level, Method};
 
 /// One input file, as an archive holds it.
 #[derive(Debug, Clone)]
@@ -34,7 +34,7 @@ impl Sample {
     }
 
     /// The method that it was coded by.
-    pub fn codec(&self) -> Codec {
+    pub fn codec(&self) -> Method {
         from_settings(self.0.settings).1
     }
 }

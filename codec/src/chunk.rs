@@ -1,7 +1,7 @@
 //! The parse and coding of one chunk.
 //!
 //! [`encode`] parses a piece's bases into a *dictionary* of new text and a *script* of pointers and edits,
-//! and codes both in blocks, beside the piece's streams. A [`Chunk`] reads the result, whole or in part.
+//! and codes both in blocks, beside the piece's streams. A [`Chunk`] reads the result, whole or in section.
 //!
 //! This module serves the `histone` crate, which is the one to use for archives.
 //!
@@ -132,13 +132,13 @@ impl<B: ChunkBytes> Chunk<B> {
     pub fn stats(&self) -> Stats {
         let Layout { bases, dictionary_bases, coding, dictionary, model, script, streams, .. } = &self.layout;
         let codecs = [
-            (coding.family(), dictionary.iter().map(|part| part.len()).sum()),
+            (coding.family(), dictionary.iter().map(|section| section.len()).sum()),
             (
                 if model.is_some() { "entropy" } else { "enumerative" },
-                script.iter().map(|block| block.part.len()).sum(),
+                script.iter().map(|block| block.section.len()).sum(),
             ),
         ];
-        let streams = streams.iter().map(|stream| (stream.codec.family(), stream.part.len()));
+        let streams = streams.iter().map(|stream| (stream.codec.family(), stream.section.len()));
         Stats {
             dictionary_bases: *dictionary_bases as u64,
             copied_bases: (bases - dictionary_bases) as u64,
@@ -162,7 +162,7 @@ impl<B: ChunkBytes> Chunk<B> {
 
     /// Checks every checksum, and decodes nothing.
     pub fn check(&self) -> Result<()> {
-        self.layout.parts().try_for_each(|part| part.checked(&self.bytes).map(drop))
+        self.layout.sections().try_for_each(|section| section.checked(&self.bytes).map(drop))
     }
 
     /// Decodes all the streams.
@@ -196,7 +196,7 @@ impl<B: ChunkBytes> Chunk<B> {
     }
 
     fn decode_stream(&self, stream: &layout::StreamEntry) -> Result<Stream> {
-        let bytes = stream.codec.decode(&stream.part.checked(&self.bytes)?, stream.len)?;
+        let bytes = stream.codec.decode(&stream.section.checked(&self.bytes)?, stream.len)?;
         Ok(Stream { kind: stream.kind, bytes })
     }
 
@@ -219,7 +219,7 @@ impl<B: ChunkBytes> Chunk<B> {
             })
         });
         let block = &self.layout.script[index];
-        let coded = block.part.checked(&self.bytes)?;
+        let coded = block.section.checked(&self.bytes)?;
         script::decode(&coded, tables, block.start.bases, block.extent, self.layout.sources)
     }
 }

@@ -1,7 +1,7 @@
-//! Which worker does which task.
+//! Which worker does which batch.
 //!
 //! The [`Scheduler`] is plain state, with no socket and no clock. Its owner reports what happened, and then
-//! calls [`Scheduler::decide`] and carries out the [`Order`]s. A task here is whatever travels under one
+//! calls [`Scheduler::decide`] and carries out the [`Order`]s. A batch here is whatever travels under one
 //! lease: one chunk, or a batch of tiny ones.
 
 mod queue;
@@ -16,22 +16,22 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use self::queue::{Queue, Task};
+use self::queue::{Batch, Queue};
 pub(crate) use self::worker::Room;
 use self::worker::Worker;
 
-/// How long a worker may say nothing before its tasks go to others. Shorter would drop workers that are
+/// How long a worker may say nothing before its batches go to others. Shorter would drop workers that are
 /// only slow, and the merge waits this long for a frozen one.
 pub(crate) const SILENCE: Duration = Duration::from_secs(10);
 
-/// How often a task may come back failed before its job is told, once every worker has tried it.
+/// How often a batch may come back failed before its job is told, once every worker has tried it.
 const MAX_FAILURES: usize = 4;
 
 /// How often it may fail in a cluster so large that trying every worker would take too long.
 const MAX_FAILURES_UNTRIED: usize = 16;
 
-/// How many workers may vanish while running a task. Pre-emption is no fault of the task's, so this is
-/// generous; but a task that kills its workers must not go round for ever.
+/// How many workers may vanish while running a batch. Pre-emption is no fault of the batch's, so this is
+/// generous; but a batch that kills its workers must not go round for ever.
 const MAX_LOSSES: u32 = 10;
 
 /// A job. Jobs share the workers equally.
@@ -42,11 +42,11 @@ pub(crate) struct JobId(pub(crate) u64);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct WorkerId(u64);
 
-/// One loan of a task to a worker. A task that is lent again gets a new lease.
+/// One loan of a batch to a worker. A batch that is lent again gets a new lease.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct LeaseId(pub(crate) u64);
 
-/// What a task reads and what it leaves in a worker's cache, as content hashes.
+/// What a batch reads and what it leaves in a worker's cache, as content hashes.
 #[derive(Debug, Default)]
 pub(crate) struct Footprint {
     /// Each source, and how many of its bases are needed.
@@ -63,40 +63,40 @@ pub(crate) enum Order<T> {
     Revoke(WorkerId, LeaseId),
     /// Hang up on a silent worker.
     Dismiss(WorkerId),
-    /// Fail the task's job with this reason.
+    /// Fail the batch's job with this reason.
     GiveUp(T, String),
 }
 
 /// The scheduler's numbers, for metrics.
 pub(crate) struct Census {
     pub(crate) workers: usize,
-    /// Tasks that no worker has.
+    /// Batches that no worker has.
     pub(crate) waiting: usize,
-    /// How often a task has been queued again, after a failure or the loss of its worker.
+    /// How often a batch has been queued again, after a failure or the loss of its worker.
     pub(crate) retries: u64,
 }
 
 struct Lease {
     worker: WorkerId,
-    /// The number of its task.
-    task: u64,
+    /// The number of its batch.
+    batch: u64,
     /// When it got one of the worker's slots.
     started: Option<Duration>,
 }
 
-/// A task that has a lease, or several if it is a straggler. They are oldest first.
+/// A batch that has a lease, or several if it is a straggler. They are oldest first.
 struct Lent<T> {
-    task: Task<T>,
+    batch: Batch<T>,
     leases: Vec<LeaseId>,
 }
 
-/// Lends tasks, each carrying a `T`, to workers. Times count from any fixed moment.
+/// Lends batches, each carrying a `T`, to workers. Times count from any fixed moment.
 pub(crate) struct Scheduler<T> {
     queue: Queue<T>,
     workers: BTreeMap<WorkerId, Worker>,
     leases: BTreeMap<LeaseId, Lease>,
     lent: BTreeMap<u64, Lent<T>>,
-    /// How long each job's slower tasks have taken of late.
+    /// How long each job's slower batches have taken of late.
     paces: BTreeMap<JobId, Duration>,
     /// The latest time that it was told.
     now: Duration,
@@ -123,14 +123,14 @@ impl<T> Scheduler<T> {
         }
     }
 
-    /// Queues a task behind the job's others.
+    /// Queues a batch behind the job's others.
     pub(crate) fn submit(&mut self, job: JobId, footprint: Footprint, payload: T) {
         self.queue.submit(job, footprint, payload);
     }
 
-    /// Drops the job's tasks, and takes back those that are lent.
+    /// Drops the job's batches, and takes back those that are lent.
     pub(crate) fn withdraw(&mut self, job: JobId) {
-        let lent = self.lent.values().filter(|lent| lent.task.job == job);
+        let lent = self.lent.values().filter(|lent| lent.batch.job == job);
         for lease in lent.flat_map(|lent| lent.leases.clone()).collect::<Vec<_>>() {
             self.revoke(lease);
         }
@@ -163,51 +163,51 @@ impl<T> Scheduler<T> {
         }
     }
 
-    /// Forgets a worker, and queues its tasks again.
+    /// Forgets a worker, and queues its batches again.
     pub(crate) fn leave(&mut self, worker: WorkerId) {
         let Some(worker) = self.workers.remove(&worker) else { return };
         for (position, &lease) in worker.leases.iter().enumerate() {
-            let Some(mut task) = self.end(lease) else { continue };
-            task.losses += u32::from(position < worker.room.slots);
-            if task.losses < MAX_LOSSES {
+            let Some(mut batch) = self.end(lease) else { continue };
+            batch.losses += u32::from(position < worker.room.slots);
+            if batch.losses < MAX_LOSSES {
                 self.retries += 1;
-                self.queue.put_back(task);
+                self.queue.put_back(batch);
             } else {
                 let reason = format!("{MAX_LOSSES} workers were lost while they coded the same chunk");
-                self.orders.push(Order::GiveUp(task.payload, reason));
+                self.orders.push(Order::GiveUp(batch.payload, reason));
             }
         }
     }
 
-    /// The holder of a lease and what its task carries, unless the lease has ended.
+    /// The holder of a lease and what its batch carries, unless the lease has ended.
     pub(crate) fn lease(&self, lease: LeaseId) -> Option<(WorkerId, &T)> {
-        self.leases.get(&lease).map(|lease| (lease.worker, &self.lent[&lease.task].task.payload))
+        self.leases.get(&lease).map(|lease| (lease.worker, &self.lent[&lease.batch].batch.payload))
     }
 
-    /// Ends a lease that has a good result. Gives `None` if it had ended, so a task completes only once.
+    /// Ends a lease that has a good result. Gives `None` if it had ended, so a batch completes only once.
     pub(crate) fn complete(&mut self, lease: LeaseId) -> Option<T> {
-        let &Lease { task, started, .. } = self.leases.get(&lease)?;
-        self.note_pace(self.lent[&task].task.job, started);
-        while let Some(&copy) = self.lent[&task].leases.iter().find(|&&other| other != lease) {
+        let &Lease { batch, started, .. } = self.leases.get(&lease)?;
+        self.note_pace(self.lent[&batch].batch.job, started);
+        while let Some(&copy) = self.lent[&batch].leases.iter().find(|&&other| other != lease) {
             self.revoke(copy);
         }
-        self.end(lease).map(|task| task.payload)
+        self.end(lease).map(|batch| batch.payload)
     }
 
-    /// Ends a lease that has failed or has a bad result. Its task is tried again, elsewhere if possible.
+    /// Ends a lease that has failed or has a bad result. Its batch is tried again, elsewhere if possible.
     pub(crate) fn fail(&mut self, lease: LeaseId, reason: &str) {
-        let Some(&Lease { worker, task, .. }) = self.leases.get(&lease) else { return };
-        self.lent.entry(task).and_modify(|lent| lent.task.failed_on.push(worker));
-        let Some(task) = self.end(lease) else { return };
+        let Some(&Lease { worker, batch, .. }) = self.leases.get(&lease) else { return };
+        self.lent.entry(batch).and_modify(|lent| lent.batch.failed_on.push(worker));
+        let Some(batch) = self.end(lease) else { return };
         let untried =
-            self.workers.iter().any(|(id, worker)| worker.room.slots > 0 && !task.failed_on.contains(id));
-        let failures = task.failed_on.len();
+            self.workers.iter().any(|(id, worker)| worker.room.slots > 0 && !batch.failed_on.contains(id));
+        let failures = batch.failed_on.len();
         if failures < if untried { MAX_FAILURES_UNTRIED } else { MAX_FAILURES } {
             self.retries += 1;
-            self.queue.put_back(task);
+            self.queue.put_back(batch);
         } else {
             let reason = format!("a chunk failed {failures} times, the last time because {reason}");
-            self.orders.push(Order::GiveUp(task.payload, reason));
+            self.orders.push(Order::GiveUp(batch.payload, reason));
         }
     }
 
@@ -216,16 +216,16 @@ impl<T> Scheduler<T> {
         self.workers.get(&worker).is_some_and(|worker| worker.room.slots == 0 && worker.leases.is_empty())
     }
 
-    /// Whether the job has tasks and no worker takes any.
+    /// Whether the job has batches and no worker takes any.
     pub(crate) fn is_stalled(&self, job: JobId) -> bool {
         self.capacity() == 0 && self.queue.loads().any(|(busy, _)| busy == job)
     }
 
-    /// How many tasks the job should have queued or lent: its share of the workers' room, or all that the
+    /// How many batches the job should have queued or lent: its share of the workers' room, or all that the
     /// others leave, and one more so that a free worker never waits for the planner.
     pub(crate) fn window(&self, job: JobId) -> usize {
         let others = self.queue.loads().filter(|&(other, _)| other != job);
-        let (jobs, taken) = others.fold((1, 0), |(jobs, taken), (_, tasks)| (jobs + 1, taken + tasks));
+        let (jobs, taken) = others.fold((1, 0), |(jobs, taken), (_, batches)| (jobs + 1, taken + batches));
         let capacity = self.capacity();
         capacity.div_ceil(jobs).max(capacity.saturating_sub(taken)) + 1
     }
@@ -253,86 +253,86 @@ impl<T> Scheduler<T> {
         std::mem::take(&mut self.orders)
     }
 
-    /// Lends the most deserving task that one of the `free` workers can take.
+    /// Lends the most deserving batch that one of the `free` workers can take.
     fn lend_queued(&mut self, free: fn(&Worker) -> bool) -> bool {
         if !self.workers.values().any(free) {
             return false;
         }
-        let found = self.queue.take_first(|task| choose(&self.workers, task, free));
-        found.map(|(task, worker)| self.lend(task, worker)).is_some()
+        let found = self.queue.take_first(|batch| choose(&self.workers, batch, free));
+        found.map(|(batch, worker)| self.lend(batch, worker)).is_some()
     }
 
-    /// Moves the oldest task that waits on a busy worker to an idle one.
+    /// Moves the oldest batch that waits on a busy worker to an idle one.
     fn move_prefetched(&mut self) -> bool {
         if !self.workers.values().any(Worker::is_idle) {
             return false;
         }
         let found = (self.workers.values().flat_map(Worker::prefetched))
             .filter_map(|id| {
-                Some((id, choose(&self.workers, &self.lent[&self.leases[&id].task].task, Worker::is_idle)?))
+                Some((id, choose(&self.workers, &self.lent[&self.leases[&id].batch].batch, Worker::is_idle)?))
             })
             .min();
-        found.and_then(|(lease, worker)| self.revoke(lease).map(|task| self.lend(task, worker))).is_some()
+        found.and_then(|(lease, worker)| self.revoke(lease).map(|batch| self.lend(batch, worker))).is_some()
     }
 
-    fn lend(&mut self, task: Task<T>, worker: WorkerId) {
-        let number = task.number;
-        self.queue.note_lent(task.job);
-        self.lent.insert(number, Lent { task, leases: Vec::new() });
+    fn lend(&mut self, batch: Batch<T>, worker: WorkerId) {
+        let number = batch.number;
+        self.queue.note_lent(batch.job);
+        self.lent.insert(number, Lent { batch, leases: Vec::new() });
         self.grant(number, worker);
     }
 
-    fn grant(&mut self, task: u64, worker: WorkerId) {
+    fn grant(&mut self, batch: u64, worker: WorkerId) {
         let id = LeaseId(self.next_lease);
         self.next_lease = self.next_lease.wrapping_add(1);
-        let lent = self.lent.get_mut(&task).expect("only a lent task gets a lease");
+        let lent = self.lent.get_mut(&batch).expect("only a lent task gets a lease");
         lent.leases.push(id);
-        self.workers.get_mut(&worker).expect("a chosen worker has joined").take(id, &lent.task.footprint);
-        self.leases.insert(id, Lease { worker, task, started: None });
+        self.workers.get_mut(&worker).expect("a chosen worker has joined").take(id, &lent.batch.footprint);
+        self.leases.insert(id, Lease { worker, batch, started: None });
         self.orders.push(Order::Lend(worker, id));
     }
 
     fn recall(&mut self, lease: LeaseId) {
-        if let Some(task) = self.revoke(lease) {
-            self.queue.put_back(task);
+        if let Some(batch) = self.revoke(lease) {
+            self.queue.put_back(batch);
         }
     }
 
-    fn revoke(&mut self, id: LeaseId) -> Option<Task<T>> {
+    fn revoke(&mut self, id: LeaseId) -> Option<Batch<T>> {
         self.orders.push(Order::Revoke(self.leases.get(&id)?.worker, id));
         self.end(id)
     }
 
-    /// Ends a lease, and gives its task unless another lease has that too.
-    fn end(&mut self, id: LeaseId) -> Option<Task<T>> {
+    /// Ends a lease, and gives its batch unless another lease has that too.
+    fn end(&mut self, id: LeaseId) -> Option<Batch<T>> {
         let lease = self.leases.remove(&id)?;
         if let Some(worker) = self.workers.get_mut(&lease.worker) {
             worker.leases.retain(|&held| held != id);
         }
-        let leases = &mut self.lent.get_mut(&lease.task)?.leases;
+        let leases = &mut self.lent.get_mut(&lease.batch)?.leases;
         leases.retain(|&held| held != id);
         if !leases.is_empty() {
             return None;
         }
-        let task = self.lent.remove(&lease.task)?.task;
-        self.queue.note_returned(task.job);
-        Some(task)
+        let batch = self.lent.remove(&lease.batch)?.batch;
+        self.queue.note_returned(batch.job);
+        Some(batch)
     }
 }
 
-/// The best of the `free` workers for a task. They would all start it as soon, so preferring the one that
+/// The best of the `free` workers for a batch. They would all start it as soon, so preferring the one that
 /// has its sources costs nothing.
 fn choose<T>(
     workers: &BTreeMap<WorkerId, Worker>,
-    task: &Task<T>,
+    batch: &Batch<T>,
     free: fn(&Worker) -> bool,
 ) -> Option<WorkerId> {
-    // A broken worker fails quickly and so is always free: it must not use up the task's attempts.
-    let failures = |id: &WorkerId| task.failures_on(*id);
+    // A broken worker fails quickly and so is always free: it must not use up the batch's attempts.
+    let failures = |id: &WorkerId| batch.failures_on(*id);
     let serving = || workers.iter().filter(|(_, worker)| worker.room.slots > 0);
     let fewest = serving().map(|(id, _)| failures(id)).min()?;
     serving()
         .filter(|(id, worker)| free(worker) && failures(id) == fewest)
-        .min_by_key(|(_, worker)| (Reverse(worker.cached_bases(&task.footprint)), worker.leases.len()))
+        .min_by_key(|(_, worker)| (Reverse(worker.cached_bases(&batch.footprint)), worker.leases.len()))
         .map(|(&id, _)| id)
 }

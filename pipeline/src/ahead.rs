@@ -16,7 +16,7 @@ const MAX_OPEN: usize = 32;
 /// The most sources that are read ahead. Tiny files reach this long before they fill the memory allowed.
 const MAX_LANES: usize = 512;
 
-/// The steps of one sample or of many, such as a file or a job's spool.
+/// The steps of one sample or of many, such as a file or a job's index.
 pub trait StepSource: Send + 'static {
     /// Why it could not be read.
     type Error: Send;
@@ -189,7 +189,7 @@ impl<S: StepSource> Shared<S> {
                 return self.fill(&mut state);
             }
             if lane.steps.len() >= MAX_LANES {
-                // A spool may hold any number of samples that have no piece.
+                // A index may hold any number of samples that have no piece.
                 lane.source = Some(source);
                 return self.fill(&mut state);
             }

@@ -87,7 +87,7 @@ impl Budget {
         self.percent(4)
     }
 
-    /// Bytes for the archive's dictionary index.
+    /// Bytes for the archive's fingerprint index.
     pub(crate) fn index(self) -> usize {
         self.percent(10)
     }

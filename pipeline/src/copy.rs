@@ -7,7 +7,7 @@ use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
-use histone_archive::{ChunkEntry, ChunkId, Destination, Draft, Part, Reader, Sample};
+use histone_archive::{ChunkEntry, ChunkId, DecodedChunk, Destination, Draft, Reader, Sample};
 use histone_codec::chunk::{Chunk, MAX_DEPTH};
 use histone_sequence::{Bases, Piece};
 use rayon::prelude::*;
@@ -64,8 +64,9 @@ struct Moved {
 
 impl Copier<'_> {
     /// Fingerprints the parts in parallel, and moves them in order.
-    fn take(&mut self, samples: &[Sample], parts: Vec<Part<Arc<Bases>>>) -> Result<()> {
-        let prints_of = |part: &Part<Arc<Bases>>| part.chunk.as_ref().map(|(_, bases)| Prints::of(bases));
+    fn take(&mut self, samples: &[Sample], parts: Vec<DecodedChunk<Arc<Bases>>>) -> Result<()> {
+        let prints_of =
+            |part: &DecodedChunk<Arc<Bases>>| part.chunk.as_ref().map(|(_, bases)| Prints::of(bases));
         let prints: Vec<_> = parts.par_iter().map(prints_of).collect();
         for (part, prints) in parts.into_iter().zip(prints) {
             let Sample { name, file_name, settings, content, .. } = &samples[part.sample];

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use histone_archive::{ChunkId, Destination, NewChunk, NewSample, Note, Place, Profile, Spool};
+use histone_archive::{ChunkId, Destination, FingerprintIndex, NewChunk, NewSample, Note, Place, Profile};
 use histone_codec::fingerprint::Fingerprint;
 use histone_sequence::{Bases, Content};
 use rustc_hash::FxHashMap;
@@ -29,7 +29,7 @@ pub(crate) struct Ledger {
     cache: Arc<Cache>,
     observer: Observer,
     /// The index entries of the uncommitted chunks.
-    overlay: Spool,
+    overlay: FingerprintIndex,
     is_indexed: bool,
     profiles: FxHashMap<ChunkId, Profile>,
     /// The merged chunks of the sample that is not whole yet.
@@ -47,7 +47,7 @@ impl Ledger {
             destination: pipeline.destination.clone(),
             cache: pipeline.cache.clone(),
             observer,
-            overlay: Spool::new(&pipeline.spill_dir, pipeline.budget.overlay()),
+            overlay: FingerprintIndex::new(&pipeline.spill_dir, pipeline.budget.overlay()),
             is_indexed: true,
             profiles: FxHashMap::default(),
             merged: Vec::new(),

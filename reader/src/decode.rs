@@ -60,7 +60,7 @@ impl Decoding {
 
 /// One chunk of a sample, decoded.
 #[derive(Debug)]
-pub struct Part<T> {
+pub struct DecodedChunk<T> {
     /// The sample's index among those asked for.
     pub sample: usize,
     /// The chunk and what it holds. An empty sample has one part, with `None` here.
@@ -71,10 +71,10 @@ pub struct Part<T> {
     pub last: bool,
 }
 
-impl<T> Part<T> {
-    fn map<U>(self, change: impl FnOnce(T) -> U) -> Part<U> {
+impl<T> DecodedChunk<T> {
+    fn map<U>(self, change: impl FnOnce(T) -> U) -> DecodedChunk<U> {
         let Self { sample, chunk, first, last } = self;
-        Part { sample, chunk: chunk.map(|(id, value)| (id, change(value))), first, last }
+        DecodedChunk { sample, chunk: chunk.map(|(id, value)| (id, change(value))), first, last }
     }
 }
 
@@ -100,7 +100,7 @@ impl Reader {
         &self,
         samples: &[Sample],
         decoding: &Decoding,
-        mut sink: impl FnMut(Part<&[u8]>) -> Result<(), E> + Send,
+        mut sink: impl FnMut(DecodedChunk<&[u8]>) -> Result<(), E> + Send,
     ) -> Result<(), E> {
         self.in_order(samples, decoding, Form::Text, |part| sink(part.map(|decoded| decoded.text)))
     }
@@ -110,7 +110,7 @@ impl Reader {
         &self,
         samples: &[Sample],
         decoding: &Decoding,
-        mut sink: impl FnMut(Part<Arc<Bases>>) -> Result<(), E> + Send,
+        mut sink: impl FnMut(DecodedChunk<Arc<Bases>>) -> Result<(), E> + Send,
     ) -> Result<(), E> {
         self.in_order(samples, decoding, Form::Bases, |part| sink(part.map(|decoded| decoded.bases)))
     }
@@ -120,7 +120,7 @@ impl Reader {
         samples: &[Sample],
         decoding: &Decoding,
         form: Form,
-        sink: impl FnMut(Part<Decoded>) -> Result<(), E> + Send,
+        sink: impl FnMut(DecodedChunk<Decoded>) -> Result<(), E> + Send,
     ) -> Result<(), E> {
         let sink = Mutex::new(sink);
         run::run(self, samples, decoding, (form, Order::Whole), |_, part| sink.lock()(part?))

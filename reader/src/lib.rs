@@ -33,7 +33,7 @@ mod sealed;
 mod spill;
 
 pub use chunk::{ChunkEntry, ChunkId, Location};
-pub use decode::{Decoding, Part};
+pub use decode::{DecodedChunk, Decoding};
 pub use error::{Error, Result};
 pub use histone_sequence::region::Region;
 pub use histone_storage::{ByteSource, Error as SourceError};

@@ -12,7 +12,7 @@ use crate::stream::Streams;
 use crate::{Bases, Error, Format, Result, Stream, StreamKind, Summary, kernels};
 
 /// A run of one symbol that is not a base.
-struct Run {
+struct SymbolRun {
     start: u32,
     end: u32,
     /// The number of bases before it.
@@ -20,7 +20,7 @@ struct Run {
     symbol: u8,
 }
 
-impl Run {
+impl SymbolRun {
     /// A run of a letter keeps one base in its place. Most are a single uncertain base, and without a
     /// stand-in the sequence around it would fall out of step with its relatives.
     fn stand_ins(&self) -> usize {
@@ -35,7 +35,7 @@ pub struct Residues {
     len: usize,
     lower: Mask,
     uracil: Mask,
-    runs: Vec<Run>,
+    runs: Vec<SymbolRun>,
     protein: Option<Vec<u8>>,
 }
 
@@ -136,7 +136,7 @@ impl Residues {
     }
 }
 
-fn read_runs(streams: &Streams, len: u64) -> Result<Vec<Run>> {
+fn read_runs(streams: &Streams, len: u64) -> Result<Vec<SymbolRun>> {
     let symbols = streams.get(StreamKind::Symbols);
     let (gaps, lengths) = (numbers::read(SYMBOL_GAPS, streams)?, numbers::read(SYMBOL_RUNS, streams)?);
     if gaps.len() != symbols.len() || lengths.len() != symbols.len() || lengths.contains(&0) {
@@ -145,7 +145,7 @@ fn read_runs(streams: &Streams, len: u64) -> Result<Vec<Run>> {
     let bounds = numbers::ends(gaps.iter().zip(lengths).flat_map(|(&gap, length)| [gap, length]), len)?;
     let mut bases = 0;
     let runs = symbols.iter().zip(gaps).zip(bounds.as_chunks().0).map(|((&symbol, gap), &[start, end])| {
-        let run = Run { start, end, bases: bases + gap, symbol };
+        let run = SymbolRun { start, end, bases: bases + gap, symbol };
         bases = run.bases + run.stand_ins() as u32;
         run
     });

@@ -96,7 +96,7 @@ impl Database {
         read().or_else(|error| self.rescue(error).and_then(|()| read()))
     }
 
-    /// Fails if the log is standing in for sled, since it has no dictionary index.
+    /// Fails if the log is standing in for sled, since it has no fingerprint index.
     pub(super) fn check_indexed(&self) -> Result<()> {
         self.rescued.get().map_or(Ok(()), |(reason, _)| Err(Error::repairable(&self.path, reason)))
     }

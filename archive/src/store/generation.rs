@@ -16,8 +16,8 @@ use super::log;
 use super::packs::Packs;
 use super::rows::{self, State};
 use crate::destination::check_commit;
-use crate::spool::through;
-use crate::{ChunkEntry, ChunkId, Error, NewSample, Note, Profile, Result, Sample, Spool};
+use crate::index::through;
+use crate::{ChunkEntry, ChunkId, Error, FingerprintIndex, NewSample, Note, Profile, Result, Sample};
 
 const MAX_NOTE_KEY: usize = 256;
 
@@ -105,15 +105,15 @@ impl Generation {
 
     /// A commit that adds nothing.
     pub(super) fn commit(&self, removed: &[Vec<u8>]) -> Result<()> {
-        self.commit_spooled(Vec::new(), removed, Vec::new(), &Spool::new(self.path(), 0), None)
+        self.commit_all(Vec::new(), removed, Vec::new(), &FingerprintIndex::new(self.path(), 0), None)
     }
 
-    pub(super) fn commit_spooled(
+    pub(super) fn commit_all(
         &self,
         added: Vec<NewSample>,
         removed: &[Vec<u8>],
         notes: Vec<Note>,
-        entries: &Spool,
+        entries: &FingerprintIndex,
         last: Option<ChunkId>,
     ) -> Result<()> {
         self.check_writable()?;

@@ -1,4 +1,4 @@
-//! A store's dictionary index: sorted runs, each cut into pages by the top bits of its fingerprints.
+//! A store's fingerprint index: sorted runs, each cut into pages by the top bits of its fingerprints.
 //!
 //! A commit adds one run, into which it merges the newest runs once they are of a size. So an entry is rewritten
 //! only a logarithmic number of times, and a look-up reads one page of each of a few runs.
@@ -37,7 +37,7 @@ struct StoredRun {
 
 /// The runs, oldest first.
 #[derive(Clone, Default)]
-pub(super) struct Index(Vec<Arc<StoredRun>>);
+pub(super) struct StoredIndex(Vec<Arc<StoredRun>>);
 
 fn page_of(print: Fingerprint, bits: u32) -> u32 {
     print.0.unbounded_shr(64 - bits) as u32
@@ -54,14 +54,14 @@ impl StoredRun {
 
     fn read_page(&self, database: &Database, page: u32) -> Result<Vec<Entry>> {
         let bytes = database.get(&page_key(self.id, page))?;
-        let bytes = bytes.ok_or_else(|| database.damaged("a page of the dictionary index is missing"))?;
+        let bytes = bytes.ok_or_else(|| database.damaged("a page of the fingerprint index is missing"))?;
         Ok(bytes.as_chunks().0.iter().copied().map(entry_from).collect())
     }
 }
 
 /// A run, read by way of the index's cache of pages.
 struct Cached<'a> {
-    index: &'a Index,
+    index: &'a StoredIndex,
     database: &'a Database,
     run: &'a StoredRun,
     memory: u64,
@@ -85,7 +85,7 @@ fn page_bytes(entries: &[Entry]) -> Vec<u8> {
     entries.iter().copied().flat_map(entry_bytes).collect()
 }
 
-impl Index {
+impl StoredIndex {
     pub(super) fn write(&self, out: &mut Vec<u8>) {
         write_numbers(out, [self.0.len() as u64]);
         write_numbers(out, self.0.iter().flat_map(|run| [run.id, run.entries, run.bits.into()]));
@@ -205,7 +205,7 @@ impl Index {
         for run in &self.0 {
             let sizes = (0..1 << run.bits).map(|page| Ok(run.read_page(database, page)?.len() as u64));
             if sizes.sum::<Result<u64>>()? != run.entries {
-                return Err(database.damaged("the dictionary index has lost entries"));
+                return Err(database.damaged("the fingerprint index has lost entries"));
             }
         }
         Ok(())
@@ -219,7 +219,7 @@ mod tests {
     use super::*;
     use crate::ChunkId;
 
-    fn extended(index: &Index, database: &Database, mut added: Vec<Entry>) -> Index {
+    fn extended(index: &StoredIndex, database: &Database, mut added: Vec<Entry>) -> StoredIndex {
         added.sort_by_key(|entry| entry.0);
         index.extended(database, added.len() as u64, added.into_iter().map(Ok)).unwrap()
     }
@@ -231,7 +231,7 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         let mut prints: Vec<_> = (0..6000).map(|_| Fingerprint(random.u64(..))).collect();
         prints.extend([0, 0, 1, u64::MAX].map(Fingerprint));
-        let (mut index, mut map, mut most_runs) = (Index::default(), HashMap::new(), 0);
+        let (mut index, mut map, mut most_runs) = (StoredIndex::default(), HashMap::new(), 0);
         for round in 0..80 {
             let entry = |at| (prints[random.usize(..prints.len())], Place { chunk: ChunkId::new(round), at });
             let added: Vec<_> = (0..[0, 3, 40, 100, 700][round as usize * 7 % 5]).map(entry).collect();
@@ -244,7 +244,7 @@ mod tests {
             if round % 4 == 0 {
                 let mut bytes = Vec::new();
                 index.write(&mut bytes);
-                index = Fields::parse(&bytes, Index::read).unwrap();
+                index = Fields::parse(&bytes, StoredIndex::read).unwrap();
             }
             let expected: Vec<_> = prints.iter().map(|print| map.get(print).copied()).collect();
             assert_eq!(index.holders(&database, &prints, 16 << 10).unwrap(), expected);

@@ -24,7 +24,7 @@ const HEAD: u64 = 16;
 /// Keys in sled and their new values. An empty value deletes its key.
 pub(super) type Writes = Vec<(Vec<u8>, Vec<u8>)>;
 
-/// What all the commits come to: sled's keys and values, but for the dictionary index.
+/// What all the commits come to: sled's keys and values, but for the fingerprint index.
 pub(super) type Replayed = BTreeMap<Vec<u8>, Vec<u8>>;
 
 /// A commit's number, from 1, and where its record lies.

@@ -4,7 +4,7 @@ use histone_reader::internal::{Fields, NameFilter, write_list, write_numbers};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::database::{CHUNKS, Changes, Database, NAMES, SAMPLES};
-use super::index::Index;
+use super::index::StoredIndex;
 use super::packs::End;
 use crate::{ChunkEntry, ChunkId, Location, NewChunk, Profile, Result, Sample};
 
@@ -19,7 +19,7 @@ pub(super) struct State {
     pub(super) samples: u64,
     pub(super) chunks: u64,
     pub(super) end: End,
-    pub(super) index: Index,
+    pub(super) index: StoredIndex,
 }
 
 impl State {
@@ -39,7 +39,7 @@ impl State {
                 samples: fields.number()?,
                 chunks: fields.number()?,
                 end: (fields.number()?, fields.number()?),
-                index: Index::read(fields)?,
+                index: StoredIndex::read(fields)?,
             })
         })
     }

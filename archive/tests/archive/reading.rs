@@ -70,7 +70,7 @@ fn bases_and_ranges_are_what_the_splitter_gave() {
         let expected: Vec<Piece> = Splitter::new(&text[..], CHUNK).map(Result::unwrap).collect();
         let sample = [reader.find(name.as_bytes()).unwrap()];
         let mut bases = Vec::new();
-        let keep = |part: histone_archive::Part<Arc<Bases>>| {
+        let keep = |part: histone_archive::DecodedChunk<Arc<Bases>>| {
             assert_eq!((part.first, part.last), (bases.is_empty(), bases.len() + 1 == expected.len()));
             bases.extend(part.chunk);
             Ok::<_, Error>(())

@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use histone::{Codec, Input, Level, Options};
+use histone::{Input, Level, Method, Options};
 use histone_storage::printable_path;
 
 use super::streams::is_dash;
@@ -32,8 +32,8 @@ pub(super) struct Inputs {
 
     /// Code the bases with one method alone; `auto` picks for each part what measures smallest
     #[arg(long, value_name = "NAME", default_value_t)]
-    #[arg(value_parser = choice::<Codec>(Codec::ALL.iter().map(|codec| codec.name())))]
-    codec: Codec,
+    #[arg(value_parser = choice::<Method>(Method::ALL.iter().map(|codec| codec.name())))]
+    codec: Method,
 }
 
 /// Parses one of `names`, which help and completions then offer.

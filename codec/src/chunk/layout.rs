@@ -1,4 +1,4 @@
-//! The bytes of a coded chunk: a header that lists the parts, then the parts, each with a checksum.
+//! The bytes of a coded chunk: a header that lists the sections, then the sections, each with a checksum.
 
 use std::{borrow::Cow, ops::Range};
 
@@ -26,9 +26,9 @@ const OUT_OF_RANGE: Error = Error::Damaged("a length in a chunk's header is out 
 
 /// Where a block or a stream lies. Its checksum follows it.
 #[derive(Debug, Clone)]
-pub(super) struct Part(Range<usize>);
+pub(super) struct Section(Range<usize>);
 
-impl Part {
+impl Section {
     pub(super) fn len(&self) -> usize {
         self.0.len()
     }
@@ -56,14 +56,14 @@ pub(super) struct ScriptEntry {
     /// The extent of all the blocks before.
     pub(super) start: Extent,
     pub(super) extent: Extent,
-    pub(super) part: Part,
+    pub(super) section: Section,
 }
 
 pub(super) struct StreamEntry {
     pub(super) kind: StreamKind,
     pub(super) codec: Codec,
     pub(super) len: usize,
-    pub(super) part: Part,
+    pub(super) section: Section,
 }
 
 /// A chunk's header, with every length checked.
@@ -73,7 +73,7 @@ pub(super) struct Layout {
     pub(super) dictionary_bases: usize,
     pub(super) sources: u32,
     pub(super) coding: Coding,
-    pub(super) dictionary: Vec<Part>,
+    pub(super) dictionary: Vec<Section>,
     pub(super) model: Option<script::Model>,
     pub(super) script: Vec<ScriptEntry>,
     pub(super) streams: Vec<StreamEntry>,
@@ -123,9 +123,9 @@ pub(super) fn write(summary: &Summary, bases: &CodedBases, streams: &[CodedStrea
     varint::write(&mut chunk, header.len() as u64);
     let script = bases.script.blocks.iter().map(|(_, coded)| coded);
     let streams = streams.iter().map(|stream| &stream.coded);
-    for part in [&header].into_iter().chain(script).chain(&bases.dictionary.blocks).chain(streams) {
-        chunk.extend_from_slice(part);
-        chunk.extend(checksum(part));
+    for section in [&header].into_iter().chain(script).chain(&bases.dictionary.blocks).chain(streams) {
+        chunk.extend_from_slice(section);
+        chunk.extend(checksum(section));
     }
     chunk
 }
@@ -137,10 +137,10 @@ fn write_number(bits: &mut BitWriter, number: usize) {
     bits.write(number as u64 + 1, width);
 }
 
-/// Reads a header's numbers, and keeps track of where the next part starts.
+/// Reads a header's numbers, and keeps track of where the next section starts.
 struct Fields<'a> {
     bits: BitReader<'a>,
-    next_part: usize,
+    next_section: usize,
     chunk_len: usize,
 }
 
@@ -151,11 +151,11 @@ impl Fields<'_> {
         if number <= most { Ok(number) } else { Err(OUT_OF_RANGE) }
     }
 
-    fn part(&mut self) -> Result<Part> {
-        let start = self.next_part;
+    fn section(&mut self) -> Result<Section> {
+        let start = self.next_section;
         let len = self.number(self.chunk_len.checked_sub(start + CHECKSUM).ok_or(OUT_OF_RANGE)?)?;
-        self.next_part += len + CHECKSUM;
-        Ok(Part(start..start + len))
+        self.next_section += len + CHECKSUM;
+        Ok(Section(start..start + len))
     }
 
     fn stream(&mut self, summary: &Summary) -> Result<StreamEntry> {
@@ -166,7 +166,7 @@ impl Fields<'_> {
             codec: Codec::from_id(codec).ok_or(Error::UnknownCodec(codec))?,
             kind: StreamKind::from_id(kind).ok_or(Error::Damaged("a stream is of an unknown kind"))?,
             len: self.number(most.min(MAX_PIECE_BYTES))?,
-            part: self.part()?,
+            section: self.section()?,
         })
     }
 }
@@ -181,11 +181,11 @@ impl Layout {
         if end + CHECKSUM > chunk.size() {
             return Err(OUT_OF_RANGE);
         }
-        let header = Part(end - len..end).checked(chunk)?;
+        let header = Section(end - len..end).checked(chunk)?;
         let mut header = &header[..];
         let summary = Summary::read(&mut header).map_err(|_| OUT_OF_RANGE)?;
         let mut fields =
-            Fields { bits: BitReader::new(header), next_part: end + CHECKSUM, chunk_len: chunk.size() };
+            Fields { bits: BitReader::new(header), next_section: end + CHECKSUM, chunk_len: chunk.size() };
 
         let coding = Coding::read(&mut fields.bits)?;
         let bases = fields.number(MAX_BASES.min(summary.residues as usize))?;
@@ -194,27 +194,27 @@ impl Layout {
         for _ in 0..fields.number(bases.div_ceil(LEAST_BLOCK_BASES))? {
             let covered = fields.number(bases - start.bases)?;
             let extent = Extent { bases: covered, new: fields.number(covered)? };
-            script.push(ScriptEntry { start, extent, part: fields.part()? });
+            script.push(ScriptEntry { start, extent, section: fields.section()? });
             start = Extent { bases: start.bases + extent.bases, new: start.new + extent.new };
         }
         // What follows the last pointer is new.
         let dictionary_bases = start.new + (bases - start.bases);
         let blocks = dictionary_bases.div_ceil(coding.block_bases());
-        let dictionary = (0..blocks).map(|_| fields.part()).collect::<Result<_>>()?;
+        let dictionary = (0..blocks).map(|_| fields.section()).collect::<Result<_>>()?;
         let streams = (0..fields.number(StreamKind::ALL.len())?)
             .map(|_| fields.stream(&summary))
             .collect::<Result<_>>()?;
         let model =
             if fields.bits.read(1)? == 1 { Some(script::Model::read(&mut fields.bits)?) } else { None };
-        if fields.next_part != chunk.size() || model.is_none() && script.len() > 1 {
+        if fields.next_section != chunk.size() || model.is_none() && script.len() > 1 {
             return Err(OUT_OF_RANGE);
         }
         Ok(Self { summary, bases, dictionary_bases, sources, coding, dictionary, model, script, streams })
     }
 
-    pub(super) fn parts(&self) -> impl Iterator<Item = &Part> {
-        let script = self.script.iter().map(|block| &block.part);
-        script.chain(&self.dictionary).chain(self.streams.iter().map(|stream| &stream.part))
+    pub(super) fn sections(&self) -> impl Iterator<Item = &Section> {
+        let script = self.script.iter().map(|block| &block.section);
+        script.chain(&self.dictionary).chain(self.streams.iter().map(|stream| &stream.section))
     }
 
     /// The range of the dictionary that a block holds.

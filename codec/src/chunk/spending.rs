@@ -63,7 +63,7 @@ impl<B: ChunkBytes> Chunk<B> {
         for (index, block) in self.layout.script.iter().enumerate() {
             let script = self.decode_script(index)?;
             let prices = script::prices(&script, block.start.bases, self.script_tables.get());
-            let scale = bits_a_byte * block.part.len() as f64 / prices.iter().sum::<f64>();
+            let scale = bits_a_byte * block.section.len() as f64 / prices.iter().sum::<f64>();
             for (pointer, price) in script.pointers.iter().zip(prices) {
                 add_new_text(&mut stretches, pointer.target().start);
                 stretches.push(Stretch {
@@ -78,19 +78,19 @@ impl<B: ChunkBytes> Chunk<B> {
     }
 
     fn block_bytes(&self) -> usize {
-        let script = self.layout.script.iter().map(|block| &block.part);
-        script.chain(&self.layout.dictionary).map(|part| part.len()).sum()
+        let script = self.layout.script.iter().map(|block| &block.section);
+        script.chain(&self.layout.dictionary).map(|section| section.len()).sum()
     }
 
     /// For each block of the dictionary, the bytes that each of its bases takes.
     fn dictionary_prices(&self) -> Result<Vec<impl Iterator<Item = f64>>> {
-        let block = |(index, part): (usize, &super::layout::Part)| {
+        let block = |(index, section): (usize, &super::layout::Section)| {
             let len = self.layout.dictionary_block(index).len();
             let mut packed = vec![0; len.div_ceil(4)];
             self.decode_dictionary(index, &mut packed)?;
             let prices = self.dictionary_decoder.get().expect("a block was decoded").prices(&packed);
             let each_base = prices.into_iter().flat_map(|price| [f64::from(price); 4]).take(len);
-            let scale = part.len() as f64 / each_base.clone().sum::<f64>();
+            let scale = section.len() as f64 / each_base.clone().sum::<f64>();
             Ok(each_base.map(move |price| scale * price))
         };
         self.layout.dictionary.iter().enumerate().map(block).collect()

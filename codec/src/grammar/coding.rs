@@ -15,7 +15,7 @@ use crate::{
 const THRESHOLD: usize = 3;
 const TUNING: Tuning = Tuning { sets: 5, weight: 22_000, rate: 8, memory: 255 };
 
-enum Step {
+enum Token {
     /// A rule of this many symbols starts here.
     Define(usize),
     /// The known symbol with this index among those with its first byte. Index 0 is the byte itself.
@@ -73,19 +73,19 @@ impl Model {
     }
 
     /// Codes one step and takes it.
-    fn step(&mut self, coder: &mut impl Coder, first: u8, step: Step) -> Result<()> {
+    fn step(&mut self, coder: &mut impl Coder, first: u8, step: Token) -> Result<()> {
         const TOO_LONG: Error = Error::Damaged("a grammar expands past the end of its stream");
         let recent = self.text.iter().rev().take(2).fold(0, |recent, &byte| recent << 8 | u64::from(byte));
         let implied = self.implied.take();
         let first = implied
             .unwrap_or_else(|| self.index(coder, [0, recent >> 8, recent], 0, 255, first.into()) as u8);
         let (byte, rules) = (u64::from(first), self.known[usize::from(first)].len());
-        let (Step::Define(value) | Step::Use(value)) = step;
+        let (Token::Define(value) | Token::Use(value)) = step;
 
         let depth = self.open.len().min(3) as u64 * 2 + u64::from(implied.is_some());
         let slots =
             [slot(16, depth), slot(17, byte << 8 | rules.min(3) as u64), slot(18, self.previous << 8 | byte)];
-        if self.mixer.bit(coder, &slots, 0, 2, matches!(step, Step::Define(_))) {
+        if self.mixer.bit(coder, &slots, 0, 2, matches!(step, Token::Define(_))) {
             let slots = [slot(19, 0), slot(20, depth), slot(21, byte)];
             let symbols = self.mixer.number(coder, &slots, 3, value.saturating_sub(1)).saturating_add(1);
             self.open.push((self.text.len(), symbols));
@@ -138,14 +138,14 @@ pub(crate) fn encode(bytes: &[u8]) -> Vec<u8> {
         }
         let first = bytes[model.text.len()];
         let step = match grammar.pair(symbol).filter(|_| *index == 0) {
-            None => Step::Use(*index),
+            None => Token::Use(*index),
             Some(pair) => {
                 pending.extend(kept[symbol as usize].then_some((symbol, Some(first))));
                 pending.extend([(pair[1], None), (pair[0], None)]);
                 if !kept[symbol as usize] {
                     continue;
                 }
-                Step::Define(width(&widths, pair))
+                Token::Define(width(&widths, pair))
             }
         };
         model.step(&mut encoder, first, step).expect("a grammar expands to its own text");
@@ -157,7 +157,7 @@ pub(crate) fn decode(coded: &[u8], len: usize) -> Result<Vec<u8>> {
     let (mut decoder, mut model) = (Decoder::new(coded), Model::new(len));
     // Each rule has two symbols or more, so a text of `len` bytes takes fewer than twice as many steps.
     for _ in 0..2 * len {
-        model.step(&mut decoder, 0, Step::Use(0))?;
+        model.step(&mut decoder, 0, Token::Use(0))?;
         if model.text.len() == len {
             break;
         }

@@ -1,12 +1,12 @@
-//! Tasks that wait for a worker, and whose turn it is.
+//! Batches that wait for a worker, and whose turn it is.
 
 use std::collections::BTreeMap;
 
 use super::{Footprint, JobId, WorkerId};
 
-pub(super) struct Task<T> {
+pub(super) struct Batch<T> {
     pub(super) job: JobId,
-    /// Its place in line. The merge goes in this order, so a task that comes back goes first.
+    /// Its place in line. The merge goes in this order, so a batch that comes back goes first.
     pub(super) number: u64,
     pub(super) footprint: Footprint,
     pub(super) failed_on: Vec<WorkerId>,
@@ -14,7 +14,7 @@ pub(super) struct Task<T> {
     pub(super) payload: T,
 }
 
-impl<T> Task<T> {
+impl<T> Batch<T> {
     pub(super) fn failures_on(&self, worker: WorkerId) -> u32 {
         self.failed_on.iter().filter(|&&failed| failed == worker).count() as u32
     }
@@ -22,7 +22,7 @@ impl<T> Task<T> {
 
 /// One job's share of the queue.
 struct Line<T> {
-    waiting: BTreeMap<u64, Task<T>>,
+    waiting: BTreeMap<u64, Batch<T>>,
     lent: usize,
     last_turn: u64,
 }
@@ -42,7 +42,7 @@ impl<T> Default for Queue<T> {
 impl<T> Queue<T> {
     pub(super) fn submit(&mut self, job: JobId, footprint: Footprint, payload: T) {
         self.submitted += 1;
-        self.put_back(Task {
+        self.put_back(Batch {
             job,
             number: self.submitted,
             footprint,
@@ -52,35 +52,35 @@ impl<T> Queue<T> {
         });
     }
 
-    pub(super) fn put_back(&mut self, task: Task<T>) {
-        self.line(task.job).waiting.insert(task.number, task);
+    pub(super) fn put_back(&mut self, batch: Batch<T>) {
+        self.line(batch.job).waiting.insert(batch.number, batch);
     }
 
     pub(super) fn remove(&mut self, job: JobId) {
         self.lines.remove(&job);
     }
 
-    /// Takes the first task that `place` finds a worker for. The job with the fewest leases goes first, and
+    /// Takes the first batch that `place` finds a worker for. The job with the fewest leases goes first, and
     /// of equals the one that has waited longest.
     pub(super) fn take_first(
         &mut self,
-        place: impl Fn(&Task<T>) -> Option<WorkerId>,
-    ) -> Option<(Task<T>, WorkerId)> {
+        place: impl Fn(&Batch<T>) -> Option<WorkerId>,
+    ) -> Option<(Batch<T>, WorkerId)> {
         let mut lines: Vec<_> = self.lines.values_mut().collect();
         lines.sort_by_key(|line| (line.lent, line.last_turn));
         lines.into_iter().find_map(|line| {
             let (number, worker) =
-                line.waiting.values().find_map(|task| Some((task.number, place(task)?)))?;
+                line.waiting.values().find_map(|batch| Some((batch.number, place(batch)?)))?;
             Some((line.waiting.remove(&number)?, worker))
         })
     }
 
-    /// The jobs that have tasks, queued or lent, and how many.
+    /// The jobs that have batches, queued or lent, and how many.
     pub(super) fn loads(&self) -> impl Iterator<Item = (JobId, usize)> {
         self.lines
             .iter()
             .map(|(&job, line)| (job, line.waiting.len() + line.lent))
-            .filter(|&(_, tasks)| tasks > 0)
+            .filter(|&(_, batches)| batches > 0)
     }
 
     pub(super) fn waiting(&self) -> usize {

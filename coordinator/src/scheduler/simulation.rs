@@ -13,7 +13,7 @@ const TICK: Duration = Duration::from_secs(1);
 /// Faults stop after this many ticks, and a sound worker is then at hand.
 const STORM_TICKS: u32 = 20;
 
-/// A task's job, and its number in the schedule.
+/// A batch's job, and its number in the schedule.
 type Name = (JobId, usize);
 
 #[derive(Clone, Copy, PartialEq)]
@@ -29,7 +29,7 @@ enum Health {
 
 struct Held {
     lease: LeaseId,
-    task: Name,
+    batch: Name,
     lent: Duration,
     ticks_left: u32,
 }
@@ -47,7 +47,7 @@ struct World {
     now: Duration,
     machines: BTreeMap<WorkerId, Machine>,
     unended: BTreeSet<Name>,
-    /// The task that no worker can code, if there is one.
+    /// The batch that no worker can code, if there is one.
     poison: usize,
     /// Leases that have ended, whose results may yet arrive.
     stale: Vec<LeaseId>,
@@ -59,9 +59,9 @@ impl World {
     fn new(seed: u64) -> Self {
         let mut random = fastrand::Rng::with_seed(seed);
         let unended: BTreeSet<_> =
-            (0..random.usize(1..24)).map(|task| (JobId(random.u64(..3)), task)).collect();
+            (0..random.usize(1..24)).map(|batch| (JobId(random.u64(..3)), batch)).collect();
         let mut scheduler = Scheduler::new(random.u64(..));
-        unended.iter().for_each(|&task| scheduler.submit(task.0, Footprint::default(), task));
+        unended.iter().for_each(|&batch| scheduler.submit(batch.0, Footprint::default(), batch));
         let (now, machines, stale, doubled, given_up) = Default::default();
         Self { random, scheduler, now, machines, unended, poison: usize::MAX, stale, doubled, given_up }
     }
@@ -116,11 +116,11 @@ impl World {
                 );
             }
         }
-        for (Held { lease, task, .. }, is_sound) in answers {
-            if !is_sound || task.1 == self.poison {
+        for (Held { lease, batch, .. }, is_sound) in answers {
+            if !is_sound || batch.1 == self.poison {
                 self.scheduler.fail(lease, "its checksum was wrong");
             } else if let Some(done) = self.scheduler.complete(lease) {
-                assert!(done == task && self.unended.remove(&task), "a task ended twice");
+                assert!(done == batch && self.unended.remove(&batch), "a task ended twice");
             }
             self.stale.push(lease);
         }
@@ -147,23 +147,23 @@ impl World {
                     );
                     self.remove(worker);
                 }
-                Order::GiveUp(task, reason) => {
-                    assert!(self.unended.remove(&task), "a task ended twice");
+                Order::GiveUp(batch, reason) => {
+                    assert!(self.unended.remove(&batch), "a task ended twice");
                     let is_able = |machine: &Machine| machine.health == Health::Sound && !machine.is_draining;
                     assert!(
-                        task.1 == self.poison || !self.machines.values().any(is_able),
+                        batch.1 == self.poison || !self.machines.values().any(is_able),
                         "it gave up too soon"
                     );
-                    self.given_up.push((task, reason));
+                    self.given_up.push((batch, reason));
                 }
             }
         }
-        assert!(self.held().all(|held| self.unended.contains(&held.task)), "a worker codes in vain");
+        assert!(self.held().all(|held| self.unended.contains(&held.batch)), "a worker codes in vain");
     }
 
     fn lend(&mut self, worker: WorkerId, lease: LeaseId) {
-        let Some((_, &task)) = self.scheduler.lease(lease) else { return };
-        let twins: Vec<_> = self.held().filter(|held| held.task == task).map(|held| held.lent).collect();
+        let Some((_, &batch)) = self.scheduler.lease(lease) else { return };
+        let twins: Vec<_> = self.held().filter(|held| held.batch == batch).map(|held| held.lent).collect();
         let machine = self.machines.get_mut(&worker).unwrap();
         assert!(
             !machine.is_draining && machine.held.len() < machine.room.total(),
@@ -172,11 +172,12 @@ impl World {
         if let Some(&latest) = twins.iter().max() {
             assert!(self.now - latest > LEAST_LATE * twins.len() as u32, "a task was copied early");
             assert!(
-                machine.held.len() < machine.room.slots && machine.held.iter().all(|held| held.task != task)
+                machine.held.len() < machine.room.slots
+                    && machine.held.iter().all(|held| held.batch != batch)
             );
             self.doubled += 1;
         }
-        machine.held.push(Held { lease, task, lent: self.now, ticks_left: self.random.u32(1..4) });
+        machine.held.push(Held { lease, batch, lent: self.now, ticks_left: self.random.u32(1..4) });
     }
 
     fn held(&self) -> impl Iterator<Item = &Held> {
@@ -185,13 +186,13 @@ impl World {
 }
 
 #[test]
-fn through_any_faults_each_task_completes_once_or_fails_with_its_reason() {
+fn through_any_faults_each_batch_completes_once_or_fails_with_its_reason() {
     let (mut doubled, mut poisoned) = (0, 0);
     for seed in 0..SCHEDULES {
         println!("seed {seed}");
         let mut world = World::new(seed);
         world.poison = world.random.usize(..60);
-        let has_poison = world.unended.iter().any(|task| task.1 == world.poison);
+        let has_poison = world.unended.iter().any(|batch| batch.1 == world.poison);
         for _ in 0..STORM_TICKS {
             world.strike();
             world.tick();
@@ -199,7 +200,7 @@ fn through_any_faults_each_task_completes_once_or_fails_with_its_reason() {
         world.join(Health::Sound);
         while !world.unended.is_empty() {
             if has_poison && world.now.as_secs() == 200 {
-                // A task is not given up while a worker may yet answer for it.
+                // A batch is not given up while a worker may yet answer for it.
                 let is_stuck = |machine: &&mut Machine| machine.health == Health::Stuck;
                 world
                     .machines
@@ -210,7 +211,7 @@ fn through_any_faults_each_task_completes_once_or_fails_with_its_reason() {
             assert!(world.now.as_secs() < 600, "the jobs never end");
             world.tick();
         }
-        assert_eq!(world.given_up.iter().any(|(task, _)| task.1 == world.poison), has_poison);
+        assert_eq!(world.given_up.iter().any(|(batch, _)| batch.1 == world.poison), has_poison);
         assert!(world.given_up.iter().all(|(_, reason)| reason.ends_with("its checksum was wrong")));
         assert!(world.scheduler.leases.is_empty() && world.scheduler.lent.is_empty());
         (doubled, poisoned) = (doubled + world.doubled, poisoned + usize::from(has_poison));
@@ -234,10 +235,10 @@ fn without_faults_jobs_share_the_workers_equally_and_nothing_runs_twice() {
         let mut world = World::new(seed);
         (0..3).for_each(|_| world.join(Health::Sound));
         while !world.unended.is_empty() {
-            let before: BTreeSet<_> = world.held().map(|held| held.task).collect();
+            let before: BTreeSet<_> = world.held().map(|held| held.batch).collect();
             world.tick();
-            let held: BTreeSet<_> = world.held().map(|held| held.task).collect();
-            let share = |job| held.iter().filter(|task| task.0 == job).count();
+            let held: BTreeSet<_> = world.held().map(|held| held.batch).collect();
+            let share = |job| held.iter().filter(|batch| batch.0 == job).count();
             for waiting in world.unended.difference(&held) {
                 let is_fair = |served: &Name| share(served.0) <= share(waiting.0) + 1;
                 assert!(held.difference(&before).all(is_fair), "seed {seed}");

@@ -1,18 +1,18 @@
-//! Running copies of late tasks, on workers that have nothing else to do.
+//! Running copies of late batches, on workers that have nothing else to do.
 
 use std::cmp::Reverse;
 use std::time::Duration;
 
 use super::{JobId, Lent, Scheduler, WorkerId};
 
-/// A task is late after this many times its job's pace. Fewer would copy tasks that are merely large.
+/// A batch is late after this many times its job's pace. Fewer would copy batches that are merely large.
 const LATE_PACES: u32 = 3;
 
-/// No task is late sooner than this, since a copy could save little.
+/// No batch is late sooner than this, since a copy could save little.
 pub(super) const LEAST_LATE: Duration = Duration::from_secs(3);
 
-/// A worker waits this many times as long for a copy, for each time that it has failed the task. Less would let
-/// a broken worker use up the attempts of a task that is only slow.
+/// A worker waits this many times as long for a copy, for each time that it has failed the batch. Less would let
+/// a broken worker use up the attempts of a batch that is only slow.
 const FAILURE_BACKOFF: u32 = 4;
 
 /// The pace of a job that has no result yet.
@@ -28,33 +28,33 @@ impl<T> Scheduler<T> {
         }
     }
 
-    /// The pace rises at once and falls slowly, so a few tiny tasks do not make the full ones look late.
+    /// The pace rises at once and falls slowly, so a few tiny batches do not make the full ones look late.
     pub(super) fn note_pace(&mut self, job: JobId, started: Option<Duration>) {
         let pace = self.paces.entry(job).or_default();
         *pace = (*pace * 7 / 8).max(self.now.saturating_sub(started.unwrap_or(self.now)));
     }
 
-    /// Gives the oldest late task another lease, if a worker is idle. The first result wins.
+    /// Gives the oldest late batch another lease, if a worker is idle. The first result wins.
     pub(super) fn copy_straggler(&mut self) -> bool {
         let found = self.lent.iter().find_map(|(&number, lent)| Some((number, self.stand_in(lent)?)));
-        found.map(|(task, worker)| self.grant(task, worker)).is_some()
+        found.map(|(batch, worker)| self.grant(batch, worker)).is_some()
     }
 
     /// Heartbeats do not show that a worker will ever answer, so neither the number of copies nor an earlier
     /// failure rules a stand-in out. Each only makes the wait longer.
-    fn stand_in(&self, Lent { task, leases }: &Lent<T>) -> Option<WorkerId> {
+    fn stand_in(&self, Lent { batch, leases }: &Lent<T>) -> Option<WorkerId> {
         let waited = self.now.saturating_sub(self.leases[leases.last()?].started?);
-        let pace = *self.paces.get(&task.job).unwrap_or(&FIRST_PACE);
+        let pace = *self.paces.get(&batch.job).unwrap_or(&FIRST_PACE);
         let patience = LEAST_LATE.max(pace * LATE_PACES) * leases.len() as u32;
         if waited <= patience {
             return None;
         }
         let is_due =
-            |id| waited > patience.saturating_mul(FAILURE_BACKOFF.saturating_pow(task.failures_on(id)));
+            |id| waited > patience.saturating_mul(FAILURE_BACKOFF.saturating_pow(batch.failures_on(id)));
         let has_copy = |id| leases.iter().any(|lease| self.leases[lease].worker == id);
         let idle =
             self.workers.iter().filter(|&(&id, worker)| worker.is_idle() && !has_copy(id) && is_due(id));
         // The one heard last is the least likely to have frozen.
-        idle.max_by_key(|&(&id, worker)| (Reverse(task.failures_on(id)), worker.heard)).map(|(&id, _)| id)
+        idle.max_by_key(|&(&id, worker)| (Reverse(batch.failures_on(id)), worker.heard)).map(|(&id, _)| id)
     }
 }

@@ -7,13 +7,13 @@ const JOB: JobId = JobId(1);
 const ONE: Room = Room { slots: 1, prefetch: 0 };
 const ONE_AHEAD: Room = Room { slots: 1, prefetch: 1 };
 
-fn with_tasks(count: u32) -> Scheduler<u32> {
+fn with_batches(count: u32) -> Scheduler<u32> {
     let mut scheduler = Scheduler::new(100);
-    (0..count).for_each(|task| scheduler.submit(JOB, Footprint::default(), task));
+    (0..count).for_each(|batch| scheduler.submit(JOB, Footprint::default(), batch));
     scheduler
 }
 
-/// Decides, and gives the new leases with their workers and tasks.
+/// Decides, and gives the new leases with their workers and batches.
 fn lent(scheduler: &mut Scheduler<u32>, now: Duration) -> Vec<(WorkerId, LeaseId, u32)> {
     let orders = scheduler.decide(now);
     let lend = |order| match order {
@@ -30,8 +30,8 @@ fn only_lent(scheduler: &mut Scheduler<u32>) -> (WorkerId, LeaseId, u32) {
 }
 
 #[test]
-fn tasks_wait_for_a_worker_and_fill_its_room_in_order() {
-    let mut scheduler = with_tasks(5);
+fn batches_wait_for_a_worker_and_fill_its_room_in_order() {
+    let mut scheduler = with_batches(5);
     assert_eq!(scheduler.decide(START), []);
     scheduler.join(Room { slots: 2, prefetch: 1 }, START);
     let leases = lent(&mut scheduler, START);
@@ -42,8 +42,8 @@ fn tasks_wait_for_a_worker_and_fill_its_room_in_order() {
 }
 
 #[test]
-fn an_idle_worker_takes_over_a_prefetched_task() {
-    let mut scheduler = with_tasks(2);
+fn an_idle_worker_takes_over_a_prefetched_batch() {
+    let mut scheduler = with_batches(2);
     let busy = scheduler.join(ONE_AHEAD, START);
     let waiting = lent(&mut scheduler, START)[1].1;
     let idle = scheduler.join(ONE_AHEAD, START);
@@ -53,8 +53,8 @@ fn an_idle_worker_takes_over_a_prefetched_task() {
 }
 
 #[test]
-fn a_silent_worker_loses_its_task_and_one_that_is_heard_keeps_it() {
-    let mut scheduler = with_tasks(2);
+fn a_silent_worker_loses_its_batch_and_one_that_is_heard_keeps_it() {
+    let mut scheduler = with_batches(2);
     let (silent, alive) = (scheduler.join(ONE, START), scheduler.join(ONE_AHEAD, START));
     let leases = lent(&mut scheduler, START);
     scheduler.hear(alive, SILENCE);
@@ -80,8 +80,8 @@ fn lent_during(
 }
 
 #[test]
-fn two_workers_that_never_answer_do_not_keep_a_task_from_a_third() {
-    let mut scheduler = with_tasks(1);
+fn two_workers_that_never_answer_do_not_keep_a_batch_from_a_third() {
+    let mut scheduler = with_batches(1);
     let stuck = [scheduler.join(ONE, START), scheduler.join(ONE, START)];
     let held = [(0, stuck[0], LeaseId(100)), (31, stuck[1], LeaseId(101))];
     assert_eq!(lent_during(&mut scheduler, 0..=40), held);
@@ -95,8 +95,8 @@ fn two_workers_that_never_answer_do_not_keep_a_task_from_a_third() {
 }
 
 #[test]
-fn a_worker_that_never_answers_does_not_keep_a_task_from_one_that_has_failed_it() {
-    let mut scheduler = with_tasks(1);
+fn a_worker_that_never_answers_does_not_keep_a_batch_from_one_that_has_failed_it() {
+    let mut scheduler = with_batches(1);
     let (unlucky, stuck) = (scheduler.join(ONE, START), scheduler.join(ONE, START));
     let lease = only_lent(&mut scheduler).1;
     scheduler.fail(lease, "its fetch was cut off");
@@ -111,8 +111,8 @@ fn a_worker_that_never_answers_does_not_keep_a_task_from_one_that_has_failed_it(
 }
 
 #[test]
-fn a_failed_task_waits_for_another_worker() {
-    let mut scheduler = with_tasks(2);
+fn a_failed_batch_waits_for_another_worker() {
+    let mut scheduler = with_batches(2);
     let (_broken, good) = (scheduler.join(ONE, START), scheduler.join(ONE, START));
     let leases = lent(&mut scheduler, START);
     scheduler.fail(leases[0].1, "its result was damaged");
@@ -122,8 +122,8 @@ fn a_failed_task_waits_for_another_worker() {
 }
 
 #[test]
-fn a_task_that_always_fails_is_given_up_with_the_reason() {
-    let mut scheduler = with_tasks(1);
+fn a_batch_that_always_fails_is_given_up_with_the_reason() {
+    let mut scheduler = with_batches(1);
     scheduler.join(ONE, START);
     for _ in 0..MAX_FAILURES {
         let lease = only_lent(&mut scheduler).1;
@@ -135,8 +135,8 @@ fn a_task_that_always_fails_is_given_up_with_the_reason() {
 }
 
 #[test]
-fn a_task_that_kills_its_workers_is_given_up_but_not_the_one_behind_it() {
-    let mut scheduler = with_tasks(2);
+fn a_batch_that_kills_its_workers_is_given_up_but_not_the_one_behind_it() {
+    let mut scheduler = with_batches(2);
     for _ in 0..MAX_LOSSES {
         let worker = scheduler.join(ONE_AHEAD, START);
         assert_eq!(lent(&mut scheduler, START).len(), 2);
@@ -147,10 +147,10 @@ fn a_task_that_kills_its_workers_is_given_up_but_not_the_one_behind_it() {
 
 #[test]
 fn a_late_job_gets_every_other_turn() {
-    let mut scheduler = with_tasks(9);
+    let mut scheduler = with_batches(9);
     scheduler.join(ONE, START);
     let mut lease = only_lent(&mut scheduler).1;
-    (50..52).for_each(|task| scheduler.submit(JobId(2), Footprint::default(), task));
+    (50..52).for_each(|batch| scheduler.submit(JobId(2), Footprint::default(), batch));
     for expected in [50, 1, 51, 2, 3] {
         scheduler.complete(lease);
         let next = only_lent(&mut scheduler);
@@ -161,7 +161,7 @@ fn a_late_job_gets_every_other_turn() {
 
 #[test]
 fn the_worker_with_the_sources_is_preferred_but_not_waited_for() {
-    let mut scheduler = with_tasks(1);
+    let mut scheduler = with_batches(1);
     let (other, holder) = (scheduler.join(ONE_AHEAD, START), scheduler.join(ONE_AHEAD, START));
     scheduler.submit(JOB, Footprint { chunks: vec![7], ..Footprint::default() }, 1);
     for (_, lease, _) in lent(&mut scheduler, START) {
@@ -175,7 +175,7 @@ fn the_worker_with_the_sources_is_preferred_but_not_waited_for() {
 
 #[test]
 fn a_draining_worker_finishes_what_it_runs_and_no_more() {
-    let mut scheduler = with_tasks(3);
+    let mut scheduler = with_batches(3);
     let worker = scheduler.join(ONE_AHEAD, START);
     let leases = lent(&mut scheduler, START);
     scheduler.resize(worker, Room::default());
@@ -189,7 +189,7 @@ fn a_draining_worker_finishes_what_it_runs_and_no_more() {
 #[test]
 fn a_window_is_a_fair_share_or_what_the_other_jobs_leave() {
     for (others, window) in [(0, 9), (1, 8), (20, 5)] {
-        let mut scheduler = with_tasks(others);
+        let mut scheduler = with_batches(others);
         scheduler.join(Room { slots: 6, prefetch: 2 }, START);
         assert_eq!(scheduler.window(JobId(2)), window);
     }
@@ -197,7 +197,7 @@ fn a_window_is_a_fair_share_or_what_the_other_jobs_leave() {
 
 #[test]
 fn a_withdrawn_job_frees_its_workers() {
-    let mut scheduler = with_tasks(3);
+    let mut scheduler = with_batches(3);
     let worker = scheduler.join(ONE, START);
     let lease = only_lent(&mut scheduler).1;
     scheduler.withdraw(JOB);
@@ -205,11 +205,11 @@ fn a_withdrawn_job_frees_its_workers() {
 }
 
 #[test]
-fn through_random_faults_no_worker_idles_beside_a_waiting_task_and_each_task_ends_once() {
+fn through_random_faults_no_worker_idles_beside_a_waiting_batch_and_each_batch_ends_once() {
     for seed in 0..200 {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut scheduler = Scheduler::new(u64::MAX - 5);
-        (0..40).for_each(|task| scheduler.submit(JobId(random.u64(..3)), Footprint::default(), task));
+        (0..40).for_each(|batch| scheduler.submit(JobId(random.u64(..3)), Footprint::default(), batch));
         let mut ended = Vec::new();
         while ended.len() < 40 {
             let worker = random.choice(scheduler.workers.keys().copied().collect::<Vec<_>>());
@@ -222,8 +222,8 @@ fn through_random_faults_no_worker_idles_beside_a_waiting_task_and_each_task_end
                 ),
             }
             for order in scheduler.decide(START) {
-                if let Order::GiveUp(task, _) = order {
-                    ended.push(task);
+                if let Order::GiveUp(batch, _) = order {
+                    ended.push(batch);
                 }
             }
             let workers = || scheduler.workers.values();

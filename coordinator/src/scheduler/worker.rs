@@ -39,7 +39,7 @@ impl Worker {
         Self { room, heard: now, leases: Vec::new(), cached: LruCache::new(REMEMBERED_CHUNKS) }
     }
 
-    /// Whether it would start another task at once.
+    /// Whether it would start another batch at once.
     pub(super) fn is_idle(&self) -> bool {
         self.leases.len() < self.room.slots
     }
@@ -54,7 +54,7 @@ impl Worker {
         self.leases.iter().skip(started).copied()
     }
 
-    /// How many of a task's source bases it is likely to have.
+    /// How many of a batch's source bases it is likely to have.
     pub(super) fn cached_bases(&self, footprint: &Footprint) -> u64 {
         footprint.sources.iter().filter(|(hash, _)| self.cached.contains(hash)).map(|(_, bases)| bases).sum()
     }

@@ -1,7 +1,7 @@
-//! Runs a schedule: each thread takes the next step and sees it through, from reading to delivery.
+//! Runs a schedule: each thread takes the next unit and sees it through, from reading to delivery.
 //!
-//! A step waits only for earlier ones, and each of those is done or in a thread's hands, so none waits for ever.
-//! The waits are short, since the costly parts (entropy decoding and joining) need nothing from other steps.
+//! A unit waits only for earlier ones, and each of those is done or in a thread's hands, so none waits for ever.
+//! The waits are short, since the costly parts (entropy decoding and joining) need nothing from other units.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -10,8 +10,8 @@ use histone_sequence::{Bases, Summary, join_parts};
 use parking_lot::Mutex;
 
 use super::kept::{Keeper, Kept, KeptSources};
-use super::schedule::{Delivery, Order, Step, Work, schedule};
-use super::{Decoding, Part};
+use super::schedule::{Delivery, Order, Unit, Work, schedule};
+use super::{DecodedChunk, Decoding};
 use crate::{Error, Reader, Result, Sample};
 
 /// How far a chunk is decoded.
@@ -28,7 +28,7 @@ pub(super) struct Decoded<'a> {
     pub(super) text: &'a [u8],
 }
 
-/// What a step tells the steps that wait for it.
+/// What a unit tells the units that wait for it.
 struct Signals {
     /// Set once `kept` is, or to the reason that it never will be.
     assembled: OnceLock<Result<(), String>>,
@@ -38,7 +38,7 @@ struct Signals {
     delivered: OnceLock<Option<u64>>,
 }
 
-/// Wakes those who wait for a step however it ends, even by a panic.
+/// Wakes those who wait for a unit however it ends, even by a panic.
 struct Finally<'a>(&'a Signals, &'a AtomicBool);
 
 impl Drop for Finally<'_> {
@@ -49,19 +49,19 @@ impl Drop for Finally<'_> {
     }
 }
 
-/// A thread's buffers, which last from step to step.
+/// A thread's buffers, which last from unit to unit.
 #[derive(Default)]
 struct Buffers {
     coded: Vec<u8>,
     text: Vec<u8>,
 }
 
-struct Run<'a> {
+struct Decoder<'a> {
     reader: &'a Reader,
     samples: &'a [Sample],
     decoding: &'a Decoding,
     form: Form,
-    steps: Vec<Step>,
+    units: Vec<Unit>,
     signals: Vec<Signals>,
     keeper: Keeper<'a>,
     stopped: AtomicBool,
@@ -73,17 +73,17 @@ pub(super) fn run<E: From<Error> + Send>(
     samples: &[Sample],
     decoding: &Decoding,
     (form, order): (Form, Order),
-    deliver: impl Fn(usize, Result<Part<Decoded>>) -> Result<(), E> + Sync,
+    deliver: impl Fn(usize, Result<DecodedChunk<Decoded>>) -> Result<(), E> + Sync,
 ) -> Result<(), E> {
-    let steps = schedule(reader, samples, order)?;
-    let signals = steps.iter().map(|step| Signals {
+    let units = schedule(reader, samples, order)?;
+    let signals = units.iter().map(|unit| Signals {
         assembled: OnceLock::new(),
         kept: None.into(),
-        uses_left: step.uses.into(),
+        uses_left: unit.uses.into(),
         delivered: OnceLock::new(),
     });
     let (signals, keeper) = (signals.collect(), Keeper::new(decoding));
-    let run = Run { reader, samples, decoding, form, steps, signals, keeper, stopped: false.into() };
+    let run = Decoder { reader, samples, decoding, form, units, signals, keeper, stopped: false.into() };
 
     let (next, failure) = (AtomicUsize::new(0), Mutex::new(None));
     let work = || {
@@ -92,15 +92,15 @@ pub(super) fn run<E: From<Error> + Send>(
             let index = next.fetch_add(1, Ordering::SeqCst);
             let Some(signals) = run.signals.get(index) else { break };
             let _finally = Finally(signals, &run.stopped);
-            if let Err(error) = run.step(index, &mut buffers, &deliver) {
+            if let Err(error) = run.unit(index, &mut buffers, &deliver) {
                 failure.lock().get_or_insert(error);
                 run.stopped.store(true, Ordering::SeqCst);
             }
         }
     };
     std::thread::scope(|scope| {
-        for _ in 1..decoding.threads_for(samples).min(run.steps.len()) {
-            // If the system has no more threads, those there are do all the steps.
+        for _ in 1..decoding.threads_for(samples).min(run.units.len()) {
+            // If the system has no more threads, those there are do all the units.
             let _ = std::thread::Builder::new().name("decode".into()).spawn_scoped(scope, work);
         }
         work();
@@ -108,15 +108,15 @@ pub(super) fn run<E: From<Error> + Send>(
     failure.into_inner().map_or(Ok(()), Err)
 }
 
-impl Run<'_> {
-    fn step<E: From<Error>>(
+impl Decoder<'_> {
+    fn unit<E: From<Error>>(
         &self,
         index: usize,
         buffers: &mut Buffers,
-        deliver: impl Fn(usize, Result<Part<Decoded>>) -> Result<(), E>,
+        deliver: impl Fn(usize, Result<DecodedChunk<Decoded>>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (step, signals) = (&self.steps[index], &self.signals[index]);
-        let decoded = step.work.as_ref().map(|work| {
+        let (unit, signals) = (&self.units[index], &self.signals[index]);
+        let decoded = unit.work.as_ref().map(|work| {
             let decoded = self.decode(index, work, buffers);
             work.sources.iter().for_each(|&source| self.release(source));
             Ok((work.id, decoded?))
@@ -129,9 +129,9 @@ impl Run<'_> {
                 Err(reason)
             }
         };
-        let Some(Delivery { sample: number, first, last, after }) = step.delivery else { return Ok(()) };
+        let Some(Delivery { sample: number, first, last, after }) = unit.delivery else { return Ok(()) };
 
-        let before = after.and_then(|step| *self.signals[step].delivered.wait());
+        let before = after.and_then(|unit| *self.signals[unit].delivered.wait());
         let before = if first { Some(0) } else { before };
         let Some(before) = before.filter(|_| !self.stopped.load(Ordering::SeqCst)) else { return Ok(()) };
         let bytes = chunk.iter().flatten().map(|(_, decoded)| decoded.summary.input_bytes).sum::<u64>();
@@ -143,7 +143,7 @@ impl Run<'_> {
                 deliver(number, damaged("a sample's chunks do not add up to its size"))
             }
             Ok(chunk) => {
-                deliver(number, Ok(Part { sample: number, chunk, first, last }))?;
+                deliver(number, Ok(DecodedChunk { sample: number, chunk, first, last }))?;
                 signals.delivered.get_or_init(|| Some(before + bytes));
                 self.decoding.progress.iter().for_each(|progress| progress(bytes));
                 Ok(())
@@ -152,17 +152,17 @@ impl Run<'_> {
     }
 
     fn decode<'a>(&self, index: usize, work: &Work, buffers: &'a mut Buffers) -> Result<Decoded<'a>> {
-        let (reader, id, step) = (self.reader, work.id, &self.steps[index]);
-        let form = if step.delivery.is_some() { self.form } else { Form::Bases };
+        let (reader, id, unit) = (self.reader, work.id, &self.units[index]);
+        let form = if unit.delivery.is_some() { self.form } else { Form::Bases };
         let entry = work.entry.as_ref().map_err(|reason| Error::damaged(reader.path(), reason))?;
         let chunk = reader.load(id, entry, &mut buffers.coded)?;
-        if let Some(delivery) = &step.delivery {
+        if let Some(delivery) = &unit.delivery {
             reader.check_fits(id, &chunk.summary(), &self.samples[delivery.sample])?;
         }
 
         let streams = || if form == Form::Text { chunk.streams() } else { Ok(Vec::new()) };
-        // With too few steps to keep the threads busy, rayon shares out the blocks and streams of each.
-        let (unfolded, streams) = if self.decoding.threads > 1 && self.steps.len() < 2 * self.decoding.threads
+        // With too few units to keep the threads busy, rayon shares out the blocks and streams of each.
+        let (unfolded, streams) = if self.decoding.threads > 1 && self.units.len() < 2 * self.decoding.threads
         {
             rayon::join(|| chunk.unfold(), streams)
         } else {
@@ -173,7 +173,7 @@ impl Run<'_> {
         let sources = work.sources.iter().map(|&source| self.source(source)).collect::<Result<_>>()?;
         let bases =
             Arc::new(unfolded.assemble(&KeptSources(sources)).map_err(|fault| reader.blame(id, fault))?);
-        if step.uses > 0 {
+        if unit.uses > 0 {
             *self.signals[index].kept.lock() = Some(self.keeper.keep(&bases)?);
             self.signals[index].assembled.get_or_init(|| Ok(()));
         }
@@ -193,16 +193,16 @@ impl Run<'_> {
         Ok(Decoded { summary, bases, text })
     }
 
-    fn source(&self, step: usize) -> Result<Kept> {
-        let signals = &self.signals[step];
+    fn source(&self, unit: usize) -> Result<Kept> {
+        let signals = &self.signals[unit];
         signals.assembled.wait().as_ref().map_err(|reason| Error::damaged(self.reader.path(), reason))?;
         Ok(signals.kept.lock().clone().expect("bases are kept until their last use"))
     }
 
-    fn release(&self, step: usize) {
-        let signals = &self.signals[step];
+    fn release(&self, unit: usize) {
+        let signals = &self.signals[unit];
         if signals.uses_left.fetch_sub(1, Ordering::SeqCst) == 1 {
-            // A step that met damage may come here before its source is done.
+            // A unit that met damage may come here before its source is done.
             signals.assembled.wait();
             signals.kept.lock().take().into_iter().for_each(|kept| self.keeper.release(kept));
         }

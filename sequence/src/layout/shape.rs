@@ -49,7 +49,7 @@ impl Sink for Line {
 }
 
 #[derive(PartialEq, Eq)]
-enum Part {
+enum Element {
     Run(u32),
     Text(Vec<u8>),
     /// The record's residues so far plus `offset`, padded with spaces to `width`.
@@ -61,7 +61,7 @@ enum Part {
 
 /// A pattern for lines. It has at least one run, and no empty part.
 pub(crate) struct Shape {
-    parts: Vec<Part>,
+    parts: Vec<Element>,
     /// The first part after the last run. A line that runs out of residues skips to here.
     tail: usize,
     width: u32,
@@ -69,14 +69,18 @@ pub(crate) struct Shape {
 
 impl Default for Shape {
     fn default() -> Self {
-        Self { parts: vec![Part::Run(UNLIMITED), Part::Text(b"\n".to_vec())], tail: 1, width: UNLIMITED }
+        Self {
+            parts: vec![Element::Run(UNLIMITED), Element::Text(b"\n".to_vec())],
+            tail: 1,
+            width: UNLIMITED,
+        }
     }
 }
 
 impl Shape {
-    fn new(parts: Vec<Part>) -> Option<Self> {
-        let tail = parts.iter().rposition(|part| matches!(part, Part::Run(_)))? + 1;
-        let runs = parts.iter().map(|part| if let Part::Run(len) = part { *len } else { 0 });
+    fn new(parts: Vec<Element>) -> Option<Self> {
+        let tail = parts.iter().rposition(|part| matches!(part, Element::Run(_)))? + 1;
+        let runs = parts.iter().map(|part| if let Element::Run(len) = part { *len } else { 0 });
         Some(Self { tail, width: runs.fold(0, u32::saturating_add), parts })
     }
 
@@ -86,12 +90,12 @@ impl Shape {
         for &(end, len) in line.runs.iter().chain(&[(line.text.len(), 0)]) {
             let mut text = &line.text[start..end];
             if !counted && let Some((before, counter, after)) = find_counter(text, position) {
-                parts.extend((!before.is_empty()).then(|| Part::Text(before.to_vec())));
+                parts.extend((!before.is_empty()).then(|| Element::Text(before.to_vec())));
                 parts.push(counter);
                 (text, counted) = (after, true);
             }
-            parts.extend((!text.is_empty()).then(|| Part::Text(text.to_vec())));
-            parts.extend((len > 0).then_some(Part::Run(len)));
+            parts.extend((!text.is_empty()).then(|| Element::Text(text.to_vec())));
+            parts.extend((len > 0).then_some(Element::Run(len)));
             (start, position) = (end, position + len);
         }
         Self::new(parts).expect("the line has residues")
@@ -105,7 +109,7 @@ impl Shape {
     /// What follows the residues, if a line is nothing but one run and that.
     pub(crate) fn plain_ending(&self) -> Option<&[u8]> {
         match &self.parts[..] {
-            [Part::Run(_), Part::Text(ending)] => Some(ending),
+            [Element::Run(_), Element::Text(ending)] => Some(ending),
             _ => None,
         }
     }
@@ -114,7 +118,7 @@ impl Shape {
     pub(crate) fn set_width(&mut self, width: u32) -> Option<()> {
         (self.tail == 1).then(|| {
             self.width = width_from_stored(width);
-            self.parts[0] = Part::Run(self.width);
+            self.parts[0] = Element::Run(self.width);
         })
     }
 
@@ -124,7 +128,7 @@ impl Shape {
         while let Some(part) = self.parts.get(next) {
             next += 1;
             match part {
-                Part::Run(len) => {
+                Element::Run(len) => {
                     let len = (end - position).min(*len);
                     sink.run(len);
                     position += len;
@@ -132,8 +136,8 @@ impl Shape {
                         next = self.tail;
                     }
                 }
-                Part::Text(text) => sink.text(text),
-                Part::Counter { width, offset } => {
+                Element::Text(text) => sink.text(text),
+                Element::Counter { width, offset } => {
                     sink.text(Decimal::new(offset.wrapping_add(position.into()), *width, b' ').as_bytes());
                 }
             }
@@ -149,12 +153,12 @@ impl Shape {
         Op::Shape.write(self.parts.len() as u64, out);
         for part in &self.parts {
             match part {
-                Part::Run(len) => varint::write(out, stored(*len) << 2),
-                Part::Text(text) => {
+                Element::Run(len) => varint::write(out, stored(*len) << 2),
+                Element::Text(text) => {
                     varint::write(out, (text.len() as u64) << 2 | 1);
                     out.extend_from_slice(text);
                 }
-                Part::Counter { width, offset } => {
+                Element::Counter { width, offset } => {
                     varint::write(out, (*width as u64) << 2 | 2);
                     varint::write(out, *offset);
                 }
@@ -171,10 +175,10 @@ impl Shape {
             let number = varint::read(input)?;
             let value = u32::try_from(number >> 2).ok()?;
             match (number & 3, value as usize) {
-                (0, _) => Some(Part::Run(width_from_stored(value))),
-                (1, len @ 1..) => Some(Part::Text(input.split_off(..len)?.to_vec())),
+                (0, _) => Some(Element::Run(width_from_stored(value))),
+                (1, len @ 1..) => Some(Element::Text(input.split_off(..len)?.to_vec())),
                 (2, width @ ..=Decimal::MAX_WIDTH) => {
-                    Some(Part::Counter { width, offset: varint::read(input)? })
+                    Some(Element::Counter { width, offset: varint::read(input)? })
                 }
                 _ => None,
             }
@@ -188,12 +192,12 @@ fn width_from_stored(width: u32) -> u32 {
 }
 
 /// Splits `text` around its first number and the spaces before that.
-fn find_counter(text: &[u8], position: u32) -> Option<(&[u8], Part, &[u8])> {
+fn find_counter(text: &[u8], position: u32) -> Option<(&[u8], Element, &[u8])> {
     let at = text.iter().position(u8::is_ascii_digit)?;
     let digits = digits_at(text, at);
     let value = Decimal::parse(digits).filter(|_| digits == b"0" || digits[0] != b'0')?;
     let spaces = text[..at].iter().rev().take_while(|&&byte| byte == b' ').count();
     let (width, end) = (Decimal::MAX_WIDTH.min(spaces + digits.len()), at + digits.len());
-    let counter = Part::Counter { width, offset: value.wrapping_sub(position.into()) };
+    let counter = Element::Counter { width, offset: value.wrapping_sub(position.into()) };
     Some((&text[..end - width], counter, &text[end..]))
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Mask, Run};
+use super::{Mask, SymbolRun};
 use crate::kernels::{Letters, Packer, leading};
 use crate::numbers::{self, LOWER, SYMBOL_GAPS, SYMBOL_RUNS, UPPER, URACIL};
 use crate::{Format, Piece, Stream, StreamKind};
@@ -27,7 +27,7 @@ pub(crate) struct ResidueWriter {
     protein: Option<Vec<u8>>,
     lower: Mask,
     uracil: Mask,
-    runs: Vec<Run>,
+    runs: Vec<SymbolRun>,
 }
 
 impl ResidueWriter {
@@ -163,7 +163,7 @@ impl ResidueWriter {
         match self.runs.last_mut() {
             Some(last) if last.end == start && last.symbol == symbol => last.end = end,
             _ => {
-                let run = Run { start, end, bases: self.packer.len() as u32, symbol };
+                let run = SymbolRun { start, end, bases: self.packer.len() as u32, symbol };
                 self.packer.push_word(stand_in(symbol), run.stand_ins());
                 self.runs.push(run);
             }

@@ -10,7 +10,7 @@ mod track;
 use std::ops::Range;
 
 use histone_sequence::cpu::tuned;
-use track::{Copy, NONE, Step, Track, Way};
+use track::{BestWay, Copy, NONE, Track, Way};
 
 use super::{
     Anchor, Match, Segment, TILE,
@@ -30,7 +30,7 @@ struct Search<'a> {
     prices: &'a Prices,
     range: Range<usize>,
     /// The best way to the start of each window so far.
-    steps: Vec<Step>,
+    best_ways: Vec<BestWay>,
     copies: Vec<Copy>,
     tracks: Vec<Track>,
     width: usize,
@@ -42,23 +42,23 @@ struct Search<'a> {
 pub(super) fn search(text: &Text, prices: &Prices, width: usize, segment: &mut Segment) {
     let range = segment.range.clone();
     order_by_window(&mut segment.anchors, range.start);
-    let mut steps = Vec::with_capacity(range.len() / WINDOW + 2);
-    steps.push(Step { price: 0, way: Way { copy: NONE, end: range.start as u32 } });
+    let mut best_ways = Vec::with_capacity(range.len() / WINDOW + 2);
+    best_ways.push(BestWay { price: 0, way: Way { copy: NONE, end: range.start as u32 } });
     let (copies, tracks) = (Vec::new(), Vec::with_capacity(width));
-    let mut search = Search { text, prices, range, steps, copies, tracks, width, recent: [0; RECENT] };
+    let mut search = Search { text, prices, range, best_ways, copies, tracks, width, recent: [0; RECENT] };
     tuned(
         #[inline(always)]
         || search.run(&segment.anchors),
     );
 
-    let Search { steps, copies, range, .. } = search;
+    let Search { best_ways, copies, range, .. } = search;
     let tile_price = |tile: usize| {
-        let (first, last) = (tile * TILE / WINDOW, (steps.len() - 1).min((tile + 1) * TILE / WINDOW));
-        steps[last].price.saturating_sub(steps[first].price).min(u16::MAX.into()) as u16
+        let (first, last) = (tile * TILE / WINDOW, (best_ways.len() - 1).min((tile + 1) * TILE / WINDOW));
+        best_ways[last].price.saturating_sub(best_ways[first].price).min(u16::MAX.into()) as u16
     };
     segment.prices = (0..segment.prices.len()).map(tile_price).collect();
     segment.matches.clear();
-    let mut way = steps[steps.len() - 1].way;
+    let mut way = best_ways[best_ways.len() - 1].way;
     while let Some(copy) = copies.get(way.copy as usize) {
         let (start, end) = (copy.start as usize, range.end.min(way.end as usize));
         segment.matches.push(Match { start, end, offset: copy.offset as isize });
@@ -101,10 +101,10 @@ impl Search<'_> {
             if self.tracks.is_empty() {
                 let next =
                     anchors.first().map_or(self.range.end, |anchor| anchor.at as usize / WINDOW * WINDOW);
-                let mut step = self.step(at);
+                let mut step = self.best_way(at);
                 while at < next {
                     step.price += self.prices.new_text(self.text.glimpse(at));
-                    self.steps.push(step);
+                    self.best_ways.push(step);
                     at += WINDOW;
                 }
             } else {
@@ -114,16 +114,16 @@ impl Search<'_> {
     }
 
     #[inline(always)]
-    fn step(&self, at: usize) -> Step {
-        let Step { price, way } = self.steps[(at - self.range.start) / WINDOW];
+    fn best_way(&self, at: usize) -> BestWay {
+        let BestWay { price, way } = self.best_ways[(at - self.range.start) / WINDOW];
         // The windows of a leap all hold its last step.
-        Step { price, way: Way { end: way.end.min(at as u32), ..way } }
+        BestWay { price, way: Way { end: way.end.min(at as u32), ..way } }
     }
 
     /// Moves every track across the window at `at`, and further if the best one matches on. Gives the new place.
     #[inline(always)]
     fn advance(&mut self, at: usize) -> usize {
-        let (text, prices, last) = (self.text, self.prices, self.step(at));
+        let (text, prices, last) = (self.text, self.prices, self.best_way(at));
         let (window, fresh_gap) = (text.glimpse(at), prices.gap(0));
         let (mut best, mut leader) = (last.price + prices.new_text(window), usize::MAX);
         let (mut index, mut troubled) = (0, None);
@@ -165,7 +165,7 @@ impl Search<'_> {
             }
             None => last.way,
         };
-        self.steps.push(Step { price: best, way });
+        self.best_ways.push(BestWay { price: best, way });
         if let Some((track, differences)) = troubled {
             self.follow_indel(at, track, differences);
         } else if self.tracks.get(leader).is_some_and(|track| track.clean_from as usize + 16 <= at) {
@@ -183,8 +183,8 @@ impl Search<'_> {
             return at;
         }
         let price = leader.price + prices.gap(end - leader.clean_from as usize);
-        let last = Step { price, way: Way { copy: leader.index, end: end as u32 } };
-        self.steps.resize(self.steps.len() + (end - at) / WINDOW, last);
+        let last = BestWay { price, way: Way { copy: leader.index, end: end as u32 } };
+        self.best_ways.resize(self.best_ways.len() + (end - at) / WINDOW, last);
         self.tracks.retain(|track| end <= track.limit as usize);
         for track in &mut self.tracks {
             // A rival that has paid its way and matches as far keeps its lead over one that must branch.

@@ -93,7 +93,7 @@ impl Search<'_> {
         let floor = reach.start.max(self.range.start).max(at.saturating_sub(LOOK_BACK));
         // The price of the edits passed, but for the gap before the earliest, which is at `edit`.
         let (mut passed, mut edit, mut clean_from, mut open_gap) = (0, at, None, 0);
-        let (mut start, mut least, mut chosen) = (at, self.step(at).price + prices.gap(0), (at, None, 0));
+        let (mut start, mut least, mut chosen) = (at, self.best_way(at).price + prices.gap(0), (at, None, 0));
         let mut noise = (0, 0);
         while start >= floor + WINDOW {
             start -= WINDOW;
@@ -110,7 +110,7 @@ impl Search<'_> {
             if at - start <= 8 * WINDOW {
                 noise = (noise.0 + u16::from(pattern.count), noise.1 + 1);
             }
-            let total = self.step(start).price + passed + prices.gap(edit - start);
+            let total = self.best_way(start).price + passed + prices.gap(edit - start);
             if total <= least {
                 (least, chosen) = (total, (start, clean_from, open_gap));
             } else if total > least + GIVE_UP {
@@ -119,7 +119,7 @@ impl Search<'_> {
         }
 
         let (start, clean_from, open_gap) = chosen;
-        let (mut before, mut total) = (self.step(start).way, least + entry);
+        let (mut before, mut total) = (self.best_way(start).way, least + entry);
         let follows_new_text = before.end as usize + 2 * WINDOW <= start;
         if indels > 0
             && follows_new_text
@@ -128,7 +128,8 @@ impl Search<'_> {
             && text.reach(offset + shift).contains(&start)
         {
             let mut earlier = self.look_back(start, offset + shift, entry, indels - 1);
-            let joined = least - self.step(start).price + earlier.total + prices.shift(shift.unsigned_abs());
+            let joined =
+                least - self.best_way(start).price + earlier.total + prices.shift(shift.unsigned_abs());
             if joined < total {
                 (before, total) = (earlier.way(start, &mut self.copies), joined);
             }

@@ -24,7 +24,7 @@ pub(super) struct Copy {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Step {
+pub(super) struct BestWay {
     pub(super) price: u32,
     pub(super) way: Way,
 }

@@ -1,4 +1,4 @@
-//! Dictionary index entries within a limit on memory: the newest in a hash table, the rest in sorted runs on disk.
+//! Fingerprint index entries within a limit on memory: the newest in a hash table, the rest in sorted runs on disk.
 
 mod filter;
 mod run;
@@ -25,22 +25,22 @@ const TIER: usize = 4;
 /// Index entries in the order that they were made, where the latest for a fingerprint wins.
 ///
 /// Its files have no names, so they cannot be left behind. For those on disk, memory holds one bit an entry.
-pub struct Spool {
+pub struct FingerprintIndex {
     folder: PathBuf,
     memory: usize,
     /// Oldest first.
     runs: Vec<FileRun>,
-    spooled: Filter,
+    on_disk: Filter,
     recent: Vec<Entry>,
     /// Numbers in `recent`.
     latest: HashTable<u32>,
 }
 
-impl Spool {
-    /// An empty spool that keeps what does not fit in `memory` bytes on the disk of `folder`.
+impl FingerprintIndex {
+    /// An empty index that keeps what does not fit in `memory` bytes on the disk of `folder`.
     pub fn new(folder: &Path, memory: usize) -> Self {
-        let (runs, spooled, recent, latest) = Default::default();
-        Self { folder: folder.into(), memory, runs, spooled, recent, latest }
+        let (runs, on_disk, recent, latest) = Default::default();
+        Self { folder: folder.into(), memory, runs, on_disk, recent, latest }
     }
 
     pub(crate) fn limit(&mut self, memory: usize) {
@@ -74,7 +74,7 @@ impl Spool {
         let recent = |&print: &Fingerprint| self.latest.find(print.0, |number| entry(number).0 == print);
         let mut holders: Vec<_> = prints.iter().map(|print| Some(entry(recent(print)?).1)).collect();
         let is_sought =
-            |&(print, index): &(_, usize)| holders[index].is_none() && self.spooled.may_hold(print);
+            |&(print, index): &(_, usize)| holders[index].is_none() && self.on_disk.may_hold(print);
         let sought = prints.iter().copied().zip(0..).filter(is_sought).collect();
         look_up(self.runs.iter().rev(), sought, &mut holders)?;
         Ok(holders)
@@ -118,17 +118,17 @@ impl Spool {
         let streams = self.runs[kept..].iter().map(FileRun::entries).chain([self.sorted_recent()]);
         let run = FileRun::write(&self.folder, tier, merged(streams.collect()))?;
         if self.runs.is_empty() {
-            self.spooled = Filter::new(room);
+            self.on_disk = Filter::new(room);
         }
         self.runs.truncate(kept);
         self.runs.push(run);
-        self.recent.drain(..).for_each(|(print, _)| self.spooled.insert(print));
+        self.recent.drain(..).for_each(|(print, _)| self.on_disk.insert(print));
         self.latest.clear();
         Ok(())
     }
 }
 
-/// The entries that a commit takes from a spool: those of its last chunk and of the chunks before it.
+/// The entries that a commit takes from a index: those of its last chunk and of the chunks before it.
 pub(crate) fn through(
     last: Option<ChunkId>,
     entries: impl Iterator<Item = Result<Entry>>,
@@ -151,35 +151,35 @@ mod tests {
             prints.extend([0, u64::MAX].map(Fingerprint));
             // One fingerprint is so common that it fills pages.
             prints.extend([prints[0]; 100]);
-            let (mut spool, mut list) = (Spool::new(&std::env::temp_dir(), memory), Vec::new());
+            let (mut index, mut list) = (FingerprintIndex::new(&std::env::temp_dir(), memory), Vec::new());
             for round in 0..90 {
                 for at in 0..random.u32(..200) {
                     let place = Place { chunk: ChunkId::new(round), at };
                     list.push((prints[random.usize(..prints.len())], place));
-                    spool.push(list[list.len() - 1]).unwrap();
+                    index.push(list[list.len() - 1]).unwrap();
                 }
                 if round % 40 == 39 {
                     let last = ChunkId::new(round - 5);
-                    spool.drop_through(last).unwrap();
+                    index.drop_through(last).unwrap();
                     list.retain(|(_, place)| place.chunk > last);
                 }
                 let map: HashMap<_, _> = list.iter().copied().collect();
                 for prints in [&prints[..], &prints[..3]] {
                     let expected: Vec<_> = prints.iter().map(|print| map.get(print).copied()).collect();
-                    assert_eq!(spool.holders(prints).unwrap(), expected);
+                    assert_eq!(index.holders(prints).unwrap(), expected);
                 }
-                assert!(spool.recent.len() <= (memory / ENTRY_BYTES).max(RECENT.0) && spool.runs.len() <= 12);
+                assert!(index.recent.len() <= (memory / ENTRY_BYTES).max(RECENT.0) && index.runs.len() <= 12);
             }
             list.sort_by_key(|entry| entry.0);
-            assert_eq!(spool.count(), list.len());
-            assert_eq!(spool.sorted().collect::<Result<Vec<_>>>().unwrap(), list);
+            assert_eq!(index.count(), list.len());
+            assert_eq!(index.sorted().collect::<Result<Vec<_>>>().unwrap(), list);
         }
     }
 
     #[test]
     fn a_folder_that_is_missing_is_named() {
-        let mut spool = Spool::new(Path::new("/no/such/folder"), 0);
-        let error = (0..=RECENT.0).try_for_each(|_| spool.push(entry_from([0; 16]))).unwrap_err();
+        let mut index = FingerprintIndex::new(Path::new("/no/such/folder"), 0);
+        let error = (0..=RECENT.0).try_for_each(|_| index.push(entry_from([0; 16]))).unwrap_err();
         assert!(error.to_string().contains("/no/such/folder"), "{error}");
     }
 }
