@@ -94,7 +94,7 @@ pub trait Destination: Send + Sync {
     fn remove(&self, names: &[Vec<u8>]) -> Result<()>;
 
     /// For each fingerprint, the place that was last committed for it.
-    fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>>;
+    fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>>;
 
     /// The profile of a committed chunk.
     fn profile(&self, chunk: ChunkId) -> Result<Profile>;

@@ -118,8 +118,8 @@ impl Destination for Draft {
         Ok(())
     }
 
-    fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
-        self.0.index.read().holders(prints)
+    fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
+        self.0.index.read().holders(fingerprints)
     }
 
     fn profile(&self, chunk: ChunkId) -> Result<Profile> {

@@ -61,21 +61,27 @@ impl FingerprintIndex {
             // Doubling would need the room three times over, and untouched pages cost nothing.
             self.recent.reserve_exact(room - self.recent.len());
         }
-        let (print, number) = (entry.0.0, self.recent.len() as u32);
+        let (fingerprint, number) = (entry.0.0, self.recent.len() as u32);
         self.recent.push(entry);
-        let print_of = |&number: &u32| self.recent[number as usize].0.0;
-        self.latest.entry(print, |other| print_of(other) == print, print_of).insert(number);
+        let fingerprint_of = |&number: &u32| self.recent[number as usize].0.0;
+        self.latest
+            .entry(fingerprint, |other| fingerprint_of(other) == fingerprint, fingerprint_of)
+            .insert(number);
         Ok(())
     }
 
     /// For each fingerprint, the place that was last pushed for it.
-    pub fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
+    pub fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
         let entry = |&number: &u32| self.recent[number as usize];
-        let recent = |&print: &Fingerprint| self.latest.find(print.0, |number| entry(number).0 == print);
-        let mut holders: Vec<_> = prints.iter().map(|print| Some(entry(recent(print)?).1)).collect();
-        let is_sought =
-            |&(print, index): &(_, usize)| holders[index].is_none() && self.on_disk.may_hold(print);
-        let sought = prints.iter().copied().zip(0..).filter(is_sought).collect();
+        let recent = |&fingerprint: &Fingerprint| {
+            self.latest.find(fingerprint.0, |number| entry(number).0 == fingerprint)
+        };
+        let mut holders: Vec<_> =
+            fingerprints.iter().map(|fingerprint| Some(entry(recent(fingerprint)?).1)).collect();
+        let is_sought = |&(fingerprint, index): &(_, usize)| {
+            holders[index].is_none() && self.on_disk.may_hold(fingerprint)
+        };
+        let sought = fingerprints.iter().copied().zip(0..).filter(is_sought).collect();
         look_up(self.runs.iter().rev(), sought, &mut holders)?;
         Ok(holders)
     }
@@ -122,7 +128,7 @@ impl FingerprintIndex {
         }
         self.runs.truncate(kept);
         self.runs.push(run);
-        self.recent.drain(..).for_each(|(print, _)| self.on_disk.insert(print));
+        self.recent.drain(..).for_each(|(fingerprint, _)| self.on_disk.insert(fingerprint));
         self.latest.clear();
         Ok(())
     }
@@ -147,15 +153,15 @@ mod tests {
     fn agrees_with_a_plain_list_under_any_limit() {
         for memory in [0, 300 * ENTRY_BYTES, usize::MAX] {
             let mut random = fastrand::Rng::with_seed(1);
-            let mut prints: Vec<_> = (0..900).map(|_| Fingerprint(random.u64(..))).collect();
-            prints.extend([0, u64::MAX].map(Fingerprint));
+            let mut fingerprints: Vec<_> = (0..900).map(|_| Fingerprint(random.u64(..))).collect();
+            fingerprints.extend([0, u64::MAX].map(Fingerprint));
             // One fingerprint is so common that it fills pages.
-            prints.extend([prints[0]; 100]);
+            fingerprints.extend([fingerprints[0]; 100]);
             let (mut index, mut list) = (FingerprintIndex::new(&std::env::temp_dir(), memory), Vec::new());
             for round in 0..90 {
                 for at in 0..random.u32(..200) {
                     let place = Place { chunk: ChunkId::new(round), at };
-                    list.push((prints[random.usize(..prints.len())], place));
+                    list.push((fingerprints[random.usize(..fingerprints.len())], place));
                     index.push(list[list.len() - 1]).unwrap();
                 }
                 if round % 40 == 39 {
@@ -164,9 +170,10 @@ mod tests {
                     list.retain(|(_, place)| place.chunk > last);
                 }
                 let map: HashMap<_, _> = list.iter().copied().collect();
-                for prints in [&prints[..], &prints[..3]] {
-                    let expected: Vec<_> = prints.iter().map(|print| map.get(print).copied()).collect();
-                    assert_eq!(index.holders(prints).unwrap(), expected);
+                for fingerprints in [&fingerprints[..], &fingerprints[..3]] {
+                    let expected: Vec<_> =
+                        fingerprints.iter().map(|fingerprint| map.get(fingerprint).copied()).collect();
+                    assert_eq!(index.holders(fingerprints).unwrap(), expected);
                 }
                 assert!(index.recent.len() <= (memory / ENTRY_BYTES).max(RECENT.0) && index.runs.len() <= 12);
             }

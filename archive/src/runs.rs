@@ -12,7 +12,7 @@ pub(crate) type Sorted<'a> = Box<dyn Iterator<Item = Result<Entry>> + 'a>;
 /// A sorted run, cut into pages that can be read alone.
 pub(crate) trait Run {
     /// The page that would hold the latest entry for a fingerprint. It never falls as fingerprints rise.
-    fn page_of(&self, print: Fingerprint) -> usize;
+    fn page_of(&self, fingerprint: Fingerprint) -> usize;
 
     /// Whether one read should take both pages, of which `later` is the later or the same.
     fn shares_read(&self, page: usize, later: usize) -> bool;
@@ -29,12 +29,15 @@ pub(crate) fn look_up(
 ) -> Result<()> {
     sought.sort_unstable();
     for run in runs {
-        let paged: Vec<_> = sought.iter().map(|&(print, index)| (run.page_of(print), print, index)).collect();
+        let paged: Vec<_> = sought
+            .iter()
+            .map(|&(fingerprint, index)| (run.page_of(fingerprint), fingerprint, index))
+            .collect();
         for group in paged.chunk_by(|a, b| run.shares_read(a.0, b.0)) {
             run.with_pages(group[0].0, group[group.len() - 1].0, &mut |entries| {
-                for &(_, print, index) in group {
-                    let last = entries[..entries.partition_point(|entry| entry.0 <= print)].last();
-                    holders[index] = last.filter(|entry| entry.0 == print).map(|entry| entry.1);
+                for &(_, fingerprint, index) in group {
+                    let last = entries[..entries.partition_point(|entry| entry.0 <= fingerprint)].last();
+                    holders[index] = last.filter(|entry| entry.0 == fingerprint).map(|entry| entry.1);
                 }
             })?;
         }
@@ -65,8 +68,9 @@ pub(crate) fn merged(mut streams: Vec<Sorted>) -> Sorted {
     }))
 }
 
-pub(crate) fn entry_bytes((print, place): Entry) -> [u8; 16] {
-    (u128::from(print.0) | u128::from(place.chunk.get()) << 64 | u128::from(place.at) << 96).to_le_bytes()
+pub(crate) fn entry_bytes((fingerprint, place): Entry) -> [u8; 16] {
+    (u128::from(fingerprint.0) | u128::from(place.chunk.get()) << 64 | u128::from(place.at) << 96)
+        .to_le_bytes()
 }
 
 pub(crate) fn entry_from(bytes: [u8; 16]) -> Entry {

@@ -190,11 +190,11 @@ impl Destination for Store {
         self.0.commit(&names)
     }
 
-    fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
+    fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
         let (state, database) = (self.0.state.read(), &self.0.database);
         database.or_from_log(|| {
             database.check_indexed()?;
-            state.index.holders(database, prints, self.0.index_memory.load(Relaxed))
+            state.index.holders(database, fingerprints, self.0.index_memory.load(Relaxed))
         })
     }
 

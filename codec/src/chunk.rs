@@ -95,7 +95,7 @@ pub struct Chunk<B> {
     layout: Layout,
     dictionary_decoder: OnceLock<dictionary::Decoder>,
     script_tables: OnceLock<script::Tables>,
-    kept: region::Kept,
+    cached: region::BlockCache,
     cached_bytes: AtomicUsize,
 }
 
@@ -105,7 +105,7 @@ impl<B: ChunkBytes> Chunk<B> {
         let layout = Layout::read(&bytes)?;
         Ok(Self {
             bytes,
-            kept: region::Kept::new(&layout),
+            cached: region::BlockCache::new(&layout),
             layout,
             dictionary_decoder: OnceLock::new(),
             script_tables: OnceLock::new(),

@@ -26,19 +26,19 @@ impl Fingerprint {
 /// The fingerprints of `bases` with their positions, in order of position. A tandem repeat, which would give
 /// the same one again and again, gives it once.
 pub fn fingerprints(bases: &Bases) -> Vec<(Fingerprint, u32)> {
-    let mut prints: Vec<(Fingerprint, u32)> = Vec::with_capacity(bases.len() / 224);
+    let mut fingerprints: Vec<(Fingerprint, u32)> = Vec::with_capacity(bases.len() / 224);
     SAMPLING.for_each(
         bases,
         0..bases.len().saturating_sub(SAMPLING.k - 1),
         #[inline(always)]
         |at| {
-            let print = Fingerprint::of(bases.word(at));
-            if prints.iter().rev().take(4).all(|&(recent, _)| recent != print) {
-                prints.push((print, at as u32));
+            let fingerprint = Fingerprint::of(bases.word(at));
+            if fingerprints.iter().rev().take(4).all(|&(recent, _)| recent != fingerprint) {
+                fingerprints.push((fingerprint, at as u32));
             }
         },
     );
-    prints
+    fingerprints
 }
 
 #[cfg(test)]
@@ -53,9 +53,12 @@ mod tests {
         let mut reverse = Bases::new();
         reverse.extend_reverse_complement(&forward, 0..forward.len());
 
-        let mirrored = fingerprints(&reverse).into_iter().rev().map(|(print, at)| (print, 256_000 - 31 - at));
-        let prints = fingerprints(&forward);
-        assert_eq!(prints, mirrored.collect::<Vec<_>>());
-        assert!((900..1100).contains(&prints.len()), "{}", prints.len());
+        let mirrored = fingerprints(&reverse)
+            .into_iter()
+            .rev()
+            .map(|(fingerprint, at)| (fingerprint, 256_000 - 31 - at));
+        let fingerprints = fingerprints(&forward);
+        assert_eq!(fingerprints, mirrored.collect::<Vec<_>>());
+        assert!((900..1100).contains(&fingerprints.len()), "{}", fingerprints.len());
     }
 }

@@ -8,7 +8,7 @@ use histone_sequence::Piece;
 use parking_lot::{Condvar, Mutex};
 use rayon::ThreadPool;
 
-use crate::{Shard, Step};
+use crate::{FingerprintedPiece, Step};
 
 /// The most sources that are open at once, which must stay well under a limit of 256 descriptors.
 const MAX_OPEN: usize = 32;
@@ -169,7 +169,7 @@ impl<S: StepSource> Shared<S> {
                     state.bytes += bytes;
                     self.fill(&mut state);
                     drop(state);
-                    let prepared = Shard::new(piece);
+                    let prepared = FingerprintedPiece::new(piece);
                     if let Some(lane) = self.state.lock().lane(number) {
                         lane.steps[index - lane.taken] = Some((Ok(Step::Piece(prepared)), bytes));
                     }

@@ -77,7 +77,7 @@ impl Budget {
         self.percent(56).saturating_mul(scale)
     }
 
-    /// Bytes for source chunks and their prints. More saves trips to the spill file in a collection.
+    /// Bytes for source chunks and their fingerprints. More saves trips to the spill file in a collection.
     pub(crate) fn cache(self) -> usize {
         self.percent(16)
     }

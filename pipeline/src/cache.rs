@@ -1,4 +1,4 @@
-//! The bases and prints of earlier chunks: in memory if they fit, else spilled, else decoded from the archive.
+//! The bases and fingerprints of earlier chunks: in memory if they fit, else spilled, else decoded from the archive.
 
 use std::ops::Range;
 use std::path::PathBuf;
@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
-use crate::plan::Prints;
+use crate::plan::Fingerprints;
 use crate::{Error, Result};
 
 /// How many spill files keep committed chunks. Reading one back is much quicker than decoding it, but a
@@ -38,16 +38,16 @@ pub(crate) struct Cache {
     reader: Reader,
     spill: Spill,
     holdings: Mutex<Holdings>,
-    prints: Mutex<ByteCache<ChunkId, Arc<Prints>>>,
+    fingerprints: Mutex<ByteCache<ChunkId, Arc<Fingerprints>>>,
     hashes: Mutex<LruCache<ChunkId, u128, FxBuildHasher>>,
 }
 
 impl Cache {
     pub(crate) fn new(reader: Reader, limit: usize, spill_dir: PathBuf) -> Self {
-        // Prints are smaller than their bases and cost far more to make again, so they get more than their share.
-        let for_prints = limit / 3;
+        // Fingerprints are smaller than their bases and cost far more to make again, so they get more than their share.
+        let for_fingerprints = limit / 3;
         let holdings = Holdings {
-            memory: ByteCache::new(limit - for_prints),
+            memory: ByteCache::new(limit - for_fingerprints),
             spilled: FxHashMap::default(),
             newest_segment: 0,
             uncommitted: FxHashSet::default(),
@@ -56,15 +56,20 @@ impl Cache {
             reader,
             spill: Spill::new(spill_dir),
             holdings: Mutex::new(holdings),
-            prints: Mutex::new(ByteCache::new(for_prints)),
+            fingerprints: Mutex::new(ByteCache::new(for_fingerprints)),
             hashes: Mutex::new(LruCache::unbounded_with_hasher(FxBuildHasher)),
         }
     }
 
     /// Takes in a chunk that is not committed yet.
-    pub(crate) fn insert(&self, id: ChunkId, bases: Arc<Bases>, prints: Arc<Prints>) -> Result<()> {
+    pub(crate) fn insert(
+        &self,
+        id: ChunkId,
+        bases: Arc<Bases>,
+        fingerprints: Arc<Fingerprints>,
+    ) -> Result<()> {
         self.holdings.lock().uncommitted.insert(id);
-        self.keep_prints(id, prints);
+        self.keep_fingerprints(id, fingerprints);
         self.keep_bases(id, bases)
     }
 
@@ -114,13 +119,13 @@ impl Cache {
         self.holdings.lock().spilled.get(&id).cloned()
     }
 
-    pub(crate) fn prints(&self, id: ChunkId) -> Result<Arc<Prints>> {
-        if let Some(prints) = self.prints.lock().get(&id) {
-            return Ok(prints);
+    pub(crate) fn fingerprints(&self, id: ChunkId) -> Result<Arc<Fingerprints>> {
+        if let Some(fingerprints) = self.fingerprints.lock().get(&id) {
+            return Ok(fingerprints);
         }
-        let prints = Arc::new(Prints::of(&*self.bases(id)?));
-        self.keep_prints(id, prints.clone());
-        Ok(prints)
+        let fingerprints = Arc::new(Fingerprints::of(&*self.bases(id)?));
+        self.keep_fingerprints(id, fingerprints.clone());
+        Ok(fingerprints)
     }
 
     pub(crate) fn hash(&self, id: ChunkId) -> Result<u128> {
@@ -136,9 +141,9 @@ impl Cache {
         Ok(hash)
     }
 
-    fn keep_prints(&self, id: ChunkId, prints: Arc<Prints>) {
-        let (mut cache, bytes) = (self.prints.lock(), prints.heap_bytes());
-        cache.put(id, prints, bytes + ENTRY_BYTES);
+    fn keep_fingerprints(&self, id: ChunkId, fingerprints: Arc<Fingerprints>) {
+        let (mut cache, bytes) = (self.fingerprints.lock(), fingerprints.heap_bytes());
+        cache.put(id, fingerprints, bytes + ENTRY_BYTES);
         cache.make_room(0);
     }
 

@@ -14,8 +14,8 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::ingest::Verbatim;
-use crate::plan::Prints;
-use crate::{Budget, Event, Header, Ingest, Local, Observer, Pipeline, Result, Shard, Step};
+use crate::plan::Fingerprints;
+use crate::{Budget, Event, FingerprintedPiece, Header, Ingest, Local, Observer, Pipeline, Result, Step};
 
 /// The most chunks that are fingerprinted together when they are too tiny to fill the budget.
 const BATCH_PARTS: usize = 1024;
@@ -65,17 +65,17 @@ struct Moved {
 impl Copier<'_> {
     /// Fingerprints the parts in parallel, and moves them in order.
     fn take(&mut self, samples: &[Sample], parts: Vec<DecodedChunk<Arc<Bases>>>) -> Result<()> {
-        let prints_of =
-            |part: &DecodedChunk<Arc<Bases>>| part.chunk.as_ref().map(|(_, bases)| Prints::of(bases));
-        let prints: Vec<_> = parts.par_iter().map(prints_of).collect();
-        for (part, prints) in parts.into_iter().zip(prints) {
+        let fingerprints_of =
+            |part: &DecodedChunk<Arc<Bases>>| part.chunk.as_ref().map(|(_, bases)| Fingerprints::of(bases));
+        let fingerprints: Vec<_> = parts.par_iter().map(fingerprints_of).collect();
+        for (part, fingerprints) in parts.into_iter().zip(fingerprints) {
             let Sample { name, file_name, settings, content, .. } = &samples[part.sample];
             if part.first {
                 let header = Header { name: name.clone(), file_name: file_name.clone(), settings: *settings };
                 self.ingest.take(Step::Begin(header))?;
             }
-            if let Some(((old_id, bases), prints)) = part.chunk.zip(prints) {
-                self.move_chunk(old_id, bases, Arc::new(prints))?;
+            if let Some(((old_id, bases), fingerprints)) = part.chunk.zip(fingerprints) {
+                self.move_chunk(old_id, bases, Arc::new(fingerprints))?;
             }
             if part.last {
                 self.ingest.take(Step::End(*content))?;
@@ -84,7 +84,12 @@ impl Copier<'_> {
         self.ingest.poll()
     }
 
-    fn move_chunk(&mut self, old_id: ChunkId, bases: Arc<Bases>, prints: Arc<Prints>) -> Result<()> {
+    fn move_chunk(
+        &mut self,
+        old_id: ChunkId,
+        bases: Arc<Bases>,
+        fingerprints: Arc<Fingerprints>,
+    ) -> Result<()> {
         self.ingest.make_room()?;
         // This checks the other streams too, which decoding the bases has not touched.
         let coded = self.from.coded(old_id)?;
@@ -95,12 +100,12 @@ impl Copier<'_> {
         let entry = self.from.chunk(old_id)?;
         let moved = match self.new_sources(&entry) {
             Some((sources, depth)) => {
-                self.ingest.take_verbatim(Verbatim { coded, sources, summary }, depth, bases, prints)?
+                self.ingest.take_verbatim(Verbatim { coded, sources, summary }, depth, bases, fingerprints)?
             }
             None => {
                 self.recoded += 1;
                 let piece = Box::new(Piece { bases: (*bases).clone(), streams: chunk.streams()?, summary });
-                self.ingest.take_piece(Shard { piece, bases, prints })?
+                self.ingest.take_piece(FingerprintedPiece { piece, bases, fingerprints })?
             }
         };
         self.moved.extend(moved.map(|(id, depth)| (old_id, Moved { id, old_depth: entry.depth, depth })));

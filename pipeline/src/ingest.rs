@@ -11,10 +11,11 @@ use histone_storage::printable;
 use rustc_hash::FxHashMap;
 
 use crate::ledger::Ledger;
-use crate::plan::{Prints, plan, replay};
+use crate::plan::{Fingerprints, plan, replay};
 use crate::window::Window;
 use crate::{
-    Cancel, Error, Event, Executor, Header, Observer, Pipeline, Result, Shard, SourceChunk, Step, Task,
+    Cancel, Error, Event, Executor, FingerprintedPiece, Header, Observer, Pipeline, Result, SourceChunk,
+    Step, Task,
 };
 
 /// How long a job sleeps for a result before it looks again: the executor's window may have widened, or a
@@ -157,9 +158,9 @@ impl Ingest {
                 };
                 self.open = Some(OpenSample { header, input_bytes: 0, held });
             }
-            (Step::Piece(shard), open) => {
+            (Step::Piece(fingerprinted), open) => {
                 self.open = open;
-                self.take_piece(shard)?;
+                self.take_piece(fingerprinted)?;
             }
             (Step::End(content), Some(open)) => self.end(open, content)?,
             (Step::Begin(_), Some(_)) => return Err(Error::Malformed("it begins inside another")),
@@ -181,12 +182,12 @@ impl Ingest {
         chunk: Verbatim,
         depth: u8,
         bases: Arc<Bases>,
-        prints: Arc<Prints>,
+        fingerprints: Arc<Fingerprints>,
     ) -> Result<Option<(ChunkId, u8)>> {
         let Some(_) = self.count(&chunk.summary)? else { return Ok(None) };
         let id = self.pipeline.destination.reserve()?;
-        let (profile, entries) = replay(id, &prints, depth, &self.ledger)?;
-        self.ledger.enter(id, bases, prints, profile, &entries)?;
+        let (profile, entries) = replay(id, &fingerprints, depth, &self.ledger)?;
+        self.ledger.enter(id, bases, fingerprints, profile, &entries)?;
         self.verbatim_bytes += chunk.coded.len();
         self.planned.push_back(Planned::Verbatim(id, chunk));
         while self.verbatim_bytes > self.pipeline.budget.queue() {
@@ -201,13 +202,13 @@ impl Ingest {
     /// Plans a piece, and gives its chunk's id and depth if it is to be stored.
     pub(crate) fn take_piece(
         &mut self,
-        Shard { piece, bases, prints }: Shard,
+        FingerprintedPiece { piece, bases, fingerprints }: FingerprintedPiece,
     ) -> Result<Option<(ChunkId, u8)>> {
         let Some(settings) = self.count(&piece.summary)? else { return Ok(None) };
         let id = self.pipeline.destination.reserve()?;
-        let plan = plan(id, &prints, settings, &self.ledger)?;
+        let plan = plan(id, &fingerprints, settings, &self.ledger)?;
         let depth = plan.profile.depth;
-        self.ledger.enter(id, bases, prints, plan.profile, &plan.entries)?;
+        self.ledger.enter(id, bases, fingerprints, plan.profile, &plan.entries)?;
         self.planned.push_back(Planned::Chunk {
             id,
             sources: plan.sources.iter().map(|(id, _)| *id).collect(),

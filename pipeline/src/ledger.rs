@@ -9,7 +9,7 @@ use histone_sequence::{Bases, Content};
 use rustc_hash::FxHashMap;
 
 use crate::cache::Cache;
-use crate::plan::{History, Prints};
+use crate::plan::{Fingerprints, History};
 use crate::{Error, Event, Header, Observer, Pipeline, Result};
 
 /// Whole samples wait this long for others to share their commit. Longer means fewer syncs, and more work
@@ -63,13 +63,13 @@ impl Ledger {
         &mut self,
         id: ChunkId,
         bases: Arc<Bases>,
-        prints: Arc<Prints>,
+        fingerprints: Arc<Fingerprints>,
         profile: Profile,
         entries: &[(Fingerprint, Place)],
     ) -> Result<()> {
         entries.iter().try_for_each(|&entry| self.overlay.push(entry))?;
         self.profiles.insert(id, profile);
-        self.cache.insert(id, bases, prints)
+        self.cache.insert(id, bases, fingerprints)
     }
 
     /// Writes the coded bytes of the oldest chunk that has none yet.
@@ -123,10 +123,11 @@ impl Ledger {
 impl History for Ledger {
     type Error = Error;
 
-    fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
-        let mut holders = self.overlay.holders(prints)?;
-        let unknown = prints.iter().zip(&holders).filter(|(_, holder)| holder.is_none());
-        let committed = self.destination.holders(&unknown.map(|(&print, _)| print).collect::<Vec<_>>())?;
+    fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
+        let mut holders = self.overlay.holders(fingerprints)?;
+        let unknown = fingerprints.iter().zip(&holders).filter(|(_, holder)| holder.is_none());
+        let committed =
+            self.destination.holders(&unknown.map(|(&fingerprint, _)| fingerprint).collect::<Vec<_>>())?;
         for (holder, place) in holders.iter_mut().filter(|holder| holder.is_none()).zip(committed) {
             *holder = place;
         }
@@ -140,8 +141,8 @@ impl History for Ledger {
         }
     }
 
-    fn prints(&self, id: ChunkId) -> Result<Arc<Prints>> {
-        self.cache.prints(id)
+    fn fingerprints(&self, id: ChunkId) -> Result<Arc<Fingerprints>> {
+        self.cache.fingerprints(id)
     }
 }
 

@@ -44,7 +44,9 @@ pub use self::copy::export;
 pub use self::error::{Error, Result};
 pub use self::input::Input;
 use self::input::InputSteps;
-use self::internal::{Cancel, Done, Executor, Ingest, ReadAhead, Shard, SourceChunk, Step, StepSource, Task};
+use self::internal::{
+    Cancel, Done, Executor, FingerprintedPiece, Ingest, ReadAhead, SourceChunk, Step, StepSource, Task,
+};
 use self::local::Local;
 pub use self::step::{Event, Header, Observer};
 
@@ -54,7 +56,7 @@ pub mod internal {
     pub use crate::ahead::{ReadAhead, StepSource};
     pub use crate::coding::contain;
     pub use crate::ingest::Ingest;
-    pub use crate::step::{Shard, Step};
+    pub use crate::step::{FingerprintedPiece, Step};
     pub use crate::task::{Done, Executor, SourceChunk, Task};
     pub use crate::window::Cancel;
 }
@@ -110,9 +112,9 @@ impl Pipeline {
                     let step = step?;
                     if let Step::Begin(header) = &step {
                         (sample, settings) = (header.name.clone(), header.settings);
-                    } else if let (Step::Piece(shard), false) = (&step, has_warned)
+                    } else if let (Step::Piece(fingerprinted), false) = (&step, has_warned)
                         && let Some(message) = self.budget.shortfall(local::peak_bytes(
-                            &shard.piece,
+                            &fingerprinted.piece,
                             settings,
                             self.budget.threads(),
                         ))

@@ -5,14 +5,14 @@
 //! newest with a few hits is usually the nearest relative. The hits that those leave unexplained name ranges.
 
 mod depth;
-mod prints;
+mod fingerprints;
 mod ranges;
 
 use std::{collections::BTreeMap, ops::Range, sync::Arc};
 
+pub(crate) use fingerprints::Fingerprints;
 use histone_archive::{ChunkId, Place, Profile};
 use histone_codec::{Level, chunk::Settings, fingerprint::Fingerprint};
-pub(crate) use prints::Prints;
 
 /// The most chunks that one copies from. Each must be fetched to code it, and decoded to read it whole.
 const MAX_SOURCES: usize = 256;
@@ -28,9 +28,9 @@ pub(crate) trait History {
     type Error;
 
     /// Where each of these fingerprints is held.
-    fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>, Self::Error>;
+    fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>, Self::Error>;
     fn profile(&self, chunk: ChunkId) -> Result<Profile, Self::Error>;
-    fn prints(&self, chunk: ChunkId) -> Result<Arc<Prints>, Self::Error>;
+    fn fingerprints(&self, chunk: ChunkId) -> Result<Arc<Fingerprints>, Self::Error>;
 }
 
 /// Entries for the index.
@@ -54,8 +54,8 @@ struct Holder {
 
 #[derive(Clone, Copy)]
 struct Hit {
-    /// The index of the fingerprint in the new chunk's [`Prints`].
-    print: u32,
+    /// The index of the fingerprint in the new chunk's [`Fingerprints`].
+    fingerprint: u32,
     /// Where the holder has it.
     at: u32,
 }
@@ -63,31 +63,31 @@ struct Hit {
 /// Plans the chunk `id`.
 pub(crate) fn plan<H: History>(
     id: ChunkId,
-    prints: &Prints,
+    fingerprints: &Fingerprints,
     settings: Settings,
     history: &H,
 ) -> Result<Plan, H::Error> {
-    let (holders, unheld) = look_up(prints, history)?;
+    let (holders, unheld) = look_up(fingerprints, history)?;
     // A lone hit in a large chunk is more often chance, or a recurring mutation, than shared descent.
-    let few = (prints.len() / 4096).clamp(1, 3);
+    let few = (fingerprints.len() / 4096).clamp(1, 3);
     let mut candidates: Vec<&Holder> = holders.iter().filter(|holder| holder.hits.len() >= few).collect();
     let deepest = depth::deepest_source(&candidates, unheld.len());
     candidates.retain(|holder| Some(holder.profile.depth) <= deepest && settings.method.uses_sources());
 
-    let mut explained = vec![false; prints.len()];
+    let mut explained = vec![false; fingerprints.len()];
     let unexplained = |holder: &Holder, explained: &[bool]| -> Vec<u32> {
-        holder.hits.iter().filter(|hit| !explained[hit.print as usize]).map(|hit| hit.at).collect()
+        holder.hits.iter().filter(|hit| !explained[hit.fingerprint as usize]).map(|hit| hit.at).collect()
     };
     let (mut sources, mut others) = (Vec::new(), Vec::new());
-    let mut room = prints.bases() * if settings.level == Level::Fast { 1 } else { RELATIVES };
+    let mut room = fingerprints.bases() * if settings.level == Level::Fast { 1 } else { RELATIVES };
     for holder in candidates.into_iter().rev() {
         let bases = holder.profile.bases as usize;
         // Beyond the nearest, a relative is taken whole if ranges around its hits would cover it anyway.
         let is_worth_it = sources.len() < if bases < SMALL { 2 } else { 1 }
             || unexplained(holder, &explained).len() * ranges::WIDEST >= bases;
         let fits = room >= bases / 2 && sources.len() < MAX_SOURCES / 2;
-        if is_worth_it && fits && prints.resemble(&holder.profile.sketch) {
-            prints.mark_shared(&*history.prints(holder.chunk)?, &mut explained);
+        if is_worth_it && fits && fingerprints.resemble(&holder.profile.sketch) {
+            fingerprints.mark_shared(&*history.fingerprints(holder.chunk)?, &mut explained);
             sources.push((holder, std::iter::once(0..bases).collect()));
             room = room.saturating_sub(bases);
         } else {
@@ -104,36 +104,39 @@ pub(crate) fn plan<H: History>(
     let places: Vec<_> =
         others.iter().map(|(holder, hits)| (&hits[..], holder.profile.bases as usize)).collect();
     let held = 256 * places.iter().map(|(hits, _)| hits.len()).sum::<usize>();
-    let budget = ranges::budget(settings.level, prints.bases(), held);
+    let budget = ranges::budget(settings.level, fingerprints.bases(), held);
     sources.extend(others.iter().map(|&(holder, _)| holder).zip(ranges::around(&places, budget)));
     sources.sort_by_key(|(holder, _)| holder.chunk);
 
     let depth = sources.iter().map(|(holder, _)| holder.profile.depth + 1).max().unwrap_or(0);
     Ok(Plan {
         sources: sources.into_iter().map(|(holder, ranges)| (holder.chunk, ranges)).collect(),
-        profile: prints.profile(depth),
-        entries: entries(id, prints, depth, &holders, unheld),
+        profile: fingerprints.profile(depth),
+        entries: entries(id, fingerprints, depth, &holders, unheld),
     })
 }
 
 /// The profile and entries that [`plan`] gave a chunk which is stored already, at `depth`.
 pub(crate) fn replay<H: History>(
     id: ChunkId,
-    prints: &Prints,
+    fingerprints: &Fingerprints,
     depth: u8,
     history: &H,
 ) -> Result<(Profile, Entries), H::Error> {
-    let (holders, unheld) = look_up(prints, history)?;
-    Ok((prints.profile(depth), entries(id, prints, depth, &holders, unheld)))
+    let (holders, unheld) = look_up(fingerprints, history)?;
+    Ok((fingerprints.profile(depth), entries(id, fingerprints, depth, &holders, unheld)))
 }
 
-/// The holders of `prints`, oldest first, and the indexes of those that have none.
-fn look_up<H: History>(prints: &Prints, history: &H) -> Result<(Vec<Holder>, Vec<u32>), H::Error> {
+/// The holders of `fingerprints`, oldest first, and the indexes of those that have none.
+fn look_up<H: History>(
+    fingerprints: &Fingerprints,
+    history: &H,
+) -> Result<(Vec<Holder>, Vec<u32>), H::Error> {
     let (mut hits, mut unheld) = (BTreeMap::<ChunkId, Vec<Hit>>::new(), Vec::new());
-    for (print, place) in (0..).zip(history.holders(prints.values())?) {
+    for (fingerprint, place) in (0..).zip(history.holders(fingerprints.values())?) {
         match place {
-            Some(Place { chunk, at }) => hits.entry(chunk).or_default().push(Hit { print, at }),
-            None => unheld.push(print),
+            Some(Place { chunk, at }) => hits.entry(chunk).or_default().push(Hit { fingerprint, at }),
+            None => unheld.push(fingerprint),
         }
     }
     let holders =
@@ -141,11 +144,21 @@ fn look_up<H: History>(prints: &Prints, history: &H) -> Result<(Vec<Holder>, Vec
     Ok((holders.collect::<Result<_, _>>()?, unheld))
 }
 
-fn entries(chunk: ChunkId, prints: &Prints, depth: u8, holders: &[Holder], mut taken: Vec<u32>) -> Entries {
+fn entries(
+    chunk: ChunkId,
+    fingerprints: &Fingerprints,
+    depth: u8,
+    holders: &[Holder],
+    mut taken: Vec<u32>,
+) -> Entries {
     let outdone = holders.iter().filter(|holder| depth::takes_over(depth, holder.profile.depth));
-    taken.extend(outdone.flat_map(|holder| &holder.hits).map(|hit| hit.print));
+    taken.extend(outdone.flat_map(|holder| &holder.hits).map(|hit| hit.fingerprint));
     taken.sort_unstable();
-    taken.into_iter().map(|index| prints.get(index)).map(|(print, at)| (print, Place { chunk, at })).collect()
+    taken
+        .into_iter()
+        .map(|index| fingerprints.get(index))
+        .map(|(fingerprint, at)| (fingerprint, Place { chunk, at }))
+        .collect()
 }
 
 #[cfg(test)]
@@ -160,34 +173,34 @@ mod tests {
     #[derive(Default)]
     struct Stored {
         index: HashMap<Fingerprint, Place>,
-        chunks: Vec<(Profile, Arc<Prints>)>,
+        chunks: Vec<(Profile, Arc<Fingerprints>)>,
     }
 
     impl History for Stored {
         type Error = Infallible;
 
-        fn holders(&self, prints: &[Fingerprint]) -> Result<Vec<Option<Place>>, Infallible> {
-            Ok(prints.iter().map(|print| self.index.get(print).copied()).collect())
+        fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>, Infallible> {
+            Ok(fingerprints.iter().map(|fingerprint| self.index.get(fingerprint).copied()).collect())
         }
 
         fn profile(&self, chunk: ChunkId) -> Result<Profile, Infallible> {
             Ok(self.chunks[chunk.get() as usize].0.clone())
         }
 
-        fn prints(&self, chunk: ChunkId) -> Result<Arc<Prints>, Infallible> {
+        fn fingerprints(&self, chunk: ChunkId) -> Result<Arc<Fingerprints>, Infallible> {
             Ok(self.chunks[chunk.get() as usize].1.clone())
         }
     }
 
     impl Stored {
         fn add(&mut self, codes: &[u8]) -> Plan {
-            let (id, prints) =
-                (ChunkId::new(self.chunks.len() as u32), Prints::of(&codes.iter().copied().collect()));
-            let Ok(plan) = plan(id, &prints, Settings::default(), self);
-            let Ok((_, replayed)) = replay(id, &prints, plan.profile.depth, self);
+            let (id, fingerprints) =
+                (ChunkId::new(self.chunks.len() as u32), Fingerprints::of(&codes.iter().copied().collect()));
+            let Ok(plan) = plan(id, &fingerprints, Settings::default(), self);
+            let Ok((_, replayed)) = replay(id, &fingerprints, plan.profile.depth, self);
             assert_eq!(replayed, plan.entries);
             self.index.extend(plan.entries.iter().copied());
-            self.chunks.push((plan.profile.clone(), Arc::new(prints)));
+            self.chunks.push((plan.profile.clone(), Arc::new(fingerprints)));
             plan
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use histone_codec::chunk::Settings;
 use histone_sequence::{Bases, Content, Piece};
 
-use crate::plan::Prints;
+use crate::plan::Fingerprints;
 
 /// What is known of a sample before its first byte.
 #[derive(Debug, Clone)]
@@ -20,7 +20,7 @@ pub struct Header {
 
 /// A sample arrives as `Begin`, any number of `Piece`s, and `End`.
 #[derive(Debug)]
-pub enum Step<T = Shard> {
+pub enum Step<T = FingerprintedPiece> {
     /// A sample starts.
     Begin(Header),
     /// Its next piece.
@@ -30,18 +30,18 @@ pub enum Step<T = Shard> {
 }
 
 /// A piece with all that can be worked out from it alone, ready to be planned.
-pub struct Shard {
+pub struct FingerprintedPiece {
     pub(crate) piece: Box<Piece>,
     /// A copy for the cache, which outlives the task and has no use for its streams.
     pub(crate) bases: Arc<Bases>,
-    pub(crate) prints: Arc<Prints>,
+    pub(crate) fingerprints: Arc<Fingerprints>,
 }
 
-impl Shard {
+impl FingerprintedPiece {
     /// Fingerprints a piece. Any number of threads can do this ahead of planning.
     pub fn new(piece: Piece) -> Self {
-        let (bases, prints) = (Arc::new(piece.bases.clone()), Arc::new(Prints::of(&piece.bases)));
-        Self { piece: Box::new(piece), bases, prints }
+        let (bases, fingerprints) = (Arc::new(piece.bases.clone()), Arc::new(Fingerprints::of(&piece.bases)));
+        Self { piece: Box::new(piece), bases, fingerprints }
     }
 }
 

@@ -39,7 +39,7 @@ fn inputs(texts: &[Vec<u8>]) -> Vec<Input> {
 fn steps(number: usize, text: &[u8]) -> Vec<Step> {
     let mut splitter = Splitter::new(text, PIECE_BASES);
     let mut steps = vec![Step::Begin(header(number))];
-    steps.extend(splitter.by_ref().map(|piece| Step::Piece(Shard::new(piece.unwrap()))));
+    steps.extend(splitter.by_ref().map(|piece| Step::Piece(FingerprintedPiece::new(piece.unwrap()))));
     steps.push(Step::End(splitter.finish()));
     steps
 }

@@ -1,9 +1,9 @@
 //! Decoding whole samples, on every core.
 
 mod each;
-mod kept;
 mod run;
 mod schedule;
+mod sources;
 
 use std::io::Write;
 use std::path::PathBuf;

@@ -11,18 +11,21 @@ impl Filter {
         Self(vec![0; words])
     }
 
-    pub(super) fn insert(&mut self, print: Fingerprint) {
-        let (word, bits) = self.place(print);
+    pub(super) fn insert(&mut self, fingerprint: Fingerprint) {
+        let (word, bits) = self.place(fingerprint);
         self.0[word] |= bits;
     }
 
-    pub(super) fn may_hold(&self, print: Fingerprint) -> bool {
-        let (word, bits) = self.place(print);
+    pub(super) fn may_hold(&self, fingerprint: Fingerprint) -> bool {
+        let (word, bits) = self.place(fingerprint);
         self.0.get(word).is_some_and(|word| word & bits == bits)
     }
 
-    fn place(&self, Fingerprint(print): Fingerprint) -> (usize, u64) {
-        let word = (u128::from(print) * self.0.len() as u128) >> 64;
-        (word as usize, 1 << (print >> 12 & 63) | 1 << (print >> 18 & 63) | 1 << (print >> 24 & 63))
+    fn place(&self, Fingerprint(fingerprint): Fingerprint) -> (usize, u64) {
+        let word = (u128::from(fingerprint) * self.0.len() as u128) >> 64;
+        (
+            word as usize,
+            1 << (fingerprint >> 12 & 63) | 1 << (fingerprint >> 18 & 63) | 1 << (fingerprint >> 24 & 63),
+        )
     }
 }

@@ -64,8 +64,8 @@ impl FileRun {
 }
 
 impl Run for &FileRun {
-    fn page_of(&self, print: Fingerprint) -> usize {
-        self.firsts.partition_point(|&first| first <= print).saturating_sub(1)
+    fn page_of(&self, fingerprint: Fingerprint) -> usize {
+        self.firsts.partition_point(|&first| first <= fingerprint).saturating_sub(1)
     }
 
     fn shares_read(&self, page: usize, later: usize) -> bool {

@@ -39,8 +39,8 @@ struct StoredRun {
 #[derive(Clone, Default)]
 pub(super) struct StoredIndex(Vec<Arc<StoredRun>>);
 
-fn page_of(print: Fingerprint, bits: u32) -> u32 {
-    print.0.unbounded_shr(64 - bits) as u32
+fn page_of(fingerprint: Fingerprint, bits: u32) -> u32 {
+    fingerprint.0.unbounded_shr(64 - bits) as u32
 }
 
 fn page_key(run: u64, page: u32) -> Vec<u8> {
@@ -68,8 +68,8 @@ struct Cached<'a> {
 }
 
 impl Run for Cached<'_> {
-    fn page_of(&self, print: Fingerprint) -> usize {
-        page_of(print, self.run.bits) as usize
+    fn page_of(&self, fingerprint: Fingerprint) -> usize {
+        page_of(fingerprint, self.run.bits) as usize
     }
 
     fn shares_read(&self, page: usize, later: usize) -> bool {
@@ -122,12 +122,12 @@ impl StoredIndex {
     pub(super) fn holders(
         &self,
         database: &Database,
-        prints: &[Fingerprint],
+        fingerprints: &[Fingerprint],
         memory: u64,
     ) -> Result<Vec<Option<Place>>> {
-        let mut holders = vec![None; prints.len()];
+        let mut holders = vec![None; fingerprints.len()];
         let runs = self.0.iter().rev().map(|run| Cached { index: self, database, run, memory });
-        look_up(runs, prints.iter().copied().zip(0..).collect(), &mut holders)?;
+        look_up(runs, fingerprints.iter().copied().zip(0..).collect(), &mut holders)?;
         Ok(holders)
     }
 
@@ -229,15 +229,21 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let database = Database::open(folder.path()).unwrap();
         let mut random = fastrand::Rng::with_seed(1);
-        let mut prints: Vec<_> = (0..6000).map(|_| Fingerprint(random.u64(..))).collect();
-        prints.extend([0, 0, 1, u64::MAX].map(Fingerprint));
+        let mut fingerprints: Vec<_> = (0..6000).map(|_| Fingerprint(random.u64(..))).collect();
+        fingerprints.extend([0, 0, 1, u64::MAX].map(Fingerprint));
         let (mut index, mut map, mut most_runs) = (StoredIndex::default(), HashMap::new(), 0);
         for round in 0..80 {
-            let entry = |at| (prints[random.usize(..prints.len())], Place { chunk: ChunkId::new(round), at });
+            let entry = |at| {
+                (fingerprints[random.usize(..fingerprints.len())], Place { chunk: ChunkId::new(round), at })
+            };
             let added: Vec<_> = (0..[0, 3, 40, 100, 700][round as usize * 7 % 5]).map(entry).collect();
             if round % 9 == 0 {
                 let never_committed = Place { chunk: ChunkId::new(u32::MAX), at: 0 };
-                extended(&index, &database, prints.iter().map(|&print| (print, never_committed)).collect());
+                extended(
+                    &index,
+                    &database,
+                    fingerprints.iter().map(|&fingerprint| (fingerprint, never_committed)).collect(),
+                );
             }
             map.extend(added.iter().copied());
             index = extended(&index, &database, added);
@@ -246,8 +252,9 @@ mod tests {
                 index.write(&mut bytes);
                 index = Fields::parse(&bytes, StoredIndex::read).unwrap();
             }
-            let expected: Vec<_> = prints.iter().map(|print| map.get(print).copied()).collect();
-            assert_eq!(index.holders(&database, &prints, 16 << 10).unwrap(), expected);
+            let expected: Vec<_> =
+                fingerprints.iter().map(|fingerprint| map.get(fingerprint).copied()).collect();
+            assert_eq!(index.holders(&database, &fingerprints, 16 << 10).unwrap(), expected);
             most_runs = most_runs.max(index.0.len());
         }
         assert!((3..=14).contains(&most_runs), "{most_runs} runs");

@@ -13,7 +13,7 @@ use crate::fixture::*;
 const STORE: &str = "HISTONE_TEST_STORE";
 
 /// Index entries for each sample: enough for runs of many pages, and merges.
-fn prints(sample: u64) -> Vec<Fingerprint> {
+fn fingerprints(sample: u64) -> Vec<Fingerprint> {
     let mut random = fastrand::Rng::with_seed(sample);
     (0..2000).map(|_| Fingerprint(random.u64(..))).collect()
 }
@@ -23,7 +23,8 @@ fn add_next(store: &Store) -> Result<u64> {
     let number = store.reader().samples()?.len() as u64;
     let mut sample = code(store, &number.to_string(), &genome(number, 1200), None)?;
     let place = Place { chunk: ChunkId::new(0), at: number as u32 };
-    sample.chunks[0].entries = prints(number).into_iter().map(|print| (print, place)).collect();
+    sample.chunks[0].entries =
+        fingerprints(number).into_iter().map(|fingerprint| (fingerprint, place)).collect();
     let count = Note { key: "count".into(), value: Some((number + 1).to_le_bytes().repeat(4000)) };
     store.commit_with(vec![sample], vec![count])?;
     Ok(number + 1)
@@ -62,7 +63,7 @@ fn check(path: &Path, reported: u64) -> Store {
     assert_eq!(store.note(b"count").unwrap(), (count > 0).then(|| count.to_le_bytes().repeat(4000)));
     for number in 0..=count {
         let expected = (number < count).then_some(Place { chunk: ChunkId::new(0), at: number as u32 });
-        assert!(store.holders(&prints(number)).unwrap().iter().all(|&place| place == expected));
+        assert!(store.holders(&fingerprints(number)).unwrap().iter().all(|&place| place == expected));
     }
     store
 }

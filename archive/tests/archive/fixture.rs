@@ -43,8 +43,9 @@ pub(crate) fn code(to: &dyn Destination, name: &str, text: &[u8], parent: Option
         let sources: Vec<_> = encoded.slots.into_iter().map(ChunkId::new).collect();
         let depth = sources.iter().map(|&id| to.profile(id).unwrap().depth + 1).max().unwrap_or(0);
         let profile = Profile { bases: piece.bases.len() as u32, depth, sketch: vec![id.get(), u32::MAX] };
-        let entries =
-            fingerprints(&piece.bases).into_iter().map(|(print, at)| (print, Place { chunk: id, at }));
+        let entries = fingerprints(&piece.bases)
+            .into_iter()
+            .map(|(fingerprint, at)| (fingerprint, Place { chunk: id, at }));
         let location = to.append(&encoded.bytes)?;
         chunks.push(NewChunk { id, location, sources, profile, entries: entries.collect() });
     }

@@ -21,13 +21,14 @@ fn note(key: &str, value: Option<&str>) -> Note {
 fn nothing_shows_before_its_commit() {
     on_each_destination(|to| {
         let sample = code(to, "a", &genome(1, 9000), None).unwrap();
-        let (prints, places): (Vec<_>, Vec<_>) = sample.chunks.iter().flat_map(|c| c.entries.clone()).unzip();
+        let (fingerprints, places): (Vec<_>, Vec<_>) =
+            sample.chunks.iter().flat_map(|c| c.entries.clone()).unzip();
         let first = sample.chunks[0].clone();
-        assert!(!prints.is_empty() && to.holders(&prints).unwrap().iter().all(Option::is_none));
+        assert!(!fingerprints.is_empty() && to.holders(&fingerprints).unwrap().iter().all(Option::is_none));
         assert!(to.profile(first.id).is_err() && to.sample(b"a").unwrap().is_none());
 
         to.commit(vec![sample]).unwrap();
-        assert_eq!(to.holders(&prints).unwrap(), places.into_iter().map(Some).collect::<Vec<_>>());
+        assert_eq!(to.holders(&fingerprints).unwrap(), places.into_iter().map(Some).collect::<Vec<_>>());
         assert_eq!(to.profile(first.id).unwrap(), first.profile);
     });
 }

@@ -21,13 +21,13 @@ const MAX_NESTING: usize = 48;
 const POINTER_WORK: usize = 256;
 
 /// What earlier reads decoded.
-pub(super) struct Kept {
+pub(super) struct BlockCache {
     dictionary: Vec<OnceLock<Bases>>,
     script: Vec<OnceLock<IndexedScript>>,
     whole: OnceLock<Bases>,
 }
 
-impl Kept {
+impl BlockCache {
     pub(super) fn new(layout: &Layout) -> Self {
         Self {
             dictionary: layout.dictionary.iter().map(|_| OnceLock::new()).collect(),
@@ -67,7 +67,7 @@ impl<B: ChunkBytes> Chunk<B> {
         if range.start > range.end || range.end > self.layout.bases {
             return Err(Error::Damaged("a range reaches outside its chunk").into());
         }
-        if self.kept.whole.get().is_none() {
+        if self.cached.whole.get().is_none() {
             let (len, mut walk) = (out.len(), Walk { chunk: self, sources, work_left: self.layout.bases });
             match walk.append(range.clone(), MAX_NESTING, out) {
                 Ok(()) => return Ok(()),
@@ -76,7 +76,7 @@ impl<B: ChunkBytes> Chunk<B> {
             }
         }
         let decode = || self.unfold()?.assemble(sources);
-        out.extend_from(self.keep(&self.kept.whole, decode, |bases| bases.as_packed().len())?, range);
+        out.extend_from(self.keep(&self.cached.whole, decode, |bases| bases.as_packed().len())?, range);
         Ok(())
     }
 
@@ -86,8 +86,8 @@ impl<B: ChunkBytes> Chunk<B> {
         decode: impl FnOnce() -> Result<T, E>,
         heap_bytes: impl FnOnce(&T) -> usize,
     ) -> Result<&'a T, E> {
-        if let Some(kept) = cell.get() {
-            return Ok(kept);
+        if let Some(cached) = cell.get() {
+            return Ok(cached);
         }
         let decoded = decode()?;
         Ok(cell.get_or_init(|| {
@@ -105,7 +105,7 @@ impl<B: ChunkBytes> Chunk<B> {
                 self.decode_dictionary(index, &mut packed)?;
                 Ok::<_, Error>(Bases::from_packed(packed, block.len()).expect("sized to fit"))
             };
-            let bases = self.keep(&self.kept.dictionary[index], decode, |bases| bases.as_packed().len())?;
+            let bases = self.keep(&self.cached.dictionary[index], decode, |bases| bases.as_packed().len())?;
             let end = range.end.min(block.end);
             out.extend_from(bases, range.start - block.start..end - block.start);
             range.start = end;
@@ -122,8 +122,8 @@ impl<B: ChunkBytes> Chunk<B> {
                 });
             Ok(IndexedScript { new_before: new_before.collect(), script })
         };
-        self.keep(&self.kept.script[index], decode, |kept| {
-            kept.script.heap_bytes() + 4 * kept.new_before.len()
+        self.keep(&self.cached.script[index], decode, |cached| {
+            cached.script.heap_bytes() + 4 * cached.new_before.len()
         })
     }
 }

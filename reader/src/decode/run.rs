@@ -9,8 +9,8 @@ use std::sync::{Arc, OnceLock};
 use histone_sequence::{Bases, Summary, join_parts};
 use parking_lot::Mutex;
 
-use super::kept::{Keeper, Kept, KeptSources};
 use super::schedule::{Delivery, Order, Unit, Work, schedule};
+use super::sources::{DecodedSources, SourceBases, SourcePool};
 use super::{DecodedChunk, Decoding};
 use crate::{Error, Reader, Result, Sample};
 
@@ -30,9 +30,9 @@ pub(super) struct Decoded<'a> {
 
 /// What a unit tells the units that wait for it.
 struct Signals {
-    /// Set once `kept` is, or to the reason that it never will be.
+    /// Set once `bases` is, or to the reason that it never will be.
     assembled: OnceLock<Result<(), String>>,
-    kept: Mutex<Option<Kept>>,
+    bases: Mutex<Option<SourceBases>>,
     uses_left: AtomicUsize,
     /// Set after delivery to the bytes of the sample so far, or to `None` if it has met damage.
     delivered: OnceLock<Option<u64>>,
@@ -63,7 +63,7 @@ struct Decoder<'a> {
     form: Form,
     units: Vec<Unit>,
     signals: Vec<Signals>,
-    keeper: Keeper<'a>,
+    pool: SourcePool<'a>,
     stopped: AtomicBool,
 }
 
@@ -78,12 +78,12 @@ pub(super) fn run<E: From<Error> + Send>(
     let units = schedule(reader, samples, order)?;
     let signals = units.iter().map(|unit| Signals {
         assembled: OnceLock::new(),
-        kept: None.into(),
+        bases: None.into(),
         uses_left: unit.uses.into(),
         delivered: OnceLock::new(),
     });
-    let (signals, keeper) = (signals.collect(), Keeper::new(decoding));
-    let run = Decoder { reader, samples, decoding, form, units, signals, keeper, stopped: false.into() };
+    let (signals, pool) = (signals.collect(), SourcePool::new(decoding));
+    let run = Decoder { reader, samples, decoding, form, units, signals, pool, stopped: false.into() };
 
     let (next, failure) = (AtomicUsize::new(0), Mutex::new(None));
     let work = || {
@@ -172,9 +172,9 @@ impl Decoder<'_> {
 
         let sources = work.sources.iter().map(|&source| self.source(source)).collect::<Result<_>>()?;
         let bases =
-            Arc::new(unfolded.assemble(&KeptSources(sources)).map_err(|fault| reader.blame(id, fault))?);
+            Arc::new(unfolded.assemble(&DecodedSources(sources)).map_err(|fault| reader.blame(id, fault))?);
         if unit.uses > 0 {
-            *self.signals[index].kept.lock() = Some(self.keeper.keep(&bases)?);
+            *self.signals[index].bases.lock() = Some(self.pool.keep(&bases)?);
             self.signals[index].assembled.get_or_init(|| Ok(()));
         }
 
@@ -193,10 +193,10 @@ impl Decoder<'_> {
         Ok(Decoded { summary, bases, text })
     }
 
-    fn source(&self, unit: usize) -> Result<Kept> {
+    fn source(&self, unit: usize) -> Result<SourceBases> {
         let signals = &self.signals[unit];
         signals.assembled.wait().as_ref().map_err(|reason| Error::damaged(self.reader.path(), reason))?;
-        Ok(signals.kept.lock().clone().expect("bases are kept until their last use"))
+        Ok(signals.bases.lock().clone().expect("bases are kept until their last use"))
     }
 
     fn release(&self, unit: usize) {
@@ -204,7 +204,7 @@ impl Decoder<'_> {
         if signals.uses_left.fetch_sub(1, Ordering::SeqCst) == 1 {
             // A unit that met damage may come here before its source is done.
             signals.assembled.wait();
-            signals.kept.lock().take().into_iter().for_each(|kept| self.keeper.release(kept));
+            signals.bases.lock().take().into_iter().for_each(|bases| self.pool.release(bases));
         }
     }
 }

@@ -8,18 +8,19 @@ use histone_sequence::Bases;
 const SKETCH: usize = 32;
 
 /// The distinct fingerprints of a chunk, each with its first position.
-pub(crate) struct Prints {
+pub(crate) struct Fingerprints {
     values: Vec<Fingerprint>,
     positions: Vec<u32>,
     bases: usize,
 }
 
-impl Prints {
+impl Fingerprints {
     pub(crate) fn of(bases: &Bases) -> Self {
-        let mut prints = fingerprints(bases);
-        prints.sort_unstable_by_key(|&(print, at)| u128::from(print.0) << 32 | u128::from(at));
-        prints.dedup_by_key(|&mut (print, _)| print);
-        let (values, positions) = prints.into_iter().unzip();
+        let mut fingerprints = fingerprints(bases);
+        fingerprints
+            .sort_unstable_by_key(|&(fingerprint, at)| u128::from(fingerprint.0) << 32 | u128::from(at));
+        fingerprints.dedup_by_key(|&mut (fingerprint, _)| fingerprint);
+        let (values, positions) = fingerprints.into_iter().unzip();
         Self { values, positions, bases: bases.len() }
     }
 
@@ -54,21 +55,22 @@ impl Prints {
 
     /// Whether much of the chunk with this sketch is in this one. A third of the 31-mers survive 3% of divergence.
     pub(super) fn resemble(&self, sketch: &[u32]) -> bool {
-        let shared =
-            sketch.iter().filter(|print| self.values.binary_search_by_key(*print, shortened).is_ok());
+        let shared = sketch
+            .iter()
+            .filter(|fingerprint| self.values.binary_search_by_key(*fingerprint, shortened).is_ok());
         5 * shared.count() >= 2 * sketch.len()
     }
 
     /// Sets the flag of each fingerprint that `other` has too.
     pub(super) fn mark_shared(&self, other: &Self, flags: &mut [bool]) {
         let mut others = other.values.iter().peekable();
-        for (print, flag) in self.values.iter().zip(flags) {
-            while others.next_if(|&other| other < print).is_some() {}
-            *flag |= others.next_if_eq(&print).is_some();
+        for (fingerprint, flag) in self.values.iter().zip(flags) {
+            while others.next_if(|&other| other < fingerprint).is_some() {}
+            *flag |= others.next_if_eq(&fingerprint).is_some();
         }
     }
 }
 
-fn shortened(print: &Fingerprint) -> u32 {
-    (print.0 >> 32) as u32
+fn shortened(fingerprint: &Fingerprint) -> u32 {
+    (fingerprint.0 >> 32) as u32
 }

@@ -13,18 +13,18 @@ use crate::reader::Fault;
 use crate::spill::{Spill, Spot};
 
 #[derive(Clone)]
-pub(super) enum Kept {
+pub(super) enum SourceBases {
     Held(Arc<Bases>),
     Spilled(Spot),
 }
 
-pub(super) struct Keeper<'a> {
+pub(super) struct SourcePool<'a> {
     decoding: &'a Decoding,
     held_bytes: AtomicUsize,
     spill: Spill,
 }
 
-impl<'a> Keeper<'a> {
+impl<'a> SourcePool<'a> {
     pub(super) fn new(decoding: &'a Decoding) -> Self {
         Self {
             decoding,
@@ -33,32 +33,32 @@ impl<'a> Keeper<'a> {
         }
     }
 
-    pub(super) fn keep(&self, bases: &Arc<Bases>) -> Result<Kept> {
+    pub(super) fn keep(&self, bases: &Arc<Bases>) -> Result<SourceBases> {
         let packed = bases.as_packed();
         let with_these = |held| Some(held + packed.len()).filter(|&held| held <= self.decoding.memory);
         if self.held_bytes.fetch_update(Relaxed, Relaxed, with_these).is_ok() {
-            return Ok(Kept::Held(bases.clone()));
+            return Ok(SourceBases::Held(bases.clone()));
         }
-        self.spill.write(bases).map(Kept::Spilled)
+        self.spill.write(bases).map(SourceBases::Spilled)
     }
 
-    pub(super) fn release(&self, kept: Kept) {
-        if let Kept::Held(bases) = kept {
+    pub(super) fn release(&self, bases: SourceBases) {
+        if let SourceBases::Held(bases) = bases {
             self.held_bytes.fetch_sub(bases.as_packed().len(), Relaxed);
         }
     }
 }
 
 /// The sources of one chunk.
-pub(super) struct KeptSources(pub(super) Vec<Kept>);
+pub(super) struct DecodedSources(pub(super) Vec<SourceBases>);
 
-impl Sources for KeptSources {
+impl Sources for DecodedSources {
     type Error = Fault;
 
     fn append(&self, number: u32, range: Range<usize>, out: &mut Bases) -> Result<(), Fault> {
         match self.0.get(number as usize).filter(|_| range.start <= range.end) {
-            Some(Kept::Held(bases)) if range.end <= bases.len() => out.extend_from(bases, range),
-            Some(Kept::Spilled(spot)) if range.end <= spot.bases() => {
+            Some(SourceBases::Held(bases)) if range.end <= bases.len() => out.extend_from(bases, range),
+            Some(SourceBases::Spilled(spot)) if range.end <= spot.bases() => {
                 out.extend_from(&spot.read(range.clone()).map_err(Fault::Source)?, 0..range.len());
             }
             _ => return Err(Fault::OUTSIDE),
