@@ -47,8 +47,8 @@ impl Profile {
     pub fn push(&mut self, chunk: &Chunk<impl AsRef<[u8]> + Sync>) -> Result<()> {
         let summary = chunk.summary();
         let streams = chunk.streams_of(&[Records::STREAMS, Residues::STREAMS].concat())?;
-        let (residues, ledger) = (Residues::new(&summary, &streams)?, Ledger::new(chunk.spending()?));
-        let cost = |range: Range<u64>| Ok(ledger.between(residues.bases_for(range)?));
+        let (residues, costs) = (Residues::new(&summary, &streams)?, RunningCosts::new(chunk.spending()?));
+        let cost = |range: Range<u64>| Ok(costs.between(residues.bases_for(range)?));
         self.whole.extend(0..summary.residues, cost)?;
         for record in Records::new(&summary, &streams)?.iter() {
             if !record.continues || self.tracks.is_empty() {
@@ -142,9 +142,9 @@ impl Track {
 }
 
 /// The totals before each stretch of a chunk, and after the last.
-struct Ledger(Vec<Bin>);
+struct RunningCosts(Vec<Bin>);
 
-impl Ledger {
+impl RunningCosts {
     fn new(stretches: Vec<Stretch>) -> Self {
         let mut sums = vec![Bin::default()];
         for Stretch { bases, stored, bits, .. } in stretches {

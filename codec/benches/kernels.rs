@@ -83,7 +83,7 @@ fn chunk(criterion: &mut Criterion, piece: &Piece, level: Level) {
     group.bench_function("encode", |bencher| bencher.iter(|| coded(black_box(piece), level)));
     group.bench_function("decode", |bencher| {
         bencher.iter(|| {
-            parsed(&bytes).unfold().and_then(|parts| parts.assemble(NO_SOURCES)).expect("it decodes")
+            parsed(&bytes).decode_blocks().and_then(|parts| parts.assemble(NO_SOURCES)).expect("it decodes")
         });
     });
     group.throughput(Throughput::Elements(REGION_BASES as u64));

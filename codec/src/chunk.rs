@@ -25,6 +25,7 @@ mod encode;
 mod layout;
 mod parse;
 mod region;
+mod released;
 mod script;
 mod settings;
 mod spending;
@@ -40,12 +41,14 @@ use std::{
     },
 };
 
-pub use assemble::Unfolded;
+pub use assemble::DecodedBlocks;
 pub use bytes::ChunkBytes;
 pub use encode::{Encoded, Source, encode};
 use histone_sequence::{Bases, Stream, StreamKind, Summary};
 use layout::Layout;
 use rayon::prelude::*;
+#[doc(hidden)]
+pub use released::*;
 use script::Script;
 pub use settings::{Method, Settings};
 pub use spending::{Stored, Stretch};
@@ -177,7 +180,7 @@ impl<B: ChunkBytes> Chunk<B> {
     }
 
     /// Decodes the dictionary and the script. This is most of the work of decoding, and needs no source.
-    pub fn unfold(&self) -> Result<Unfolded> {
+    pub fn decode_blocks(&self) -> Result<DecodedBlocks> {
         let Layout { coding, dictionary, script, .. } = &self.layout;
         let mut packed = Vec::with_capacity(self.layout.dictionary_bases.div_ceil(4) + 16);
         packed.resize(self.layout.dictionary_bases.div_ceil(4), 0);
@@ -192,7 +195,7 @@ impl<B: ChunkBytes> Chunk<B> {
             (0..script.len()).map(|index| self.decode_script(index)).collect::<Result<_>>()?
         };
         let dictionary = Bases::from_packed(packed, self.layout.dictionary_bases).expect("sized to fit");
-        Ok(Unfolded { len: self.layout.bases, dictionary, blocks })
+        Ok(DecodedBlocks { len: self.layout.bases, dictionary, blocks })
     }
 
     fn decode_stream(&self, stream: &layout::StreamEntry) -> Result<Stream> {

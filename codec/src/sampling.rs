@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use histone_sequence::{Bases, cpu::tuned};
+use histone_sequence::{Bases, cpu::vectorized};
 
 /// The low bit of each base in a word: set for the pyrimidines, C and T.
 pub(crate) const LOW_BITS: u64 = 0x5555_5555_5555_5555;
@@ -41,7 +41,7 @@ impl Sampling {
         }
         let middles = starts.start + self.k / 2..starts.end + self.k / 2;
         let mut found = [0; 32 * BATCH + 8];
-        tuned(
+        vectorized(
             #[inline(always)]
             || {
                 for first in (middles.start / 4 * 4..middles.end).step_by(32 * BATCH) {

@@ -1,7 +1,7 @@
 //! Jobs: their records in the store, their uploads, and the threads that run them.
 //!
 //! An [`upload`] is split as it arrives and written to a [`spool`]. The job's [`runner`] feeds the pipeline
-//! from that spool at the same time. A job's bookmark says how many of its samples are committed, which with
+//! from that spool at the same time. A job's stored count says how many of its samples are committed, which with
 //! the spool is all that it takes to carry on after a restart.
 
 mod control;
@@ -142,7 +142,7 @@ impl Jobs {
 
     fn carry_on(self: &Arc<Self>, job: &Arc<Job>) -> Result<(), JobError> {
         let stood = job.status.job();
-        let first = stood.samples_stored.max(notes::read_bookmark(&self.store(), stood.id)?);
+        let first = stood.samples_stored.max(notes::read_stored_count(&self.store(), stood.id)?);
         tracing::info!(job = stood.id, from_sample = first, "carrying on with a job");
         job.status.update(|job| job.samples_stored = first);
         let reader = if stood.state() == JobState::Uploading {

@@ -23,7 +23,7 @@ fn run(input: &[u8]) {
     if !is_small(&chunk.summary()) || chunk.bases_len() > MOST_BYTES {
         return;
     }
-    let whole = chunk.unfold().and_then(|unfolded| unfolded.assemble(&SOURCES[..]));
+    let whole = chunk.decode_blocks().and_then(|blocks| blocks.assemble(&SOURCES[..]));
     for range in ranges(chunk.bases_len()) {
         let mut part = Bases::new();
         let read = chunk.read(range.clone(), &SOURCES[..], &mut part);

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use histone_archive::{ChunkId, Reader};
-use histone_reader::internal::{Spill, Spot};
+use histone_reader::internal::{Spill, SpilledBases};
 use histone_sequence::Bases;
 use histone_storage::ByteCache;
 use lru::LruCache;
@@ -28,7 +28,7 @@ const HASHES: usize = 1 << 16;
 
 struct Holdings {
     memory: ByteCache<ChunkId, Arc<Bases>>,
-    spilled: FxHashMap<ChunkId, Spot>,
+    spilled: FxHashMap<ChunkId, SpilledBases>,
     newest_segment: u64,
     /// Chunks that the archive cannot give back yet, and that must therefore stay in memory or spilled.
     uncommitted: FxHashSet<ChunkId>,
@@ -96,8 +96,8 @@ impl Cache {
         if let Some(bases) = self.holdings.lock().memory.get(&id) {
             return Ok(bases);
         }
-        let bases = Arc::new(match self.spot(id) {
-            Some(spot) => spot.read(0..spot.bases()).map_err(Error::in_spill)?,
+        let bases = Arc::new(match self.place(id) {
+            Some(place) => place.read(0..place.bases()).map_err(Error::in_spill)?,
             None => self.reader.chunk_bases(id)?,
         });
         self.keep_bases(id, bases.clone())?;
@@ -107,15 +107,15 @@ impl Cache {
     /// Copies of these ranges of a chunk, each cut off at its end. Of a spilled chunk, only they are read.
     pub(crate) fn slices(&self, id: ChunkId, ranges: &[Range<usize>]) -> Result<Vec<Bases>> {
         let within = |len: usize| ranges.iter().map(move |range| range.start.min(len)..range.end.min(len));
-        match self.spot(id) {
-            Some(spot) => {
-                within(spot.bases()).map(|range| spot.read(range).map_err(Error::in_spill)).collect()
+        match self.place(id) {
+            Some(place) => {
+                within(place.bases()).map(|range| place.read(range).map_err(Error::in_spill)).collect()
             }
             None => self.bases(id).map(|bases| within(bases.len()).map(|range| bases.slice(range)).collect()),
         }
     }
 
-    fn spot(&self, id: ChunkId) -> Option<Spot> {
+    fn place(&self, id: ChunkId) -> Option<SpilledBases> {
         self.holdings.lock().spilled.get(&id).cloned()
     }
 
@@ -152,14 +152,14 @@ impl Cache {
         holdings.memory.put(id, bases, bytes + ENTRY_BYTES);
         while let Some((id, bases)) = holdings.memory.surplus(0).map(|(&id, bases)| (id, bases.clone())) {
             if !holdings.spilled.contains_key(&id) {
-                let spot = self.spill.write(&bases).map_err(Error::in_spill)?;
-                if spot.segment() > holdings.newest_segment {
-                    holdings.newest_segment = spot.segment();
+                let place = self.spill.write(&bases).map_err(Error::in_spill)?;
+                if place.segment() > holdings.newest_segment {
+                    holdings.newest_segment = place.segment();
                     holdings.spilled.retain(|id, old| {
-                        old.segment() + KEPT_SEGMENTS > spot.segment() || holdings.uncommitted.contains(id)
+                        old.segment() + KEPT_SEGMENTS > place.segment() || holdings.uncommitted.contains(id)
                     });
                 }
-                holdings.spilled.insert(id, spot);
+                holdings.spilled.insert(id, place);
             }
             holdings.memory.remove(&id);
         }

@@ -10,8 +10,8 @@ use histone_sequence::{Bases, Content, Summary};
 use histone_storage::printable;
 use rustc_hash::FxHashMap;
 
-use crate::ledger::Ledger;
 use crate::plan::{Fingerprints, plan, replay};
+use crate::uncommitted::Uncommitted;
 use crate::window::Window;
 use crate::{
     Cancel, Error, Event, Executor, FingerprintedPiece, Header, Observer, Pipeline, Result, SourceChunk,
@@ -30,7 +30,7 @@ pub struct Ingest {
     replace: bool,
     observer: Observer,
     window: Window,
-    ledger: Ledger,
+    uncommitted: Uncommitted,
     /// What is planned and not merged, oldest first.
     planned: VecDeque<Planned>,
     /// The bytes of the verbatim chunks among those, which wait for the results before them.
@@ -77,7 +77,7 @@ impl Ingest {
     ) -> Self {
         Self {
             window: Window::new(executor, pipeline.budget.queue()),
-            ledger: Ledger::new(&pipeline, observer.clone()),
+            uncommitted: Uncommitted::new(&pipeline, observer.clone()),
             pipeline,
             replace,
             observer,
@@ -108,8 +108,8 @@ impl Ingest {
     }
 
     /// Puts a note in each commit, made from the number of samples that are stored once it is done.
-    pub fn keep_bookmark(&mut self, bookmark: impl Fn(u64) -> Note + Send + Sync + 'static) {
-        self.ledger.bookmark = Some(Box::new(bookmark));
+    pub fn note_stored_count(&mut self, stored_count: impl Fn(u64) -> Note + Send + Sync + 'static) {
+        self.uncommitted.stored_count = Some(Box::new(stored_count));
     }
 
     /// A way to stop this job from another thread.
@@ -120,7 +120,7 @@ impl Ingest {
     /// Like [`finish`](Self::finish), for the last job into a draft. A sealed file keeps no index, so filling
     /// the draft's would be wasted work.
     pub(crate) fn finish_unindexed(mut self) -> Result<()> {
-        self.ledger.drop_index();
+        self.uncommitted.drop_index();
         self.finish()
     }
 
@@ -129,7 +129,7 @@ impl Ingest {
         while self.planned.iter().any(|planned| matches!(planned, Planned::End(..))) {
             self.merge(PATIENCE)?;
         }
-        self.ledger.commit()
+        self.uncommitted.commit()
     }
 
     /// Whether the window has room now. It does no I/O.
@@ -186,8 +186,8 @@ impl Ingest {
     ) -> Result<Option<(ChunkId, u8)>> {
         let Some(_) = self.count(&chunk.summary)? else { return Ok(None) };
         let id = self.pipeline.destination.reserve()?;
-        let (profile, entries) = replay(id, &fingerprints, depth, &self.ledger)?;
-        self.ledger.enter(id, bases, fingerprints, profile, &entries)?;
+        let (profile, entries) = replay(id, &fingerprints, depth, &self.uncommitted)?;
+        self.uncommitted.enter(id, bases, fingerprints, profile, &entries)?;
         self.verbatim_bytes += chunk.coded.len();
         self.planned.push_back(Planned::Verbatim(id, chunk));
         while self.verbatim_bytes > self.pipeline.budget.queue() {
@@ -206,9 +206,9 @@ impl Ingest {
     ) -> Result<Option<(ChunkId, u8)>> {
         let Some(settings) = self.count(&piece.summary)? else { return Ok(None) };
         let id = self.pipeline.destination.reserve()?;
-        let plan = plan(id, &fingerprints, settings, &self.ledger)?;
+        let plan = plan(id, &fingerprints, settings, &self.uncommitted)?;
         let depth = plan.profile.depth;
-        self.ledger.enter(id, bases, fingerprints, plan.profile, &plan.entries)?;
+        self.uncommitted.enter(id, bases, fingerprints, plan.profile, &plan.entries)?;
         self.planned.push_back(Planned::Chunk {
             id,
             sources: plan.sources.iter().map(|(id, _)| *id).collect(),
@@ -243,12 +243,12 @@ impl Ingest {
         while let Some(planned) = self.planned.pop_front() {
             match planned {
                 Planned::End(header, content, reached) => {
-                    self.ledger.close(header, content, self.replace);
-                    self.ledger.reached = reached;
+                    self.uncommitted.close(header, content, self.replace);
+                    self.uncommitted.reached = reached;
                 }
                 Planned::Verbatim(id, Verbatim { coded, sources, summary }) => {
                     self.verbatim_bytes -= coded.len();
-                    self.ledger.merge(id, &coded, sources)?;
+                    self.uncommitted.merge(id, &coded, sources)?;
                     let (input_bytes, bases) = (summary.input_bytes, summary.residues);
                     (self.observer)(Event::Merged { input_bytes, bases, stored_bytes: coded.len() as u64 });
                 }
@@ -261,7 +261,7 @@ impl Ingest {
                         encoded.slots.iter().map(|&slot| sources.get(slot as usize).copied()).collect();
                     let used =
                         used.ok_or_else(|| Error::Task("a result names a source it was not given".into()))?;
-                    self.ledger.merge(id, &encoded.bytes, used)?;
+                    self.uncommitted.merge(id, &encoded.bytes, used)?;
                     (self.observer)(Event::Merged {
                         input_bytes,
                         bases,
@@ -270,6 +270,6 @@ impl Ingest {
                 }
             }
         }
-        self.ledger.commit_if_due()
+        self.uncommitted.commit_if_due()
     }
 }

@@ -21,11 +21,11 @@ mod copy;
 mod error;
 mod ingest;
 mod input;
-mod ledger;
 mod local;
 mod plan;
 mod step;
 mod task;
+mod uncommitted;
 mod window;
 
 use std::io::Write;

@@ -85,7 +85,7 @@ impl Endpoint {
     async fn wants_tls(&self) -> Option<bool> {
         let uri = Some(self.inner.uri()).filter(|uri| uri.scheme_str() == Some("http"))?;
         let address = format!("https://{}:{}", uri.host()?, uri.port_u16().unwrap_or(80));
-        let probe = tuned(address.parse().ok()?).tls_config(tls::client(host(uri))).ok()?;
+        let probe = vectorized(address.parse().ok()?).tls_config(tls::client(host(uri))).ok()?;
         let error = probe.connect().await.err()?;
         Some(matches!(tls::cause(&error)?, rustls::Error::InvalidCertificate(_)))
     }
@@ -113,7 +113,7 @@ pub fn endpoint(url: &str, credentials: &Credentials) -> Result<Endpoint, Endpoi
     }
     let uri = url.parse().ok().filter(|uri| is_url(url) && !host(uri).is_empty());
     let uri: Uri = uri.ok_or_else(|| EndpointError::Url(url.to_owned()))?;
-    let mut inner = tuned(uri.clone());
+    let mut inner = vectorized(uri.clone());
     if uri.scheme_str() == Some("https") {
         let config = tls::client(host(&uri));
         let config = match &credentials.ca {
@@ -130,7 +130,7 @@ fn host(uri: &Uri) -> &str {
     uri.host().unwrap_or_default().trim_matches(['[', ']'])
 }
 
-fn tuned(uri: Uri) -> tonic::transport::Endpoint {
+fn vectorized(uri: Uri) -> tonic::transport::Endpoint {
     tonic::transport::Endpoint::from(uri)
         .connect_timeout(CONNECT_TIMEOUT)
         .tcp_nodelay(true)

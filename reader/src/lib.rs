@@ -49,7 +49,7 @@ pub mod internal {
     pub use crate::filter::NameFilter;
     pub use crate::output::path_within;
     pub use crate::sealed::layout::{Entry, Header, checksum};
-    pub use crate::spill::{Spill, Spot};
+    pub use crate::spill::{Spill, SpilledBases};
 
     /// The version of the formats that are written, and the newest that is read.
     pub const FORMAT_VERSION: u32 = 1;

@@ -13,7 +13,7 @@ use crate::Result;
 /// Room on disk is given back a file at a time. Smaller files give it back sooner and hold more descriptors.
 const SEGMENT_BYTES: u64 = 512 << 20;
 
-/// One temporary file. It goes when the last [`Spot`] in it does.
+/// One temporary file. It goes when the last [`SpilledBases`] in it does.
 struct Segment {
     number: u64,
     file: OpenFile,
@@ -21,13 +21,13 @@ struct Segment {
 
 /// Where one chunk's bases lie.
 #[derive(Clone)]
-pub struct Spot {
+pub struct SpilledBases {
     segment: Arc<Segment>,
     offset: u64,
     bases: usize,
 }
 
-impl Spot {
+impl SpilledBases {
     /// Which file this is in, counted from the first.
     pub fn segment(&self) -> u64 {
         self.segment.number
@@ -60,7 +60,7 @@ impl Spill {
         Self { folder, tail: Mutex::new(None) }
     }
 
-    pub fn write(&self, bases: &Bases) -> Result<Spot> {
+    pub fn write(&self, bases: &Bases) -> Result<SpilledBases> {
         let mut tail = self.tail.lock();
         let (segment, offset) = match &*tail {
             Some((segment, len)) if *len < SEGMENT_BYTES => (segment.clone(), *len),
@@ -71,7 +71,7 @@ impl Spill {
         };
         segment.file.append(offset, bases.as_packed())?;
         *tail = Some((segment.clone(), offset + bases.as_packed().len() as u64));
-        Ok(Spot { segment, offset, bases: bases.len() })
+        Ok(SpilledBases { segment, offset, bases: bases.len() })
     }
 }
 
@@ -85,10 +85,10 @@ mod tests {
         let spill = Spill::new(folder.path().into());
         let mut random = fastrand::Rng::with_seed(1);
         let chunks = [0, 1, 7, 4096, 33].map(|len| (0..len).map(|_| random.u8(..4)).collect::<Bases>());
-        let spots = chunks.each_ref().map(|bases| spill.write(bases).unwrap());
-        for (spot, bases) in spots.iter().zip(&chunks).rev() {
+        let places = chunks.each_ref().map(|bases| spill.write(bases).unwrap());
+        for (place, bases) in places.iter().zip(&chunks).rev() {
             for range in [0..bases.len(), bases.len() / 3..bases.len() / 2] {
-                assert_eq!(spot.read(range.clone()).unwrap(), bases.slice(range));
+                assert_eq!(place.read(range.clone()).unwrap(), bases.slice(range));
             }
         }
         assert_eq!(folder.path().read_dir().unwrap().count(), 0);

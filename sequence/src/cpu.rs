@@ -6,7 +6,7 @@
 /// instructions are always there, so its one compilation already uses them.
 #[inline]
 #[allow(unsafe_code, reason = "a function with more target features can only be called unsafely")]
-pub fn tuned<R>(kernel: impl FnOnce() -> R) -> R {
+pub fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
     #[cfg(target_arch = "x86_64")]
     {
         #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
@@ -24,6 +24,9 @@ pub fn tuned<R>(kernel: impl FnOnce() -> R) -> R {
     }
     kernel()
 }
+
+#[doc(hidden)]
+pub use vectorized as tuned;
 
 /// Asks for `value` to be brought into the cache.
 #[inline(always)]

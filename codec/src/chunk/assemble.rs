@@ -8,13 +8,13 @@ use super::{
 };
 
 /// A chunk's decoded dictionary and script, which lack only its sources.
-pub struct Unfolded {
+pub struct DecodedBlocks {
     pub(super) len: usize,
     pub(super) dictionary: Bases,
     pub(super) blocks: Vec<Script>,
 }
 
-impl Unfolded {
+impl DecodedBlocks {
     /// The chunk's bases.
     pub fn assemble<S: Sources + ?Sized>(self, sources: &S) -> Result<Bases, S::Error> {
         if self.blocks.is_empty() {

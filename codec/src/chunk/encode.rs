@@ -107,7 +107,7 @@ fn parse_and_code(bases: &Bases, sources: &[Source], level: Level) -> (CodedBase
 fn prove(piece: &Piece, sources: &[Source], encoded: &Encoded) -> Result<()> {
     let chunk = Chunk::parse(&encoded.bytes)?;
     let (bases, (streams, joined)) = rayon::join(
-        || chunk.unfold()?.assemble(&Given { sources, slots: &encoded.slots }),
+        || chunk.decode_blocks()?.assemble(&Given { sources, slots: &encoded.slots }),
         || (chunk.streams(), histone_sequence::check(piece)),
     );
     joined.map_err(|error| Error::Invalid(error.to_string()))?;

@@ -75,7 +75,7 @@ impl<B: ChunkBytes> Chunk<B> {
                 Err(Stop::TooTangled) => *out = out.slice(0..len),
             }
         }
-        let decode = || self.unfold()?.assemble(sources);
+        let decode = || self.decode_blocks()?.assemble(sources);
         out.extend_from(self.keep(&self.cached.whole, decode, |bases| bases.as_packed().len())?, range);
         Ok(())
     }

@@ -80,7 +80,7 @@ fn any_range_of_any_tangle_comes_back() {
 
         let sources = &[all][..];
         let chunk = Chunk::parse(&encoded.bytes).unwrap();
-        assert_eq!(chunk.unfold().unwrap().assemble(sources).unwrap(), piece.bases);
+        assert_eq!(chunk.decode_blocks().unwrap().assemble(sources).unwrap(), piece.bases);
         for _ in 0..50 {
             let (chunk, mut out) = (Chunk::parse(&encoded.bytes).unwrap(), Bases::new());
             let start = rng.usize(..=piece.bases.len());

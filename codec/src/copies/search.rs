@@ -3,7 +3,7 @@
 //! Sampled seeds propose distances. Each is followed as a *track*, window by window, with the price of the cheapest
 //! way that ends on it. At any window a track may instead branch off the best way overall.
 
-use histone_sequence::cpu::tuned;
+use histone_sequence::cpu::vectorized;
 
 use super::{
     Copy, MAX_SHIFT, WINDOW, differences,
@@ -70,7 +70,7 @@ pub(super) fn copies(text: &[u8], level: Level) -> Vec<Copy> {
     let mut ways = Vec::with_capacity(text.len() / WINDOW + 1);
     ways.push(Way { price: 0, link: u32::MAX, end: 0 });
     let mut search = Search { text, ways, links: Vec::new(), tracks: Vec::new(), width };
-    tuned(
+    vectorized(
         #[inline(always)]
         || {
             let (end, mut hits) = (text.len().saturating_sub(2 * WINDOW), [(0, 0); BATCH]);

@@ -1,6 +1,6 @@
 //! Codes symbols as paths in a binary tree that keeps their order and gives frequent ones short paths.
 
-use histone_sequence::cpu::tuned;
+use histone_sequence::cpu::vectorized;
 
 use super::{Alphabet, Coder, Decoder, Encoder, histogram};
 use crate::{Error, Result};
@@ -66,7 +66,7 @@ pub(crate) trait Model {
         let mut encoder = Encoder::new();
         let (alphabet, mut symbols) = Alphabet::write(&mut encoder, bytes);
         let tree = Tree::code(&mut encoder, &histogram(&symbols)[..alphabet.size()]);
-        tuned(
+        vectorized(
             #[inline(always)]
             || Self::code(&mut encoder, &tree, alphabet.size(), &mut symbols),
         );
@@ -82,7 +82,7 @@ pub(crate) trait Model {
             return Err(Error::Damaged("a tree of symbols is deeper than its stream allows"));
         }
         let mut symbols = vec![0; len];
-        tuned(
+        vectorized(
             #[inline(always)]
             || Self::code(&mut decoder, &tree, alphabet.size(), &mut symbols),
         );

@@ -93,13 +93,13 @@ impl Jobs {
         }
     }
 
-    /// Deletes the bookmark of a job that has ended, and the records that its own makes surplus.
+    /// Deletes the stored count of a job that has ended, and the records that its own makes surplus.
     pub(super) fn forget(&self, id: u64) -> Result<(), JobError> {
         let mut live = self.live.lock();
         live.ended.push_back(id);
         let surplus = live.ended.len().saturating_sub(KEPT_JOBS);
         let old = live.ended.drain(..surplus).map(|id| notes::record(id, None));
-        let notes = old.chain([notes::bookmark(id, None)]).collect();
+        let notes = old.chain([notes::stored_count(id, None)]).collect();
         drop(live);
         Ok(self.store().write_notes(notes)?)
     }

@@ -1,6 +1,6 @@
 //! What a store's notes hold of each job.
 //!
-//! A job's *record* is an encoded [`WatchJobResponse`]. Its *bookmark* is the number of its samples that are
+//! A job's *record* is an encoded [`WatchJobResponse`]. Its *stored count* is the number of its samples that are
 //! stored, and is written in the commit that stored them. Each is kept under its prefix and the job's id.
 
 use histone_archive::{Error, Note, Store};
@@ -8,7 +8,7 @@ use histone_proto::v1::WatchJobResponse;
 use prost::Message;
 
 const RECORD_PREFIX: &[u8] = b"job/";
-const BOOKMARK_PREFIX: &[u8] = b"bookmark/";
+const STORED_COUNT_PREFIX: &[u8] = b"bookmark/";
 
 fn key(prefix: &[u8], id: u64) -> Vec<u8> {
     [prefix, &id.to_be_bytes()].concat()
@@ -19,9 +19,9 @@ pub(super) fn record(id: u64, record: Option<&WatchJobResponse>) -> Note {
     Note { key: key(RECORD_PREFIX, id), value: record.map(Message::encode_to_vec) }
 }
 
-/// The note that writes a job's bookmark, or with `None` deletes it.
-pub(super) fn bookmark(id: u64, stored: Option<u64>) -> Note {
-    Note { key: key(BOOKMARK_PREFIX, id), value: stored.map(|stored| stored.to_be_bytes().into()) }
+/// The note that writes a job's stored count, or with `None` deletes it.
+pub(super) fn stored_count(id: u64, stored: Option<u64>) -> Note {
+    Note { key: key(STORED_COUNT_PREFIX, id), value: stored.map(|stored| stored.to_be_bytes().into()) }
 }
 
 pub(super) fn read_record(store: &Store, id: u64) -> Result<Option<Vec<u8>>, Error> {
@@ -34,8 +34,8 @@ pub(super) fn read_records(store: &Store) -> Result<Vec<(u64, Vec<u8>)>, Error> 
     Ok(notes.filter_map(|(key, record)| Some((u64::from_be_bytes(*key.last_chunk()?), record))).collect())
 }
 
-/// A job that has no bookmark has stored nothing.
-pub(super) fn read_bookmark(store: &Store, id: u64) -> Result<u64, Error> {
-    let value = store.note(&key(BOOKMARK_PREFIX, id))?;
+/// A job that has no stored count has stored nothing.
+pub(super) fn read_stored_count(store: &Store, id: u64) -> Result<u64, Error> {
+    let value = store.note(&key(STORED_COUNT_PREFIX, id))?;
     Ok(value.and_then(|value| value.try_into().ok()).map_or(0, u64::from_be_bytes))
 }

@@ -19,7 +19,7 @@ use super::{Job, JobError, JobStatus, Jobs, notes};
 const IDLE: Duration = Duration::from_millis(20);
 
 /// The least time between two writes of a job's record. A record that lags loses nothing, since the job's
-/// bookmark is committed with its samples.
+/// stored count is committed with its samples.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Starts the threads that run `job` to its end.
@@ -66,7 +66,7 @@ fn feed(jobs: &Jobs, job: &Job, steps: &mut ReadAhead<Reader>) -> Result<(), Job
     let pipeline = jobs.current.lock().pipeline.clone();
     let mut ingest = pipeline.ingest(jobs.cluster.executor(job.id), job.status.job().replace, observer);
     let (id, first) = (job.id.0, job.status.job().samples_stored);
-    ingest.keep_bookmark(move |samples| notes::bookmark(id, Some(first + samples)));
+    ingest.note_stored_count(move |samples| notes::stored_count(id, Some(first + samples)));
     job.attach(ingest.cancel_handle());
     let (mut recorded, mut checked) = (0, Instant::now());
     // As in one process, a sample that cannot be read or added does not take the ones before it along.

@@ -162,17 +162,16 @@ impl Decoder<'_> {
 
         let streams = || if form == Form::Text { chunk.streams() } else { Ok(Vec::new()) };
         // With too few units to keep the threads busy, rayon shares out the blocks and streams of each.
-        let (unfolded, streams) = if self.decoding.threads > 1 && self.units.len() < 2 * self.decoding.threads
-        {
-            rayon::join(|| chunk.unfold(), streams)
+        let (blocks, streams) = if self.decoding.threads > 1 && self.units.len() < 2 * self.decoding.threads {
+            rayon::join(|| chunk.decode_blocks(), streams)
         } else {
-            (chunk.unfold(), streams())
+            (chunk.decode_blocks(), streams())
         };
-        let unfolded = unfolded.map_err(|error| reader.damaged_chunk(id, error))?;
+        let blocks = blocks.map_err(|error| reader.damaged_chunk(id, error))?;
 
         let sources = work.sources.iter().map(|&source| self.source(source)).collect::<Result<_>>()?;
         let bases =
-            Arc::new(unfolded.assemble(&DecodedSources(sources)).map_err(|fault| reader.blame(id, fault))?);
+            Arc::new(blocks.assemble(&DecodedSources(sources)).map_err(|fault| reader.blame(id, fault))?);
         if unit.uses > 0 {
             *self.signals[index].bases.lock() = Some(self.pool.keep(&bases)?);
             self.signals[index].assembled.get_or_init(|| Ok(()));

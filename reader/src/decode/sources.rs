@@ -10,12 +10,12 @@ use histone_sequence::Bases;
 use super::Decoding;
 use crate::Result;
 use crate::reader::Fault;
-use crate::spill::{Spill, Spot};
+use crate::spill::{Spill, SpilledBases};
 
 #[derive(Clone)]
 pub(super) enum SourceBases {
     Held(Arc<Bases>),
-    Spilled(Spot),
+    Spilled(SpilledBases),
 }
 
 pub(super) struct SourcePool<'a> {
@@ -58,8 +58,8 @@ impl Sources for DecodedSources {
     fn append(&self, number: u32, range: Range<usize>, out: &mut Bases) -> Result<(), Fault> {
         match self.0.get(number as usize).filter(|_| range.start <= range.end) {
             Some(SourceBases::Held(bases)) if range.end <= bases.len() => out.extend_from(bases, range),
-            Some(SourceBases::Spilled(spot)) if range.end <= spot.bases() => {
-                out.extend_from(&spot.read(range.clone()).map_err(Fault::Source)?, 0..range.len());
+            Some(SourceBases::Spilled(place)) if range.end <= place.bases() => {
+                out.extend_from(&place.read(range.clone()).map_err(Fault::Source)?, 0..range.len());
             }
             _ => return Err(Fault::OUTSIDE),
         }

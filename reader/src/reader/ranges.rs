@@ -140,7 +140,7 @@ impl Reader {
     pub fn chunk_bases(&self, id: ChunkId) -> Result<Bases> {
         let walk = Walk { reader: self, held: RefCell::default() };
         let parsed = &*walk.parsed(id)?;
-        let decode = || parsed.chunk.unfold()?.assemble(&SourcesOf { parsed, walk: &walk });
+        let decode = || parsed.chunk.decode_blocks()?.assemble(&SourcesOf { parsed, walk: &walk });
         decode().map_err(|fault| self.blame(id, fault))
     }
 }

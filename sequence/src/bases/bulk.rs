@@ -1,7 +1,7 @@
 //! Copies, reverses and compares packed bases 128 at a time, in loops that compile to vector instructions.
 
 use super::reverse_complement;
-use crate::cpu::tuned;
+use crate::cpu::vectorized;
 
 /// The bytes in a vector.
 const VECTOR: usize = 32;
@@ -25,7 +25,7 @@ fn store(words: [u64; 4], target: &mut [u8]) {
 
 /// Fills `target`, a whole number of vectors, with the bases of `source` from `start`.
 pub(super) fn copy(source: &[u8], start: usize, target: &mut [u8]) {
-    tuned(
+    vectorized(
         #[inline(always)]
         || {
             for (index, target) in target.chunks_exact_mut(VECTOR).enumerate() {
@@ -37,7 +37,7 @@ pub(super) fn copy(source: &[u8], start: usize, target: &mut [u8]) {
 
 /// Fills `target`, a whole number of vectors, with the reverse complement of what ends at `end` in `source`.
 pub(super) fn reverse(source: &[u8], end: usize, target: &mut [u8]) {
-    tuned(
+    vectorized(
         #[inline(always)]
         || {
             for (index, target) in target.chunks_exact_mut(VECTOR).enumerate() {
@@ -50,7 +50,7 @@ pub(super) fn reverse(source: &[u8], end: usize, target: &mut [u8]) {
 
 /// How many bases agree from `a` and from `b`, in whole strides, of at most `most`.
 pub(super) fn common_strides(bytes: &[u8], a: usize, b: usize, most: usize) -> usize {
-    tuned(
+    vectorized(
         #[inline(always)]
         || {
             for stride in 0..most / STRIDE {

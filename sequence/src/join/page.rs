@@ -110,7 +110,7 @@ impl<'a> Page<'a> {
         // The fill is the last byte of every ending, which is mostly its only one.
         let Some((&last, others)) = ending.split_last() else { return 0 };
         self.text.resize(start + lines * stride, last);
-        cpu::tuned(
+        cpu::vectorized(
             #[inline(always)]
             || {
                 for (line, target) in

@@ -98,7 +98,7 @@ impl Scanner {
             return 0;
         }
         let space = builder.residues.space(width);
-        let count = cpu::tuned(
+        let count = cpu::vectorized(
             #[inline(always)]
             || gather_lines(text, width, ending, space),
         );

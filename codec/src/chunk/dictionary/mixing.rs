@@ -13,7 +13,7 @@ mod seeds;
 use copies::Copies;
 use counts::{Inverted, Order, Tally};
 use frames::Frames;
-use histone_sequence::{Bases, cpu::tuned};
+use histone_sequence::{Bases, cpu::vectorized};
 use network::Network;
 use wide::i16x8;
 
@@ -132,7 +132,7 @@ impl Model {
 
 pub(super) fn encode(bases: &Bases) -> Vec<u8> {
     let (mut model, mut encoder) = (Model::new(bases.len()), Encoder::new());
-    tuned(
+    vectorized(
         #[inline(always)]
         || {
             for at in 0..bases.len() {
@@ -145,7 +145,7 @@ pub(super) fn encode(bases: &Bases) -> Vec<u8> {
 
 pub(super) fn decode(coded: &[u8], len: usize) -> Bases {
     let (mut model, mut decoder) = (Model::new(len), Decoder::new(coded));
-    tuned(
+    vectorized(
         #[inline(always)]
         || {
             for _ in 0..len {

@@ -9,7 +9,7 @@ mod track;
 
 use std::ops::Range;
 
-use histone_sequence::cpu::tuned;
+use histone_sequence::cpu::vectorized;
 use track::{BestWay, Copy, NONE, Track, Way};
 
 use super::{
@@ -46,7 +46,7 @@ pub(super) fn search(text: &Text, prices: &Prices, width: usize, segment: &mut S
     best_ways.push(BestWay { price: 0, way: Way { copy: NONE, end: range.start as u32 } });
     let (copies, tracks) = (Vec::new(), Vec::with_capacity(width));
     let mut search = Search { text, prices, range, best_ways, copies, tracks, width, recent: [0; RECENT] };
-    tuned(
+    vectorized(
         #[inline(always)]
         || search.run(&segment.anchors),
     );
@@ -103,7 +103,7 @@ impl Search<'_> {
                     anchors.first().map_or(self.range.end, |anchor| anchor.at as usize / WINDOW * WINDOW);
                 let mut step = self.best_way(at);
                 while at < next {
-                    step.price += self.prices.new_text(self.text.glimpse(at));
+                    step.price += self.prices.new_text(self.text.short_word(at));
                     self.best_ways.push(step);
                     at += WINDOW;
                 }
@@ -124,7 +124,7 @@ impl Search<'_> {
     #[inline(always)]
     fn advance(&mut self, at: usize) -> usize {
         let (text, prices, last) = (self.text, self.prices, self.best_way(at));
-        let (window, fresh_gap) = (text.glimpse(at), prices.gap(0));
+        let (window, fresh_gap) = (text.short_word(at), prices.gap(0));
         let (mut best, mut leader) = (last.price + prices.new_text(window), usize::MAX);
         let (mut index, mut troubled) = (0, None);
         while index < self.tracks.len() {
@@ -136,7 +136,7 @@ impl Search<'_> {
             if track.total > last.price + track.entry + fresh_gap {
                 track.branch(at, last.way, last.price + track.entry, prices);
             }
-            let differences = differences(window, text.glimpse(at.wrapping_add_signed(track.offset())));
+            let differences = differences(window, text.short_word(at.wrapping_add_signed(track.offset())));
             // An indel shows as a first difference with many more close behind it.
             if track.total <= last.price + 10 * BIT
                 && differences as u16 != 0

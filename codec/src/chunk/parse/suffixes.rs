@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use histone_sequence::{cpu::tuned, reverse_complement};
+use histone_sequence::{cpu::vectorized, reverse_complement};
 use rayon::prelude::*;
 
 use super::{Anchor, SEGMENT, TILE, effort::Pass, text::Text, text::differences};
@@ -37,8 +37,9 @@ impl Suffix {
     fn new(text: &Text, at: usize, k: usize) -> Self {
         let (before, after) = (text.bases().word(at + k - 32), text.bases().word(at));
         let reversed = after >> (k / 2 * 2 + 1) & 1 == 1;
-        let forward = (before, text.glimpse(at + k) as u32);
-        let reverse = (reverse_complement(after), (reverse_complement(text.glimpse(at - 16)) >> 32) as u32);
+        let forward = (before, text.short_word(at + k) as u32);
+        let reverse =
+            (reverse_complement(after), (reverse_complement(text.short_word(at - 16)) >> 32) as u32);
         let (key, flank) = std::hint::select_unpredictable(reversed, reverse, forward);
         let rest = u64::MAX >> (2 * k);
         let key = (key & !rest).wrapping_mul(GOLDEN) | key & rest;
@@ -95,7 +96,7 @@ pub(super) fn anchors(text: &Text, wanted: &[bool], pass: &Pass) -> Vec<Vec<Anch
             range,
             #[inline(always)]
             |at| {
-                if filter.as_ref().is_some_and(|filter| !filter.admits(text.glimpse(at))) {
+                if filter.as_ref().is_some_and(|filter| !filter.admits(text.short_word(at))) {
                     return;
                 }
                 let mut suffix = Suffix::new(text, at, sampling.k);
@@ -113,7 +114,7 @@ pub(super) fn anchors(text: &Text, wanted: &[bool], pass: &Pass) -> Vec<Vec<Anch
     let pair_bucket = |(mut found, mut sorter): (Vec<Vec<Anchor>>, Sorter), bucket: usize| {
         let sorted = sorter.sort(batches.iter().map(|batch| &batch[bucket][..]), bucket_bits, sampling.k);
         let seed = |suffix: &Suffix| suffix.key >> (64 - 2 * sampling.k);
-        tuned(
+        vectorized(
             #[inline(always)]
             || {
                 for group in sorted.chunk_by_mut(|a, b| seed(a) == seed(b)).filter(|group| group.len() > 1) {
@@ -149,7 +150,7 @@ impl Filter {
             Self { bits: vec![0; 1 << (width - 6)], factor: GOLDEN << (64 - 2 * k), shift: 64 - width };
         for range in searched {
             pass.sampling.for_each(text.bases(), range.clone(), |at| {
-                for bit in [at, text.mirror(at, k)].map(|at| filter.bit(text.glimpse(at))) {
+                for bit in [at, text.mirror(at, k)].map(|at| filter.bit(text.short_word(at))) {
                     filter.bits[bit / 64] |= 1 << (bit % 64);
                 }
             });

@@ -15,7 +15,7 @@ pub(super) fn add_anchors(text: &Text, range: Range<usize>, wanted: &[bool], anc
     for (tile, _) in range.clone().step_by(TILE).zip(wanted).filter(|&(_, &wanted)| wanted) {
         let mut next = tile;
         for at in (tile..range.end.min(tile + TILE)).step_by(8) {
-            let word = text.glimpse(at);
+            let word = text.short_word(at);
             let is_period = |shift: &usize| (word ^ word >> (2 * shift)) << (64 - 2 * (SPAN - shift)) == 0;
             if SHIFTS.iter().any(is_period) && at >= next {
                 let bases: [u8; SPAN] = std::array::from_fn(|base| (word >> (2 * base)) as u8 & 3);

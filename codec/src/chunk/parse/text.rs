@@ -110,7 +110,7 @@ impl Text {
 
     /// At least the 28 bases at `at`, more quickly than a whole word.
     #[inline(always)]
-    pub(super) fn glimpse(&self, at: usize) -> u64 {
+    pub(super) fn short_word(&self, at: usize) -> u64 {
         self.bases.short_word(at)
     }
 

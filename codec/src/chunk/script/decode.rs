@@ -1,6 +1,6 @@
 //! Decodes one block of a script, and checks that it stays within its chunk.
 
-use histone_sequence::cpu::tuned;
+use histone_sequence::cpu::vectorized;
 
 use super::{
     BLOCK_EVENTS, Edit, Extent, Origin, Pointer, Script, Strand, Tables,
@@ -56,7 +56,7 @@ pub(super) fn decode(
     extent: Extent,
     sources: u32,
 ) -> Result<Script> {
-    tuned(
+    vectorized(
         #[inline(always)]
         || read(coded, tables, start, extent, sources),
     )

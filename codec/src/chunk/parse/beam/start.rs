@@ -1,6 +1,6 @@
 //! Starts tracks: at anchors, looking back for where the repeat began, and after indels.
 
-use histone_sequence::cpu::tuned;
+use histone_sequence::cpu::vectorized;
 
 use super::{
     Search, WINDOW,
@@ -47,14 +47,14 @@ impl Search<'_> {
 
     /// The shift under which the 24 bases at `at` match best, if they match too well for chance.
     fn best_shift(&self, at: usize, offset: isize) -> Option<isize> {
-        let (window, from) = (self.text.glimpse(at), at.wrapping_add_signed(offset) - MAX_SHIFT);
+        let (window, from) = (self.text.short_word(at), at.wrapping_add_signed(offset) - MAX_SHIFT);
         let bases = self.text.bases();
         let around = u128::from(bases.word(from)) | u128::from(bases.word(from + 32)) << 64;
         let score = |step: usize| {
             let count = (differences(window, (around >> (2 * step)) as u64) << 16).count_ones() as usize;
             (4 * count + step.abs_diff(MAX_SHIFT).min(6)) << 8 | step
         };
-        let best = tuned(
+        let best = vectorized(
             #[inline(always)]
             || {
                 let mut best = usize::MAX;
@@ -97,8 +97,10 @@ impl Search<'_> {
         let mut noise = (0, 0);
         while start >= floor + WINDOW {
             start -= WINDOW;
-            let pattern = prices
-                .pattern(differences(text.glimpse(start), text.glimpse(start.wrapping_add_signed(offset))));
+            let pattern = prices.pattern(differences(
+                text.short_word(start),
+                text.short_word(start.wrapping_add_signed(offset)),
+            ));
             if pattern.count > 0 {
                 let gap = prices.gap(edit - start - usize::from(pattern.end));
                 if clean_from.is_none() {

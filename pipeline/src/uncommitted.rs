@@ -16,15 +16,15 @@ use crate::{Error, Event, Header, Observer, Pipeline, Result};
 /// lost in a crash.
 const COMMIT_INTERVAL: Duration = Duration::from_secs(1);
 
-/// They do not wait once there are this many of them, or of index entries, which keeps the ledger small.
+/// They do not wait once there are this many of them, or of index entries, which bounds what is uncommitted.
 const COMMIT_SAMPLES: usize = 8192;
 const COMMIT_ENTRIES: usize = 1 << 19;
 
 /// Makes the note that says how many of a job's samples, from the first, the archive holds.
-pub(crate) type Bookmark = Box<dyn Fn(u64) -> Note + Send + Sync>;
+pub(crate) type StoredCountNote = Box<dyn Fn(u64) -> Note + Send + Sync>;
 
 /// Each chunk is first [entered](Self::enter) and later [merged](Self::merge), both in plan order.
-pub(crate) struct Ledger {
+pub(crate) struct Uncommitted {
     destination: Arc<dyn Destination>,
     cache: Arc<Cache>,
     observer: Observer,
@@ -36,12 +36,12 @@ pub(crate) struct Ledger {
     merged: Vec<NewChunk>,
     whole: Vec<NewSample>,
     last_commit: Instant,
-    pub(crate) bookmark: Option<Bookmark>,
+    pub(crate) stored_count: Option<StoredCountNote>,
     /// How many samples the job has had up to the last whole one, with those that needed no storing.
     pub(crate) reached: u64,
 }
 
-impl Ledger {
+impl Uncommitted {
     pub(crate) fn new(pipeline: &Pipeline, observer: Observer) -> Self {
         Self {
             destination: pipeline.destination.clone(),
@@ -53,7 +53,7 @@ impl Ledger {
             merged: Vec::new(),
             whole: Vec::new(),
             last_commit: Instant::now(),
-            bookmark: None,
+            stored_count: None,
             reached: 0,
         }
     }
@@ -108,7 +108,7 @@ impl Ledger {
         let ids: Vec<_> = samples.iter().flat_map(|sample| &sample.chunks).map(|chunk| chunk.id).collect();
         // A job's ids ascend, so later entries belong to samples that are not whole yet.
         let last = ids.last().copied().filter(|_| self.is_indexed);
-        let notes = self.bookmark.iter().map(|bookmark| bookmark(self.reached)).collect();
+        let notes = self.stored_count.iter().map(|stored_count| stored_count(self.reached)).collect();
         self.destination.commit_spooled(samples, notes, &self.overlay, last)?;
         for id in &ids {
             self.profiles.remove(id);
@@ -120,7 +120,7 @@ impl Ledger {
     }
 }
 
-impl History for Ledger {
+impl History for Uncommitted {
     type Error = Error;
 
     fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
@@ -146,7 +146,7 @@ impl History for Ledger {
     }
 }
 
-impl Drop for Ledger {
+impl Drop for Uncommitted {
     fn drop(&mut self) {
         self.cache.abandon(self.profiles.keys().copied());
     }
