@@ -25,6 +25,24 @@ const LEAP: usize = 64;
 /// The offsets remembered as cheap to return to.
 const RECENT: usize = 12;
 
+/// How many anchors ahead the source is fetched into the cache: enough to hide a trip to memory, and few enough
+/// that it is still there.
+const PREFETCH_AHEAD: usize = 12;
+
+/// An indel is sought only on a track that costs at most this much more than the best way. More finds indels in
+/// fainter copies, at the price of a search for each.
+const INDEL_MARGIN: u32 = 10 * BIT;
+
+/// How many of the 16 bases from a first difference must differ to suggest an indel. Unrelated bases differ in 12.
+/// Fewer misses fewer indels, and searches after more clusters of substitutions.
+const INDEL_DIFFERENCES: u32 = 8;
+
+/// Offsets closer than this are one alignment that indels have moved, and share a place among the recent ones.
+const SAME_ALIGNMENT: u32 = 64;
+
+/// A leap is tried after this many bases without an edit. Fewer tries it in vain on faint copies.
+const CLEAN_BEFORE_LEAP: usize = 16;
+
 struct Search<'a> {
     text: &'a Text,
     prices: &'a Prices,
@@ -90,7 +108,7 @@ impl Search<'_> {
         let mut at = self.range.start;
         while at < self.range.end {
             while let Some(anchor) = anchors.first().filter(|anchor| (anchor.at as usize) < at + WINDOW) {
-                if let Some(coming) = anchors.get(12) {
+                if let Some(coming) = anchors.get(PREFETCH_AHEAD) {
                     self.text.bases().prefetch(coming.from as usize);
                 }
                 if anchor.at as usize + LEAP >= at {
@@ -138,9 +156,9 @@ impl Search<'_> {
             }
             let differences = differences(window, text.short_word(at.wrapping_add_signed(track.offset())));
             // An indel shows as a first difference with many more close behind it.
-            if track.total <= last.price + 10 * BIT
+            if track.total <= last.price + INDEL_MARGIN
                 && differences as u16 != 0
-                && ((differences >> differences.trailing_zeros()) as u32).count_ones() >= 8
+                && ((differences >> differences.trailing_zeros()) as u32).count_ones() >= INDEL_DIFFERENCES
                 && troubled.is_none_or(|(other, _): (Track, u64)| track.total < other.total)
             {
                 track.way(at, &mut self.copies);
@@ -156,8 +174,10 @@ impl Search<'_> {
             Some(track) => {
                 if !track.is_recent || self.recent[0] != track.copy.offset {
                     (track.is_recent, track.entry) = (true, track.entry.min(RETURN));
-                    let known =
-                        self.recent.iter().position(|&offset| offset.abs_diff(track.copy.offset) < 64);
+                    let known = self
+                        .recent
+                        .iter()
+                        .position(|&offset| offset.abs_diff(track.copy.offset) < SAME_ALIGNMENT);
                     self.recent.copy_within(..known.unwrap_or(RECENT - 1), 1);
                     self.recent[0] = track.copy.offset;
                 }
@@ -168,7 +188,11 @@ impl Search<'_> {
         self.best_ways.push(BestWay { price: best, way });
         if let Some((track, differences)) = troubled {
             self.follow_indel(at, track, differences);
-        } else if self.tracks.get(leader).is_some_and(|track| track.clean_from as usize + 16 <= at) {
+        } else if self
+            .tracks
+            .get(leader)
+            .is_some_and(|track| track.clean_from as usize + CLEAN_BEFORE_LEAP <= at)
+        {
             return self.leap(at + WINDOW, leader);
         }
         at + WINDOW
@@ -187,7 +211,7 @@ impl Search<'_> {
         self.best_ways.resize(self.best_ways.len() + (end - at) / WINDOW, last);
         self.tracks.retain(|track| end <= track.limit as usize);
         for track in &mut self.tracks {
-            // A rival that has paid its way and matches as far keeps its lead over one that must branch.
+            // A track that is cheaper than branching off the leader, and matches as far, stays as it is.
             let is_rival = track.total < leader.total + track.entry;
             if track.copy.offset == leader.copy.offset
                 || is_rival && text.first_difference(at..end, track.offset()) == end
