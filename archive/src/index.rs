@@ -134,7 +134,7 @@ impl FingerprintIndex {
     }
 }
 
-/// The entries that a commit takes from a index: those of its last chunk and of the chunks before it.
+/// The entries that a commit takes from an index: those of its last chunk and of the chunks before it.
 pub(crate) fn through(
     last: Option<ChunkId>,
     entries: impl Iterator<Item = Result<Entry>>,

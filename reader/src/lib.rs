@@ -6,11 +6,13 @@
 //! coordinator, use the `histone` crate.
 //!
 //! ```no_run
+//! use std::io::Write;
+//!
 //! use histone_reader::{Error, Reader, Region};
 //!
 //! let reader = Reader::open("genomes.hst".as_ref())?;
 //! let (gene, mut residues) = (reader.locate(&Region::new("chr1@isolate7:1001-2000"), None)?, Vec::new());
-//! reader.read_region(&gene, false, |more| Ok::<_, Error>(residues.extend_from_slice(more)))?;
+//! reader.read_region(&gene, false, |more| residues.write_all(more).map_err(Error::Write))?;
 //! # Ok::<(), Error>(())
 //! ```
 

@@ -3,5 +3,6 @@
 mod crashes;
 mod damage;
 mod fixture;
+mod ranges;
 mod reading;
 mod store;

@@ -1,0 +1,62 @@
+//! Reading a sealed file through a source of byte ranges.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use histone_archive::{Destination, Draft, NewChunk, NewSample, Profile};
+use histone_codec::chunk::{self, Settings};
+use histone_reader::{ByteSource, Error, Reader, Region, SourceError};
+use histone_sequence::Splitter;
+
+/// Serves bytes from memory for as long as an allowance lasts.
+struct Metered(Vec<u8>, Arc<AtomicUsize>);
+
+impl ByteSource for Metered {
+    fn path(&self) -> &Path {
+        "memory".as_ref()
+    }
+
+    fn size(&self) -> Result<u64, SourceError> {
+        Ok(self.0.len() as u64)
+    }
+
+    fn read_at(&self, offset: u64, bytes: &mut [u8]) -> Result<(), SourceError> {
+        if self.1.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes.len())).is_err() {
+            let source = std::io::ErrorKind::TimedOut.into();
+            return Err(SourceError::Io { path: self.path().into(), action: "read", source });
+        }
+        bytes.copy_from_slice(&self.0[offset as usize..][..bytes.len()]);
+        Ok(())
+    }
+}
+
+#[test]
+fn a_region_fetches_a_small_part_and_a_failed_fetch_is_no_damage() {
+    let (folder, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+    let bases: Vec<u8> = (0..2_000_000).map(|_| b"ACGT"[random.usize(..4)]).collect();
+    let (file, settings) = ([b">c\n", &bases[..]].concat(), Settings::default());
+    let (draft, mut splitter) = (Draft::new(folder.path()).unwrap(), Splitter::new(&file[..], 1 << 23));
+    let coded = chunk::encode(&splitter.next().unwrap().unwrap(), &[], settings).unwrap().bytes;
+    let (id, location) = (draft.reserve().unwrap(), draft.append(&coded).unwrap());
+    let chunks =
+        vec![NewChunk { id, location, sources: vec![], profile: Profile::default(), entries: vec![] }];
+    let (name, file_name, content) = ("s".into(), "s.fa".into(), splitter.finish());
+    draft.commit(vec![NewSample { name, file_name, content, settings, chunks, replace: false }]).unwrap();
+    let mut sealed = Vec::new();
+    draft.reader().seal(&mut sealed).unwrap();
+
+    let allowance = Arc::new(AtomicUsize::new(sealed.len() / 8));
+    let reader = Reader::from_source(Metered(sealed, allowance.clone())).unwrap();
+    let read = |region: &str| {
+        let (found, mut residues) = (reader.locate(&Region::new(region), None)?, Vec::new());
+        let keep = |more: &[u8]| {
+            residues.extend_from_slice(more);
+            Ok::<_, Error>(())
+        };
+        reader.read_region(&found, false, keep).map(|()| residues)
+    };
+    assert_eq!(read("c:1500001-1501000").unwrap(), bases[1_500_000..1_501_000]);
+    allowance.store(0, Relaxed);
+    assert!(matches!(read("c:500001-501000"), Err(Error::Io { .. })));
+}
