@@ -2,7 +2,12 @@
 
 use protox::prost::Message;
 
-const FILES: [&str; 3] = ["histone/v1/archive.proto", "histone/v1/job.proto", "histone/v1/worker.proto"];
+const FILES: [&str; 4] = [
+    "histone/v1/archive.proto",
+    "histone/v1/job.proto",
+    "histone/v1/upkeep.proto",
+    "histone/v1/worker.proto",
+];
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=histone");

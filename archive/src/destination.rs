@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use histone_codec::chunk::{MAX_DEPTH, Settings};
+use histone_codec::chunk::Settings;
 use histone_codec::fingerprint::Fingerprint;
-use histone_reader::internal::NameFilter;
+use histone_reader::internal::{Catalog, Member, NameFilter};
 use histone_sequence::Content;
 use histone_storage::printable;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -106,20 +106,56 @@ pub trait Destination: Send + Sync {
     fn reader(&self) -> Reader;
 }
 
-impl NewChunk {
-    pub(crate) fn entry(&self) -> ChunkEntry {
-        ChunkEntry::new(self.location, self.profile.depth, self.sources.clone())
-    }
+/// A new sample as a catalog keeps it, with the chunks that it brings.
+pub(crate) struct Listed {
+    pub(crate) sample: Sample,
+    pub(crate) chunks: Vec<(ChunkId, ChunkEntry, Profile)>,
 }
 
 impl NewSample {
-    pub(crate) fn entry(&self, filter: NameFilter) -> Sample {
-        let mut sample = Sample::new(self.name.clone(), self.file_name.clone(), self.content, self.settings);
-        sample.stored_bytes = self.chunks.iter().map(|chunk| chunk.location.stored_bytes()).sum();
-        sample.chunks = self.chunks.iter().map(|chunk| chunk.id).collect();
-        sample.filter = filter;
-        sample
+    /// Whether it is in a bundle. The members of one come one after another, and each has a chunk that is
+    /// [nowhere](Location::NOWHERE) and copies from the bundle. The first has the bundle itself before that.
+    fn is_member(&self) -> bool {
+        self.chunks.last().is_some_and(|chunk| chunk.location == Location::NOWHERE)
     }
+}
+
+/// The entries of samples that [`check_commit`] has passed. They get filters if a `catalog` can read their chunks.
+pub(crate) fn listed(samples: &[NewSample], catalog: Option<&dyn Catalog>) -> Vec<Listed> {
+    let stored = |chunk: &NewChunk| {
+        (
+            chunk.id,
+            ChunkEntry::new(chunk.location, chunk.profile.depth, chunk.sources.clone()),
+            chunk.profile.clone(),
+        )
+    };
+    let head =
+        |new: &NewSample| Sample::new(new.name.clone(), new.file_name.clone(), new.content, new.settings);
+    let mut listed = Vec::with_capacity(samples.len());
+    for group in samples.chunk_by(|a, b| a.is_member() && b.is_member() && b.chunks.len() == 1) {
+        let first = &group[0];
+        if !first.is_member() {
+            let (mut sample, locations) = (head(first), first.chunks.iter().map(|chunk| chunk.location));
+            sample.stored_bytes = locations.clone().map(Location::stored_bytes).sum();
+            sample.chunks = first.chunks.iter().map(|chunk| chunk.id).collect();
+            sample.filter = catalog.map(|catalog| NameFilter::of(catalog, locations)).unwrap_or_default();
+            listed.push(Listed { sample, chunks: first.chunks.iter().map(stored).collect() });
+            continue;
+        }
+        let bundle = &first.chunks[0];
+        let mut filters = catalog.map(|catalog| NameFilter::of_members(catalog, bundle.location));
+        for (index, new) in group.iter().enumerate() {
+            let (mut sample, id) = (head(new), new.chunks[new.chunks.len() - 1].id);
+            (sample.chunks, sample.stored_bytes) =
+                (vec![id], Member::share(bundle.location, index, group.len()));
+            sample.filter = filters.as_mut().and_then(Iterator::next).unwrap_or_default();
+            let entry = ChunkEntry::of_member(Member::new(index, &sample), bundle.id, bundle.profile.depth);
+            let chunks =
+                (index == 0).then(|| stored(bundle)).into_iter().chain([(id, entry, Profile::default())]);
+            listed.push(Listed { sample, chunks: chunks.collect() });
+        }
+    }
+    listed
 }
 
 /// Refuses a commit that would lose a sample, or store one that cannot be decoded.
@@ -147,14 +183,11 @@ pub(crate) fn check_commit(
             if depth_of(chunk.id)?.is_some() {
                 return refuse("is committed already");
             }
-            if chunk.profile.depth > MAX_DEPTH {
-                return refuse("is too deep");
-            }
             for &source in &chunk.sources {
                 match depth_of(source)? {
                     None => return refuse("copies from a chunk that is not committed"),
-                    Some(depth) if depth >= chunk.profile.depth => {
-                        return refuse("is no deeper than its source");
+                    Some(depth) if (depth, source) >= (chunk.profile.depth, chunk.id) => {
+                        return refuse("does not come after its source");
                     }
                     Some(_) => {}
                 }

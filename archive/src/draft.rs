@@ -11,7 +11,7 @@ use histone_storage::{ByteSource, OpenFile};
 use parking_lot::{Mutex, RwLock};
 use rustc_hash::FxHashMap;
 
-use crate::destination::{check_commit, next_id};
+use crate::destination::{Listed, check_commit, listed, next_id};
 use crate::index::through;
 use crate::{
     ChunkEntry, ChunkId, Destination, FingerprintIndex, Location, NewSample, Note, Place, Profile, Reader,
@@ -93,13 +93,11 @@ impl Destination for Draft {
             |name| Ok(catalog.sample(name).map(|sample| sample.content)),
             |id| Ok(catalog.chunks.get(&id).map(|(entry, _)| entry.depth)),
         )?;
-        for sample in samples {
+        for Listed { sample, chunks } in listed(&samples, None) {
             catalog.remove(&sample.name);
-            catalog.samples.push(Some(sample.entry(Default::default())));
-            catalog.names.insert(sample.name, catalog.samples.len() - 1);
-            for chunk in sample.chunks {
-                catalog.chunks.insert(chunk.id, (chunk.entry(), chunk.profile));
-            }
+            catalog.names.insert(sample.name.clone(), catalog.samples.len());
+            catalog.samples.push(Some(sample));
+            catalog.chunks.extend(chunks.into_iter().map(|(id, entry, profile)| (id, (entry, profile))));
         }
         // Last, so that a failure leaves no entry that names a missing chunk.
         let mut index = self.0.index.write();

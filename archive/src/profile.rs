@@ -16,7 +16,7 @@ pub struct Place {
 pub struct Profile {
     /// How many bases it has.
     pub bases: u32,
-    /// A bound on its chains of copies of copies: more than the depth of each of its sources.
+    /// See [`ChunkEntry::depth`](crate::ChunkEntry::depth).
     pub depth: u8,
     /// A few hashes by which the planner tells relatives.
     pub sketch: Vec<u32>,

@@ -193,7 +193,7 @@ impl Archive {
         let stored = |sample| pipeline::Input::stored(reader, sample);
         let inputs: Vec<_> = reader.samples()?.into_iter().map(stored).collect();
         let tally = Tally::start(&inputs, options);
-        if self.backend.copy(reader, options.budget(), tally.observer())? {
+        if self.change(options, |backend| backend.copy(reader, options.budget(), tally.observer()))? {
             return Ok(tally.report());
         }
         self.add_new(inputs, options)
@@ -212,7 +212,7 @@ impl Archive {
         let names: Vec<_> = names.into_iter().map(Vec::from).collect();
         if !names.is_empty() {
             options.start(None);
-            self.backend.remove(&names, options.budget())?;
+            self.change(options, |backend| backend.remove(&names, options.budget()))?;
         }
         Ok(names.len() as u64)
     }
@@ -225,9 +225,11 @@ impl Archive {
 
     /// Erases what only removed, replaced or unfinished samples held, and gives back its room.
     ///
+    /// With [`Options::recode`], every sample is also coded again.
+    ///
     /// A store needs room for a second copy of what stays, and refuses while a job has not ended.
     pub fn compact(&mut self, options: &Options) -> Result<Compaction> {
-        let samples = self.backend.reader().map(|reader| reader.samples()).transpose()?;
+        let samples = self.backend.reader().map(|reader| reader.unhashed().samples()).transpose()?;
         options.start(
             samples.and_then(|all| all.iter().try_fold(0, |sum, one| one.content.bytes.checked_add(sum))),
         );
@@ -237,7 +239,24 @@ impl Archive {
                 progress.advance(input_bytes);
             }
         });
-        self.backend.compact(options.budget(), observer)
+        let recoding = if options.recode { pipeline::Recoding::All } else { pipeline::Recoding::Needed };
+        self.change(options, |backend| backend.compact(recoding, options.budget(), observer))
+    }
+
+    /// Makes a change, and warns if that has upgraded the archive's format, even if it then failed.
+    fn change<T>(
+        &mut self,
+        options: &Options,
+        change: impl FnOnce(&mut dyn Backend) -> Result<T>,
+    ) -> Result<T> {
+        let before = self.backend.reader().map(|reader| reader.catalog().format_version());
+        let changed = change(&mut *self.backend);
+        if let Some(reader) = self.backend.reader()
+            && let Some(notice) = before.and_then(|before| reader.upgrade_since(before))
+        {
+            options.warn(&format!("{}: {notice}", histone_storage::printable_path(reader.path())));
+        }
+        changed
     }
 
     /// Compares inputs with the samples of the same name first, so that nothing is coded or uploaded in
@@ -265,7 +284,9 @@ impl Archive {
         let (given, new) = (inputs.len(), self.only_new(inputs, options)?);
         let (tally, unchanged) = (Tally::start(&new, options), (given - new.len()) as u64);
         if !new.is_empty() {
-            self.backend.add(new, options.replace, options.budget(), tally.observer())?;
+            self.change(options, |backend| {
+                backend.add(new, options.replace, options.budget(), tally.observer())
+            })?;
         }
         let report = tally.report();
         Ok(Report { unchanged: report.unchanged + unchanged, ..report })

@@ -9,7 +9,7 @@ use std::io::Write;
 use std::path::Path;
 
 use histone_archive::{Info, Reader, Record, Sample};
-use histone_pipeline::{Budget, Input, Observer};
+use histone_pipeline::{Budget, Input, Observer, Recoding};
 pub(crate) use local::Local;
 pub(crate) use restore::extract as extract_in_order;
 
@@ -49,7 +49,7 @@ pub(crate) trait Backend: Any + Send + Sync {
     /// Removes all of these samples, or none.
     fn remove(&mut self, names: &[Vec<u8>], budget: Budget) -> Result<()>;
 
-    fn compact(&mut self, budget: Budget, observer: Observer) -> Result<Compaction>;
+    fn compact(&mut self, recoding: Recoding, budget: Budget, observer: Observer) -> Result<Compaction>;
 
     /// Whether what is removed stays on the disk until the archive is compacted.
     fn keeps_removed(&self) -> bool {

@@ -33,6 +33,8 @@ pub struct Options {
     pub overwrite: bool,
     /// Whether restored text is packed as bgzip packs it, in files whose names gain `.gz`.
     pub bgzip: bool,
+    /// Whether compacting codes every sample again, which makes an archive of an older release smaller.
+    pub recode: bool,
     /// Who is told of progress and warnings.
     pub progress: Option<Arc<dyn Progress>>,
 }

@@ -11,13 +11,14 @@ use std::path::Path;
 
 use bytes::Bytes;
 use histone_archive::{Info, Record, Sample};
-use histone_pipeline::{Budget, Input, Observer};
+use histone_pipeline::{Budget, Input, Observer, Recoding};
 use histone_proto::transport::{self, CONNECT_TIMEOUT, Channel, explain};
 use histone_proto::v1::archive_service_client::ArchiveServiceClient;
 use histone_proto::v1::job_service_client::JobServiceClient;
+use histone_proto::v1::upkeep_service_client::UpkeepServiceClient;
 use histone_proto::v1::{
     CompactRequest, ExportRequest, FindSamplesRequest, GetInfoRequest, ListRecordsRequest,
-    ListSamplesRequest, ReadSamplesRequest, RemoveSamplesRequest, VerifyRequest,
+    ListSamplesRequest, ReadSamplesRequest, RecodeRequest, RemoveSamplesRequest, VerifyRequest,
 };
 use tokio::runtime::Runtime;
 use tonic::{Code, Response, Status, Streaming};
@@ -221,9 +222,15 @@ impl Backend for Remote {
         self.call(JobServiceClient::new(self.channel.clone()).remove_samples(request)).map(drop)
     }
 
-    fn compact(&mut self, _: Budget, _: Observer) -> Result<Compaction> {
-        self.call(JobServiceClient::new(self.channel.clone()).compact(CompactRequest {}))
-            .map(wire::compaction)
+    fn compact(&mut self, recoding: Recoding, _: Budget, _: Observer) -> Result<Compaction> {
+        let channel = self.channel.clone();
+        Ok(wire::compaction(match recoding {
+            Recoding::Needed => self.call(JobServiceClient::new(channel).compact(CompactRequest {}))?,
+            Recoding::All => self
+                .call(UpkeepServiceClient::new(channel).recode(RecodeRequest {}))?
+                .compaction
+                .unwrap_or_default(),
+        }))
     }
 }
 

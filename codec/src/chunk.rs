@@ -22,9 +22,9 @@ mod assemble;
 mod bytes;
 mod dictionary;
 mod encode;
+mod excerpt;
 mod layout;
 mod parse;
-mod region;
 mod released;
 mod script;
 mod settings;
@@ -43,8 +43,11 @@ use std::{
 
 pub use assemble::DecodedBlocks;
 pub use bytes::ChunkBytes;
+pub(crate) use encode::copying_chunk;
 pub use encode::{Encoded, Source, encode};
-use histone_sequence::{Bases, Stream, StreamKind, Summary};
+#[doc(hidden)]
+pub use excerpt::{Excerpt, ExcerptBases};
+use histone_sequence::{Bases, Format, Stream, StreamKind, Summary, internal};
 use layout::Layout;
 use rayon::prelude::*;
 #[doc(hidden)]
@@ -55,7 +58,7 @@ pub use spending::{Stored, Stretch};
 
 use crate::{Error, Result};
 
-/// The longest chain of chunks that copy from one another. It bounds the work of a region read.
+/// The longest chain of chunks that copy from one another in version 1 of the format. Later versions have no limit.
 pub const MAX_DEPTH: u8 = 16;
 
 /// The most bases in a chunk.
@@ -97,8 +100,8 @@ pub struct Chunk<B> {
     bytes: B,
     layout: Layout,
     dictionary_decoder: OnceLock<dictionary::Decoder>,
-    script_tables: OnceLock<script::Tables>,
-    cached: region::BlockCache,
+    script_decoder: OnceLock<script::Decoder>,
+    cached: excerpt::BlockCache,
     cached_bytes: AtomicUsize,
 }
 
@@ -106,13 +109,14 @@ impl<B: ChunkBytes> Chunk<B> {
     /// Reads and checks the header.
     pub fn parse(bytes: B) -> Result<Self> {
         let layout = Layout::read(&bytes)?;
+        let cached_bytes = layout.heap_bytes().into();
         Ok(Self {
             bytes,
-            cached: region::BlockCache::new(&layout),
+            cached: excerpt::BlockCache::new(&layout),
             layout,
             dictionary_decoder: OnceLock::new(),
-            script_tables: OnceLock::new(),
-            cached_bytes: AtomicUsize::new(0),
+            script_decoder: OnceLock::new(),
+            cached_bytes,
         })
     }
 
@@ -133,11 +137,12 @@ impl<B: ChunkBytes> Chunk<B> {
 
     /// Where its bases and bytes went.
     pub fn stats(&self) -> Stats {
-        let Layout { bases, dictionary_bases, coding, dictionary, model, script, streams, .. } = &self.layout;
+        let Layout { bases, dictionary_bases, coding, dictionary, script_coding, script, streams, .. } =
+            &self.layout;
         let codecs = [
             (coding.family(), dictionary.iter().map(|section| section.len()).sum()),
             (
-                if model.is_some() { "entropy" } else { "enumerative" },
+                if matches!(script_coding, script::Coding::Enumerated) { "enumerative" } else { "entropy" },
                 script.iter().map(|block| block.section.len()).sum(),
             ),
         ];
@@ -151,9 +156,12 @@ impl<B: ChunkBytes> Chunk<B> {
 
     /// The names of what codes its dictionary, its script and its streams.
     pub fn coders(&self) -> Vec<&'static str> {
-        let Layout { coding, dictionary, model, script, streams, .. } = &self.layout;
-        let script =
-            script.first().map(|_| if model.is_some() { "modelled script" } else { "enumerated script" });
+        let Layout { coding, dictionary, script_coding, script, streams, .. } = &self.layout;
+        let script = script.first().map(|_| match script_coding {
+            script::Coding::Enumerated => "enumerated script",
+            script::Coding::Tables(_) => "modelled script",
+            script::Coding::Adaptive => "adaptive script",
+        });
         let streams = streams.iter().map(|stream| stream.codec.name());
         dictionary.first().map(|_| coding.name()).into_iter().chain(script).chain(streams).collect()
     }
@@ -165,7 +173,7 @@ impl<B: ChunkBytes> Chunk<B> {
 
     /// Checks every checksum, and decodes nothing.
     pub fn check(&self) -> Result<()> {
-        self.layout.sections().try_for_each(|section| section.checked(&self.bytes).map(drop))
+        self.layout.sections().try_for_each(|section| self.layout.fetch(section, &self.bytes).map(drop))
     }
 
     /// Decodes all the streams.
@@ -199,7 +207,7 @@ impl<B: ChunkBytes> Chunk<B> {
     }
 
     fn decode_stream(&self, stream: &layout::StreamEntry) -> Result<Stream> {
-        let bytes = stream.codec.decode(&stream.section.checked(&self.bytes)?, stream.len)?;
+        let bytes = stream.codec.decode(&self.layout.fetch(&stream.section, &self.bytes)?, stream.len)?;
         Ok(Stream { kind: stream.kind, bytes })
     }
 
@@ -209,20 +217,63 @@ impl<B: ChunkBytes> Chunk<B> {
             self.cached_bytes.fetch_add(decoder.heap_bytes(), Ordering::Relaxed);
             decoder
         });
-        let coded = self.layout.dictionary[index].checked(&self.bytes)?;
+        let coded = self.layout.fetch(&self.layout.dictionary[index], &self.bytes)?;
         decoder.decode(&coded, self.layout.dictionary_block(index).len(), packed)
     }
 
     fn decode_script(&self, index: usize) -> Result<Script> {
-        let tables = self.layout.model.as_ref().map(|model| {
-            self.script_tables.get_or_init(|| {
-                let tables = model.tables();
-                self.cached_bytes.fetch_add(tables.heap_bytes(), Ordering::Relaxed);
-                tables
+        let decoder = || {
+            Ok::<_, Error>(match &self.layout.script_coding {
+                script::Coding::Enumerated => script::Decoder::Enumerated,
+                script::Coding::Tables(model) => script::Decoder::Tables(model.tables()),
+                script::Coding::Adaptive => {
+                    let is_bundle = self.layout.summary.format == Format::Bundle;
+                    let streams = self.streams_of(if is_bundle {
+                        &[StreamKind::MemberBases]
+                    } else {
+                        internal::RECORD_END_STREAMS
+                    })?;
+                    script::Decoder::Adaptive(record_ends(&self.layout.summary, &streams, self.layout.bases)?)
+                }
             })
-        });
+        };
+        let decoder = self.cache(&self.script_decoder, decoder, script::Decoder::heap_bytes)?;
         let block = &self.layout.script[index];
-        let coded = block.section.checked(&self.bytes)?;
-        script::decode(&coded, tables, block.start.bases, block.extent, self.layout.sources)
+        decoder.decode(
+            &self.layout.fetch(&block.section, &self.bytes)?,
+            block.start.bases,
+            block.extent,
+            self.layout.sources,
+        )
     }
+
+    /// What `cell` holds, which is decoded and counted the first time.
+    fn cache<'a, T>(
+        &self,
+        cell: &'a OnceLock<T>,
+        decode: impl FnOnce() -> Result<T>,
+        heap_bytes: impl FnOnce(&T) -> usize,
+    ) -> Result<&'a T> {
+        if let Some(cached) = cell.get() {
+            return Ok(cached);
+        }
+        let decoded = decode()?;
+        Ok(cell.get_or_init(|| {
+            self.cached_bytes.fetch_add(heap_bytes(&decoded), Ordering::Relaxed);
+            decoded
+        }))
+    }
+}
+
+/// The distinct places among a chunk's `bases` where a record ends, or a member of a bundle. The last is `bases`.
+fn record_ends(summary: &Summary, streams: &[Stream], bases: usize) -> Result<Vec<u32>> {
+    let mut ends = match summary.format {
+        Format::Bundle => crate::bundle::member_ends(summary, streams)?,
+        _ => internal::record_ends(summary, streams)
+            .map_err(|_| Error::Damaged("its records do not add up"))?,
+    };
+    ends.retain(|&end| end > 0 && (end as usize) < bases);
+    ends.dedup();
+    ends.push(bases as u32);
+    Ok(ends)
 }

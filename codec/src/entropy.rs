@@ -7,6 +7,7 @@ mod alphabet;
 mod frequencies;
 mod mixer;
 pub(crate) mod numbers;
+mod odds;
 pub(crate) mod order0;
 pub(crate) mod order1;
 pub(crate) mod qualities;
@@ -16,5 +17,6 @@ mod tree;
 
 pub(crate) use alphabet::{Alphabet, histogram};
 pub(crate) use mixer::{Counter, Mixer, Tuning, slot, squash, stretch};
+pub(crate) use odds::{Numbers, Questions};
 pub(crate) use range::{Coder, Decoder, Encoder};
 pub(crate) use tree::{Model, Tree};

@@ -28,6 +28,8 @@
 
 pub mod autocorrelation;
 mod bits;
+#[doc(hidden)]
+pub mod bundle;
 pub mod bwt;
 pub mod chunk;
 mod codecs;

@@ -40,12 +40,12 @@ impl Sampling {
             wanted[j / 2] |= bits * (PATTERN >> j & 1);
         }
         let middles = starts.start + self.k / 2..starts.end + self.k / 2;
-        let mut found = [0; 32 * BATCH + 8];
+        let (mut found, mut kinds) = ([0; 32 * BATCH + 8], [[[0; 8]; BATCH + 1]; 2]);
         vectorized(
             #[inline(always)]
             || {
                 for first in (middles.start / 4 * 4..middles.end).step_by(32 * BATCH) {
-                    let words = test(bases.as_packed(), first / 4, tested, wanted);
+                    let words = test(bases.as_packed(), first / 4, tested, wanted, &mut kinds);
                     let count = match self.rarity {
                         ..5 => list::<8>(&words, &mut found),
                         _ => list::<2>(&words, &mut found),
@@ -61,9 +61,16 @@ impl Sampling {
     }
 }
 
-/// Sets the low bit of each base in the batch from byte `first` that passes as a middle.
+/// Sets the low bit of each base in the batch from byte `first` that passes as a middle. The last argument is
+/// room to work in.
 #[inline(always)]
-fn test(packed: &[u8], first: usize, tested: [u64; 4], wanted: [u64; 4]) -> [u64; BATCH] {
+fn test(
+    packed: &[u8],
+    first: usize,
+    tested: [u64; 4],
+    wanted: [u64; 4],
+    [before, after]: &mut [[[u8; 8]; BATCH + 1]; 2],
+) -> [u64; BATCH] {
     let padded: [u8; _];
     let bytes: &[u8; 8 * (BATCH + 1) + 2] =
         match first.checked_sub(MARGIN).and_then(|start| packed.get(start..)?.first_chunk()) {
@@ -76,9 +83,10 @@ fn test(packed: &[u8], first: usize, tested: [u64; 4], wanted: [u64; 4]) -> [u64
         };
     // Beside each base's kind goes that of its neighbour toward the middle, so one comparison covers two distances.
     let word = |bytes: &[u8], at: usize| u64::from_le_bytes(bytes[at..][..8].try_into().expect("a word"));
-    let (mut before, mut after) = ([[0; 8]; BATCH + 1], [[0; 8]; BATCH + 1]);
-    for (index, (before, after)) in before.iter_mut().zip(&mut after).enumerate() {
-        let [earlier, kinds, later] = [0, 1, 2].map(|byte| word(bytes, 8 * index + byte) & LOW_BITS);
+
+    for (index, (before, after)) in before.iter_mut().zip(after.iter_mut()).enumerate() {
+        let low_bits = |byte: usize| word(bytes, 8 * index + byte) & LOW_BITS;
+        let (earlier, kinds, later) = (low_bits(0), low_bits(1), low_bits(2));
         *before = (kinds | kinds >> 1 | later << 7).to_le_bytes();
         *after = (kinds | kinds << 3 | earlier >> 5).to_le_bytes();
     }

@@ -32,7 +32,7 @@ pub(crate) use self::error::JobError;
 use self::spool::{Spool, Writer};
 pub(crate) use self::status::JobStatus;
 use self::upkeep::Current;
-pub use self::upkeep::compact;
+pub use self::upkeep::{compact, compact_with};
 use crate::cluster::Cluster;
 use crate::meter::Meter;
 use crate::scheduler::JobId;
@@ -77,6 +77,8 @@ struct Live {
 /// All the jobs of a store. Every method may wait for the disk.
 pub(crate) struct Jobs {
     current: Mutex<Current>,
+    /// That of the store when its user was last told.
+    format_version: std::sync::atomic::AtomicU32,
     /// Held to create a job, to remove and to compact, so that a compaction misses no change.
     turn: Mutex<()>,
     cluster: Arc<Cluster>,
@@ -100,9 +102,11 @@ impl Jobs {
     ) -> Result<Arc<Self>, histone_archive::Error> {
         let records = notes::read_records(&store)?;
         let (spooled, spool_kept, runners, live) = Default::default();
+        let format_version = histone_archive::Destination::reader(&store).catalog().format_version().into();
         let (current, turn) = (Mutex::new(Current::new(store, pipeline)), Mutex::default());
         let jobs = Arc::new(Self {
             current,
+            format_version,
             turn,
             cluster,
             spool_dir,

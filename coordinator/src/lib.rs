@@ -36,7 +36,7 @@ mod server;
 mod service;
 
 pub use access::{Identity, Tokens};
-pub use job::compact;
+pub use job::{compact, compact_with};
 pub use monitor::Monitor;
 #[doc(hidden)]
 pub use released::*;

@@ -11,6 +11,7 @@ use histone_pipeline::{Budget, Pipeline};
 use histone_proto::transport::{self, root_cause};
 use histone_proto::v1::archive_service_server::ArchiveServiceServer;
 use histone_proto::v1::job_service_server::JobServiceServer;
+use histone_proto::v1::upkeep_service_server::UpkeepServiceServer;
 use histone_proto::v1::worker_service_server::WorkerServiceServer;
 use tokio::net::TcpListener;
 use tonic::transport::Server;
@@ -19,7 +20,7 @@ use crate::access::{Gate, Identity, Tokens};
 use crate::cluster::Cluster;
 use crate::job::{Jobs, SPOOL_FOLDER};
 use crate::monitor::Monitor;
-use crate::service::{ArchiveEndpoint, JobEndpoint, WorkerEndpoint, standard_services};
+use crate::service::{ArchiveEndpoint, JobEndpoint, UpkeepEndpoint, WorkerEndpoint, standard_services};
 
 /// How often the scheduler looks for silent workers.
 const TICK: Duration = Duration::from_millis(500);
@@ -163,6 +164,7 @@ impl Coordinator {
             .layer(tower::layer::layer_fn(gate))
             .add_routes(standard)
             .add_service(ArchiveServiceServer::new(archive))
+            .add_service(UpkeepServiceServer::new(UpkeepEndpoint { jobs: jobs.clone() }))
             .add_service(JobServiceServer::new(JobEndpoint { jobs, cluster: cluster.clone() }))
             .add_service(WorkerServiceServer::new(WorkerEndpoint { cluster: cluster.clone() }))
             .serve_with_incoming(connections);

@@ -4,6 +4,7 @@
 mod archive;
 mod job;
 mod standard;
+mod upkeep;
 mod worker;
 
 use tokio::sync::mpsc;
@@ -13,6 +14,7 @@ use tonic::{Code, Response, Status};
 pub(crate) use self::archive::ArchiveEndpoint;
 pub(crate) use self::job::JobEndpoint;
 pub(crate) use self::standard::standard_services;
+pub(crate) use self::upkeep::UpkeepEndpoint;
 pub(crate) use self::worker::WorkerEndpoint;
 
 /// Responses that may wait for the network. Their producer is held back after that.

@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
-use crate::plan::Fingerprints;
+use crate::plan::{Fingerprints, ShortFingerprints};
 use crate::{Error, Result};
 
 /// How many spill files keep committed chunks. Reading one back is much quicker than decoding it, but a
@@ -38,14 +38,14 @@ pub(crate) struct Cache {
     reader: Reader,
     spill: Spill,
     holdings: Mutex<Holdings>,
-    fingerprints: Mutex<ByteCache<ChunkId, Arc<Fingerprints>>>,
+    fingerprints: Mutex<ByteCache<ChunkId, ShortFingerprints>>,
     hashes: Mutex<LruCache<ChunkId, u128, FxBuildHasher>>,
 }
 
 impl Cache {
     pub(crate) fn new(reader: Reader, limit: usize, spill_dir: PathBuf) -> Self {
         // Fingerprints are smaller than their bases and cost far more to make again, so they get more than their share.
-        let for_fingerprints = limit / 3;
+        let for_fingerprints = limit / 2;
         let holdings = Holdings {
             memory: ByteCache::new(limit - for_fingerprints),
             spilled: FxHashMap::default(),
@@ -66,7 +66,7 @@ impl Cache {
         &self,
         id: ChunkId,
         bases: Arc<Bases>,
-        fingerprints: Arc<Fingerprints>,
+        fingerprints: ShortFingerprints,
     ) -> Result<()> {
         self.holdings.lock().uncommitted.insert(id);
         self.keep_fingerprints(id, fingerprints);
@@ -98,7 +98,7 @@ impl Cache {
         }
         let bases = Arc::new(match self.place(id) {
             Some(place) => place.read(0..place.bases()).map_err(Error::in_spill)?,
-            None => self.reader.chunk_bases(id)?,
+            None => self.reader.chunk_bases_given(id, &|source| self.holdings.lock().memory.get(&source))?,
         });
         self.keep_bases(id, bases.clone())?;
         Ok(bases)
@@ -107,7 +107,8 @@ impl Cache {
     /// Copies of these ranges of a chunk, each cut off at its end. Of a spilled chunk, only they are read.
     pub(crate) fn slices(&self, id: ChunkId, ranges: &[Range<usize>]) -> Result<Vec<Bases>> {
         let within = |len: usize| ranges.iter().map(move |range| range.start.min(len)..range.end.min(len));
-        match self.place(id) {
+        let is_in_memory = self.holdings.lock().memory.get(&id).is_some();
+        match self.place(id).filter(|_| !is_in_memory) {
             Some(place) => {
                 within(place.bases()).map(|range| place.read(range).map_err(Error::in_spill)).collect()
             }
@@ -119,11 +120,11 @@ impl Cache {
         self.holdings.lock().spilled.get(&id).cloned()
     }
 
-    pub(crate) fn fingerprints(&self, id: ChunkId) -> Result<Arc<Fingerprints>> {
+    pub(crate) fn fingerprints(&self, id: ChunkId) -> Result<ShortFingerprints> {
         if let Some(fingerprints) = self.fingerprints.lock().get(&id) {
             return Ok(fingerprints);
         }
-        let fingerprints = Arc::new(Fingerprints::of(&*self.bases(id)?));
+        let fingerprints = Fingerprints::of(&*self.bases(id)?).short;
         self.keep_fingerprints(id, fingerprints.clone());
         Ok(fingerprints)
     }
@@ -141,8 +142,8 @@ impl Cache {
         Ok(hash)
     }
 
-    fn keep_fingerprints(&self, id: ChunkId, fingerprints: Arc<Fingerprints>) {
-        let (mut cache, bytes) = (self.fingerprints.lock(), fingerprints.heap_bytes());
+    fn keep_fingerprints(&self, id: ChunkId, fingerprints: ShortFingerprints) {
+        let (mut cache, bytes) = (self.fingerprints.lock(), size_of_val(&*fingerprints));
         cache.put(id, fingerprints, bytes + ENTRY_BYTES);
         cache.make_room(0);
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use histone_archive::{Destination, Store};
 
-use crate::{Budget, Observer, Pipeline, Result};
+use crate::{Budget, Observer, Pipeline, Recoding, Result};
 
 /// What came of compacting an archive.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -35,19 +35,20 @@ impl Compaction {
 /// `prepare` runs first if there is anything to erase, and may refuse.
 pub fn compact(
     store: &mut Store,
+    recoding: Recoding,
     budget: Budget,
     observer: Observer,
     prepare: impl FnOnce(&Store) -> Result<()>,
 ) -> Result<Compaction> {
     let bytes_before = store.stored_bytes()?;
-    if store.is_compact()? {
+    if recoding == Recoding::Needed && store.is_compact()? {
         return Ok(Compaction::needless(bytes_before));
     }
     prepare(store)?;
     let rewrite = || -> Result<_> {
         let next = store.next_generation()?;
         let pipeline = Pipeline::new(Arc::new(next.clone()), budget, store.path().into());
-        let recoded_chunks = pipeline.copy(&store.reader(), observer)?;
+        let recoded_chunks = pipeline.copy_with(&store.reader(), recoding, observer)?;
         Ok((store.switch_to(next)?, recoded_chunks))
     };
     // If the half-made generation cannot be deleted now, it is when the store is next opened.

@@ -11,6 +11,7 @@ use histone_storage::printable;
 use rustc_hash::FxHashMap;
 
 use crate::plan::{Fingerprints, plan, replay};
+use crate::tiny::{Ended, TinyPiece, Waiting};
 use crate::uncommitted::Uncommitted;
 use crate::window::Window;
 use crate::{
@@ -36,6 +37,7 @@ pub struct Ingest {
     /// The bytes of the verbatim chunks among those, which wait for the results before them.
     verbatim_bytes: usize,
     open: Option<OpenSample>,
+    waiting: Waiting,
     /// This job's samples, so that a name given twice is met the same way before and after its commit.
     added: FxHashMap<Vec<u8>, Content>,
     ended_samples: u64,
@@ -45,12 +47,19 @@ enum Planned {
     Chunk {
         id: ChunkId,
         sources: Vec<ChunkId>,
-        input_bytes: u64,
-        bases: u64,
+        summary: Summary,
     },
     Verbatim(ChunkId, Verbatim),
-    /// With the count of samples up to and including this one.
-    End(Header, Content, u64),
+    End(Ended),
+    /// The samples of the bundle that comes just before, each with the id of its chunk.
+    Members(Vec<(Ended, ChunkId)>),
+}
+
+/// What becomes a chunk.
+pub(crate) enum Work {
+    Piece(FingerprintedPiece),
+    /// With its depth.
+    Verbatim(Verbatim, u8, Arc<Bases>, Arc<Fingerprints>),
 }
 
 /// A chunk of another archive that needs no coding.
@@ -66,6 +75,17 @@ struct OpenSample {
     input_bytes: u64,
     /// What the archive holds under this name and will keep. The pieces are then not worth coding.
     held: Option<Content>,
+    /// Its first piece, while that may be its only one.
+    tiny: Option<TinyPiece>,
+}
+
+impl Work {
+    fn summary(&self) -> Summary {
+        match self {
+            Self::Piece(piece) => piece.piece.summary,
+            Self::Verbatim(chunk, ..) => chunk.summary,
+        }
+    }
 }
 
 impl Ingest {
@@ -84,6 +104,7 @@ impl Ingest {
             planned: VecDeque::new(),
             verbatim_bytes: 0,
             open: None,
+            waiting: Waiting::default(),
             added: FxHashMap::default(),
             ended_samples: 0,
         }
@@ -125,8 +146,9 @@ impl Ingest {
     }
 
     pub(crate) fn commit_whole_samples(&mut self) -> Result<()> {
+        self.plan_waiting()?;
         self.poll()?;
-        while self.planned.iter().any(|planned| matches!(planned, Planned::End(..))) {
+        while self.planned.iter().any(|planned| matches!(planned, Planned::End(_) | Planned::Members(_))) {
             self.merge(PATIENCE)?;
         }
         self.uncommitted.commit()
@@ -156,11 +178,21 @@ impl Ingest {
                     None if self.replace => None,
                     None => self.pipeline.destination.sample(&header.name)?.map(|sample| sample.content),
                 };
-                self.open = Some(OpenSample { header, input_bytes: 0, held });
+                self.open = Some(OpenSample { header, input_bytes: 0, held, tiny: None });
             }
-            (Step::Piece(fingerprinted), open) => {
-                self.open = open;
-                self.take_piece(fingerprinted)?;
+            (Step::Piece(piece), Some(mut open)) => {
+                let is_first = open.input_bytes == 0 && open.tiny.is_none() && open.held.is_none();
+                let piece = if is_first { TinyPiece::new(piece, open.header.settings) } else { Err(piece) };
+                match piece {
+                    Ok(tiny) => {
+                        open.input_bytes = tiny.piece.piece.summary.input_bytes;
+                        self.open = Some(OpenSample { tiny: Some(tiny), ..open });
+                    }
+                    Err(piece) => {
+                        self.open = Some(open);
+                        self.take_work(Work::Piece(piece))?;
+                    }
+                }
             }
             (Step::End(content), Some(open)) => self.end(open, content)?,
             (Step::Begin(_), Some(_)) => return Err(Error::Malformed("it begins inside another")),
@@ -169,72 +201,140 @@ impl Ingest {
         Ok(())
     }
 
-    /// Counts a piece toward the open sample, and gives the settings to code it with if it is to be stored.
-    fn count(&mut self, piece: &Summary) -> Result<Option<Settings>> {
+    /// Takes the next chunk of the open sample, and gives its id and depth if it is to be stored.
+    pub(crate) fn take_work(&mut self, work: Work) -> Result<Option<(ChunkId, u8)>> {
         let open = self.open.as_mut().ok_or(Error::Malformed("its beginning is missing"))?;
-        open.input_bytes = open.input_bytes.saturating_add(piece.input_bytes);
-        Ok(open.held.is_none().then_some(open.header.settings))
-    }
-
-    /// Takes a piece that is coded already, and gives its chunk's id and depth if it is to be stored.
-    pub(crate) fn take_verbatim(
-        &mut self,
-        chunk: Verbatim,
-        depth: u8,
-        bases: Arc<Bases>,
-        fingerprints: Arc<Fingerprints>,
-    ) -> Result<Option<(ChunkId, u8)>> {
-        let Some(_) = self.count(&chunk.summary)? else { return Ok(None) };
-        let id = self.pipeline.destination.reserve()?;
-        let (profile, entries) = replay(id, &fingerprints, depth, &self.uncommitted)?;
-        self.uncommitted.enter(id, bases, fingerprints, profile, &entries)?;
-        self.verbatim_bytes += chunk.coded.len();
-        self.planned.push_back(Planned::Verbatim(id, chunk));
-        while self.verbatim_bytes > self.pipeline.budget.queue() {
-            self.poll()?;
-            if self.verbatim_bytes > 0 {
-                self.merge(PATIENCE)?;
-            }
+        open.input_bytes = open.input_bytes.saturating_add(work.summary().input_bytes);
+        if open.held.is_some() {
+            return Ok(None);
         }
-        Ok(Some((id, depth)))
+        let (settings, first) = (open.header.settings, open.tiny.take());
+        self.plan_waiting()?;
+        if let Some(first) = first {
+            self.plan(Work::Piece(first.piece), settings)?;
+        }
+        self.plan(work, settings).map(Some)
     }
 
-    /// Plans a piece, and gives its chunk's id and depth if it is to be stored.
-    pub(crate) fn take_piece(
+    /// Takes a bundle of another archive with all its samples, none of whose names the destination has. Gives its id
+    /// and depth.
+    pub(crate) fn take_bundle(
         &mut self,
-        FingerprintedPiece { piece, bases, fingerprints }: FingerprintedPiece,
-    ) -> Result<Option<(ChunkId, u8)>> {
-        let Some(settings) = self.count(&piece.summary)? else { return Ok(None) };
-        let id = self.pipeline.destination.reserve()?;
-        let plan = plan(id, &fingerprints, settings, &self.uncommitted)?;
-        let depth = plan.profile.depth;
-        self.uncommitted.enter(id, bases, fingerprints, plan.profile, &plan.entries)?;
-        self.planned.push_back(Planned::Chunk {
-            id,
-            sources: plan.sources.iter().map(|(id, _)| *id).collect(),
-            input_bytes: piece.summary.input_bytes,
-            bases: piece.summary.residues,
-        });
-        let handle = |(id, ranges)| SourceChunk { ranges, id, cache: self.pipeline.cache.clone() };
-        let sources = plan.sources.into_iter().map(handle).collect();
-        self.window.push(Task { piece: *piece, settings, sources });
-        Ok(Some((id, depth)))
+        work: Work,
+        samples: Vec<(Header, Content)>,
+    ) -> Result<(ChunkId, u8)> {
+        self.plan_waiting()?;
+        let members = samples.into_iter().map(|(header, content)| self.ended(header, content)).collect();
+        self.plan_bundle(work, members, None)
     }
 
-    fn end(&mut self, OpenSample { header, input_bytes, held }: OpenSample, content: Content) -> Result<()> {
+    fn ended(&mut self, header: Header, content: Content) -> Ended {
+        self.ended_samples += 1;
+        self.added.insert(header.name.clone(), content);
+        Ended { header, content, reached: self.ended_samples }
+    }
+
+    fn end(
+        &mut self,
+        OpenSample { header, input_bytes, held, tiny }: OpenSample,
+        content: Content,
+    ) -> Result<()> {
         if input_bytes != content.bytes {
             return Err(Error::Malformed("its pieces do not add up to its length"));
         }
-        self.ended_samples += 1;
         match held {
-            Some(held) if held == content => (self.observer)(Event::Unchanged { name: header.name }),
-            Some(_) => return Err(Error::Held(printable(&header.name))),
-            None => {
-                self.added.insert(header.name.clone(), content);
-                self.planned.push_back(Planned::End(header, content, self.ended_samples));
+            Some(held) if held == content => {
+                self.ended_samples += 1;
+                (self.observer)(Event::Unchanged { name: header.name });
+                return Ok(());
             }
+            Some(_) => return Err(Error::Held(printable(&header.name))),
+            None => {}
+        }
+        if !tiny.as_ref().is_some_and(|tiny| self.waiting.admits(header.settings, tiny)) {
+            self.plan_waiting()?;
+        }
+        let ended = self.ended(header, content);
+        match tiny {
+            Some(tiny) => {
+                if self.waiting.push(ended, tiny) {
+                    self.plan_waiting()?;
+                }
+            }
+            None => self.planned.push_back(Planned::End(ended)),
         }
         Ok(())
+    }
+
+    /// Plans the tiny samples that wait: as a bundle, or each alone if they are few.
+    fn plan_waiting(&mut self) -> Result<()> {
+        let waiting = std::mem::take(&mut self.waiting);
+        if let Some(bundle) = waiting.bundle()? {
+            let residues = waiting.samples.iter().map(|(_, tiny)| tiny.piece.piece.summary.residues).sum();
+            let members = waiting.samples.into_iter().map(|(ended, _)| ended).collect();
+            return self
+                .plan_bundle(Work::Piece(FingerprintedPiece::new(bundle)), members, Some(residues))
+                .map(drop);
+        }
+        for (ended, tiny) in waiting.samples {
+            self.plan(Work::Piece(tiny.piece), ended.header.settings)?;
+            self.planned.push_back(Planned::End(ended));
+        }
+        Ok(())
+    }
+
+    fn plan_bundle(
+        &mut self,
+        work: Work,
+        members: Vec<Ended>,
+        residues: Option<u64>,
+    ) -> Result<(ChunkId, u8)> {
+        let input_bytes = members.iter().map(|member| member.content.bytes).sum();
+        let summary =
+            Summary { input_bytes, residues: residues.unwrap_or(work.summary().residues), ..work.summary() };
+        let planned = self.plan_as(work, members[0].header.settings, summary)?;
+        let with_id = |member| Ok((member, self.pipeline.destination.reserve()?));
+        self.planned.push_back(Planned::Members(members.into_iter().map(with_id).collect::<Result<_>>()?));
+        Ok(planned)
+    }
+
+    fn plan(&mut self, work: Work, settings: Settings) -> Result<(ChunkId, u8)> {
+        let summary = work.summary();
+        self.plan_as(work, settings, summary)
+    }
+
+    /// Plans a chunk, which counts in the job's progress as `summary` says. Gives its id and depth.
+    fn plan_as(&mut self, work: Work, settings: Settings, summary: Summary) -> Result<(ChunkId, u8)> {
+        let id = self.pipeline.destination.reserve()?;
+        match work {
+            Work::Piece(FingerprintedPiece { piece, bases, fingerprints }) => {
+                let plan = plan(id, &fingerprints, settings, &self.uncommitted)?;
+                let depth = plan.profile.depth;
+                self.uncommitted.enter(id, bases, fingerprints, plan.profile, &plan.entries)?;
+                self.planned.push_back(Planned::Chunk {
+                    id,
+                    sources: plan.sources.iter().map(|(id, _)| *id).collect(),
+                    summary,
+                });
+                let handle = |(id, ranges)| SourceChunk { ranges, id, cache: self.pipeline.cache.clone() };
+                let sources = plan.sources.into_iter().map(handle).collect();
+                self.window.push(Task { piece: *piece, settings, sources });
+                Ok((id, depth))
+            }
+            Work::Verbatim(chunk, depth, bases, fingerprints) => {
+                let (profile, entries) = replay(id, &fingerprints, depth, &self.uncommitted)?;
+                self.uncommitted.enter(id, bases, fingerprints, profile, &entries)?;
+                self.verbatim_bytes += chunk.coded.len();
+                self.planned.push_back(Planned::Verbatim(id, Verbatim { summary, ..chunk }));
+                while self.verbatim_bytes > self.pipeline.budget.queue() {
+                    self.poll()?;
+                    if self.verbatim_bytes > 0 {
+                        self.merge(PATIENCE)?;
+                    }
+                }
+                Ok((id, depth))
+            }
+        }
     }
 
     /// Merges the results whose turn has come, after waiting up to `patience` for news.
@@ -242,17 +342,15 @@ impl Ingest {
         self.window.receive(patience)?;
         while let Some(planned) = self.planned.pop_front() {
             match planned {
-                Planned::End(header, content, reached) => {
-                    self.uncommitted.close(header, content, self.replace);
-                    self.uncommitted.reached = reached;
-                }
+                Planned::End(ended) => self.uncommitted.close(ended, self.replace),
+                Planned::Members(members) => self.uncommitted.close_members(members, self.replace),
                 Planned::Verbatim(id, Verbatim { coded, sources, summary }) => {
                     self.verbatim_bytes -= coded.len();
                     self.uncommitted.merge(id, &coded, sources)?;
                     let (input_bytes, bases) = (summary.input_bytes, summary.residues);
                     (self.observer)(Event::Merged { input_bytes, bases, stored_bytes: coded.len() as u64 });
                 }
-                Planned::Chunk { id, ref sources, input_bytes, bases } => {
+                Planned::Chunk { id, ref sources, summary: Summary { input_bytes, residues: bases, .. } } => {
                     let Some(encoded) = self.window.pop() else {
                         self.planned.push_front(planned);
                         break;

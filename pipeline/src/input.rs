@@ -5,10 +5,11 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use histone_archive::{ChunkId, Reader, Sample};
-use histone_codec::chunk::Chunk;
-use histone_sequence::{Content, Piece, Splitter, input, join};
+use histone_codec::chunk::{Chunk, ChunkBytes};
+use histone_sequence::internal::UNCHECKED;
+use histone_sequence::{Bases, Content, Piece, Splitter, input, join};
 use histone_storage::{printable, printable_path};
-use xxhash_rust::xxh3::Xxh3;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use crate::{Error, Event, Header, Observer, Result, Step, StepSource};
 
@@ -169,11 +170,7 @@ impl Input {
             Origin::Stored { reader, mut chunks, content } => {
                 let Some(id) = chunks.next() else { return Ok(Step::End(content)) };
                 let chunk = Chunk::parse(reader.coded(id)?)?;
-                let piece = Piece {
-                    bases: reader.chunk_bases(id)?,
-                    streams: chunk.streams()?,
-                    summary: chunk.summary(),
-                };
+                let piece = checked_piece(&chunk, reader.chunk_bases(id)?)?;
                 observer(Event::Read { file_bytes: piece.summary.input_bytes });
                 self.origin = Origin::Stored { reader, chunks, content };
                 Ok(Step::Piece(piece))
@@ -198,6 +195,18 @@ impl Input {
     fn error(&self, cause: Cause) -> Error {
         Error::Input { input: self.label.clone(), cause }
     }
+}
+
+/// The piece of a chunk with these bases. That of a bundle's member gets the checksum that its chunk lacks.
+pub(crate) fn checked_piece(chunk: &Chunk<impl ChunkBytes>, bases: Bases) -> Result<Piece> {
+    let mut piece = Piece { bases, streams: chunk.streams()?, summary: chunk.summary() };
+    if piece.summary.checksum == UNCHECKED {
+        let mut text = Vec::new();
+        join(&piece, &mut text)
+            .map_err(|_| histone_codec::Error::Damaged("a member's text cannot be made"))?;
+        piece.summary.checksum = xxh3_64(&text);
+    }
+    Ok(piece)
 }
 
 /// The steps of one input.

@@ -25,6 +25,7 @@ mod local;
 mod plan;
 mod step;
 mod task;
+mod tiny;
 mod uncommitted;
 mod window;
 
@@ -40,7 +41,7 @@ pub use self::budget::Budget;
 use self::cache::Cache;
 pub use self::coding::{TaskError, code};
 pub use self::compaction::{Compaction, compact};
-pub use self::copy::export;
+pub use self::copy::{Recoding, export};
 pub use self::error::{Error, Result};
 pub use self::input::Input;
 use self::input::InputSteps;

@@ -1,27 +1,25 @@
 //! Chooses a chunk's sources from its fingerprints. Plain functions of the input and of what was stored before.
 //!
-//! The index says where each fingerprint was *first* stored, so a hit in a late chunk marks a variant that
-//! this chunk shares with it. Chunks that resemble this one as a whole are taken whole, newest first, since the
-//! newest with a few hits is usually the nearest relative. The hits that those leave unexplained name ranges.
+//! The nearest [relatives] of the chunk are taken whole. The index says where each fingerprint was first stored, and
+//! the fingerprints that those relatives lack name ranges there.
 
 mod depth;
 mod fingerprints;
 mod ranges;
+mod relatives;
+mod whole;
 
-use std::{collections::BTreeMap, ops::Range, sync::Arc};
+use std::{collections::BTreeMap, ops::Range};
 
-pub(crate) use fingerprints::Fingerprints;
+pub(crate) use fingerprints::{Fingerprints, ShortFingerprints};
 use histone_archive::{ChunkId, Place, Profile};
-use histone_codec::{Level, chunk::Settings, fingerprint::Fingerprint};
+use histone_codec::{chunk::Settings, fingerprint::Fingerprint};
+use relatives::Relative;
 
 /// The most chunks that one copies from. Each must be fetched to code it, and decoded to read it whole.
 const MAX_SOURCES: usize = 256;
-/// The most bases of relatives that are taken whole, for each base of the chunk.
-const RELATIVES: usize = 8;
-
-/// A chunk this small, such as a virus, costs little to search. A second one fills the gaps in the first, which
-/// are often too short to hold a fingerprint.
-const SMALL: usize = 1 << 18;
+/// The depth of sources is heeded only if one in this many of a chunk's fingerprints is new.
+const DEEP_WHEN_NEW: usize = 16;
 
 /// What was stored before: the job's own earlier chunks, laid over the archive.
 pub(crate) trait History {
@@ -30,7 +28,7 @@ pub(crate) trait History {
     /// Where each of these fingerprints is held.
     fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>, Self::Error>;
     fn profile(&self, chunk: ChunkId) -> Result<Profile, Self::Error>;
-    fn fingerprints(&self, chunk: ChunkId) -> Result<Arc<Fingerprints>, Self::Error>;
+    fn fingerprints(&self, chunk: ChunkId) -> Result<ShortFingerprints, Self::Error>;
 }
 
 /// Entries for the index.
@@ -41,7 +39,7 @@ pub(crate) struct Plan {
     /// Oldest first, each with ascending ranges.
     pub(crate) sources: Vec<(ChunkId, Vec<Range<usize>>)>,
     pub(crate) profile: Profile,
-    /// The fingerprints that it holds from now on.
+    /// What it adds to the index.
     pub(crate) entries: Entries,
 }
 
@@ -68,51 +66,50 @@ pub(crate) fn plan<H: History>(
     history: &H,
 ) -> Result<Plan, H::Error> {
     let (holders, unheld) = look_up(fingerprints, history)?;
+    let relatives = relatives::find(fingerprints, &holders, history)?;
+    let (sketch, entries) = relatives::describe(id, fingerprints, &unheld, &relatives);
+    let usable = if settings.method.uses_sources() { &relatives[..] } else { &[] };
+    let (whole, missing) = whole::choose(fingerprints, usable, settings.level);
+    let whole_range = |relative: &&Relative| {
+        (
+            relative.chunk,
+            relative.profile.depth,
+            std::iter::once(0..relative.profile.bases as usize).collect(),
+        )
+    };
+    let mut sources: Vec<_> = whole.iter().map(whole_range).collect();
+
     // A lone hit in a large chunk is more often chance, or a recurring mutation, than shared descent.
     let few = (fingerprints.len() / 4096).clamp(1, 3);
-    let mut candidates: Vec<&Holder> = holders.iter().filter(|holder| holder.hits.len() >= few).collect();
-    let deepest = depth::deepest_source(&candidates, unheld.len());
-    candidates.retain(|holder| Some(holder.profile.depth) <= deepest && settings.method.uses_sources());
-
-    let mut explained = vec![false; fingerprints.len()];
-    let unexplained = |holder: &Holder, explained: &[bool]| -> Vec<u32> {
-        holder.hits.iter().filter(|hit| !explained[hit.fingerprint as usize]).map(|hit| hit.at).collect()
+    let mut others: Vec<&Holder> = holders.iter().filter(|holder| holder.hits.len() >= few).collect();
+    let deepest = if DEEP_WHEN_NEW * unheld.len() < fingerprints.len() {
+        Some(u8::MAX)
+    } else {
+        depth::deepest_source(&others, unheld.len())
     };
-    let (mut sources, mut others) = (Vec::new(), Vec::new());
-    let mut room = fingerprints.bases() * if settings.level == Level::Fast { 1 } else { RELATIVES };
-    for holder in candidates.into_iter().rev() {
-        let bases = holder.profile.bases as usize;
-        // Beyond the nearest, a relative is taken whole if ranges around its hits would cover it anyway.
-        let is_worth_it = sources.len() < if bases < SMALL { 2 } else { 1 }
-            || unexplained(holder, &explained).len() * ranges::WIDEST >= bases;
-        let fits = room >= bases / 2 && sources.len() < MAX_SOURCES / 2;
-        if is_worth_it && fits && fingerprints.resemble(&holder.profile.sketch) {
-            fingerprints.mark_shared(&*history.fingerprints(holder.chunk)?, &mut explained);
-            sources.push((holder, std::iter::once(0..bases).collect()));
-            room = room.saturating_sub(bases);
-        } else {
-            others.push(holder);
-        }
-    }
-
-    let mut others: Vec<_> =
-        others.into_iter().map(|holder| (holder, unexplained(holder, &explained))).collect();
+    others.retain(|holder| Some(holder.profile.depth) <= deepest && settings.method.uses_sources());
+    others.retain(|holder| whole.iter().all(|relative| relative.chunk != holder.chunk));
+    let unexplained = |holder: &Holder| -> Vec<u32> {
+        holder.hits.iter().filter(|hit| missing[hit.fingerprint as usize]).map(|hit| hit.at).collect()
+    };
+    let mut others: Vec<_> = others.into_iter().map(|holder| (holder, unexplained(holder))).collect();
     others.retain(|(_, hits)| hits.len() >= few);
     others.sort_by_key(|(_, hits)| std::cmp::Reverse(hits.len()));
     others.truncate(MAX_SOURCES - sources.len());
     others.iter_mut().for_each(|(_, hits)| hits.sort_unstable());
     let places: Vec<_> =
         others.iter().map(|(holder, hits)| (&hits[..], holder.profile.bases as usize)).collect();
-    let held = 256 * places.iter().map(|(hits, _)| hits.len()).sum::<usize>();
+    let held = fingerprints::BASES_EACH * places.iter().map(|(hits, _)| hits.len()).sum::<usize>();
     let budget = ranges::budget(settings.level, fingerprints.bases(), held);
-    sources.extend(others.iter().map(|&(holder, _)| holder).zip(ranges::around(&places, budget)));
-    sources.sort_by_key(|(holder, _)| holder.chunk);
+    let ranges = others.iter().zip(ranges::around(&places, budget));
+    sources.extend(ranges.map(|((holder, _), ranges)| (holder.chunk, holder.profile.depth, ranges)));
+    sources.sort_by_key(|&(chunk, ..)| chunk);
 
-    let depth = sources.iter().map(|(holder, _)| holder.profile.depth + 1).max().unwrap_or(0);
+    let depth = sources.iter().map(|(_, depth, _)| depth.saturating_add(1)).max().unwrap_or(0);
     Ok(Plan {
-        sources: sources.into_iter().map(|(holder, ranges)| (holder.chunk, ranges)).collect(),
-        profile: fingerprints.profile(depth),
-        entries: entries(id, fingerprints, depth, &holders, unheld),
+        sources: sources.into_iter().map(|(chunk, _, ranges)| (chunk, ranges)).collect(),
+        profile: Profile { bases: fingerprints.bases() as u32, depth, sketch },
+        entries,
     })
 }
 
@@ -124,7 +121,9 @@ pub(crate) fn replay<H: History>(
     history: &H,
 ) -> Result<(Profile, Entries), H::Error> {
     let (holders, unheld) = look_up(fingerprints, history)?;
-    Ok((fingerprints.profile(depth), entries(id, fingerprints, depth, &holders, unheld)))
+    let relatives = relatives::find(fingerprints, &holders, history)?;
+    let (sketch, entries) = relatives::describe(id, fingerprints, &unheld, &relatives);
+    Ok((Profile { bases: fingerprints.bases() as u32, depth, sketch }, entries))
 }
 
 /// The holders of `fingerprints`, oldest first, and the indexes of those that have none.
@@ -144,36 +143,18 @@ fn look_up<H: History>(
     Ok((holders.collect::<Result<_, _>>()?, unheld))
 }
 
-fn entries(
-    chunk: ChunkId,
-    fingerprints: &Fingerprints,
-    depth: u8,
-    holders: &[Holder],
-    mut taken: Vec<u32>,
-) -> Entries {
-    let outdone = holders.iter().filter(|holder| depth::takes_over(depth, holder.profile.depth));
-    taken.extend(outdone.flat_map(|holder| &holder.hits).map(|hit| hit.fingerprint));
-    taken.sort_unstable();
-    taken
-        .into_iter()
-        .map(|index| fingerprints.get(index))
-        .map(|(fingerprint, at)| (fingerprint, Place { chunk, at }))
-        .collect()
-}
-
 #[cfg(test)]
 mod tests {
     use std::{collections::HashMap, convert::Infallible};
 
     use fastrand::Rng;
-    use histone_codec::chunk::MAX_DEPTH;
 
     use super::*;
 
     #[derive(Default)]
     struct Stored {
         index: HashMap<Fingerprint, Place>,
-        chunks: Vec<(Profile, Arc<Fingerprints>)>,
+        chunks: Vec<(Profile, ShortFingerprints)>,
     }
 
     impl History for Stored {
@@ -187,7 +168,7 @@ mod tests {
             Ok(self.chunks[chunk.get() as usize].0.clone())
         }
 
-        fn fingerprints(&self, chunk: ChunkId) -> Result<Arc<Fingerprints>, Infallible> {
+        fn fingerprints(&self, chunk: ChunkId) -> Result<ShortFingerprints, Infallible> {
             Ok(self.chunks[chunk.get() as usize].1.clone())
         }
     }
@@ -200,7 +181,7 @@ mod tests {
             let Ok((_, replayed)) = replay(id, &fingerprints, plan.profile.depth, self);
             assert_eq!(replayed, plan.entries);
             self.index.extend(plan.entries.iter().copied());
-            self.chunks.push((plan.profile.clone(), Arc::new(fingerprints)));
+            self.chunks.push((plan.profile.clone(), fingerprints.short));
             plan
         }
     }
@@ -218,7 +199,7 @@ mod tests {
     }
 
     #[test]
-    fn the_parent_is_the_first_source_and_a_cousin_is_none() {
+    fn the_parent_is_taken_whole_and_a_stranger_has_no_source() {
         let (rng, mut stored) = (&mut Rng::with_seed(1), Stored::default());
         let founder = random(rng, 300_000);
         let parent = child(rng, &founder);
@@ -228,8 +209,8 @@ mod tests {
             stored.add(genome);
         }
         let plan = stored.add(&child(rng, &parent));
-        assert_eq!(source_ids(&plan), [1]);
-        assert_eq!((plan.sources[0].1[0].clone(), plan.profile.depth), (0..300_000, 2));
+        let (_, ranges) = plan.sources.iter().find(|(chunk, _)| chunk.get() == 1).unwrap();
+        assert_eq!((ranges.len(), ranges[0].clone()), (1, 0..300_000));
         assert!(stored.add(&random(rng, 100_000)).sources.is_empty());
     }
 
@@ -245,15 +226,36 @@ mod tests {
     }
 
     #[test]
-    fn a_long_line_of_descent_stays_within_the_depth_and_keeps_near_sources() {
+    fn a_long_line_of_descent_never_starts_afresh() {
         let (rng, mut stored) = (&mut Rng::with_seed(1), Stored::default());
-        let (mut genome, mut near) = (random(rng, 100_000), 0);
-        for generation in 0..100 {
-            let plan = stored.add(&genome);
-            assert!(plan.profile.depth <= MAX_DEPTH);
-            near += u32::from(source_ids(&plan).last().is_some_and(|&newest| newest + 3 >= generation));
+        let mut genome = random(rng, 100_000);
+        stored.add(&genome);
+        for parent in 0..300 {
             genome = child(rng, &genome);
+            assert!(source_ids(&stored.add(&genome)).contains(&parent), "{parent}");
         }
-        assert!(near >= 75, "{near}");
+    }
+
+    #[test]
+    fn in_any_order_it_mostly_finds_the_relative_that_comparing_with_all_finds() {
+        let (rng, mut stored) = (&mut Rng::with_seed(2), Stored::default());
+        let mut genomes = vec![random(rng, 100_000)];
+        while genomes.len() < 300 {
+            let parent = genomes[rng.usize(..genomes.len())].clone();
+            genomes.push(child(rng, &parent));
+        }
+        rng.shuffle(&mut genomes);
+        let mut found = 0;
+        for genome in &genomes {
+            let own = Fingerprints::of(&genome.iter().copied().collect());
+            let distance = |id: &u32| {
+                let difference = own.compare(&stored.chunks[*id as usize].1);
+                2 * difference.missing.len() + difference.extra
+            };
+            let nearest = (0..stored.chunks.len() as u32).min_by_key(distance);
+            let sources = source_ids(&stored.add(genome));
+            found += usize::from(nearest.is_some_and(|nearest| sources.contains(&nearest)));
+        }
+        assert!(found >= 255, "{found}");
     }
 }

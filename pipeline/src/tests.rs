@@ -198,13 +198,40 @@ fn a_limit_below_the_floor_is_told_once_with_the_floor() {
 }
 
 #[test]
-fn tiny_samples_travel_in_batches() {
-    let hoard = Hoard::default();
-    let mut ingest = pipeline(None).job(hoard.clone());
-    push(&mut ingest, &family(500, 100), 0);
-    ingest.poll().unwrap();
-    assert_eq!(hoard.0.lock().iter().map(|(batch, _)| batch.len()).sum::<usize>(), 500);
-    assert!(hoard.0.lock().len() < 10);
+fn tiny_samples_share_chunks_or_else_travel_in_batches() {
+    let reads = vec![b"@read\nACGT\n+\nIIII\n".to_vec(); 512];
+    for (texts, tasks) in [(family(512, 100), 2), (reads, 512)] {
+        let hoard = Hoard::default();
+        let mut ingest = pipeline(None).job(hoard.clone());
+        push(&mut ingest, &texts, 0);
+        ingest.poll().unwrap();
+        assert_eq!(hoard.0.lock().iter().map(|(batch, _)| batch.len()).sum::<usize>(), tasks);
+        assert!(hoard.0.lock().len() < 10);
+    }
+}
+
+#[test]
+fn bundles_are_the_same_after_a_restart_or_a_copy() {
+    let (texts, resumed) = (family(600, 2000), pipeline(None));
+    let expected = in_one_job(&texts);
+    assert_eq!(expected.text(), texts.concat());
+
+    // It is dropped with one bundle committed and the next half full.
+    let mut ingest = resumed.local_job();
+    push(&mut ingest, &texts[..256], 0);
+    ingest.commit_whole_samples().unwrap();
+    push(&mut ingest, &texts[..400], 256);
+    drop(ingest);
+    let mut ingest = resumed.local_job();
+    push(&mut ingest, &texts, 0);
+    ingest.finish().unwrap();
+    assert!(resumed.sealed() == expected.sealed());
+
+    for (recoding, chunks) in [(Recoding::Needed, 0), (Recoding::All, 600)] {
+        let copied = pipeline(None);
+        assert_eq!(copied.copy_with(&expected.reader(), recoding, Arc::new(drop)).unwrap(), chunks);
+        assert!(copied.sealed() == expected.sealed());
+    }
 }
 
 #[test]
@@ -237,7 +264,7 @@ fn a_held_name_needs_the_same_content_or_replace() {
 
 #[test]
 fn a_dropped_task_or_a_cancel_ends_the_wait() {
-    let (texts, hoard) = (family(1, 1000), Hoard::default());
+    let (texts, hoard) = (family(1, 2 * PIECE_BASES), Hoard::default());
     let start = || {
         let mut ingest = pipeline(None).job(hoard.clone());
         push(&mut ingest, &texts, 0);

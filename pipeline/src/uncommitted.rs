@@ -3,13 +3,16 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use histone_archive::{ChunkId, Destination, FingerprintIndex, NewChunk, NewSample, Note, Place, Profile};
+use histone_archive::{
+    ChunkId, Destination, FingerprintIndex, Location, NewChunk, NewSample, Note, Place, Profile,
+};
 use histone_codec::fingerprint::Fingerprint;
-use histone_sequence::{Bases, Content};
+use histone_sequence::Bases;
 use rustc_hash::FxHashMap;
 
 use crate::cache::Cache;
-use crate::plan::{Fingerprints, History};
+use crate::plan::{Fingerprints, History, ShortFingerprints};
+use crate::tiny::Ended;
 use crate::{Error, Event, Header, Observer, Pipeline, Result};
 
 /// Whole samples wait this long for others to share their commit. Longer means fewer syncs, and more work
@@ -38,7 +41,7 @@ pub(crate) struct Uncommitted {
     last_commit: Instant,
     pub(crate) stored_count: Option<StoredCountNote>,
     /// How many samples the job has had up to the last whole one, with those that needed no storing.
-    pub(crate) reached: u64,
+    reached: u64,
 }
 
 impl Uncommitted {
@@ -69,7 +72,7 @@ impl Uncommitted {
     ) -> Result<()> {
         entries.iter().try_for_each(|&entry| self.overlay.push(entry))?;
         self.profiles.insert(id, profile);
-        self.cache.insert(id, bases, fingerprints)
+        self.cache.insert(id, bases, fingerprints.short.clone())
     }
 
     /// Writes the coded bytes of the oldest chunk that has none yet.
@@ -80,9 +83,30 @@ impl Uncommitted {
     }
 
     /// Makes a sample of the chunks merged since the last one.
-    pub(crate) fn close(&mut self, header: Header, content: Content, replace: bool) {
+    pub(crate) fn close(&mut self, Ended { header, content, reached }: Ended, replace: bool) {
         let (Header { name, file_name, settings }, chunks) = (header, std::mem::take(&mut self.merged));
         self.whole.push(NewSample { name, file_name, content, settings, chunks, replace });
+        self.reached = reached;
+    }
+
+    /// Makes samples of the members of the bundle that was merged last.
+    pub(crate) fn close_members(&mut self, members: Vec<(Ended, ChunkId)>, replace: bool) {
+        let bundle = self.merged.last().expect("a bundle is merged before its members");
+        let (sources, profile) = (
+            vec![bundle.id],
+            Profile { depth: bundle.profile.depth.saturating_add(1), ..Profile::default() },
+        );
+        for (ended, id) in members {
+            let (sources, profile) = (sources.clone(), profile.clone());
+            self.merged.push(NewChunk {
+                id,
+                location: Location::NOWHERE,
+                sources,
+                profile,
+                entries: Vec::new(),
+            });
+            self.close(ended, replace);
+        }
     }
 
     /// Leaves the uncommitted entries out of the archive's index, for when no plan will follow.
@@ -141,7 +165,7 @@ impl History for Uncommitted {
         }
     }
 
-    fn fingerprints(&self, id: ChunkId) -> Result<Arc<Fingerprints>> {
+    fn fingerprints(&self, id: ChunkId) -> Result<ShortFingerprints> {
         self.cache.fingerprints(id)
     }
 }

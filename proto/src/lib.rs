@@ -4,7 +4,8 @@
 //! file `tests/v1.txt` lists what the protocol's clients can depend on.
 //!
 //! [`v1`] is generated from the `.proto` files in this crate's `histone/v1` folder. A coordinator serves
-//! three services: `JobService` adds samples, `ArchiveService` reads them, and `WorkerService` lends tasks to
+//! four services: `JobService` adds samples, `ArchiveService` reads them, `UpkeepService` codes them again, and
+//! `WorkerService` lends tasks to
 //! workers. [`transport`] sets up the connections. A piece or a chunk can be larger than a gRPC message, so it
 //! is cut into [`frames`], which an [`Assembler`] joins and checks.
 //!
@@ -30,7 +31,7 @@ pub use ranges::{hash_from_bytes, hash_to_bytes};
 
 /// What a worker and its coordinator must agree on. Raise it whenever the workers' messages change their
 /// meaning or a task codes to other bytes, since a cluster has to make the archive that one process makes.
-pub const PROTOCOL_VERSION: u32 = 1;
+pub const PROTOCOL_VERSION: u32 = 2;
 
 /// How long a client whose connection is lost keeps dialling, and how long its job waits for it.
 pub const RESUME_PATIENCE: std::time::Duration = std::time::Duration::from_secs(600);

@@ -15,6 +15,11 @@ pub trait Catalog: Send + Sync {
     /// The archive's name in messages.
     fn path(&self) -> &Path;
 
+    /// The version of its format.
+    fn format_version(&self) -> u32 {
+        crate::FORMAT_VERSION
+    }
+
     /// Every sample in the order of their commits, with an error in the place of each damaged entry.
     fn samples(&self) -> Result<Vec<Result<Sample>>>;
 

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::Sample;
+
 /// A chunk's number in one archive. Larger is newer, and there may be gaps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ChunkId(u32);
@@ -36,6 +38,10 @@ pub struct Location {
 }
 
 impl Location {
+    /// That of a member's chunk.
+    #[doc(hidden)]
+    pub const NOWHERE: Self = Self { pack: u32::MAX, offset: 0, len: 0 };
+
     /// How many bytes the chunk takes.
     pub fn stored_bytes(self) -> u64 {
         self.len.into()
@@ -53,15 +59,54 @@ impl Location {
 pub struct ChunkEntry {
     /// Where its bytes are.
     pub location: Location,
-    /// A bound on its chains of copies of copies.
+    /// The longest chain of copies of copies behind it, up to 255. Each source is less deep, or as deep and older.
     pub depth: u8,
     /// The chunks that it copies from, as its bytes number them.
     pub sources: Vec<ChunkId>,
+    /// Set if it is not stored, but made from the bundle that is its one source.
+    #[doc(hidden)]
+    pub member: Option<Member>,
+}
+
+/// What the chunk of a bundle's member is made from, beside the bundle.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[doc(hidden)]
+pub struct Member {
+    pub index: usize,
+    /// The name and size of its sample.
+    pub name: Vec<u8>,
+    pub input_bytes: u64,
+}
+
+#[doc(hidden)]
+impl Member {
+    pub fn new(index: usize, sample: &Sample) -> Self {
+        Self { index, name: sample.name.clone(), input_bytes: sample.content.bytes }
+    }
+
+    /// The bytes of a bundle of `count` members that are counted as one's own.
+    pub fn share(bundle: Location, index: usize, count: usize) -> u64 {
+        (bundle.stored_bytes() + index as u64) / count as u64
+    }
 }
 
 impl ChunkEntry {
     #[doc(hidden)]
     pub fn new(location: Location, depth: u8, sources: Vec<ChunkId>) -> Self {
-        Self { location, depth, sources }
+        Self { location, depth, sources, member: None }
+    }
+
+    #[doc(hidden)]
+    pub fn of_member(member: Member, bundle: ChunkId, bundle_depth: u8) -> Self {
+        Self {
+            member: Some(member),
+            ..Self::new(Location::NOWHERE, bundle_depth.saturating_add(1), vec![bundle])
+        }
+    }
+
+    /// The place of the chunk with this entry in an order where every source comes before what copies from it.
+    #[doc(hidden)]
+    pub fn rank(&self, id: ChunkId) -> (u8, ChunkId) {
+        (self.depth, id)
     }
 }

@@ -14,7 +14,8 @@ use crate::{Error, Location, Result};
 const FIRST_FETCH: u32 = 8 << 10;
 
 pub(crate) struct Fetched {
-    pack: Arc<dyn ByteSource>,
+    /// `None` if `start` is all.
+    pack: Option<Arc<dyn ByteSource>>,
     location: Location,
     start: Vec<u8>,
 }
@@ -27,7 +28,12 @@ impl Fetched {
         }
         start.resize(location.len.min(FIRST_FETCH) as usize, 0);
         pack.read_at(location.offset, &mut start)?;
-        Ok(Self { pack, location, start })
+        Ok(Self { pack: Some(pack), location, start })
+    }
+
+    /// Bytes that are at hand already.
+    pub(crate) fn whole(bytes: Vec<u8>) -> Self {
+        Self { pack: None, location: Location { len: bytes.len() as u32, ..Location::NOWHERE }, start: bytes }
     }
 
     /// The most memory that the bytes of a chunk at `location` take.
@@ -46,7 +52,8 @@ impl ChunkBytes for Fetched {
             return Ok(bytes.into());
         }
         let mut bytes = vec![0; range.len()];
-        match self.pack.read_at(self.location.offset + range.start as u64, &mut bytes) {
+        let pack = self.pack.as_ref().expect("a range lies within the size");
+        match pack.read_at(self.location.offset + range.start as u64, &mut bytes) {
             Ok(()) => Ok(bytes.into()),
             Err(histone_storage::Error::Io { source, .. }) => {
                 Err(histone_codec::Error::Unreadable(source.kind(), source.to_string()))

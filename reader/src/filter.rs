@@ -1,15 +1,16 @@
 //! A few bytes in a sample's entry that rule out most names of records that it lacks.
 
 use bytes::Bytes;
+use histone_codec::bundle::Bundle;
 use histone_codec::chunk::Chunk;
 use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::Location;
 use crate::catalog::Catalog;
 use crate::fetched::Fetched;
 use crate::fields::Fields;
 use crate::reader::records_of;
+use crate::{Location, Sample};
 
 /// A sample with more records has no filter: it would swell an entry that every listing reads.
 const MOST_RECORDS: u64 = 1 << 18;
@@ -17,11 +18,18 @@ const MOST_RECORDS: u64 = 1 << 18;
 /// The bits that a name sets. At a byte a name, five let the fewest others through: one in 46.
 const PROBES: u64 = 5;
 
+/// A sealed file keeps a filter that is small, or a small share of its sample. Without one, a region that names no
+/// sample must read the sample's headers.
+const SMALL_FILTER: u64 = 16;
+const STORED_PER_FILTER_BYTE: u64 = 50;
+
 /// The length and hash of the prefix.
 const PREFIX_BYTES: usize = 3;
 
 /// The prefix that all the names share, then a Bloom filter of them. A part that is absent admits any name.
-#[derive(Clone, Debug, Default)]
+///
+/// A single byte says instead that each name has the sample's name in it.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct NameFilter(pub Bytes);
 
 impl NameFilter {
@@ -30,6 +38,21 @@ impl NameFilter {
     /// Chunks that cannot be read give the filter that admits everything, so a look-up meets their damage.
     pub fn of(catalog: &dyn Catalog, locations: impl Iterator<Item = Location>) -> Self {
         Self::read(catalog, locations).unwrap_or_default()
+    }
+
+    pub(crate) fn named_after_sample() -> Self {
+        Self(Bytes::from_static(&[0]))
+    }
+
+    /// The filters of the members of the bundle at `location`, and then any number that admit everything.
+    pub fn of_members(catalog: &dyn Catalog, location: Location) -> impl Iterator<Item = Self> + use<> {
+        let read = || {
+            let chunk = Chunk::parse(Fetched::new(catalog.pack(location.pack).ok()?, location).ok()?).ok()?;
+            let bundle = Bundle::read(&chunk.summary(), &chunk.streams().ok()?).ok()?;
+            Some(bundle.are_named_after_samples().collect::<Vec<_>>())
+        };
+        let are_named = read().unwrap_or_default().into_iter().chain(std::iter::repeat(false));
+        are_named.map(|is_named| if is_named { Self::named_after_sample() } else { Self::default() })
     }
 
     fn read(catalog: &dyn Catalog, locations: impl Iterator<Item = Location>) -> Option<Self> {
@@ -49,11 +72,7 @@ impl NameFilter {
     }
 
     fn new(prefix: &[u8], hashes: &[u64]) -> Self {
-        let mut bloom = vec![0; hashes.len()];
-        for bit in hashes.iter().flat_map(|&hash| probes(hash, hashes.len())) {
-            bloom[bit / 8] |= 1 << (bit % 8);
-        }
-        Self([&mark(&prefix[..prefix.len().min(255)])[..], &bloom].concat().into())
+        Self([&mark(&prefix[..prefix.len().min(255)])[..], &bloom(hashes)].concat().into())
     }
 
     /// Takes what is left of an entry.
@@ -61,23 +80,44 @@ impl NameFilter {
         Self(Bytes::copy_from_slice(std::mem::take(&mut fields.0)))
     }
 
-    /// Whether the sample may have a record of this name.
-    pub fn admits(&self, name: &[u8]) -> bool {
-        let Some((prefix, bloom)) = self.0.split_first_chunk::<PREFIX_BYTES>() else { return true };
-        let is_set = |bit: usize| bloom[bit / 8] >> (bit % 8) & 1 == 1;
+    /// Whether the sample called `sample` may have a record of this name.
+    pub fn admits(&self, name: &[u8], sample: &[u8]) -> bool {
+        let Some((prefix, bloom)) = self.0.split_first_chunk::<PREFIX_BYTES>() else {
+            return self.0.len() != 1
+                || sample.is_empty()
+                || name.windows(sample.len()).any(|part| part == sample);
+        };
         name.get(..prefix[0].into()).is_some_and(|start| mark(start) == *prefix)
-            && (bloom.is_empty() || probes(xxh3_64(name), bloom.len()).all(is_set))
+            && (bloom.is_empty() || bloom_admits(bloom, name))
     }
 
-    /// Drops the Bloom filter of each sample whose prefix is enough to tell it from the others.
-    pub fn trim(filters: &mut [Self]) {
+    /// Drops each Bloom filter that is large beside its sample, or whose prefix is enough to tell that from the others.
+    pub fn trim(samples: &mut [&mut Sample]) {
         let mut counts = FxHashMap::<_, usize>::default();
-        let prefix = |filter: &Self| filter.0.first_chunk::<PREFIX_BYTES>().copied();
-        filters.iter().for_each(|filter| *counts.entry(prefix(filter)).or_default() += 1);
-        for filter in filters.iter_mut().filter(|filter| counts[&prefix(filter)] == 1) {
-            filter.0.truncate(PREFIX_BYTES);
+        let prefix = |sample: &Sample| sample.filter.0.first_chunk::<PREFIX_BYTES>().copied();
+        samples.iter().for_each(|sample| *counts.entry(prefix(sample)).or_default() += 1);
+        for sample in samples {
+            if counts[&prefix(sample)] == 1
+                || sample.filter.0.len() as u64
+                    > SMALL_FILTER.max(sample.stored_bytes / STORED_PER_FILTER_BYTE)
+            {
+                sample.filter.0.truncate(PREFIX_BYTES);
+            }
         }
     }
+}
+
+/// A Bloom filter of a byte for each name, given their hashes.
+pub(crate) fn bloom(hashes: &[u64]) -> Vec<u8> {
+    let mut bloom = vec![0; hashes.len()];
+    for bit in hashes.iter().flat_map(|&hash| probes(hash, hashes.len())) {
+        bloom[bit / 8] |= 1 << (bit % 8);
+    }
+    bloom
+}
+
+pub(crate) fn bloom_admits(bloom: &[u8], name: &[u8]) -> bool {
+    probes(xxh3_64(name), bloom.len()).all(|bit| bloom[bit / 8] >> (bit % 8) & 1 == 1)
 }
 
 fn mark(prefix: &[u8]) -> [u8; PREFIX_BYTES] {
@@ -99,13 +139,23 @@ mod tests {
         let name = |number| format!("NODE_{number}").into_bytes();
         let hashes: Vec<_> = (0..1000).map(|number| xxh3_64(&name(number))).collect();
         let (shared, own) = (NameFilter::new(b"NODE_", &hashes), NameFilter::new(b"NODE", &hashes));
-        let mut filters = [shared.clone(), shared, own];
-        NameFilter::trim(&mut filters);
-        assert_eq!(filters.each_ref().map(|filter| filter.0.len()), [1003, 1003, 3]);
+        let sample = |filter, stored_bytes| Sample {
+            filter,
+            stored_bytes,
+            ..Sample::new(Vec::new(), Vec::new(), Default::default(), Default::default())
+        };
+        let mut samples = [sample(shared.clone(), 1 << 20), sample(shared, 9000), sample(own, 1 << 20)];
+        NameFilter::trim(&mut samples.each_mut());
+        let filters = samples.map(|sample| sample.filter);
+        assert_eq!(filters.each_ref().map(|filter| filter.0.len()), [1003, 3, 3]);
         for filter in &filters {
-            assert!((0..1000).all(|number| filter.admits(&name(number))));
-            assert!(!filter.admits(b"contig_1") && !filter.admits(b""));
+            assert!((0..1000).all(|number| filter.admits(&name(number), b"s")));
+            assert!(!filter.admits(b"contig_1", b"s") && !filter.admits(b"", b"s"));
         }
-        assert!((1000..11_000).filter(|&number| filters[0].admits(&name(number))).count() < 300);
+        assert!((1000..11_000).filter(|&number| filters[0].admits(&name(number), b"s")).count() < 300);
+        assert_eq!(
+            [b"v/s1/2", b"v/s2/1"].map(|name| NameFilter::named_after_sample().admits(name, b"s1")),
+            [true, false]
+        );
     }
 }

@@ -46,15 +46,16 @@ pub use sample::Sample;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::catalog::{Catalog, Revision, missing_chunk};
+    pub use crate::chunk::Member;
     pub use crate::error::During;
     pub use crate::fields::{Fields, write_list, write_numbers};
     pub use crate::filter::NameFilter;
     pub use crate::output::path_within;
-    pub use crate::sealed::layout::{Entry, Header, checksum};
+    pub use crate::sealed::{Group, write_catalog};
     pub use crate::spill::{Spill, SpilledBases};
 
     /// The version of the formats that are written, and the newest that is read.
-    pub const FORMAT_VERSION: u32 = 1;
+    pub const FORMAT_VERSION: u32 = 2;
 }
 
 use internal::{FORMAT_VERSION, path_within};

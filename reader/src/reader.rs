@@ -2,6 +2,7 @@
 
 mod info;
 mod locate;
+mod members;
 mod ranges;
 mod records;
 mod regions;
@@ -10,10 +11,11 @@ mod tables;
 use std::path::Path;
 use std::sync::Arc;
 
-use histone_codec::chunk::{Chunk, ChunkBytes, MAX_DEPTH};
+use histone_codec::chunk::{Chunk, ChunkBytes};
 use histone_sequence::Summary;
 use histone_storage::{ByteSource, OpenFile, printable};
-use rustc_hash::FxHashSet;
+use parking_lot::Mutex;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::info::Info;
 pub use self::locate::Located;
@@ -24,7 +26,6 @@ use self::tables::Tables;
 use crate::catalog::Catalog;
 use crate::error::DamageReport;
 use crate::fetched::{Fetched, fetch_whole};
-use crate::sealed::Sealed;
 use crate::{ChunkEntry, ChunkId, Error, Result, Sample};
 
 /// Reads an archive, from any number of threads. Clones share one cache.
@@ -35,6 +36,8 @@ pub struct Reader {
     /// The names of samples that this reader leaves out.
     hidden: Arc<FxHashSet<Vec<u8>>>,
     tables: Arc<Tables>,
+    /// The hashes of members that have been worked out, or `None` if this reader leaves them [`UNCHECKED`](histone_sequence::internal::UNCHECKED).
+    hashes: Option<Arc<Mutex<FxHashMap<ChunkId, u128>>>>,
 }
 
 impl Reader {
@@ -45,6 +48,7 @@ impl Reader {
             cache: Arc::default(),
             tables: Tables::new(CACHE_BYTES / 2).into(),
             hidden: Arc::default(),
+            hashes: Some(Arc::default()),
         }
     }
 
@@ -55,12 +59,23 @@ impl Reader {
 
     /// Reads a sealed file from any source of byte ranges, of which it fetches only what each call needs.
     pub fn from_source(source: impl ByteSource + 'static) -> Result<Self> {
-        Ok(Self::new(Arc::new(Sealed::open(Arc::new(source))?)))
+        Ok(Self::new(crate::sealed::open(Arc::new(source))?))
     }
 
     #[doc(hidden)]
     pub fn catalog(&self) -> &dyn Catalog {
         &*self.catalog
+    }
+
+    /// What to say of the archive if its format is now later than version `before`.
+    #[doc(hidden)]
+    pub fn upgrade_since(&self, before: u32) -> Option<String> {
+        let now = self.catalog.format_version();
+        (now > before).then(|| {
+            format!(
+                "upgraded from format {before} to format {now}, which older releases of Histone cannot open"
+            )
+        })
     }
 
     /// The archive's path.
@@ -69,6 +84,9 @@ impl Reader {
     }
 
     /// Every sample, in the order they were added.
+    ///
+    /// A sealed file keeps no hash for each of the tiny samples that share a chunk, so those are decoded here.
+    /// [`unhashed`](Self::unhashed) spares that.
     pub fn samples(&self) -> Result<Vec<Sample>> {
         let (samples, damage) = self.readable_samples()?;
         damage.map_or(Ok(samples), Err)
@@ -81,17 +99,22 @@ impl Reader {
             self.catalog.samples()?.into_iter().filter_map(|sample| damage.note(sample).transpose());
         let mut samples: Vec<Sample> = samples.collect::<Result<_>>()?;
         samples.retain(|sample| !self.hidden.contains(&sample.name));
+        if damage.note(self.add_hashes(&mut samples))?.is_none() {
+            samples.retain(Sample::has_hash);
+        }
         Ok((samples, damage.0))
     }
 
     /// The sample of this name, if there is one.
     pub fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
-        if self.hidden.contains(name) { Ok(None) } else { self.catalog.sample(name) }
+        let mut sample = if self.hidden.contains(name) { None } else { self.catalog.sample(name)? };
+        self.add_hashes(sample.as_mut_slice()).map(|()| sample)
     }
 
     /// The archive as it would read if these samples were removed. Each must be there.
     pub fn without(&self, names: &[Vec<u8>]) -> Result<Self> {
-        names.iter().try_for_each(|name| self.find(name).map(drop))?;
+        let unhashed = self.unhashed();
+        names.iter().try_for_each(|name| unhashed.find(name).map(drop))?;
         let tables = Tables::new(self.tables.budget()).into();
         Ok(Self {
             tables,
@@ -107,7 +130,7 @@ impl Reader {
         }
         let name = printable(name);
         let mut names: Vec<_> =
-            self.readable_samples()?.0.iter().map(|sample| printable(&sample.name)).collect();
+            self.unhashed().readable_samples()?.0.iter().map(|sample| printable(&sample.name)).collect();
         let sought = name.to_lowercase();
         names.sort_by_cached_key(|other| strsim::osa_distance(&sought, &other.to_lowercase()));
         names.truncate(3);
@@ -116,8 +139,7 @@ impl Reader {
 
     /// The catalog's entry for a chunk.
     pub fn chunk(&self, id: ChunkId) -> Result<ChunkEntry> {
-        let entry = self.catalog.chunk(id)?;
-        if entry.depth > MAX_DEPTH { Err(self.damaged_chunk(id, "it is too deep")) } else { Ok(entry) }
+        self.catalog.chunk(id)
     }
 
     /// A chunk's coded bytes, with their checksums checked.
@@ -125,6 +147,12 @@ impl Reader {
         let mut coded = Vec::new();
         self.read_checked(id, &self.chunk(id)?, &mut coded)?;
         Ok(coded)
+    }
+
+    /// The sizes of a chunk's piece, from its header.
+    #[doc(hidden)]
+    pub fn summary(&self, id: ChunkId) -> Result<Summary> {
+        Ok(self.peek(id, &self.chunk(id)?)?.summary())
     }
 
     #[doc(hidden)]
@@ -139,13 +167,20 @@ impl Reader {
         entry: &ChunkEntry,
         buffer: &'a mut Vec<u8>,
     ) -> Result<Chunk<&'a [u8]>> {
-        fetch_whole(&*self.catalog.pack(entry.location.pack)?, entry.location, buffer)?;
+        match &entry.member {
+            Some(member) => *buffer = self.member_chunk(entry, member)?,
+            None => fetch_whole(&*self.catalog.pack(entry.location.pack)?, entry.location, buffer)?,
+        }
         self.parse(id, entry, &buffer[..])
     }
 
     /// A chunk of which little will be read.
     fn peek(&self, id: ChunkId, entry: &ChunkEntry) -> Result<Chunk<Fetched>> {
-        self.parse(id, entry, Fetched::new(self.catalog.pack(entry.location.pack)?, entry.location)?)
+        let fetched = match &entry.member {
+            Some(member) => Fetched::whole(self.member_chunk(entry, member)?),
+            None => Fetched::new(self.catalog.pack(entry.location.pack)?, entry.location)?,
+        };
+        self.parse(id, entry, fetched)
     }
 
     fn parse<B: ChunkBytes>(&self, id: ChunkId, entry: &ChunkEntry, coded: B) -> Result<Chunk<B>> {
@@ -201,5 +236,5 @@ impl From<histone_codec::Error> for Fault {
     }
 }
 
-/// Depth falls along every chain of sources, which is why no catalog can make decoding loop.
-pub(crate) const NOT_DEEPER: &str = "it is no deeper than one of its sources";
+/// Rank falls along every chain of sources, which is why no catalog can make decoding loop.
+pub(crate) const OUT_OF_ORDER: &str = "it does not come after one of its sources";

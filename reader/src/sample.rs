@@ -41,6 +41,11 @@ impl Sample {
         }
     }
 
+    /// Whether its hash is known. See [`Reader::unhashed`](crate::Reader::unhashed).
+    pub fn has_hash(&self) -> bool {
+        self.content.hash != u128::from(histone_sequence::internal::UNCHECKED)
+    }
+
     /// Writes all but the chunks, which each kind of catalog lists in its own way.
     #[doc(hidden)]
     pub fn write_head(&self, out: &mut Vec<u8>) {

@@ -7,6 +7,9 @@ use std::ops::Range;
 /// Zero bytes kept after the last base, so that a whole word can be read or written at any position.
 const PADDING: usize = 16;
 
+/// A long range is appended this many bases at a time, so that the room is still in the cache after it is cleared.
+const CACHED: usize = 32 << 10;
+
 /// A string of bases, coded A = 0, C = 1, G = 2, T = 3, four to a byte, first base in the low bits.
 ///
 /// The complement of a code is its bitwise negation. Most work is done on *words*: 32 bases in a `u64`.
@@ -173,6 +176,15 @@ impl Bases {
             range.start <= range.end && range.end <= other.unwrap_or(self).len,
             "range outside the bases"
         );
+        if range.len() > 2 * CACHED {
+            self.bytes.reserve(range.len() / 4 + 1);
+            for done in (0..range.len()).step_by(CACHED) {
+                let count = CACHED.min(range.len() - done);
+                let first = if REVERSE { range.end - done - count } else { range.start + done };
+                self.append::<REVERSE>(other, first..first + count);
+            }
+            return;
+        }
         let (start, len) = (self.len, range.len());
         self.grow(len);
         // The `count` bases, from 1 to 32, that come after `done` others.

@@ -30,6 +30,7 @@
 
 mod bases;
 pub mod cpu;
+mod ends;
 mod error;
 mod headers;
 pub mod input;
@@ -38,6 +39,7 @@ mod kernels;
 mod layout;
 pub mod names;
 mod numbers;
+mod outline;
 mod piece;
 mod records;
 pub mod region;
@@ -57,3 +59,11 @@ pub use residues::Residues;
 pub use split::{Splitter, Warning};
 pub use stream::{Stream, StreamClass, StreamKind};
 pub use summary::{Encoding, Format, MAX_PIECE_BYTES, Summary};
+
+/// What Histone's other crates share with this one. None of it is offered.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::ends::{RECORD_END_STREAMS, record_ends};
+    pub use crate::outline::{Outline, Run};
+    pub use crate::summary::UNCHECKED;
+}

@@ -34,6 +34,9 @@ impl Records {
     /// Reads those of `streams` whose kinds are in [`Records::STREAMS`].
     pub fn new(summary: &Summary, streams: &[Stream]) -> Result<Self> {
         summary.check()?;
+        if summary.format == crate::Format::Bundle {
+            return Err(Error::Damaged("a bundle stands where a file's piece should"));
+        }
         let streams = Streams::new(streams)?;
         let lengths = numbers::read(LENGTHS, &streams)?;
         let has_empty_lead = !summary.continues && summary.records > 0;

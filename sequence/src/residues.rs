@@ -6,18 +6,18 @@ mod write;
 use std::ops::Range;
 
 use self::mask::Mask;
-pub(crate) use self::write::ResidueWriter;
+pub(crate) use self::write::{ResidueWriter, stand_in};
 use crate::numbers::{self, LOWER, SYMBOL_GAPS, SYMBOL_RUNS, UPPER, URACIL};
 use crate::stream::Streams;
 use crate::{Bases, Error, Format, Result, Stream, StreamKind, Summary, kernels};
 
 /// A run of one symbol that is not a base.
-struct SymbolRun {
-    start: u32,
-    end: u32,
+pub(crate) struct SymbolRun {
+    pub(crate) start: u32,
+    pub(crate) end: u32,
     /// The number of bases before it.
     bases: u32,
-    symbol: u8,
+    pub(crate) symbol: u8,
 }
 
 impl SymbolRun {
@@ -105,10 +105,7 @@ impl Residues {
         if self.protein.is_some() {
             return 0;
         }
-        match self.runs[..self.runs.partition_point(|run| (run.start as usize) < at)].last() {
-            Some(run) => run.bases as usize + run.stand_ins() + at.saturating_sub(run.end as usize),
-            None => at,
-        }
+        bases_before(&self.runs, at)
     }
 
     /// Appends the text of a valid range, whose bases start at `base` in `bases`.
@@ -136,7 +133,15 @@ impl Residues {
     }
 }
 
-fn read_runs(streams: &Streams, len: u64) -> Result<Vec<SymbolRun>> {
+/// The bases before the residue at `at`.
+pub(crate) fn bases_before(runs: &[SymbolRun], at: usize) -> usize {
+    match runs[..runs.partition_point(|run| (run.start as usize) < at)].last() {
+        Some(run) => run.bases as usize + run.stand_ins() + at.saturating_sub(run.end as usize),
+        None => at,
+    }
+}
+
+pub(crate) fn read_runs(streams: &Streams, len: u64) -> Result<Vec<SymbolRun>> {
     let symbols = streams.get(StreamKind::Symbols);
     let (gaps, lengths) = (numbers::read(SYMBOL_GAPS, streams)?, numbers::read(SYMBOL_RUNS, streams)?);
     if gaps.len() != symbols.len() || lengths.len() != symbols.len() || lengths.contains(&0) {

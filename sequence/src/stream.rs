@@ -99,6 +99,15 @@ stream_kinds! {
     Qualities = 17, "qualities", Qualities;
     /// The text of something that is not a sequence file.
     Opaque = 18, "opaque", Opaque;
+    /// How many bases each member of a bundle has.
+    #[doc(hidden)]
+    MemberBases = 19, "member bases", Opaque;
+    /// The members' runs of residues that are not bases.
+    #[doc(hidden)]
+    MemberRuns = 20, "member runs", Opaque;
+    /// The distinct forms of the members: their layout, case and lengths of records.
+    #[doc(hidden)]
+    Forms = 21, "forms", Numbers;
 }
 
 impl StreamKind {
@@ -114,7 +123,7 @@ impl StreamKind {
 }
 
 /// Puts streams in their stored form: in order of kind, without the empty ones, the short ones together.
-pub(crate) fn bundle(mut streams: Vec<Stream>) -> Vec<Stream> {
+pub(crate) fn stored_form(mut streams: Vec<Stream>) -> Vec<Stream> {
     let is_short = |stream: &Stream| stream.bytes.len() < SMALL;
     streams.retain(|stream| !stream.bytes.is_empty());
     streams.sort_by_key(|stream| stream.kind);
@@ -174,7 +183,7 @@ mod tests {
     #[test]
     fn short_streams_share_one() {
         let lens = [(StreamKind::Layout, 3), (StreamKind::Headers, 9), (StreamKind::Lengths, 500)];
-        let streams = bundle(lens.map(|(kind, len)| Stream { kind, bytes: vec![7; len] }).to_vec());
+        let streams = stored_form(lens.map(|(kind, len)| Stream { kind, bytes: vec![7; len] }).to_vec());
         assert_eq!(streams.len(), 2);
         let table = Streams::new(&streams).unwrap();
         assert_eq!(lens.map(|(kind, _)| (kind, table.get(kind).len())), lens);

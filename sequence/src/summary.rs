@@ -5,6 +5,12 @@ use crate::{Error, Result, varint};
 /// The most bytes that a piece joins to. Its residues and records are fewer still.
 pub const MAX_PIECE_BYTES: usize = 1 << 30;
 
+/// In place of a checksum or a hash that was not stored, because that of a whole bundle stands for it.
+pub const UNCHECKED: u64 = 0;
+
+/// The flags of a bundle, which has no others.
+const BUNDLE: u8 = 1 << 6;
+
 /// What the text of a piece is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -18,6 +24,9 @@ pub enum Format {
     Fastq,
     /// Anything else, which has no records.
     Opaque,
+    /// Many tiny files, each of which is made from it as a piece of its own. It has no text.
+    #[doc(hidden)]
+    Bundle,
 }
 
 /// How the text of a piece is written in the file.
@@ -58,12 +67,9 @@ pub struct Summary {
 impl Summary {
     /// Appends the stored form, of 12 bytes or more.
     pub fn write(&self, out: &mut Vec<u8>) {
-        out.push(
-            self.format as u8
-                | (self.encoding as u8) << 2
-                | u8::from(self.continues) << 4
-                | u8::from(self.starts_lower) << 5,
-        );
+        let flags =
+            (self.encoding as u8) << 2 | u8::from(self.continues) << 4 | u8::from(self.starts_lower) << 5;
+        out.push(if self.format == Format::Bundle { BUNDLE } else { self.format as u8 | flags });
         varint::write(out, self.residues);
         varint::write(out, self.input_bytes.wrapping_sub(self.residues));
         varint::write(out, self.records);
@@ -78,14 +84,15 @@ impl Summary {
     }
 
     fn parse(input: &mut &[u8]) -> Option<Self> {
-        let flags = usize::from(*input.split_off_first().filter(|&&flags| flags < 1 << 6)?);
+        let flags = usize::from(*input.split_off_first().filter(|&&flags| flags <= BUNDLE)?);
         let residues = varint::read(input)?;
         Some(Self {
             residues,
             input_bytes: varint::read(input)?.checked_add(residues)?,
             records: varint::read(input)?,
             checksum: u64::from_le_bytes(input.split_off(..8)?.try_into().ok()?),
-            format: [Format::Fasta, Format::Protein, Format::Fastq, Format::Opaque][flags & 3],
+            format: [Format::Fasta, Format::Protein, Format::Fastq, Format::Opaque, Format::Bundle]
+                [flags & 3 | flags >> 6 << 2],
             encoding: *[Encoding::Bytes, Encoding::Utf16Le, Encoding::Utf16Be].get(flags >> 2 & 3)?,
             continues: flags & 1 << 4 != 0,
             starts_lower: flags & 1 << 5 != 0,

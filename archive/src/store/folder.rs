@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use histone_reader::internal::{During, FORMAT_VERSION};
 use histone_storage::{AtomicFile, TEMPORARY_PREFIX, parent, printable, sync_folder};
+use parking_lot::Mutex;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{Error, Result};
@@ -25,6 +26,8 @@ const HEADROOM: u64 = 2 << 20;
 pub(super) struct Folder {
     pub(super) path: PathBuf,
     lock: File,
+    /// The version of the format. It is held while the marker is written.
+    version: Mutex<u32>,
 }
 
 impl Folder {
@@ -43,7 +46,7 @@ impl Folder {
             }
             Err(TryLockError::Error(error)) => return Err(error).during("lock", &lock_path),
         }
-        let folder = Self { path: path.into(), lock };
+        let folder = Self { path: path.into(), lock, version: read_marker(path)?.version.into() };
         folder.announce("histone");
         Ok(folder)
     }
@@ -59,7 +62,7 @@ impl Folder {
                         return Ok(());
                     }
                 }
-                match write_marker(path, 0, false) {
+                match write_marker(path, FORMAT_VERSION, 0, false) {
                     Err(Error::OutputExists { .. }) => Ok(()),
                     written => written,
                 }
@@ -71,7 +74,7 @@ impl Folder {
                 let mut builder = tempfile::Builder::new();
                 builder.prefix(TEMPORARY_PREFIX).permissions(fs::Permissions::from_mode(0o777));
                 let mut staged = builder.tempdir_in(parent(path)).during("create", path)?;
-                write_marker(staged.path(), 0, false)?;
+                write_marker(staged.path(), FORMAT_VERSION, 0, false)?;
                 match fs::rename(staged.path(), path) {
                     Ok(()) => staged.disable_cleanup(true),
                     Err(_) if path.is_dir() => {}
@@ -113,7 +116,21 @@ impl Folder {
     /// Puts a generation in force, atomically.
     pub(super) fn switch(&self, number: u64) -> Result<()> {
         sync_folder(&self.path)?;
-        write_marker(&self.path, number, true)
+        write_marker(&self.path, *self.version.lock(), number, true)
+    }
+
+    pub(super) fn version(&self) -> u32 {
+        *self.version.lock()
+    }
+
+    /// Marks the store as of this program's version, which must be on disk before anything that needs it.
+    pub(super) fn upgrade(&self) -> Result<()> {
+        let mut version = self.version.lock();
+        if *version < FORMAT_VERSION {
+            write_marker(&self.path, FORMAT_VERSION, self.current()?, true)?;
+            *version = FORMAT_VERSION;
+        }
+        Ok(())
     }
 
     /// Deletes the generations other than `kept`, which a crash or a switch left behind.
@@ -139,18 +156,19 @@ fn generations(folder: &Path) -> Result<Vec<u64>> {
 
 /// What a marker says, or said before it was damaged.
 struct Marker {
+    version: u32,
     generation: u64,
     is_whole: bool,
 }
 
-fn marker(generation: u64) -> String {
-    let text = format!("format {FORMAT_VERSION}\ngeneration {generation}\n");
+fn marker(version: u32, generation: u64) -> String {
+    let text = format!("format {version}\ngeneration {generation}\n");
     format!("{text}checksum {:016x}\n", xxh3_64(text.as_bytes()))
 }
 
-fn write_marker(folder: &Path, generation: u64, overwrite: bool) -> Result<()> {
+fn write_marker(folder: &Path, version: u32, generation: u64, overwrite: bool) -> Result<()> {
     let mut file = AtomicFile::create(&folder.join(MARKER), overwrite)?;
-    file.write_all(marker(generation).as_bytes()).during("write", file.path())?;
+    file.write_all(marker(version, generation).as_bytes()).during("write", file.path())?;
     Ok(file.finish()?)
 }
 
@@ -169,18 +187,22 @@ fn read_marker(folder: &Path) -> Result<Marker> {
     let text = String::from_utf8_lossy(&bytes);
     let field = |name| text.lines().find_map(|line| line.strip_prefix(name));
     let named = field("generation ").and_then(|text| text.parse().ok());
-    if let Some(generation) = named.filter(|&number| marker(number) == text) {
-        return Ok(Marker { generation, is_whole: true });
+    let versions = |generation| (1..=FORMAT_VERSION).map(move |version| (version, generation));
+    if let Some((version, generation)) =
+        named.into_iter().flat_map(versions).find(|&(version, number)| marker(version, number) == text)
+    {
+        return Ok(Marker { version, generation, is_whole: true });
     }
     let present = generations(folder)?;
-    let is_one_bit_off = |&number: &u64| {
-        let whole = marker(number).into_bytes();
+    let is_one_bit_off = |&(version, number): &(u32, u64)| {
+        let whole = marker(version, number).into_bytes();
         whole.len() == bytes.len()
             && whole.iter().zip(&bytes).map(|(a, b)| (a ^ b).count_ones()).sum::<u32>() == 1
     };
-    let version = field("format ").and_then(|text| text.parse().ok()).filter(|&v| v > FORMAT_VERSION);
-    match (present.iter().copied().find(is_one_bit_off), version, &present[..]) {
-        (Some(generation), ..) | (None, None, &[generation]) => Ok(Marker { generation, is_whole: false }),
+    let newer = field("format ").and_then(|text| text.parse().ok()).filter(|&v| v > FORMAT_VERSION);
+    match (present.iter().copied().flat_map(versions).find(is_one_bit_off), newer, &present[..]) {
+        (Some((version, generation)), ..) => Ok(Marker { version, generation, is_whole: false }),
+        (None, None, &[generation]) => Ok(Marker { version: FORMAT_VERSION, generation, is_whole: false }),
         (None, Some(version), _) => Err(Error::NewerVersion { path: folder.into(), version }),
         _ => Err(Error::damaged(&path, "it fails its checksum")),
     }

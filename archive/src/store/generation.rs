@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
-use histone_reader::internal::{Catalog, During, NameFilter, Revision, missing_chunk};
+use histone_reader::internal::{Catalog, During, Revision, missing_chunk};
 use histone_storage::ByteSource;
 use parking_lot::{Mutex, RwLock};
 
@@ -15,7 +15,7 @@ use super::folder::{self, Folder};
 use super::log;
 use super::packs::Packs;
 use super::rows::{self, State};
-use crate::destination::check_commit;
+use crate::destination::{Listed, check_commit, listed};
 use crate::index::through;
 use crate::{ChunkEntry, ChunkId, Error, FingerprintIndex, NewSample, Note, Profile, Result, Sample};
 
@@ -143,16 +143,18 @@ impl Generation {
         }
         if !added.is_empty() {
             self.packs.sync()?;
+            self.folder.upgrade()?;
         }
-        for sample in added {
-            let filter = NameFilter::of(self, sample.chunks.iter().map(|chunk| chunk.location));
-            rows::put_sample(&mut changes, state.next_sample, &sample.entry(filter));
+        for Listed { sample, chunks } in listed(&added, Some(self)) {
+            rows::put_sample(&mut changes, state.next_sample, &sample);
             state.next_sample += 1;
             state.samples += 1;
-            for chunk in sample.chunks {
-                rows::put_chunk(&mut changes, &chunk);
+            for (id, entry, profile) in chunks {
+                rows::put_chunk(&mut changes, id, &entry, &profile);
                 state.chunks += 1;
-                state.end = state.end.max((chunk.location.pack, chunk.location.end()));
+                if entry.member.is_none() {
+                    state.end = state.end.max((entry.location.pack, entry.location.end()));
+                }
             }
         }
         let count = through(last, entries.by_age()).try_fold(0, |count, entry| entry.map(|_| count + 1))?;
@@ -206,6 +208,10 @@ fn copy_all(from: &Path, to: &Path) -> io::Result<()> {
 impl Catalog for Generation {
     fn path(&self) -> &Path {
         &self.folder.path
+    }
+
+    fn format_version(&self) -> u32 {
+        self.folder.version()
     }
 
     fn samples(&self) -> Result<Vec<Result<Sample>>> {

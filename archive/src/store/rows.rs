@@ -1,12 +1,13 @@
 //! The keys and values of a store's catalog.
 
-use histone_reader::internal::{Fields, NameFilter, write_list, write_numbers};
+use histone_reader::internal::{Fields, Member, NameFilter, write_list, write_numbers};
+use histone_sequence::varint;
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::database::{CHUNKS, Changes, Database, NAMES, SAMPLES};
 use super::index::StoredIndex;
 use super::packs::End;
-use crate::{ChunkEntry, ChunkId, Location, NewChunk, Profile, Result, Sample};
+use crate::{ChunkEntry, ChunkId, Location, Profile, Result, Sample};
 
 const STATE: &[u8] = b"@";
 
@@ -103,20 +104,31 @@ pub(super) fn sample_named(database: &Database, name: &[u8]) -> Result<Option<(u
     }
 }
 
-pub(super) fn put_chunk(changes: &mut Changes, chunk: &NewChunk) {
-    let (Location { pack, offset, len }, profile) = (chunk.location, &chunk.profile);
-    let mut value = Vec::new();
-    write_numbers(&mut value, [pack.into(), offset, len.into(), profile.depth.into(), profile.bases.into()]);
-    write_list(&mut value, chunk.sources.iter().map(|id| id.get()));
+pub(super) fn put_chunk(changes: &mut Changes, id: ChunkId, entry: &ChunkEntry, profile: &Profile) {
+    let (Location { pack, offset, len }, mut value) = (entry.location, Vec::new());
+    write_numbers(&mut value, [pack.into(), offset, len.into(), entry.depth.into(), profile.bases.into()]);
+    write_list(&mut value, entry.sources.iter().map(|id| id.get()));
     write_list(&mut value, profile.sketch.iter().copied());
-    changes.insert(chunk_key(chunk.id), Some(value));
+    if let Some(Member { index, name, input_bytes }) = &entry.member {
+        write_numbers(&mut value, [*index as u64, *input_bytes]);
+        varint::write_bytes(&mut value, name);
+    }
+    changes.insert(chunk_key(id), Some(value));
 }
 
 pub(super) fn chunk(database: &Database, id: ChunkId) -> Result<Option<(ChunkEntry, Profile)>> {
     database.parse(&chunk_key(id), |fields| {
         let location = Location { pack: fields.number()?, offset: fields.number()?, len: fields.number()? };
         let (depth, bases) = (fields.number()?, fields.number()?);
-        let entry = ChunkEntry::new(location, depth, read_ids(fields)?);
-        Some((entry, Profile { bases, depth, sketch: fields.list(Fields::number)? }))
+        let mut entry = ChunkEntry::new(location, depth, read_ids(fields)?);
+        let profile = Profile { bases, depth, sketch: fields.list(Fields::number)? };
+        if location == Location::NOWHERE && entry.sources.len() == 1 {
+            entry.member = Some(Member {
+                index: fields.number()?,
+                input_bytes: fields.number()?,
+                name: fields.bytes()?.into(),
+            });
+        }
+        Some((entry, profile))
     })
 }

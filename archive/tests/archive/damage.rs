@@ -59,7 +59,7 @@ fn a_flipped_bit_at_any_byte_is_found_and_stays_local() {
             tried += 1;
             let lost = lost(&reader, &members);
             match ends.iter().position(|&end| at < end).unwrap() {
-                0 => assert!(lost.len() < members.len(), "byte {at}"),
+                0 => assert!(lost.is_empty(), "byte {at}"),
                 2 => assert_eq!(lost, ["stranger"]),
                 owner => {
                     assert_eq!(lost[0], members[owner - 1].0);
@@ -73,11 +73,11 @@ fn a_flipped_bit_at_any_byte_is_found_and_stays_local() {
 }
 
 #[test]
-fn any_change_to_one_byte_of_the_header_loses_nothing() {
-    let Sound { members, bytes, .. } = sound();
+fn any_change_to_one_byte_of_the_catalog_loses_nothing() {
+    let Sound { members, bytes, ends } = sound();
     // The version, at 4, is mended only for a single bit.
     for (at, change) in
-        (0..18).filter(|&at| at != 4).flat_map(|at| [0x03, 0x5a, 0xff].map(|change| (at, change)))
+        (0..ends[0]).filter(|&at| at != 4).flat_map(|at| [0x03, 0x5a, 0xff].map(|change| (at, change)))
     {
         let mut changed = bytes.clone();
         changed[at] ^= change;
@@ -97,7 +97,12 @@ fn a_cut_file_serves_the_samples_before_the_cut() {
                     members.iter().zip(&ends[1..]).filter(|&((_, text), &end)| end > len && !text.is_empty());
                 assert_eq!(lost(&reader, &members), cut.map(|(member, _)| member.0).collect::<Vec<_>>());
             }
-            Ok(reader) => assert!(!lost(&reader, &members).is_empty()),
+            Ok(reader) => {
+                assert!(
+                    members.iter().all(|(name, _)| matches!(text(&reader, name), Err(Error::Damaged { .. })))
+                );
+                assert!(reader.verify(&decoding(2)).unwrap_err().to_string().ends_with("numbers 1 to 5"));
+            }
             Err(Error::Damaged { .. }) => assert!(len < ends[0]),
             Err(other) => assert!(len == 0, "{other}"),
         }
@@ -123,8 +128,8 @@ fn extraction_goes_on_past_damage_and_leaves_no_part_of_a_file() {
 fn other_files_and_newer_versions_are_told_apart() {
     assert!(matches!(open_bytes(b">chr1\nACGT\n"), Err(Error::NotAnArchive { .. })));
     let mut bytes = sound().bytes;
-    bytes[4] = 2;
-    assert!(matches!(open_bytes(&bytes), Err(Error::NewerVersion { version: 2, .. })));
+    bytes[4] = 4;
+    assert!(matches!(open_bytes(&bytes), Err(Error::NewerVersion { version: 4, .. })));
 
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("histone-store"), "format 7\nwhatever comes then").unwrap();

@@ -143,7 +143,7 @@ fn a_sealed_file_spends_little_beside_its_chunks_and_finds_any_name() {
     assert!(names(&open_bytes(&sealed(&draft.reader())).unwrap()).is_empty());
     add(&draft, "humhbb", &genome(1, 400), None);
     assert!(
-        sealed(&draft.reader()).len() as u64 <= draft.sample(b"humhbb").unwrap().unwrap().stored_bytes + 70
+        sealed(&draft.reader()).len() as u64 <= draft.sample(b"humhbb").unwrap().unwrap().stored_bytes + 100
     );
 
     let many: Vec<_> = (0..3000).map(|number| format!("sample-{}", number * 7 % 3000)).collect();

@@ -41,8 +41,10 @@ fn a_commit_that_is_unsound_changes_nothing() {
             |sample| sample.name = "a".into(),
             |sample| sample.name = "fine".into(),
             |sample| sample.chunks[0].sources = vec![ChunkId::new(999)],
-            |sample| sample.chunks[0].profile.depth = 0,
-            |sample| sample.chunks[0].profile.depth = 17,
+            |sample| sample.chunks[0].sources = vec![sample.chunks[1].id],
+            |sample| {
+                (sample.chunks[1].sources, sample.chunks[1].profile.depth) = (vec![sample.chunks[0].id], 0)
+            },
             |sample| sample.chunks[0].id = ChunkId::new(0),
         ];
         for spoil in spoilers {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use histone_archive::{Decoding, Destination, Draft, Info, Reader, Record, Sample, Store};
-use histone_pipeline::{self as pipeline, Budget, Input, Observer, Pipeline};
+use histone_pipeline::{self as pipeline, Budget, Input, Observer, Pipeline, Recoding};
 use histone_storage::temp_dir;
 
 use super::{Backend, EachText, sealed};
@@ -96,11 +96,16 @@ fn decoding(options: &Options, spill_dir: PathBuf) -> Decoding {
 
 impl Backend for Local {
     fn samples(&self) -> Result<Vec<Sample>> {
-        Ok(self.reader.samples()?)
+        Ok(self.reader.unhashed().samples()?)
     }
 
     fn find(&self, names: &[&[u8]]) -> Result<Vec<Option<Sample>>> {
-        names.iter().map(|name| Ok(self.reader.sample(name)?)).collect()
+        let unhashed = self.reader.unhashed();
+        let found: Vec<_> = names.iter().map(|name| unhashed.sample(name)).collect::<Result<_, _>>()?;
+        let mut hashed: Vec<_> = found.iter().flatten().cloned().collect();
+        self.reader.add_hashes(&mut hashed)?;
+        let mut hashed = hashed.into_iter();
+        Ok(found.into_iter().map(|sample| sample.and_then(|_| hashed.next())).collect())
     }
 
     fn records(&self, sample: &Sample, each: &mut dyn FnMut(Record) -> Result<()>) -> Result<()> {
@@ -148,14 +153,18 @@ impl Backend for Local {
         Ok(())
     }
 
-    fn compact(&mut self, budget: Budget, observer: Observer) -> Result<Compaction> {
+    fn compact(&mut self, recoding: Recoding, budget: Budget, observer: Observer) -> Result<Compaction> {
         match &mut self.kind {
             Kind::Store(store) => {
-                let compaction = histone_coordinator::compact(store, budget, observer);
+                let compaction = histone_coordinator::compact_with(store, recoding, budget, observer);
                 self.reader = store.reader();
                 Ok(compaction?)
             }
-            Kind::Sealed(path) => sealed::compact(path),
+            Kind::Sealed(path) => {
+                let compaction = sealed::compact(path, recoding, budget, observer)?;
+                self.reader = Reader::open(path)?;
+                Ok(compaction)
+            }
             Kind::Piped(label) => Err(unchangeable(label)),
         }
     }
@@ -165,11 +174,11 @@ impl Backend for Local {
     }
 
     fn sample(&self, name: &[u8]) -> Result<Sample> {
-        Ok(self.reader.find(name)?)
+        Ok(self.reader.unhashed().find(name)?)
     }
 
     fn readable_samples(&self) -> Result<(Vec<Sample>, Option<Error>)> {
-        let (samples, damage) = self.reader.readable_samples()?;
+        let (samples, damage) = self.reader.unhashed().readable_samples()?;
         Ok((samples, damage.map(Error::from)))
     }
 
@@ -189,7 +198,7 @@ impl Backend for Local {
     }
 
     fn copy(&mut self, from: &Reader, budget: Budget, observer: Observer) -> Result<bool> {
-        let is_empty = self.reader.samples()?.is_empty();
+        let is_empty = self.samples()?.is_empty();
         if is_empty {
             self.write(budget, |pipeline| pipeline.copy(from, observer).map(drop))?;
         }

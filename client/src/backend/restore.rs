@@ -95,8 +95,9 @@ fn read_checked(
                 options.advance(text.len() as u64);
                 return each(sample, Some(text));
             }
-            if index <= current || (bytes, hasher.digest128()) != (sample.content.bytes, sample.content.hash)
-            {
+            let is_same = bytes == sample.content.bytes
+                && (!sample.has_hash() || hasher.digest128() == sample.content.hash);
+            if index <= current || !is_same {
                 let name = printable(&sample.name);
                 let message = format!(
                     "sample '{name}' does not match its checksum; run `histone verify` on the archive"

@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use histone_archive::{Destination, Draft, Reader, Sample};
-use histone_pipeline::{self as pipeline, Budget, Pipeline};
+use histone_pipeline::{self as pipeline, Budget, Observer, Pipeline, Recoding};
 use histone_sequence::names;
 use histone_storage::AtomicFile;
 
@@ -42,12 +42,26 @@ pub(super) fn remove(path: &Path, names: &[Vec<u8>], budget: Budget) -> Result<R
     Ok(Reader::open(path)?)
 }
 
-/// A sealed file holds nothing of removed samples, so only what killed writers left beside it is erased.
-pub(super) fn compact(path: &Path) -> Result<Compaction> {
+/// A sealed file holds nothing of removed samples, so unless it is recoded only what killed writers left beside it is erased.
+pub(super) fn compact(
+    path: &Path,
+    recoding: Recoding,
+    budget: Budget,
+    observer: Observer,
+) -> Result<Compaction> {
     let _turn = take_turn(path)?;
     let bytes = path.metadata().map_err(|cause| Error::file("read", path, cause))?.len();
     let mut compaction = Compaction::default();
     (compaction.bytes_before, compaction.bytes_after) = (bytes, bytes);
+    if recoding == Recoding::All {
+        compaction.rewritten = true;
+        compaction.bytes_after = write_file(path, true, |out, temp_dir| {
+            let draft = Arc::new(Draft::new(temp_dir)?);
+            let pipeline = Pipeline::new(draft.clone(), budget, temp_dir.into());
+            compaction.recoded_chunks = pipeline.copy_with(&Reader::open(path)?, recoding, observer)?;
+            Ok(draft.reader().seal(out)?)
+        })?;
+    }
     Ok(compaction)
 }
 

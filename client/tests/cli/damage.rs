@@ -60,6 +60,15 @@ fn no_verb_gives_wrong_data_from_a_sealed_file() {
 }
 
 #[test]
+fn no_verb_gives_wrong_data_from_a_bundle() {
+    let sandbox = small_relatives();
+    let others: Vec<_> = (0..20).map(|number| format!("v{number}.fa")).collect();
+    others.iter().for_each(|name| sandbox.write(name, fasta(name, &relative(9, &genome(1, 3000)))));
+    sandbox.ok(&format!("compress a.fa {} b.fa -o sound", others.join(" ")));
+    try_every_verb(&sandbox, "", 5);
+}
+
+#[test]
 fn no_verb_gives_wrong_data_from_a_store() {
     let sandbox = small_relatives();
     sandbox.ok("add sound a.fa b.fa");
@@ -131,14 +140,14 @@ fn a_coordinator_names_every_damaged_sample() {
 fn a_newer_version_asks_for_an_upgrade() {
     let sandbox = small_relatives();
     let mut sealed = sandbox.ok("compress a.fa -c");
-    sealed[4] = 2;
+    sealed[4] = 4;
     sandbox.write("x.hst", sealed);
     sandbox.ok("add store a.fa");
     let marker = String::from_utf8(sandbox.read("store/histone-store")).unwrap();
-    sandbox.write("store/histone-store", marker.replace("format 1", "format 2"));
+    sandbox.write("store/histone-store", marker.replace("format 2", "format 4"));
     for line in ["decompress @ -c", "list @", "get @ chr1", "verify @", "add @ b.fa", "compact @"] {
         for archive in ["x.hst", "store"] {
-            sandbox.fails(&line.replace('@', archive), &["version 2", "upgrade"]);
+            sandbox.fails(&line.replace('@', archive), &["version 4", "upgrade"]);
         }
     }
 }

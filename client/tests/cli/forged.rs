@@ -3,7 +3,7 @@
 use histone_archive::{Destination, NewChunk, NewSample, Profile, Store};
 use histone_codec::chunk::{Settings, encode};
 use histone_sequence::{Splitter, Summary, varint};
-use xxhash_rust::xxh3::xxh3_64;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use crate::cluster::coordinator;
 use crate::support::{Sandbox, failed};
@@ -15,8 +15,9 @@ fn text() -> Vec<u8> {
 
 /// Passes a chunk's summary through `change`, and gives its header a new checksum.
 fn with_summary(mut chunk: &[u8], change: impl Fn(&mut Summary)) -> Vec<u8> {
+    let version = *chunk.split_off_first().unwrap();
     let mut fields = varint::read_bytes(&mut chunk).unwrap();
-    let (mut summary, mut header, mut len) = (Summary::read(&mut fields).unwrap(), Vec::new(), Vec::new());
+    let (mut summary, mut header, mut len) = (Summary::read(&mut fields).unwrap(), Vec::new(), vec![version]);
     change(&mut summary);
     summary.write(&mut header);
     header.extend(fields);
@@ -77,6 +78,36 @@ fn a_header_that_claims_more_than_its_file() {
     header.extend((xxh3_64(&header) as u32).to_le_bytes());
     sandbox.write("x.hst", header);
     assert_refused(&sandbox, "x.hst", "cut short");
+}
+
+/// A block of the catalog with its checksum, and with sums that mend nothing.
+fn guarded(block: &[u8], seed: u64) -> Vec<u8> {
+    [block, &(xxh3_64_with_seed(block, seed) as u32).to_le_bytes(), &[0; 6]].concat()
+}
+
+/// A sealed file of one page, whose directory has these five numbers.
+fn with_page(numbers: [u64; 5], page: &[u8]) -> Vec<u8> {
+    let mut directory = vec![1];
+    numbers.into_iter().for_each(|number| varint::write(&mut directory, number));
+    let directory = guarded(&directory, u64::MAX - 1);
+    let header = [&b"\x89HST\x02"[..], &(directory.len() as u32).to_le_bytes()].concat();
+    [guarded(&header, u64::MAX), directory, guarded(page, 0)].concat()
+}
+
+#[test]
+fn a_directory_or_a_page_that_claims_more_than_its_file() {
+    // A column that claims 2^35 bytes under a codec that could spell them from none.
+    let column = [0x80, 0x80, 0x80, 0x80, 0x80, 1, 8, 0];
+    for (numbers, why) in [
+        ([1 << 30, 1, 18, 0, 0], "directory"),
+        ([1, 1 << 31, 18, 0, 0], "directory"),
+        ([1, 1, 1 << 50, 0, 0], "cut short"),
+        ([1, 1, 18, 0, 0], "page"),
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox.write("x.hst", with_page(numbers, &column));
+        assert_refused(&sandbox, "x.hst", why);
+    }
 }
 
 #[test]

@@ -81,6 +81,75 @@ fn the_store_can_still_be_served_added_to_and_compacted() {
 }
 
 #[test]
+fn the_first_change_upgrades_an_archive_and_says_so_once() {
+    let version = |sandbox: &Sandbox, archive| {
+        Archive::open(sandbox.path(archive)).unwrap().info().unwrap().format_version
+    };
+    for (archive, count) in [("sealed.hst", 44), ("store", 42)] {
+        for first in ["add @ new.fa", "compact @ --recode"] {
+            let sandbox = golden();
+            sandbox.write("new.fa", ">new\nACGT\n");
+            for (line, upgrades) in [
+                ("verify @", false),
+                (first, true),
+                ("add @ new.fa", false),
+                ("remove @ new", false),
+                ("compact @", false),
+            ] {
+                let output = sandbox.feed(&line.replace('@', archive), b"");
+                assert_eq!(
+                    String::from_utf8_lossy(&output.stderr).matches("older releases").count(),
+                    usize::from(upgrades),
+                    "{line}"
+                );
+                succeeded(output);
+                assert_eq!(version(&sandbox, archive), if line == "verify @" { 1 } else { 2 });
+            }
+            assert_originals(&sandbox, archive, count);
+        }
+    }
+}
+
+#[test]
+fn recoding_gives_what_the_original_files_would() {
+    let sandbox = golden();
+    let (_coordinator, url) = coordinator(&sandbox, "");
+    sandbox.ok(&format!("export {url} -o copy.hst"));
+    // An archive that is not empty codes what it imports.
+    sandbox.write("first.fa", "");
+    for line in [
+        "add anew first.fa",
+        "import copy.hst anew",
+        "remove anew first",
+        "compact copy.hst --recode",
+        &format!("compact {url} --recode"),
+    ] {
+        sandbox.ok(line);
+    }
+    let expected = sandbox.ok("export anew -o -");
+    assert!(sandbox.read("copy.hst") == expected && sandbox.ok(&format!("export {url} -o -")) == expected);
+    assert_originals(&sandbox, "copy.hst", 42);
+}
+
+#[test]
+fn a_flipped_bit_in_the_old_catalog_costs_few_samples_and_gives_no_wrong_one() {
+    let (sandbox, whole) =
+        (golden(), Reader::open(format!("{V1}/sealed.hst").as_ref()).unwrap().samples().unwrap());
+    let bytes = sandbox.read("sealed.hst");
+    for at in 0..bytes.len() - whole.iter().map(|sample| sample.stored_bytes as usize).sum::<usize>() {
+        let mut flipped = bytes.clone();
+        flipped[at] ^= 1 << (at % 8);
+        sandbox.write("flipped.hst", flipped);
+        let (samples, _) = Reader::open(&sandbox.path("flipped.hst")).unwrap().readable_samples().unwrap();
+        assert!(samples.len() + 2 >= whole.len(), "byte {at}");
+        let is_right = |sample: &histone_archive::Sample| {
+            whole.iter().any(|right| (&right.name, right.content) == (&sample.name, sample.content))
+        };
+        assert!(samples.iter().all(is_right), "byte {at}");
+    }
+}
+
+#[test]
 fn both_cover_every_level_and_codec() {
     let sandbox = golden();
     for location in ["sealed.hst", "store"].map(|name| sandbox.path(name)) {
@@ -95,12 +164,15 @@ fn both_cover_every_level_and_codec() {
         let chunks = reader.samples().unwrap().into_iter().flat_map(|sample| sample.chunks);
         let used: BTreeSet<_> =
             chunks.flat_map(|id| Chunk::parse(reader.coded(id).unwrap()).unwrap().coders()).collect();
-        let all = histone_codec::Codec::ALL.iter().map(|codec| codec.name());
+        let all = histone_codec::Codec::ALL[..V1_CODECS].iter().map(|codec| codec.name());
         let unused: Vec<_> = all.chain(OTHER_CODERS).filter(|name| !used.contains(name)).collect();
         assert_eq!(unused, [""; 0], "{location:?}");
         fs::remove_file(sandbox.path("copy.hst")).unwrap();
     }
 }
+
+/// How many byte codecs version 1 has.
+const V1_CODECS: usize = 16;
 
 /// What codes dictionaries and scripts beside the byte codecs.
 const OTHER_CODERS: [&str; 5] = ["packed", "markov", "mixing", "modelled script", "enumerated script"];

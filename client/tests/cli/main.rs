@@ -4,6 +4,7 @@ mod access;
 mod adding;
 mod analyzing;
 mod bad_input;
+mod bundles;
 mod cluster;
 mod codecs;
 mod damage;

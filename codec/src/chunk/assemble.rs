@@ -52,7 +52,7 @@ impl DecodedBlocks {
 
 /// Extends `out` to `end` with a tandem repeat: each base is the one `period` before it, but for the `edits`,
 /// which later copies inherit.
-pub(super) fn repeat(out: &mut Bases, period: usize, end: usize, edits: impl Iterator<Item = Edit>) {
+fn repeat(out: &mut Bases, period: usize, end: usize, edits: impl Iterator<Item = Edit>) {
     let extend_to = |out: &mut Bases, end: usize| {
         let unit = out.len() - period;
         while out.len() < end {

@@ -122,6 +122,14 @@ impl Coded {
     }
 }
 
+/// Leaves `dictionary` at two bits a base.
+pub(super) fn packed(dictionary: &Bases) -> Coded {
+    Coded {
+        coding: Coding::Packed,
+        blocks: dictionary.as_packed().chunks(TABLE_BLOCK / 4).map(Vec::from).collect(),
+    }
+}
+
 /// Codes `dictionary` with `codec`.
 pub(super) fn encode_with(dictionary: &Bases, codec: Codec) -> Coded {
     Coded::new(dictionary, Coding::Codec(codec))

@@ -2,16 +2,17 @@
 
 use std::ops::Range;
 
-use histone_sequence::{Bases, Piece};
+use histone_sequence::{Bases, Format, Piece, Stream, Summary};
 use rayon::prelude::*;
 
 use super::{
     Chunk, MAX_BASES, Method, Settings, Sources, dictionary,
     layout::{self, CodedBases, CodedStream, MAX_SOURCES},
     parse::parse,
-    script,
+    record_ends,
+    script::{self, Origin, Pointer, Script, Strand},
 };
-use crate::{Error, Level, Result, stream};
+use crate::{Codec, Error, Level, Result, bundle, stream};
 
 /// The most bases of sources that a chunk may be given, which keeps positions within 32 bits.
 const MAX_SOURCE_BASES: usize = 1 << 29;
@@ -47,31 +48,54 @@ pub struct Encoded {
 /// The result depends on the arguments alone. It is decoded and joined before it is returned.
 pub fn encode(piece: &Piece, sources: &[Source], settings: Settings) -> Result<Encoded> {
     check_limits(&piece.bases, sources)?;
-    let code_stream = |stream: &histone_sequence::Stream| {
+    let code_stream = |stream: &Stream| {
         let (codec, coded) = stream::smallest(&stream.bytes, stream.kind.class(), settings.level);
         CodedStream { kind: stream.kind, codec, len: stream.bytes.len(), coded }
     };
     let code_bases = |method| match method {
         Method::Alone(codec) => {
             let (len, dictionary) = (piece.bases.len(), dictionary::encode_with(&piece.bases, codec));
-            (CodedBases { len, sources: 0, dictionary, script: Default::default() }, Vec::new())
+            Ok((CodedBases { len, sources: 0, dictionary, script: Default::default() }, Vec::new()))
         }
-        _ => parse_and_code(&piece.bases, sources, settings.level),
+        _ => parse_and_code(piece, sources, settings.level),
     };
     let methods: Vec<_> = match settings.method {
         Method::Best => Method::all().filter(|&method| method != Method::Best).collect(),
         method => vec![method],
     };
-    let (candidates, streams): (Vec<_>, Vec<_>) = rayon::join(
+    let (candidates, streams): (Result<Vec<_>>, Vec<_>) = rayon::join(
         || methods.into_par_iter().map(code_bases).collect(),
         || piece.streams.par_iter().map(code_stream).collect(),
     );
-    let encoded = (candidates.into_iter())
+    let encoded = (candidates?.into_iter())
         .map(|(bases, slots)| Encoded { bytes: layout::write(&piece.summary, &bases, &streams), slots })
         .min_by_key(|encoded| encoded.bytes.len())
         .expect("there is a method");
     prove(piece, sources, &encoded).map_err(|error| Error::SelfCheck(error.to_string()))?;
     Ok(encoded)
+}
+
+/// A chunk that is quick to make and to read, and is never stored. Its bases are these ranges of one source, each
+/// with the new base that follows it, if one does.
+pub(crate) fn copying_chunk(
+    summary: &Summary,
+    streams: Vec<Stream>,
+    copies: &[(Range<usize>, Option<u8>)],
+) -> Result<Vec<u8>> {
+    let (mut script, mut new, mut len) = (Script::default(), Bases::new(), 0);
+    for (range, base) in copies {
+        let (at, from) = (len as u32, range.start as u32);
+        let pointer =
+            Pointer { at, len: range.len() as u32, origin: Origin::Source(0), strand: Strand::Forward, from };
+        script.pointers.extend((pointer.len > 0).then_some(pointer));
+        base.iter().for_each(|&base| new.push(base));
+        len += range.len() + usize::from(base.is_some());
+    }
+    let script = script::encode_adaptive(&script, 1, &record_ends(summary, &streams, len)?)?;
+    let stored =
+        |Stream { kind, bytes }| CodedStream { kind, codec: Codec::Stored, len: bytes.len(), coded: bytes };
+    let bases = CodedBases { len, sources: 1, dictionary: dictionary::packed(&new), script };
+    Ok(layout::write(summary, &bases, &streams.into_iter().map(stored).collect::<Vec<_>>()))
 }
 
 fn check_limits(bases: &Bases, sources: &[Source]) -> Result<()> {
@@ -88,8 +112,11 @@ fn check_limits(bases: &Bases, sources: &[Source]) -> Result<()> {
     }
 }
 
-fn parse_and_code(bases: &Bases, sources: &[Source], level: Level) -> (CodedBases, Vec<u32>) {
-    let (script, slots) = parse(bases, sources, level);
+fn parse_and_code(piece: &Piece, sources: &[Source], level: Level) -> Result<(CodedBases, Vec<u32>)> {
+    let Piece { bases, streams, summary } = piece;
+    let ends =
+        record_ends(summary, streams, bases.len()).map_err(|error| Error::SelfCheck(error.to_string()))?;
+    let (script, slots) = parse(bases, &ends, sources, level);
     let code_dictionary = || {
         let (mut new, mut at) = (Bases::new(), 0);
         for target in script.pointers.iter().map(|pointer| pointer.target()) {
@@ -99,8 +126,9 @@ fn parse_and_code(bases: &Bases, sources: &[Source], level: Level) -> (CodedBase
         new.extend_from(bases, at..bases.len());
         dictionary::encode(&new, level)
     };
-    let (dictionary, script) = rayon::join(code_dictionary, || script::encode(&script, slots.len() as u32));
-    (CodedBases { len: bases.len(), sources: slots.len(), dictionary, script }, slots)
+    let (dictionary, script) =
+        rayon::join(code_dictionary, || script::encode(&script, slots.len() as u32, &ends));
+    Ok((CodedBases { len: bases.len(), sources: slots.len(), dictionary, script: script? }, slots))
 }
 
 /// Decodes `encoded` as a reader would, and joins the piece to check it against the input's checksum.
@@ -108,9 +136,15 @@ fn prove(piece: &Piece, sources: &[Source], encoded: &Encoded) -> Result<()> {
     let chunk = Chunk::parse(&encoded.bytes)?;
     let (bases, (streams, joined)) = rayon::join(
         || chunk.decode_blocks()?.assemble(&Given { sources, slots: &encoded.slots }),
-        || (chunk.streams(), histone_sequence::check(piece)),
+        || match piece.summary.format {
+            Format::Bundle => (chunk.streams(), bundle::check(&piece.summary, &piece.bases, &piece.streams)),
+            _ => (
+                chunk.streams(),
+                histone_sequence::check(piece).map_err(|error| Error::Invalid(error.to_string())),
+            ),
+        },
     );
-    joined.map_err(|error| Error::Invalid(error.to_string()))?;
+    joined?;
     let same = chunk.summary() == piece.summary && bases? == piece.bases && streams? == piece.streams;
     same.then_some(()).ok_or(Error::Damaged("the result differs"))
 }

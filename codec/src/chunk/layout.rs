@@ -1,4 +1,6 @@
 //! The bytes of a coded chunk: a header that lists the sections, then the sections, each with a checksum.
+//!
+//! From version 2 on, short sections lie in the header and share its checksum.
 
 use std::{borrow::Cow, ops::Range};
 
@@ -24,28 +26,50 @@ const LEAST_BLOCK_BASES: usize = 1024;
 const CHECKSUM: usize = 4;
 const OUT_OF_RANGE: Error = Error::Damaged("a length in a chunk's header is out of range");
 
-/// Where a block or a stream lies. Its checksum follows it.
+/// The first byte of a chunk of version 2. One of version 1 starts with its header's length, which is never 0.
+const VERSION_2: u8 = 0;
+
+/// Sections shorter than this lie in the header. Longer saves checksums, and makes every read fetch and hash more.
+const INLINE: usize = 4096;
+
+/// With more sections than this, only the very short ones lie in the header.
+const FEW_SECTIONS: usize = 12;
+const INLINE_AMONG_MANY: usize = 128;
+
+/// Sections shorter than this lie in the header of a chunk of version 2 that has so many.
+fn inline_limit(sections: usize) -> usize {
+    if sections <= FEW_SECTIONS { INLINE } else { INLINE_AMONG_MANY }
+}
+
+/// Where a block or a stream lies.
 #[derive(Debug, Clone)]
-pub(super) struct Section(Range<usize>);
+pub(super) enum Section {
+    /// In the header.
+    Inline(Range<usize>),
+    /// In the chunk, before its checksum.
+    Apart(Range<usize>),
+}
 
 impl Section {
     pub(super) fn len(&self) -> usize {
-        self.0.len()
+        let (Self::Inline(range) | Self::Apart(range)) = self;
+        range.len()
     }
+}
 
-    pub(super) fn checked<'a>(&self, chunk: &'a impl ChunkBytes) -> Result<Cow<'a, [u8]>> {
-        let mut fetched = chunk.fetch(self.0.start..self.0.end + CHECKSUM)?;
-        let (bytes, stored) = fetched.split_at(self.len());
-        // A fuzzer cannot forge a checksum, as the author of a hostile archive can.
-        if !cfg!(fuzzing) && stored != checksum(bytes) {
-            return Err(Error::Damaged("a checksum does not match"));
-        }
-        match &mut fetched {
-            Cow::Borrowed(bytes) => *bytes = &bytes[..self.len()],
-            Cow::Owned(bytes) => bytes.truncate(self.len()),
-        }
-        Ok(fetched)
+/// A range of a chunk, if it matches the checksum that follows it.
+fn checked(chunk: &impl ChunkBytes, range: Range<usize>) -> Result<Cow<'_, [u8]>> {
+    let mut fetched = chunk.fetch(range.start..range.end + CHECKSUM)?;
+    let (bytes, stored) = fetched.split_at(range.len());
+    // A fuzzer cannot forge a checksum, as the author of a hostile archive can.
+    if !cfg!(fuzzing) && stored != checksum(bytes) {
+        return Err(Error::Damaged("a checksum does not match"));
     }
+    match &mut fetched {
+        Cow::Borrowed(bytes) => *bytes = &bytes[..range.len()],
+        Cow::Owned(bytes) => bytes.truncate(range.len()),
+    }
+    Ok(fetched)
 }
 
 fn checksum(bytes: &[u8]) -> [u8; CHECKSUM] {
@@ -74,9 +98,12 @@ pub(super) struct Layout {
     pub(super) sources: u32,
     pub(super) coding: Coding,
     pub(super) dictionary: Vec<Section>,
-    pub(super) model: Option<script::Model>,
+    pub(super) script_coding: script::Coding,
     pub(super) script: Vec<ScriptEntry>,
     pub(super) streams: Vec<StreamEntry>,
+    pub(super) version: u32,
+    /// The inline sections, end to end.
+    inline: Vec<u8>,
 }
 
 /// A coded stream.
@@ -111,19 +138,27 @@ pub(super) fn write(summary: &Summary, bases: &CodedBases, streams: &[CodedStrea
         write_number(&mut bits, stream.len);
         write_number(&mut bits, stream.coded.len());
     }
-    bits.write(bases.script.model.is_some().into(), 1);
-    if let Some(model) = &bases.script.model {
-        model.write(&mut bits);
+    match &bases.script.coding {
+        script::Coding::Enumerated => bits.write(0, 2),
+        script::Coding::Adaptive => bits.write(2, 2),
+        script::Coding::Tables(model) => {
+            bits.write(1, 2);
+            model.write(&mut bits);
+        }
     }
+
+    let script = bases.script.blocks.iter().map(|(_, coded)| coded);
+    let sections: Vec<_> =
+        script.chain(&bases.dictionary.blocks).chain(streams.iter().map(|stream| &stream.coded)).collect();
+    let (inline, apart): (Vec<_>, Vec<_>) =
+        sections.iter().partition(|section| section.len() < inline_limit(sections.len()));
     let mut header = Vec::new();
     summary.write(&mut header);
     header.extend(bits.finish());
-
-    let mut chunk = Vec::new();
+    inline.into_iter().for_each(|section: &&Vec<u8>| header.extend_from_slice(section));
+    let mut chunk = vec![VERSION_2];
     varint::write(&mut chunk, header.len() as u64);
-    let script = bases.script.blocks.iter().map(|(_, coded)| coded);
-    let streams = streams.iter().map(|stream| &stream.coded);
-    for section in [&header].into_iter().chain(script).chain(&bases.dictionary.blocks).chain(streams) {
+    for section in [&header].into_iter().chain(apart.into_iter().copied()) {
         chunk.extend_from_slice(section);
         chunk.extend(checksum(section));
     }
@@ -137,10 +172,9 @@ fn write_number(bits: &mut BitWriter, number: usize) {
     bits.write(number as u64 + 1, width);
 }
 
-/// Reads a header's numbers, and keeps track of where the next section starts.
+/// Reads a header's numbers.
 struct Fields<'a> {
     bits: BitReader<'a>,
-    next_section: usize,
     chunk_len: usize,
 }
 
@@ -151,11 +185,9 @@ impl Fields<'_> {
         if number <= most { Ok(number) } else { Err(OUT_OF_RANGE) }
     }
 
+    /// A section's length. Its place follows from the lengths of all.
     fn section(&mut self) -> Result<Section> {
-        let start = self.next_section;
-        let len = self.number(self.chunk_len.checked_sub(start + CHECKSUM).ok_or(OUT_OF_RANGE)?)?;
-        self.next_section += len + CHECKSUM;
-        Ok(Section(start..start + len))
+        Ok(Section::Apart(0..self.number(self.chunk_len)?))
     }
 
     fn stream(&mut self, summary: &Summary) -> Result<StreamEntry> {
@@ -173,19 +205,18 @@ impl Fields<'_> {
 
 impl Layout {
     pub(super) fn read(chunk: &impl ChunkBytes) -> Result<Self> {
-        let start = chunk.fetch(0..chunk.size().min(10))?;
-        let mut rest = &start[..];
+        let start = chunk.fetch(0..chunk.size().min(11))?;
+        let (version, mut rest) = start.strip_prefix(&[VERSION_2]).map_or((1, &start[..]), |rest| (2, rest));
         let len =
             varint::read(&mut rest).filter(|&len| len < chunk.size() as u64).ok_or(OUT_OF_RANGE)? as usize;
         let end = start.len() - rest.len() + len;
         if end + CHECKSUM > chunk.size() {
             return Err(OUT_OF_RANGE);
         }
-        let header = Section(end - len..end).checked(chunk)?;
+        let header = checked(chunk, end - len..end)?;
         let mut header = &header[..];
         let summary = Summary::read(&mut header).map_err(|_| OUT_OF_RANGE)?;
-        let mut fields =
-            Fields { bits: BitReader::new(header), next_section: end + CHECKSUM, chunk_len: chunk.size() };
+        let mut fields = Fields { bits: BitReader::new(header), chunk_len: chunk.size() };
 
         let coding = Coding::read(&mut fields.bits)?;
         let bases = fields.number(MAX_BASES.min(summary.residues as usize))?;
@@ -204,12 +235,65 @@ impl Layout {
         let streams = (0..fields.number(StreamKind::ALL.len())?)
             .map(|_| fields.stream(&summary))
             .collect::<Result<_>>()?;
-        let model =
-            if fields.bits.read(1)? == 1 { Some(script::Model::read(&mut fields.bits)?) } else { None };
-        if fields.next_section != chunk.size() || model.is_none() && script.len() > 1 {
-            return Err(OUT_OF_RANGE);
+        let script_coding = match fields.bits.read(version)? {
+            0 if script.len() <= 1 => script::Coding::Enumerated,
+            1 => script::Coding::Tables(script::Model::read(&mut fields.bits)?),
+            2 => script::Coding::Adaptive,
+            _ => return Err(OUT_OF_RANGE),
+        };
+        let inline = Vec::new();
+        let mut layout = Self {
+            summary,
+            bases,
+            dictionary_bases,
+            sources,
+            coding,
+            dictionary,
+            script_coding,
+            script,
+            streams,
+            version,
+            inline,
+        };
+        layout.place_sections(header, end + CHECKSUM..chunk.size())?;
+        Ok(layout)
+    }
+
+    /// Gives the sections their places: at the end of the `header`, or filling the `rest` of the chunk.
+    fn place_sections(&mut self, header: &[u8], rest: Range<usize>) -> Result<()> {
+        let limit = if self.version == 1 { 0 } else { inline_limit(self.sections().count()) };
+        let (mut inline, mut apart) = (0, rest.start);
+        let script = self.script.iter_mut().map(|block| &mut block.section);
+        for section in script
+            .chain(&mut self.dictionary)
+            .chain(self.streams.iter_mut().map(|stream| &mut stream.section))
+        {
+            let len = section.len();
+            if len < limit {
+                (*section, inline) = (Section::Inline(inline..inline + len), inline + len);
+            } else {
+                (*section, apart) = (Section::Apart(apart..apart + len), apart + len + CHECKSUM);
+            }
         }
-        Ok(Self { summary, bases, dictionary_bases, sources, coding, dictionary, model, script, streams })
+        let start = header.len().checked_sub(inline).filter(|_| apart == rest.end).ok_or(OUT_OF_RANGE)?;
+        self.inline = header[start..].into();
+        Ok(())
+    }
+
+    /// The bytes of a section, checked.
+    pub(super) fn fetch<'a>(
+        &'a self,
+        section: &Section,
+        chunk: &'a impl ChunkBytes,
+    ) -> Result<Cow<'a, [u8]>> {
+        match section {
+            Section::Inline(range) => Ok(self.inline[range.clone()].into()),
+            Section::Apart(range) => checked(chunk, range.clone()),
+        }
+    }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        self.inline.len() + size_of_val(&self.script[..]) + size_of_val(&self.dictionary[..])
     }
 
     pub(super) fn sections(&self) -> impl Iterator<Item = &Section> {

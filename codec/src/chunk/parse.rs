@@ -1,17 +1,24 @@
 //! Finds a chunk's repeats and chooses among them.
 //!
+//! A thin sample of seeds tells how much of the chunk is a near copy of something earlier. If nearly all is, as in a
+//! collection, the search [follows](follow) those alignments from one difference to the next, and sorts suffixes
+//! only for what they leave. Otherwise:
+//!
 //! 1. Sorted suffixes of both strands, and periods, give *anchors*: places where a repeat shows.
 //! 2. A beam search follows the anchors through substitutions and indels, and finds the cheapest way
 //!    through the chunk in windows of eight bases.
 //! 3. The ends of its copies are moved to the best base, and the copies become pointers and edits.
 //!
-//! The first two steps run first with a thin sample of the suffixes, which is enough to find a relative among
-//! the sources. Denser samples are then sorted only for the stretches that are still costly.
+//! The first two steps run first with a thin sample of the suffixes. Denser samples are then sorted only for the
+//! stretches that are still costly.
 
 mod beam;
 mod effort;
+mod follow;
+mod gaps;
 mod polish;
 mod prices;
+mod seeds;
 mod suffixes;
 mod tandem;
 mod text;
@@ -22,6 +29,7 @@ use effort::Effort;
 use histone_sequence::Bases;
 use prices::Prices;
 use rayon::prelude::*;
+use seeds::Seeds;
 use text::Text;
 
 use super::{
@@ -34,6 +42,10 @@ use crate::Level;
 const SEGMENT: usize = 1 << 19;
 /// The bases that are judged together as cheap or still costly.
 const TILE: usize = 256;
+
+/// A chunk is a near copy if this share of its seeds occur earlier. Following copies is many times quicker than the
+/// beam search, which does better on faint ones.
+const NEAR_COPY_PERCENT: usize = 90;
 
 /// The text at `at` resembles the text at `from`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -59,11 +71,43 @@ struct Segment {
     prices: Vec<u16>,
 }
 
-/// The script of `bases`, and the slots that its source numbers stand for.
-pub(super) fn parse(bases: &Bases, sources: &[Source], level: Level) -> (Script, Vec<u32>) {
+/// The script of `bases`, whose records end at `record_ends`, and the slots that its source numbers stand for.
+pub(super) fn parse(
+    bases: &Bases,
+    record_ends: &[u32],
+    sources: &[Source],
+    level: Level,
+) -> (Script, Vec<u32>) {
     let text = Text::new(sources, bases);
     let (target, prices) = (text.target(), Prices::new(bases, text.target().end));
     let effort = Effort::new(level, bases.len(), sources.iter().map(|source| source.bases.len()).sum());
+    let bounds: Vec<_> = [0].iter().chain(record_ends).map(|&end| target.start + end as usize).collect();
+    let seeds = Seeds::new(&text);
+    let guide = follow::Guide {
+        text: &text,
+        prices: &prices,
+        seeds: &seeds,
+        anchors: &[],
+        bounds: &bounds,
+        breadth: effort.breadth,
+    };
+    let mut script = if seeds.sampled > 0 && 100 * seeds.seeds.len() >= NEAR_COPY_PERCENT * seeds.sampled {
+        polish::exact_script(&text, gaps::search(guide, &effort.gap_passes))
+    } else {
+        drop(seeds);
+        let mut script = polish::script(&text, search_all(&text, &prices, &effort));
+        if level == Level::Max {
+            leave_faint_copies_to_mixing(&mut script, bases.len());
+        }
+        script
+    };
+    let slots = polish::number_sources(&mut script.pointers);
+    (script, slots)
+}
+
+/// The matches of any chunk.
+fn search_all(text: &Text, prices: &Prices, effort: &Effort) -> Vec<Match> {
+    let target = text.target();
     let mut segments: Vec<_> = (target.clone().step_by(SEGMENT))
         .map(|start| start..target.end.min(start + SEGMENT))
         .map(|range| Segment {
@@ -82,25 +126,19 @@ pub(super) fn parse(bases: &Bases, sources: &[Source], level: Level) -> (Script,
             continue;
         }
         let wanted: Vec<bool> = tiles().map(|&price| price >= pass.above_price).collect();
-        let found = suffixes::anchors(&text, &wanted, pass);
+        let found = suffixes::anchors(text, &wanted, pass);
         let work = segments.par_iter_mut().zip(found).zip(wanted.par_chunks(SEGMENT / TILE));
         work.for_each(|((segment, mut anchors), wanted)| {
             if pass.tandem {
-                tandem::add_anchors(&text, segment.range.clone(), wanted, &mut anchors);
+                tandem::add_anchors(text, segment.range.clone(), wanted, &mut anchors);
             }
             if !anchors.is_empty() {
                 segment.anchors.append(&mut anchors);
-                beam::search(&text, &prices, effort.tracks, segment);
+                beam::search(text, prices, effort.tracks, segment);
             }
         });
     }
-    let mut script =
-        polish::script(&text, segments.into_iter().flat_map(|segment| segment.matches).collect());
-    if level == Level::Max {
-        leave_faint_copies_to_mixing(&mut script, bases.len());
-    }
-    let slots = polish::number_sources(&mut script.pointers);
-    (script, slots)
+    segments.into_iter().flat_map(|segment| segment.matches).collect()
 }
 
 /// Mixing weighs many copies at once, and so beats a pointer to one, except where that has hardly any edits. But it

@@ -1,8 +1,9 @@
 //! A chunk's script: the pointers and edits that, with its dictionary, spell its bases.
 //!
 //! The script is cut into blocks of a bounded number of pointers and edits, so a chunk that is nearly all
-//! copied has few. A block decodes alone, with the chunk's [`Model`] and without any bases.
+//! copied has few. A block decodes alone, under the chunk's [`Coding`] and without any bases.
 
+mod adaptive;
 mod context;
 mod decode;
 mod encode;
@@ -15,10 +16,15 @@ use std::ops::Range;
 pub(super) use encode::prices;
 pub(super) use model::{Model, Tables};
 
+use rayon::prelude::*;
+
 use crate::{Result, bits::BitWriter};
 
 /// The most pointers and edits in a block. Fewer make region reads quicker; each block costs about 25 bytes.
 const BLOCK_EVENTS: usize = 4096;
+
+/// With a record for this many pointers and edits, knowing their ends saves about 3%.
+const EVENTS_PER_RECORD: usize = 64;
 
 /// Where a pointer's bases come from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -105,6 +111,29 @@ impl Script {
         })
     }
 
+    /// Cuts it into blocks of at most `most` pointers and edits, each with its start and its extent.
+    fn blocks(&self, most: usize) -> Vec<(usize, Extent, Script)> {
+        let (mut blocks, mut end) = (vec![(0, Extent::default(), Script::default())], 0);
+        for (&pointer, mut edits) in self.copies() {
+            let mut rest = pointer;
+            while rest.len > 0 {
+                let (_, extent, block) = blocks.last_mut().expect("there is a block");
+                let (room, target) = (most - block.pointers.len() - block.edits.len(), rest.target());
+                let (taken, later) = edits.split_at(edits.len().min(room.saturating_sub(1)));
+                let cut = later.first().map_or(target.end, |edit| edit.at());
+                if room == 0 || cut == target.start {
+                    blocks.push((end, Extent::default(), Script::default()));
+                    continue;
+                }
+                block.pointers.push(rest.narrowed(target.start..cut));
+                block.edits.extend(taken);
+                (extent.new, extent.bases) = (extent.new + target.start - end, extent.bases + cut - end);
+                (rest, edits, end) = (rest.narrowed(cut..target.end), later, cut);
+            }
+        }
+        blocks
+    }
+
     pub(super) fn heap_bytes(&self) -> usize {
         size_of_val(&self.pointers[..]) + size_of_val(&self.edits[..])
     }
@@ -118,42 +147,96 @@ pub(super) struct Extent {
     pub(super) new: usize,
 }
 
+/// How a script's blocks are coded.
+#[derive(Debug, Clone, Default)]
+pub(super) enum Coding {
+    /// One short block, whose edits are one rank.
+    #[default]
+    Enumerated,
+    /// Under tables that the chunk stores. It is the quickest to decode.
+    Tables(Model),
+    /// Under a model that learns, and knows where records end.
+    Adaptive,
+}
+
+/// A [`Coding`], ready to use.
+pub(super) enum Decoder {
+    Enumerated,
+    Tables(Tables),
+    /// With the ends of the chunk's records.
+    Adaptive(Vec<u32>),
+}
+
 /// A coded script.
 #[derive(Default)]
 pub(super) struct Coded {
-    /// None if the script is enumerated.
-    pub(super) model: Option<Model>,
+    pub(super) coding: Coding,
     pub(super) blocks: Vec<(Extent, Vec<u8>)>,
 }
 
-/// Codes the script of a chunk with `sources` sources, with a model or without, whichever is smaller.
-pub(super) fn encode(script: &Script, sources: u32) -> Coded {
-    if script.pointers.is_empty() {
-        return Coded::default();
-    }
-    let (model, blocks) = encode::encode(script);
-    let modelled = || {
+impl Coded {
+    fn len(&self) -> usize {
+        /// A block's entry in the header, and its checksum.
+        const BLOCK_BYTES: usize = 11;
         let mut bits = BitWriter::new();
-        model.write(&mut bits);
-        bits.finish().len() + blocks[0].1.len()
-    };
-    match enumerated::encode(script, sources).filter(|(_, coded)| coded.len() < modelled()) {
-        Some(block) => Coded { model: None, blocks: vec![block] },
-        None => Coded { model: Some(model), blocks },
+        if let Coding::Tables(model) = &self.coding {
+            model.write(&mut bits);
+        }
+        bits.byte_len() + self.blocks.iter().map(|(_, coded)| coded.len() + BLOCK_BYTES).sum::<usize>()
     }
 }
 
-/// Decodes the block that describes the chunk from `start`. The chunk has `sources` sources.
-pub(super) fn decode(
-    coded: &[u8],
-    tables: Option<&Tables>,
-    start: usize,
-    extent: Extent,
-    sources: u32,
-) -> Result<Script> {
-    match tables {
-        Some(tables) => decode::decode(coded, tables, start, extent, sources),
-        None => enumerated::decode(coded, start, extent, sources),
+/// Codes the script of a chunk with `sources` sources, whose records end at `ends`, in the way that is smallest.
+pub(super) fn encode(script: &Script, sources: u32, ends: &[u32]) -> Result<Coded> {
+    if script.pointers.is_empty() {
+        return Ok(Coded::default());
+    }
+    let (events, mut best) = (script.pointers.len() + script.edits.len(), Vec::new());
+    best.extend(
+        enumerated::encode(script, sources)
+            .map(|block| Coded { coding: Coding::Enumerated, blocks: vec![block] }),
+    );
+    // A long script pays for its tables, which decode several times as quickly, unless records end many of its pointers.
+    let is_adaptive = events <= 2 * adaptive::BLOCK_EVENTS || ends.len() * EVENTS_PER_RECORD >= events;
+    if is_adaptive {
+        best.push(encode_adaptive(script, sources, ends)?);
+    }
+    if !is_adaptive || events > BLOCK_EVENTS && ends.len() * EVENTS_PER_RECORD < events {
+        let (model, blocks) = encode::encode(script);
+        best.push(Coded { coding: Coding::Tables(model), blocks });
+    }
+    Ok(best.into_iter().min_by_key(Coded::len).expect("one coding is always tried"))
+}
+
+/// Codes a script in the one way that needs no tables and suits any length.
+pub(super) fn encode_adaptive(script: &Script, sources: u32, ends: &[u32]) -> Result<Coded> {
+    let code = |(start, extent, block): &(usize, Extent, Script)| {
+        Ok((*extent, adaptive::encode(block, *start, *extent, sources, ends)?))
+    };
+    let blocks = match &script.blocks(adaptive::BLOCK_EVENTS)[..] {
+        _ if script.pointers.is_empty() => Vec::new(),
+        [only] => vec![code(only)?],
+        many => many.par_iter().map(code).collect::<Result<_>>()?,
+    };
+    Ok(Coded { coding: Coding::Adaptive, blocks })
+}
+
+impl Decoder {
+    /// Decodes the block that describes the chunk from `start`. The chunk has `sources` sources.
+    pub(super) fn decode(&self, coded: &[u8], start: usize, extent: Extent, sources: u32) -> Result<Script> {
+        match self {
+            Self::Enumerated => enumerated::decode(coded, start, extent, sources),
+            Self::Tables(tables) => decode::decode(coded, tables, start, extent, sources),
+            Self::Adaptive(ends) => adaptive::decode(coded, start, extent, sources, ends),
+        }
+    }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        match self {
+            Self::Enumerated => 0,
+            Self::Tables(tables) => tables.heap_bytes(),
+            Self::Adaptive(ends) => size_of_val(&ends[..]),
+        }
     }
 }
 
@@ -199,27 +282,68 @@ mod tests {
     #[test]
     fn blocks_decode_to_the_script() {
         let mut rng = fastrand::Rng::with_seed(1);
-        let mut modelled = 0;
-        for pointers in [1, 2, 3, 10].repeat(20).into_iter().chain([200]) {
+        let mut tried = [0; 3];
+        for pointers in [1, 2, 3, 10].repeat(20).into_iter().chain([200; 3]) {
             let script = random_script(&mut rng, pointers);
-            let Coded { model, blocks } = encode(&script, 3);
-            let tables = model.map(|model| {
-                let mut bits = BitWriter::new();
-                model.write(&mut bits);
-                modelled += 1;
-                Model::read(&mut BitReader::new(&bits.finish())).unwrap().tables()
-            });
-
-            let (mut decoded, mut start) = (Script::default(), 0);
-            for (extent, coded) in blocks {
-                let block = decode(&coded, tables.as_ref(), start, extent, 3).unwrap();
-                decoded.pointers.extend(block.pointers);
-                decoded.edits.extend(block.edits);
-                start += extent.bases;
+            let (len, records) = (script.pointers[pointers - 1].target().end as u32, 1 << rng.u32(..12));
+            // Records end anywhere, and often where a pointer does.
+            let mut ends: Vec<_> = (1..records).map(|_| rng.u32(1..=len)).chain([len]).collect();
+            ends.extend(
+                script
+                    .pointers
+                    .iter()
+                    .map(|pointer| pointer.at + pointer.len)
+                    .filter(|_| records > 1 && rng.bool()),
+            );
+            ends.sort_unstable();
+            ends.dedup();
+            let (model, blocks) = encode::encode(&script);
+            for Coded { coding, blocks } in
+                [encode(&script, 3, &ends).unwrap(), Coded { coding: Coding::Tables(model), blocks }]
+            {
+                let (index, decoder) = match coding {
+                    Coding::Enumerated => (0, Decoder::Enumerated),
+                    Coding::Adaptive => (1, Decoder::Adaptive(ends.clone())),
+                    Coding::Tables(model) => {
+                        let mut bits = BitWriter::new();
+                        model.write(&mut bits);
+                        (
+                            2,
+                            Decoder::Tables(
+                                Model::read(&mut BitReader::new(&bits.finish())).unwrap().tables(),
+                            ),
+                        )
+                    }
+                };
+                tried[index] += 1;
+                let (mut decoded, mut start) = (Script::default(), 0);
+                for (extent, coded) in blocks {
+                    let block = decoder.decode(&coded, start, extent, 3).unwrap();
+                    decoded.pointers.extend(block.pointers);
+                    decoded.edits.extend(block.edits);
+                    start += extent.bases;
+                }
+                assert_eq!(decoded.edits, script.edits);
+                assert!(spelled(&decoded.pointers) == spelled(&script.pointers));
             }
-            assert_eq!(decoded.edits, script.edits);
-            assert!(spelled(&decoded.pointers) == spelled(&script.pointers));
         }
-        assert!((10..70).contains(&modelled), "both codings are tried: {modelled}");
+        assert!(!tried.contains(&0), "{tried:?}");
+    }
+
+    #[test]
+    fn any_bytes_as_an_adaptive_block_give_an_error_or_a_script_that_fits() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        for _ in 0..20_000 {
+            let coded: Vec<_> = (0..rng.usize(..40)).map(|_| rng.u8(..)).collect();
+            let (start, extent) = (rng.usize(..50), Extent { bases: rng.usize(..50), new: rng.usize(..4) });
+            let Ok(script) = Decoder::Adaptive(vec![7, 30, 31, 100]).decode(&coded, start, extent, 2) else {
+                continue;
+            };
+            let ends = script.pointers.iter().try_fold(start, |end, pointer| {
+                (end <= pointer.target().start).then_some(pointer.target().end)
+            });
+            assert_eq!(ends, Some(start + extent.bases));
+            assert_eq!(script.copies().map(|(_, edits)| edits.len()).sum::<usize>(), script.edits.len());
+        }
     }
 }

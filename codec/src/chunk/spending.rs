@@ -42,7 +42,9 @@ impl<B: ChunkBytes> Chunk<B> {
     pub fn bases_bytes(&self) -> usize {
         let mut models = BitWriter::new();
         self.layout.coding.write(&mut models);
-        self.layout.model.iter().for_each(|model| model.write(&mut models));
+        if let script::Coding::Tables(model) = &self.layout.script_coding {
+            model.write(&mut models);
+        }
         models.finish().len() + self.block_bytes()
     }
 
@@ -62,7 +64,11 @@ impl<B: ChunkBytes> Chunk<B> {
         };
         for (index, block) in self.layout.script.iter().enumerate() {
             let script = self.decode_script(index)?;
-            let prices = script::prices(&script, block.start.bases, self.script_tables.get());
+            let tables = match self.script_decoder.get() {
+                Some(script::Decoder::Tables(tables)) => Some(tables),
+                _ => None,
+            };
+            let prices = script::prices(&script, block.start.bases, tables);
             let scale = bits_a_byte * block.section.len() as f64 / prices.iter().sum::<f64>();
             for (pointer, price) in script.pointers.iter().zip(prices) {
                 add_new_text(&mut stretches, pointer.target().start);

@@ -126,6 +126,28 @@ fn a_mosaic_moves_between_its_sources() {
 }
 
 #[test]
+fn a_draft_in_shuffled_contigs_costs_little_more_than_their_places() {
+    let rng = &mut Rng::with_seed(4);
+    let genome = random(rng, 400_000);
+    let mut contigs: Vec<_> =
+        genome.chunks(2000).map(|contig| if rng.bool() { reversed(contig) } else { contig.into() }).collect();
+    rng.shuffle(&mut contigs);
+    let record = |contig: &Vec<u8>| {
+        b">\n"
+            .iter()
+            .copied()
+            .chain(contig.iter().map(|&code| b"ACGT"[usize::from(code)]))
+            .chain([b'\n'])
+            .collect::<Vec<_>>()
+    };
+    let text: Vec<u8> = contigs.iter().flat_map(record).collect();
+    let piece = Splitter::new(&text[..], 1 << 23).next().unwrap().unwrap();
+    // A place and a strand take 20 bits, and the low bits of a length 7. An end that was not free would add 11.
+    let len = encode(&piece, &[whole(0, &genome)], Settings::default()).unwrap().bytes.len();
+    assert!(len < 200 * 27 / 8 + 100, "{len}");
+}
+
+#[test]
 fn the_bytes_do_not_depend_on_the_threads() {
     let codes = tangle(&mut Rng::with_seed(1), 1_300_000, &[0]);
     let on = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();

@@ -24,7 +24,8 @@ pub(super) fn audience(path: &str) -> Option<Audience> {
         }
         ("histone.v1.WorkerService", "Work" | "Fetch") => Audience::Workers,
         ("histone.v1.JobService", "CreateJob" | "Upload" | "WatchJob" | "ListJobs" | "CancelJob")
-        | ("histone.v1.JobService", "RemoveSamples" | "Compact") => Audience::NoOther,
+        | ("histone.v1.JobService", "RemoveSamples" | "Compact")
+        | ("histone.v1.UpkeepService", "Recode") => Audience::NoOther,
         _ => return None,
     })
 }

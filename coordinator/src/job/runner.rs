@@ -95,7 +95,11 @@ fn feed(jobs: &Jobs, job: &Job, steps: &mut ReadAhead<Reader>) -> Result<(), Job
             job.spool.trim(recorded).map_err(|cause| job.spool_error(cause))?;
         }
     };
-    stopped.and(ingest.finish().map_err(JobError::from))
+    let finished = ingest.finish();
+    if let Some(notice) = jobs.report_upgrade() {
+        job.status.notify(NoticeKind::Warning, "the archive".into(), notice);
+    }
+    stopped.and(finished.map_err(JobError::from))
 }
 
 /// Turns the pipeline's events into the job's status.

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use histone_archive::{Destination, Reader, Store};
 use histone_pipeline::{self as pipeline, Pipeline};
-use histone_pipeline::{Budget, Compaction, Observer};
+use histone_pipeline::{Budget, Compaction, Observer, Recoding};
 use histone_proto::v1::WatchJobResponse;
 use prost::Message;
 
@@ -47,7 +47,7 @@ impl Jobs {
     }
 
     /// Compacts the store unless a job is running. New jobs and removals wait until it is done.
-    pub(crate) fn compact(&self) -> Result<Compaction, JobError> {
+    pub(crate) fn compact(&self, recoding: Recoding) -> Result<Compaction, JobError> {
         let (_turn, start) = (self.turn.lock(), Instant::now());
         let oldest_job = || self.live.lock().jobs.keys().next().copied();
         while let Some(id) = oldest_job() {
@@ -58,17 +58,36 @@ impl Jobs {
         }
         let mut store = self.store();
         let budget = self.current.lock().pipeline.budget();
-        let compaction = compact(&mut store, budget, Arc::new(drop));
+        let compaction = compact_with(&mut store, recoding, budget, Arc::new(drop));
         let pipeline = Pipeline::new(Arc::new(store.clone()), budget, self.spool_dir.clone());
         *self.current.lock() = Current::new(store, pipeline);
+        self.report_upgrade();
         Ok(compaction?)
+    }
+
+    /// Logs and gives what to tell the user, the first time that it finds the store's format upgraded.
+    pub(super) fn report_upgrade(&self) -> Option<String> {
+        let reader = self.reader();
+        let before =
+            self.format_version.swap(reader.catalog().format_version(), std::sync::atomic::Ordering::Relaxed);
+        reader.upgrade_since(before).inspect(|notice| tracing::warn!("the archive was {notice}"))
     }
 }
 
 /// Erases all that `store` holds of samples that were removed, replaced or never committed, and what ended jobs
 /// have left of them. It is refused while a job has not ended. Reads may go on meanwhile.
 pub fn compact(store: &mut Store, budget: Budget, observer: Observer) -> pipeline::Result<Compaction> {
-    pipeline::compact(store, budget, observer, erase_ended_jobs)
+    compact_with(store, Recoding::Needed, budget, observer)
+}
+
+#[doc(hidden)]
+pub fn compact_with(
+    store: &mut Store,
+    recoding: Recoding,
+    budget: Budget,
+    observer: Observer,
+) -> pipeline::Result<Compaction> {
+    pipeline::compact(store, recoding, budget, observer, erase_ended_jobs)
 }
 
 /// Erases what jobs have left of their samples: spools, and the warnings and failures that name them.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use histone_pipeline::{self as pipeline, Compaction};
+use histone_pipeline::{self as pipeline, Recoding};
 use histone_proto::v1::job_service_server::JobService;
 use histone_proto::v1::upload_request::Step;
 use histone_proto::v1::{
@@ -15,7 +15,7 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 use tonic::{Code, Request, Response, Status, Streaming};
 
-use super::{Responses, blocking, short_status, stream};
+use super::{Responses, blocking, short_status, stream, upkeep};
 use crate::cluster::Cluster;
 use crate::job::{JobError, JobStatus, Jobs};
 use crate::scheduler::JobId;
@@ -66,10 +66,7 @@ impl JobService for JobEndpoint {
     }
 
     async fn compact(&self, _: Request<CompactRequest>) -> Result<Response<CompactResponse>, Status> {
-        let jobs = self.jobs.clone();
-        let Compaction { rewritten, bytes_before, bytes_after, recoded_chunks, .. } =
-            blocking(move || Ok(jobs.compact()?)).await?;
-        Ok(Response::new(CompactResponse { rewritten, bytes_before, bytes_after, recoded_chunks }))
+        upkeep::compact(self.jobs.clone(), Recoding::Needed).await.map(Response::new)
     }
 
     async fn create_job(

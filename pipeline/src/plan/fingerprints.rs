@@ -1,31 +1,43 @@
 //! A chunk's fingerprints, as a sorted set.
 
-use histone_archive::Profile;
+use std::sync::Arc;
+
 use histone_codec::fingerprint::{Fingerprint, fingerprints};
 use histone_sequence::Bases;
 
-/// The least fingerprints of a chunk are a fair sample of it, by which its likeness to another is estimated.
-const SKETCH: usize = 32;
+/// There is a fingerprint for about this many bases.
+pub(super) const BASES_EACH: usize = 256;
+
+/// The top halves of a chunk's fingerprints, ascending. They are enough to compare it with another.
+pub(crate) type ShortFingerprints = Arc<[u32]>;
 
 /// The distinct fingerprints of a chunk, each with its first position.
 pub(crate) struct Fingerprints {
     values: Vec<Fingerprint>,
     positions: Vec<u32>,
+    pub(crate) short: ShortFingerprints,
     bases: usize,
+}
+
+/// How one chunk's fingerprints differ from another's.
+pub(super) struct Difference {
+    /// The indexes of those that the other lacks.
+    pub(super) missing: Vec<u32>,
+    /// How many only the other has.
+    pub(super) extra: usize,
 }
 
 impl Fingerprints {
     pub(crate) fn of(bases: &Bases) -> Self {
-        let mut fingerprints = fingerprints(bases);
-        fingerprints
-            .sort_unstable_by_key(|&(fingerprint, at)| u128::from(fingerprint.0) << 32 | u128::from(at));
+        let mut fingerprints = sorted(fingerprints(bases));
         fingerprints.dedup_by_key(|&mut (fingerprint, _)| fingerprint);
-        let (values, positions) = fingerprints.into_iter().unzip();
-        Self { values, positions, bases: bases.len() }
-    }
-
-    pub(crate) fn heap_bytes(&self) -> usize {
-        size_of_val(&self.values[..]) + size_of_val(&self.positions[..])
+        let (values, positions): (Vec<_>, _) = fingerprints.into_iter().unzip();
+        Self {
+            short: values.iter().map(|value| (value.0 >> 32) as u32).collect(),
+            values,
+            positions,
+            bases: bases.len(),
+        }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -45,32 +57,48 @@ impl Fingerprints {
         (self.values[index as usize], self.positions[index as usize])
     }
 
-    pub(super) fn profile(&self, depth: u8) -> Profile {
-        Profile {
-            bases: self.bases as u32,
-            depth,
-            sketch: self.values.iter().take(SKETCH).map(shortened).collect(),
-        }
-    }
-
     /// Whether much of the chunk with this sketch is in this one. A third of the 31-mers survive 3% of divergence.
     pub(super) fn resemble(&self, sketch: &[u32]) -> bool {
-        let shared = sketch
-            .iter()
-            .filter(|fingerprint| self.values.binary_search_by_key(*fingerprint, shortened).is_ok());
-        5 * shared.count() >= 2 * sketch.len()
+        5 * sketch.iter().filter(|short| self.short.binary_search(short).is_ok()).count() >= 2 * sketch.len()
     }
 
-    /// Sets the flag of each fingerprint that `other` has too.
-    pub(super) fn mark_shared(&self, other: &Self, flags: &mut [bool]) {
-        let mut others = other.values.iter().peekable();
-        for (fingerprint, flag) in self.values.iter().zip(flags) {
-            while others.next_if(|&other| other < fingerprint).is_some() {}
-            *flag |= others.next_if_eq(&fingerprint).is_some();
+    pub(super) fn compare(&self, other: &[u32]) -> Difference {
+        let (own, mut missing, mut at, mut other_at) = (&self.short[..], Vec::new(), 0, 0);
+        while at < own.len() && other_at < other.len() {
+            // Near relatives agree in long runs, which go quicker eight at a time.
+            let eights = own[at..].as_chunks::<8>().0.iter().zip(other[other_at..].as_chunks::<8>().0);
+            let equal = 8 * eights.take_while(|(a, b)| a == b).count();
+            let equal = equal
+                + own[at + equal..]
+                    .iter()
+                    .zip(&other[other_at + equal..])
+                    .take_while(|(a, b)| a == b)
+                    .count();
+            (at, other_at) = (at + equal, other_at + equal);
+            match (own.get(at), other.get(other_at)) {
+                (Some(a), Some(b)) if a < b => {
+                    missing.push(at as u32);
+                    at += 1;
+                }
+                _ => other_at += 1,
+            }
         }
+        missing.extend(at as u32..own.len() as u32);
+        Difference { extra: other.len() + missing.len() - own.len(), missing }
     }
 }
 
-fn shortened(fingerprint: &Fingerprint) -> u32 {
-    (fingerprint.0 >> 32) as u32
+/// Fingerprints are spread evenly, so dealing them by their top bits leaves little to sort.
+fn sorted(fingerprints: Vec<(Fingerprint, u32)>) -> Vec<(Fingerprint, u32)> {
+    let bits = (fingerprints.len() + 2).ilog2();
+    let bucket = |(fingerprint, _): &(Fingerprint, u32)| (fingerprint.0 >> (64 - bits)) as usize;
+    let (mut ends, mut sorted) = (vec![0u32; 1 << bits], fingerprints.clone());
+    fingerprints.iter().for_each(|entry| ends[bucket(entry)] += 1);
+    ends.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+    for entry in fingerprints {
+        sorted[ends[bucket(&entry)] as usize] = entry;
+        ends[bucket(&entry)] += 1;
+    }
+    sorted.chunk_by_mut(|a, b| bucket(a) == bucket(b)).for_each(<[_]>::sort_unstable);
+    sorted
 }

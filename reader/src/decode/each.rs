@@ -53,7 +53,7 @@ impl Reader {
     /// Decodes everything, and checks every checksum and each sample's hash. The error names each damaged sample.
     pub fn verify(&self, decoding: &Decoding) -> Result<()> {
         let mut unchecked: FxHashSet<_> = self.catalog.chunk_ids().into_iter().flatten().collect();
-        let (samples, unreadable) = self.readable_samples()?;
+        let (samples, unreadable) = self.unhashed().readable_samples()?;
         let mut damage = DamageReport(unreadable);
         let hash = |hasher: &mut Box<Xxh3Default>, text: &[u8]| {
             if decoding.is_wanted.as_ref().is_some_and(|is_wanted| !is_wanted()) {
@@ -63,7 +63,7 @@ impl Reader {
             Ok(())
         };
         let compare = |hasher: Box<Xxh3Default>, sample: &Sample| {
-            if hasher.digest128() == sample.content.hash {
+            if !sample.has_hash() || hasher.digest128() == sample.content.hash {
                 return Ok(());
             }
             Err(Error::damaged(self.path(), "a sample does not match its hash").affecting(&sample.name))
@@ -79,7 +79,7 @@ impl Reader {
     }
 
     /// Passes each sample's bytes, in order, to a value of its own. About one value a thread is open at a time.
-    fn each<T: Send>(
+    pub(crate) fn each<T: Send>(
         &self,
         samples: &[Sample],
         decoding: &Decoding,

@@ -6,7 +6,7 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use histone_sequence::{Bases, Summary, join_parts};
+use histone_sequence::{Bases, Format, Summary, join_parts};
 use parking_lot::Mutex;
 
 use super::schedule::{Delivery, Order, Unit, Work, schedule};
@@ -160,18 +160,29 @@ impl Decoder<'_> {
             reader.check_fits(id, &chunk.summary(), &self.samples[delivery.sample])?;
         }
 
-        let streams = || if form == Form::Text { chunk.streams() } else { Ok(Vec::new()) };
+        let is_bundle = chunk.summary().format == Format::Bundle;
+        let streams = || if form == Form::Text || is_bundle { chunk.streams() } else { Ok(Vec::new()) };
+        let by_range = work.sources.len() < entry.sources.len();
+        let blocks = || (!by_range).then(|| chunk.decode_blocks()).transpose();
         // With too few units to keep the threads busy, rayon shares out the blocks and streams of each.
-        let (blocks, streams) = if self.decoding.threads > 1 && self.units.len() < 2 * self.decoding.threads {
-            rayon::join(|| chunk.decode_blocks(), streams)
-        } else {
-            (chunk.decode_blocks(), streams())
-        };
-        let blocks = blocks.map_err(|error| reader.damaged_chunk(id, error))?;
-
-        let sources = work.sources.iter().map(|&source| self.source(source)).collect::<Result<_>>()?;
-        let bases =
-            Arc::new(blocks.assemble(&DecodedSources(sources)).map_err(|fault| reader.blame(id, fault))?);
+        let (blocks, streams) =
+            if self.decoding.threads > 1 && self.units.len() < 2 * self.decoding.threads && !by_range {
+                rayon::join(blocks, streams)
+            } else {
+                (blocks(), streams())
+            };
+        let bases = Arc::new(match blocks.map_err(|error| reader.damaged_chunk(id, error))? {
+            Some(blocks) => {
+                let sources =
+                    work.sources.iter().map(|&source| self.source(source)).collect::<Result<_>>()?;
+                blocks.assemble(&DecodedSources(sources)).map_err(|fault| reader.blame(id, fault))?
+            }
+            None => reader.chunk_bases(id)?,
+        });
+        if let (true, Ok(streams)) = (is_bundle, &streams) {
+            histone_codec::bundle::check(&chunk.summary(), &bases, streams)
+                .map_err(|error| reader.damaged_chunk(id, error))?;
+        }
         if unit.uses > 0 {
             *self.signals[index].bases.lock() = Some(self.pool.keep(&bases)?);
             self.signals[index].assembled.get_or_init(|| Ok(()));

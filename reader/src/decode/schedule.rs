@@ -2,8 +2,12 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::reader::NOT_DEEPER;
+use crate::reader::OUT_OF_ORDER;
 use crate::{ChunkEntry, ChunkId, Reader, Result, Sample};
+
+/// Reading by range takes about an eighth of the time of decoding every ancestor whole, but is done for each chunk.
+const FEW_CHUNKS: usize = 8;
+const FEW_ANCESTORS: usize = 16;
 
 /// Which parts must be delivered one after another.
 #[derive(Clone, Copy, PartialEq)]
@@ -26,7 +30,7 @@ pub(super) struct Work {
     pub(super) id: ChunkId,
     /// Or why the catalog cannot give it.
     pub(super) entry: Result<ChunkEntry, String>,
-    /// The units that decode its sources.
+    /// The units that decode its sources, or none if it reads them by range.
     pub(super) sources: Vec<usize>,
 }
 
@@ -40,6 +44,8 @@ pub(super) struct Delivery {
 
 struct Schedule<'a> {
     reader: &'a Reader,
+    /// Whether ancestors are left out, for each chunk to read by range.
+    is_alone: bool,
     units: Vec<Unit>,
     /// Each chunk's latest unit, and its depth.
     decoded: FxHashMap<ChunkId, (usize, u8)>,
@@ -47,13 +53,18 @@ struct Schedule<'a> {
 
 /// A chunk that an earlier part needs as a source is decoded again for its own part, which is cheaper than holding it.
 pub(super) fn schedule(reader: &Reader, samples: &[Sample], order: Order) -> Result<Vec<Unit>> {
-    let mut schedule = Schedule { reader, units: Vec::new(), decoded: FxHashMap::default() };
+    let mut schedule = Schedule {
+        reader,
+        is_alone: are_few_and_deep(reader, samples),
+        units: Vec::new(),
+        decoded: FxHashMap::default(),
+    };
     let mut after = None;
     for (sample, Sample { chunks, .. }) in samples.iter().enumerate() {
         after = after.filter(|_| order == Order::Whole);
         for part in 0..chunks.len().max(1) {
             match chunks.get(part) {
-                Some(&id) => schedule.add(id, reader.chunk(id))?,
+                Some(&id) => schedule.add(id)?,
                 None => schedule.units.push(Unit { work: None, delivery: None, uses: 0 }),
             }
             let unit = schedule.units.len() - 1;
@@ -66,30 +77,56 @@ pub(super) fn schedule(reader: &Reader, samples: &[Sample], order: Order) -> Res
 }
 
 impl Schedule<'_> {
-    fn add(&mut self, id: ChunkId, entry: Result<ChunkEntry>) -> Result<()> {
-        let depth = entry.as_ref().map_or(0, |entry| entry.depth);
-        let work = match entry.and_then(|entry| Ok((self.add_sources(id, &entry)?, entry))) {
-            Ok((sources, entry)) => Work { id, entry: Ok(entry), sources },
-            Err(error) => Work { id, entry: Err(error.into_damage()?), sources: Vec::new() },
-        };
-        work.sources.iter().for_each(|&source| self.units[source].uses += 1);
-        self.decoded.insert(id, (self.units.len(), depth));
-        self.units.push(Unit { work: Some(work), delivery: None, uses: 0 });
+    /// Adds a chunk after those of its ancestors that are not there yet. A line of descent may be any length, so the
+    /// way down is kept in a list and not on the stack.
+    fn add(&mut self, id: ChunkId) -> Result<()> {
+        let entry_of = |id| self.reader.chunk(id).map(Ok).or_else(|error| error.into_damage().map(Err));
+        let mut way = vec![(id, entry_of(id)?, Vec::new())];
+        while let Some((id, entry, sources)) = way.last_mut() {
+            let next = entry
+                .as_ref()
+                .ok()
+                .filter(|_| !self.is_alone)
+                .and_then(|entry| Some((entry.rank(*id), *entry.sources.get(sources.len())?)));
+            if let Some((rank, source)) = next {
+                match self.decoded.get(&source) {
+                    Some(&(unit, depth)) if (depth, source) < rank => sources.push(unit),
+                    Some(_) => *entry = Err(self.reader.damaged_chunk(*id, OUT_OF_ORDER).into_damage()?),
+                    None => match entry_of(source)? {
+                        Ok(older) if older.rank(source) >= rank => {
+                            *entry = Err(self.reader.damaged_chunk(*id, OUT_OF_ORDER).into_damage()?);
+                        }
+                        Ok(older) => way.push((source, Ok(older), Vec::new())),
+                        Err(reason) => *entry = Err(reason),
+                    },
+                }
+                continue;
+            }
+            let (id, entry, sources) = way.pop().expect("there is one");
+            sources.iter().for_each(|&source| self.units[source].uses += 1);
+            self.decoded.insert(id, (self.units.len(), entry.as_ref().map_or(0, |entry| entry.depth)));
+            self.units.push(Unit { work: Some(Work { id, entry, sources }), delivery: None, uses: 0 });
+        }
         Ok(())
     }
+}
 
-    fn add_sources(&mut self, id: ChunkId, entry: &ChunkEntry) -> Result<Vec<usize>> {
-        let mut units = Vec::with_capacity(entry.sources.len());
-        for &source in &entry.sources {
-            if !self.decoded.contains_key(&source) {
-                let source_entry = self.reader.chunk(source)?;
-                if source_entry.depth < entry.depth {
-                    self.add(source, Ok(source_entry))?;
-                }
-            }
-            let unit = self.decoded.get(&source).filter(|&&(_, depth)| depth < entry.depth);
-            units.push(unit.ok_or_else(|| self.reader.damaged_chunk(id, NOT_DEEPER))?.0);
+/// Whether these samples have few chunks and many ancestors, so that each chunk is best read alone, through just the
+/// ranges that it draws on.
+fn are_few_and_deep(reader: &Reader, samples: &[Sample]) -> bool {
+    let mut met: Vec<ChunkId> = Vec::new();
+    for &id in samples.iter().flat_map(|sample| &sample.chunks) {
+        if met.len() == FEW_CHUNKS {
+            return false;
         }
-        Ok(units)
+        met.extend(Some(id).filter(|id| !met.contains(id)));
     }
+    let (most, mut next) = (met.len() + FEW_ANCESTORS, 0);
+    while next < met.len() && met.len() <= most {
+        let mut sources = reader.chunk(met[next]).map_or(Vec::new(), |entry| entry.sources);
+        sources.retain(|source| !met.contains(source));
+        met.append(&mut sources);
+        next += 1;
+    }
+    met.len() > most
 }

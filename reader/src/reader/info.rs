@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashSet;
 
-use crate::{FORMAT_VERSION, Reader, Result};
+use crate::{ChunkId, Reader, Result};
 
 /// What an archive holds, and where its bytes went.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -42,33 +42,45 @@ impl Reader {
         // Listed before the samples, so that a commit meanwhile does not look like a removal.
         let mut removed: FxHashSet<_> = self.catalog.chunk_ids()?.into_iter().collect();
         let mut info = Info {
-            format_version: FORMAT_VERSION,
+            format_version: self.catalog.format_version(),
             stored_bytes: self.catalog.stored_bytes()?,
             removed_samples: self.catalog.removed_samples(),
             abandoned_bytes: self.catalog.abandoned_bytes()?,
             codecs: ["enumerative", "grammar", "bwt"].map(|family| (family.to_owned(), 0)).into(),
             ..Info::default()
         };
-        for sample in self.samples()? {
+        for sample in self.unhashed().samples()? {
             info.samples += 1;
             info.input_bytes = info.input_bytes.saturating_add(sample.content.bytes);
-            for id in sample.chunks {
-                removed.remove(&id);
-                let chunk = self.chunk(id).and_then(|entry| self.peek(id, &entry));
-                let chunk = chunk.map_err(|error| error.affecting(&sample.name))?;
-                let stats = chunk.stats();
-                info.chunks += 1;
-                info.residues += chunk.summary().residues;
-                info.dictionary_bases += stats.dictionary_bases;
-                info.copied_bases += stats.copied_bases;
-                for (family, bytes) in stats.codecs {
-                    *info.codecs.entry(family.to_owned()).or_default() += bytes;
-                }
-            }
+            let count = |id| self.count_chunk(id, &mut removed, &mut info);
+            sample.chunks.into_iter().try_for_each(count).map_err(|error| error.affecting(&sample.name))?;
         }
         for id in removed {
             info.removed_bytes += self.chunk(id)?.location.stored_bytes();
         }
         Ok(info)
+    }
+
+    /// Counts a sample's chunk. The first member of a bundle that is met counts that, for all of them.
+    fn count_chunk(&self, id: ChunkId, uncounted: &mut FxHashSet<ChunkId>, info: &mut Info) -> Result<()> {
+        uncounted.remove(&id);
+        let entry = self.chunk(id)?;
+        let mut chunk = self.peek(id, &entry)?;
+        info.residues += chunk.summary().residues;
+        if entry.member.is_some() {
+            let bundle = entry.sources[0];
+            if !uncounted.remove(&bundle) {
+                return Ok(());
+            }
+            chunk = self.peek(bundle, &self.chunk(bundle)?)?;
+        }
+        let stats = chunk.stats();
+        info.chunks += 1;
+        info.dictionary_bases += stats.dictionary_bases;
+        info.copied_bases += stats.copied_bases;
+        for (family, bytes) in stats.codecs {
+            *info.codecs.entry(family.to_owned()).or_default() += bytes;
+        }
+        Ok(())
     }
 }

@@ -52,7 +52,9 @@ impl Reader {
         match (plain.unwrap_or_else(|| self.locate_among(region, samples)), missed, ways.first()) {
             (Ok(Some(found)), ..) => Ok(found),
             (_, Some((region, samples)), _) => Err(self.unknown_record(region, &samples)),
-            (Ok(None) | Err(Error::Region { .. }), _, Some((_, name))) if self.sample(name)?.is_none() => {
+            (Ok(None) | Err(Error::Region { .. }), _, Some((_, name)))
+                if self.unhashed().sample(name)?.is_none() =>
+            {
                 self.find(name).and_then(|_| Err(self.unknown_record(region, samples)))
             }
             (Err(error), ..) => Err(error),
@@ -70,8 +72,9 @@ impl Reader {
         let mut found = Vec::new();
         for reading in region.readings().map_err(|why| bad(why.to_string()))? {
             let mut holders = Vec::new();
-            let may_hold =
-                |sample: &&Arc<Sample>| sample.filter.admits(reading.name) || sample.name == reading.name;
+            let may_hold = |sample: &&Arc<Sample>| {
+                sample.filter.admits(reading.name, &sample.name) || sample.name == reading.name
+            };
             for sample in samples.iter().filter(may_hold) {
                 let record =
                     self.record(sample, reading.name).map_err(|error| error.affecting(&sample.name))?;

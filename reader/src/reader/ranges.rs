@@ -1,30 +1,34 @@
 //! Bases of single chunks, read through their sources and a cache of decoded blocks.
+//!
+//! A read goes down the sources once, in the order of their [`rank`](ChunkEntry::rank), and gathers the ranges that
+//! each must give. It then spells just those, oldest first. So however long a line of descent is, each chunk on it
+//! is visited once, and only for what the read draws from it.
 
-use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use histone_codec::chunk::{Chunk, Sources};
+use histone_codec::chunk::{Chunk, Excerpt, ExcerptBases, Sources};
 use histone_sequence::Bases;
 use histone_storage::ByteCache;
 use parking_lot::Mutex;
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::{Fault, NOT_DEEPER};
+use super::{Fault, OUT_OF_ORDER};
 use crate::fetched::Fetched;
 use crate::{ChunkEntry, ChunkId, Reader, Result};
 
-/// The default size of the cache: about 250 Mb of distinct sequence, coded and decoded.
+/// The default size of the cache: about 400 Mb of distinct sequence.
 pub(super) const CACHE_BYTES: usize = 128 << 20;
 
 /// What a chunk in the cache takes beside its bytes and blocks.
 const OVERHEAD: usize = 1024;
 
-/// How many chunks one read holds before it settles with the cache: less locking, against a tighter bound.
-const HELD_BY_A_READ: usize = 24;
+/// Once a read has met this many chunks that the cache lacks, it decodes them on all threads.
+const SHARED_FROM: usize = 24;
 
 pub(super) struct Parsed {
-    id: ChunkId,
     entry: ChunkEntry,
     pub(super) chunk: Chunk<Fetched>,
 }
@@ -39,76 +43,51 @@ impl Default for Cache {
 }
 
 impl Cache {
-    /// Takes in chunks, or counts them again, as they grow with each block that is decoded.
-    fn keep(&self, used: impl IntoIterator<Item = Arc<Parsed>>) {
+    /// Takes in a chunk, or counts it again, as it grows with each block that is decoded.
+    fn keep(&self, id: ChunkId, parsed: Arc<Parsed>) {
+        let size = OVERHEAD + Fetched::heap_bytes(parsed.entry.location) + parsed.chunk.cached_bytes();
         let cache = &mut *self.0.lock();
-        for parsed in used {
-            let size = OVERHEAD + Fetched::heap_bytes(parsed.entry.location) + parsed.chunk.cached_bytes();
-            cache.put(parsed.id, parsed, size);
-        }
+        cache.put(id, parsed, size);
         cache.make_room(0);
     }
 }
 
-/// One call's walk down the sources.
-struct Walk<'a> {
-    reader: &'a Reader,
-    held: RefCell<FxHashMap<ChunkId, Arc<Parsed>>>,
+/// Gives all the bases of a chunk if they are at hand, which ends a read's way down.
+type AtHand<'a> = &'a (dyn Fn(ChunkId) -> Option<Arc<Bases>> + Sync);
+
+/// A chunk that a read has yet to visit.
+struct Pending {
+    entry: ChunkEntry,
+    parsed: Option<Arc<Parsed>>,
+    ranges: Vec<Range<usize>>,
 }
 
-impl Walk<'_> {
-    fn parsed(&self, id: ChunkId) -> Result<Arc<Parsed>> {
-        let (reader, mut held) = (self.reader, self.held.borrow_mut());
-        if let Some(parsed) = held.get(&id) {
-            return Ok(parsed.clone());
-        }
-        if held.len() == HELD_BY_A_READ {
-            reader.cache.keep(held.drain().map(|(_, parsed)| parsed));
-        }
-        let cached = reader.cache.0.lock().get(&id);
-        let parsed = match cached {
-            Some(parsed) => parsed,
-            None => {
-                let entry = reader.chunk(id)?;
-                Arc::new(Parsed { id, chunk: reader.peek(id, &entry)?, entry })
-            }
-        };
-        held.insert(id, parsed.clone());
-        Ok(parsed)
-    }
-
-    fn read(&self, parsed: &Arc<Parsed>, range: Range<usize>, out: &mut Bases) -> Result<()> {
-        let read = parsed.chunk.read(range, &SourcesOf { parsed, walk: self }, out);
-        // If it was settled meanwhile, it may have grown since.
-        if !self.held.borrow().contains_key(&parsed.id) {
-            self.reader.cache.keep([parsed.clone()]);
-        }
-        read.map_err(|fault| self.reader.blame(parsed.id, fault))
-    }
+/// A chunk that a read has visited.
+struct Visited {
+    id: ChunkId,
+    sources: Vec<ChunkId>,
+    excerpt: Excerpt,
+    /// The sources that no chunk spelled after this one needs.
+    last_uses: Vec<ChunkId>,
 }
 
-impl Drop for Walk<'_> {
-    fn drop(&mut self) {
-        self.reader.cache.keep(self.held.take().into_values());
-    }
+enum Spelled {
+    Whole(Arc<Bases>),
+    Excerpt(ExcerptBases),
 }
 
-struct SourcesOf<'a> {
-    parsed: &'a Parsed,
-    walk: &'a Walk<'a>,
-}
+struct SpelledSources<'a>(Vec<Option<&'a Spelled>>);
 
-impl Sources for SourcesOf<'_> {
+impl Sources for SpelledSources<'_> {
     type Error = Fault;
 
     fn append(&self, number: u32, range: Range<usize>, out: &mut Bases) -> Result<(), Fault> {
-        let entry = &self.parsed.entry;
-        let id = *entry.sources.get(number as usize).ok_or(Fault::OUTSIDE)?;
-        let source = self.walk.parsed(id).map_err(Fault::Source)?;
-        if source.entry.depth >= entry.depth {
-            return Err(histone_codec::Error::Damaged(NOT_DEEPER).into());
+        match self.0.get(number as usize).copied().flatten() {
+            Some(Spelled::Excerpt(bases)) => bases.append(range, out)?,
+            Some(Spelled::Whole(bases)) if range.end <= bases.len() => out.extend_from(bases, range),
+            _ => return Err(Fault::OUTSIDE),
         }
-        self.walk.read(&source, range, out).map_err(Fault::Source)
+        Ok(())
     }
 }
 
@@ -116,31 +95,144 @@ impl Reader {
     /// Bounds the memory of the cache that [`read_bases`](Self::read_bases) fills. It is 128 MiB at first.
     /// Region reads keep tables of half that size beside it.
     pub fn set_cache_bytes(&self, bytes: usize) {
-        self.cache.0.lock().budget = bytes;
-        self.cache.keep([]);
+        let cache = &mut *self.cache.0.lock();
+        cache.budget = bytes;
+        cache.make_room(0);
         self.tables.set_budget(bytes / 2);
     }
 
     /// A chunk with its header read, by way of the cache.
     pub(super) fn parsed(&self, id: ChunkId) -> Result<Arc<Parsed>> {
-        Walk { reader: self, held: RefCell::default() }.parsed(id)
+        let cached = self.cache.0.lock().get(&id);
+        cached.map_or_else(|| self.parse_anew(id, self.chunk(id)?), Ok)
+    }
+
+    /// The same for a chunk that must be a stored one, so that no catalog can make a member its own bundle.
+    pub(super) fn parsed_stored(&self, id: ChunkId) -> Result<Arc<Parsed>> {
+        if self.chunk(id)?.member.is_some() {
+            Err(self.damaged_chunk(id, "it is not a bundle"))
+        } else {
+            self.parsed(id)
+        }
+    }
+
+    fn parse_anew(&self, id: ChunkId, entry: ChunkEntry) -> Result<Arc<Parsed>> {
+        let parsed = Arc::new(Parsed { chunk: self.peek(id, &entry)?, entry });
+        self.cache.keep(id, parsed.clone());
+        Ok(parsed)
     }
 
     /// Appends a range of a chunk's bases to `out`, decoding only the blocks that it needs.
     pub fn read_bases(&self, id: ChunkId, range: Range<usize>, out: &mut Bases) -> Result<()> {
-        let walk = Walk { reader: self, held: RefCell::default() };
-        let parsed = walk.parsed(id)?;
+        let parsed = self.parsed(id)?;
         if range.start > range.end || range.end > parsed.chunk.bases_len() {
             return Err(crate::Error::invalid(self.path(), format!("chunk {id} has no bases {range:?}")));
         }
-        walk.read(&parsed, range, out)
+        self.spell(id, parsed, range, &|_| None, out)
     }
 
     /// All the bases of a chunk.
     pub fn chunk_bases(&self, id: ChunkId) -> Result<Bases> {
-        let walk = Walk { reader: self, held: RefCell::default() };
-        let parsed = &*walk.parsed(id)?;
-        let decode = || parsed.chunk.decode_blocks()?.assemble(&SourcesOf { parsed, walk: &walk });
-        decode().map_err(|fault| self.blame(id, fault))
+        self.chunk_bases_given(id, &|_| None)
+    }
+
+    /// All the bases of a chunk, of whose ancestors some may be at hand.
+    #[doc(hidden)]
+    pub fn chunk_bases_given(&self, id: ChunkId, at_hand: AtHand) -> Result<Bases> {
+        let parsed = self.parsed(id)?;
+        if parsed.entry.sources.is_empty() {
+            let decode = || parsed.chunk.decode_blocks()?.assemble(&SpelledSources(Vec::new()));
+            return decode().map_err(|fault| self.blame(id, fault));
+        }
+        let (len, mut bases) = (parsed.chunk.bases_len(), Bases::new());
+        self.spell(id, parsed, 0..len, at_hand, &mut bases).map(|()| bases)
+    }
+
+    fn spell(
+        &self,
+        id: ChunkId,
+        parsed: Arc<Parsed>,
+        range: Range<usize>,
+        at_hand: AtHand,
+        out: &mut Bases,
+    ) -> Result<()> {
+        let mut spelled = FxHashMap::default();
+        let first =
+            Pending { entry: parsed.entry.clone(), parsed: Some(parsed), ranges: vec![range.clone()] };
+        for Visited { id, sources, excerpt, last_uses } in
+            self.go_down(id, first, at_hand, &mut spelled)?.into_iter().rev()
+        {
+            let bases =
+                excerpt.assemble(&SpelledSources(sources.iter().map(|source| spelled.get(source)).collect()));
+            spelled.insert(id, Spelled::Excerpt(bases.map_err(|fault| self.blame(id, fault))?));
+            last_uses.iter().for_each(|source| drop(spelled.remove(source)));
+        }
+        SpelledSources(vec![spelled.get(&id)]).append(0, range, out).map_err(|fault| self.blame(id, fault))
+    }
+
+    /// The excerpts of `first` and of all that it draws on, the newest first. What is at hand goes to `spelled`.
+    fn go_down(
+        &self,
+        id: ChunkId,
+        first: Pending,
+        at_hand: AtHand,
+        spelled: &mut FxHashMap<ChunkId, Spelled>,
+    ) -> Result<Vec<Visited>> {
+        let mut ranks = FxHashMap::default();
+        let (mut pending, mut visited, mut misses) =
+            (BTreeMap::from([(first.entry.rank(id), first)]), Vec::new(), 0);
+        while let Some(last) = pending.last_entry() {
+            if last.get().parsed.is_none() {
+                misses += 1;
+                if misses >= SHARED_FROM {
+                    self.decode_ahead(&mut pending);
+                }
+            }
+            let (rank, Pending { entry, parsed, ranges }) = pending.pop_last().expect("there is one");
+            let (id, parsed) = (rank.1, parsed.map_or_else(|| self.parse_anew(rank.1, entry), Ok)?);
+            let (cached, sources) = (parsed.chunk.cached_bytes(), parsed.entry.sources.clone());
+            let excerpt = parsed.chunk.excerpt(ranges).map_err(|error| self.damaged_chunk(id, error))?;
+            if parsed.chunk.cached_bytes() > cached {
+                self.cache.keep(id, parsed);
+            }
+            let (mut needs, mut last_uses) = (vec![Vec::new(); sources.len()], Vec::new());
+            excerpt.needs().for_each(|(number, range)| needs[number as usize].push(range));
+            for (&source, mut ranges) in sources.iter().zip(needs).filter(|(_, ranges)| !ranges.is_empty()) {
+                if spelled.contains_key(&source) {
+                    continue;
+                }
+                if !ranks.contains_key(&source) {
+                    last_uses.push(source);
+                    if let Some(bases) = at_hand(source) {
+                        spelled.insert(source, Spelled::Whole(bases));
+                        continue;
+                    }
+                    let parsed = self.cache.0.lock().get(&source);
+                    let entry = parsed
+                        .as_ref()
+                        .map_or_else(|| self.chunk(source), |parsed| Ok(parsed.entry.clone()))?;
+                    ranks.insert(source, entry.rank(source));
+                    pending.insert(entry.rank(source), Pending { entry, parsed, ranges: Vec::new() });
+                }
+                let source = pending.get_mut(&ranks[&source]).filter(|_| ranks[&source] < rank);
+                source.ok_or_else(|| self.damaged_chunk(id, OUT_OF_ORDER))?.ranges.append(&mut ranges);
+            }
+            visited.push(Visited { id, sources, excerpt, last_uses });
+        }
+        Ok(visited)
+    }
+
+    /// Decodes on all threads what the pending chunks are known to need so far. Damage is met again in its turn.
+    fn decode_ahead(&self, pending: &mut BTreeMap<(u8, ChunkId), Pending>) {
+        let unparsed: Vec<_> = pending.iter_mut().filter(|(_, chunk)| chunk.parsed.is_none()).collect();
+        if unparsed.len() > 2 {
+            unparsed.into_par_iter().for_each(|(&(_, id), chunk)| {
+                chunk.parsed = self.parse_anew(id, chunk.entry.clone()).ok();
+                if let Some(parsed) = &chunk.parsed {
+                    drop(parsed.chunk.excerpt(chunk.ranges[..1].into()));
+                    self.cache.keep(id, parsed.clone());
+                }
+            });
+        }
     }
 }

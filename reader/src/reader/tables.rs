@@ -63,7 +63,7 @@ impl Tables {
     }
 
     /// The chunk's table of this type, which `make` gives with its size if it is not kept.
-    fn get<T: Any + Send + Sync>(
+    pub(super) fn get<T: Any + Send + Sync>(
         &self,
         id: ChunkId,
         make: impl FnOnce() -> Result<(T, usize)>,
@@ -94,14 +94,18 @@ impl Reader {
     pub(super) fn known_samples(&self) -> Result<Arc<[Arc<Sample>]>> {
         self.with_known(|known| match &known.all {
             Some(all) => Ok(all.clone()),
-            None => Ok(known.all.insert(self.samples()?.into_iter().map(Arc::new).collect()).clone()),
+            None => {
+                Ok(known.all.insert(self.unhashed().samples()?.into_iter().map(Arc::new).collect()).clone())
+            }
         })
     }
 
     pub(super) fn known_sample(&self, name: &[u8]) -> Result<Option<Arc<Sample>>> {
         self.with_known(|known| {
             if !known.named.contains_key(name) {
-                known.named.extend(self.sample(name)?.map(|sample| (name.into(), Arc::new(sample))));
+                known
+                    .named
+                    .extend(self.unhashed().sample(name)?.map(|sample| (name.into(), Arc::new(sample))));
             }
             Ok(known.named.get(name).cloned())
         })

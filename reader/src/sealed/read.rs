@@ -1,180 +1,132 @@
 //! Finding samples and chunks in a sealed file, reading little of it.
 
 use std::cmp::Ordering;
-use std::num::NonZero;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use histone_storage::ByteSource;
-use histone_storage::printable;
-use lru::LruCache;
+use histone_storage::{ByteCache, ByteSource, printable};
 use parking_lot::Mutex;
+use rayon::prelude::*;
 
-use super::layout::{Entry, Header, MAGIC, MAX_HEADER, matches_checksum};
+use super::directory::{self, DIRECTORY_SEED, FILTERS_SEED, HEADER_BYTES, Header, PageEntry};
+use super::guard::{GUARD, checked};
+use super::page::Page;
 use crate::catalog::{Catalog, Revision, missing_chunk};
 use crate::error::DamageReport;
-use crate::fields::Fields;
-use crate::{ChunkEntry, ChunkId, Error, FORMAT_VERSION, Result, Sample};
+use crate::filter::bloom_admits;
+use crate::{ChunkEntry, ChunkId, Error, Result, Sample};
 
-/// The catalog is read in pages of this size: few reads for a listing, against few bytes for one look-up.
-const PAGE: u64 = 16 << 10;
+/// The memory for pages that have been read: about 120,000 samples.
+const KEPT_BYTES: usize = 32 << 20;
 
-/// Parsed entries kept, so that a sample of thousands of chunks is not parsed again for each.
-const KEPT_ENTRIES: NonZero<usize> = NonZero::new(64).unwrap();
-
-pub(crate) struct Sealed {
+pub(super) struct Sealed {
     pack: Arc<dyn ByteSource>,
-    header: Header,
-    is_mended: bool,
+    /// The first bytes of the file.
+    start: Vec<u8>,
     file_bytes: u64,
-    tables: Range<u64>,
-    catalog_end: u64,
-    pages: Vec<OnceLock<Vec<u8>>>,
-    tables_sound: OnceLock<bool>,
-    entries: Mutex<LruCache<u32, Arc<Entry>>>,
+    is_mended: bool,
+    directory: Vec<PageEntry>,
+    /// Where the pages' filters lie. The pages follow.
+    filter_bytes: Range<u64>,
+    /// With whether they had to be mended, or `None` if they could not be.
+    filters: OnceLock<Option<(Vec<u8>, bool)>>,
+    pages: Mutex<ByteCache<usize, Arc<Page>>>,
 }
 
 impl Sealed {
-    pub(crate) fn open(pack: Arc<dyn ByteSource>) -> Result<Self> {
-        let file_bytes = pack.size()?;
-        let mut start = vec![0; file_bytes.min(MAX_HEADER) as usize];
-        pack.read_at(0, &mut start)?;
-        let whole = Header::read(&start);
-        let is_mended = whole.is_none();
-        let (header, header_bytes) =
-            whole.or_else(|| Header::mend(&start)).ok_or_else(|| unreadable(&*pack, &start))?;
-        let tables = header_bytes..header_bytes + header.table_bytes();
-        if tables.end > file_bytes {
-            return Err(Error::cut_short(pack.path()));
-        }
-        let catalog_end = tables.end + header.entry_bytes;
-        let pages = vec![OnceLock::new(); catalog_end.min(file_bytes).div_ceil(PAGE) as usize];
-        let entries = LruCache::new(KEPT_ENTRIES).into();
-        Ok(Self {
-            pack,
-            header,
-            is_mended,
-            file_bytes,
-            tables,
-            catalog_end,
-            pages,
-            tables_sound: OnceLock::new(),
-            entries,
-        })
+    pub(super) fn open(
+        pack: Arc<dyn ByteSource>,
+        header: Header,
+        start: Vec<u8>,
+        file_bytes: u64,
+    ) -> Result<Self> {
+        let end = HEADER_BYTES as u64 + u64::from(header.directory_bytes);
+        let (is_mended, directory, filters) = (header.is_mended, Vec::new(), OnceLock::new());
+        let pages = ByteCache::new(KEPT_BYTES).into();
+        let mut sealed =
+            Self { pack, start, file_bytes, is_mended, directory, filter_bytes: end..end, filters, pages };
+        let bytes = checked(sealed.fetch(HEADER_BYTES as u64..end)?, DIRECTORY_SEED);
+        let read = bytes.and_then(|(bytes, is_mended)| Some((directory::read(&bytes)?, is_mended)));
+        let Some((directory, is_mended)) = read else {
+            return Err(Error::damaged(
+                sealed.path(),
+                "its directory, which every sample needs, has changed",
+            ));
+        };
+        (sealed.directory, sealed.is_mended) = (directory, header.is_mended || is_mended);
+        sealed.filter_bytes.end +=
+            sealed.total(|page| &page.filter).checked_sub(1).map_or(0, |last| last + 1 + GUARD as u64);
+        Ok(sealed)
     }
 
-    /// Bytes of the catalog.
-    fn bytes(&self, range: Range<u64>) -> Result<Vec<u8>> {
-        let end = self.catalog_end.min(self.file_bytes);
-        if range.end > end {
+    fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>> {
+        if range.end > self.file_bytes {
             return Err(Error::cut_short(self.path()));
         }
-        let mut bytes = Vec::new();
-        for number in range.start / PAGE..range.end.div_ceil(PAGE) {
-            let (slot, start) = (&self.pages[number as usize], number * PAGE);
-            let page = match slot.get() {
-                Some(page) => page,
-                None => {
-                    let mut page = vec![0; PAGE.min(end - start) as usize];
-                    self.pack.read_at(start, &mut page)?;
-                    slot.get_or_init(|| page)
-                }
-            };
-            let wanted = range.start.saturating_sub(start) as usize..PAGE.min(range.end - start) as usize;
-            bytes.extend_from_slice(&page[wanted]);
+        if let Some(bytes) = self.start.get(range.start as usize..range.end as usize) {
+            return Ok(bytes.into());
         }
+        let mut bytes = vec![0; (range.end - range.start) as usize];
+        self.pack.read_at(range.start, &mut bytes)?;
         Ok(bytes)
     }
 
-    /// The number at `index`, counting through both tables.
-    fn cell(&self, index: u64) -> Result<u64> {
-        let width = self.header.width() as u64;
-        let start = self.tables.start + index * width;
-        Ok(self.bytes(start..start + width)?.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte)))
+    /// Where the last page's range of this kind ends.
+    fn total(&self, range: impl Fn(&PageEntry) -> &Range<u64>) -> u64 {
+        self.directory.last().map_or(0, |page| range(page).end)
     }
 
-    /// From the previous row's number in `column` to this row's.
-    fn span(&self, row: u32, column: u64) -> Result<Range<u64>> {
-        let index = 2 * u64::from(row) + column;
-        Ok(if row == 0 { 0 } else { self.cell(index - 2)? }..self.cell(index)?)
+    fn catalog_end(&self) -> u64 {
+        self.filter_bytes.end + self.total(|page| &page.bytes)
     }
 
-    fn entry(&self, row: u32) -> Result<Arc<Entry>> {
-        if let Some(entry) = self.entries.lock().get(&row) {
-            return Ok(entry.clone());
+    fn page(&self, number: usize) -> Result<Arc<Page>> {
+        if let Some(page) = self.pages.lock().get(&number) {
+            return Ok(page);
         }
-        let (span, ids) = (self.span(row, 0)?, self.span(row, 1)?);
-        let in_range = span.start <= span.end
-            && span.end <= self.header.entry_bytes
-            && ids.start <= ids.end
-            && ids.end <= u64::from(self.header.chunks);
-        let start = self.tables.end.saturating_add(span.start);
-        let bytes = if in_range { self.bytes(start..self.tables.end + span.end) } else { Ok(Vec::new()) };
-        let reason = match bytes {
-            Ok(bytes) => match Entry::read(&bytes, ids.start as u32..ids.end as u32, self.catalog_end) {
-                Some(entry) => return Ok(self.entries.lock().get_or_insert(row, || entry.into()).clone()),
-                None => "a catalog entry fails its checksum".into(),
-            },
-            Err(error) => error.into_damage()?,
-        };
-        Err(Error::Damaged { path: self.path().into(), reason, samples: vec![self.label(row, start)] })
+        let (entry, start) = (&self.directory[number], self.filter_bytes.end);
+        let bytes =
+            checked(self.fetch(start + entry.bytes.start..start + entry.bytes.end)?, entry.samples.start);
+        let page =
+            bytes.and_then(|(bytes, is_mended)| Page::read(&bytes, entry, self.catalog_end(), is_mended));
+        let (page, pages) = (Arc::new(page.ok_or_else(|| self.damaged_page())?), &mut *self.pages.lock());
+        pages.make_room(page.heap_bytes());
+        pages.put(number, page.clone(), page.heap_bytes());
+        Ok(page)
     }
 
-    /// Names the sample of a damaged entry as well as can be done.
-    fn label(&self, row: u32, start: u64) -> String {
-        let end = self.catalog_end.min(self.file_bytes).min(start.saturating_add(256));
-        let bytes = self.bytes(start.min(end)..end).unwrap_or_default();
-        match Fields(&bytes).bytes() {
-            Some(name) => format!("number {} (its entry reads {})", row + 1, printable(name)),
-            None => format!("number {}", row + 1),
-        }
+    fn damaged_page(&self) -> Error {
+        Error::damaged(self.path(), "a page of the catalog has changed")
     }
 
-    fn tables_sound(&self) -> Result<bool> {
-        if let Some(&sound) = self.tables_sound.get() {
-            return Ok(sound);
-        }
-        let sound = matches_checksum(&self.bytes(self.tables.clone())?, 0, self.header.table_checksum);
-        Ok(*self.tables_sound.get_or_init(|| sound))
+    /// Reads a page's samples. Damage names them as well as can be done.
+    fn with_samples<T>(&self, number: usize, read: impl FnOnce(&[Sample]) -> T) -> Result<T> {
+        let read =
+            self.page(number).and_then(|page| page.samples().map(read).ok_or_else(|| self.damaged_page()));
+        read.map_err(|error| {
+            let PageEntry { samples, names, .. } = &self.directory[number];
+            let names = names.as_ref().map(|[least, greatest]| {
+                format!(" (named from {} to {})", printable(least), printable(greatest))
+            });
+            error.affecting(
+                format!("numbers {} to {}{}", samples.start + 1, samples.end, names.unwrap_or_default())
+                    .as_bytes(),
+            )
+        })
     }
 
-    fn damaged_tables(&self) -> Error {
-        Error::damaged(self.path(), "the catalog's tables fail their checksum")
+    fn filters(&self) -> Option<&(Vec<u8>, bool)> {
+        self.filters
+            .get_or_init(|| checked(self.fetch(self.filter_bytes.clone()).ok()?, FILTERS_SEED))
+            .as_ref()
     }
 
-    /// Binary search over the samples, where `compare` sets the one at a rank against the one sought.
-    fn search(&self, compare: impl Fn(u32) -> Result<Ordering>) -> Result<Option<u32>> {
-        let mut ranks = 0..self.header.samples;
-        while !ranks.is_empty() {
-            let middle = ranks.start.midpoint(ranks.end);
-            match compare(middle)? {
-                Ordering::Less => ranks.start = middle + 1,
-                Ordering::Greater => ranks.end = middle,
-                Ordering::Equal => return Ok(Some(middle)),
-            }
-        }
-        Ok(None)
-    }
-
-    fn entry_by_rank(&self, rank: u32) -> Result<Arc<Entry>> {
-        let samples = u64::from(self.header.samples);
-        let row = self.cell(2 * samples + u64::from(rank))?;
-        if row < samples { self.entry(row as u32) } else { Err(self.damaged_tables()) }
-    }
-}
-
-/// Why a file that begins with `start` has no header.
-fn unreadable(pack: &dyn ByteSource, start: &[u8]) -> Error {
-    let path = pack.path().to_owned();
-    match start.strip_prefix(MAGIC) {
-        None if start.is_empty() => Error::NotAnArchive { path, reason: "the file is empty" },
-        None if MAGIC.starts_with(start) => Error::cut_short(pack.path()),
-        None => Error::NotAnArchive { path, reason: "it lacks the mark that sealed files start with" },
-        Some(&[version, ..]) if u32::from(version) > FORMAT_VERSION => {
-            Error::NewerVersion { path, version: version.into() }
-        }
-        Some(_) => Error::damaged(&path, "its header, which every sample needs, is cut or changed"),
+    fn may_hold(&self, page: &PageEntry, name: &[u8]) -> bool {
+        let filter = page.filter.start as usize..page.filter.end as usize;
+        page.spans(name)
+            && (filter.is_empty()
+                || self.filters().is_none_or(|(filters, _)| bloom_admits(&filters[filter], name)))
     }
 }
 
@@ -184,58 +136,44 @@ impl Catalog for Sealed {
     }
 
     fn samples(&self) -> Result<Vec<Result<Sample>>> {
-        Ok((0..self.header.samples).map(|row| Ok(self.entry(row)?.sample.clone())).collect())
+        let of_page = |number| {
+            let samples = self.with_samples(number, |samples| samples.iter().cloned().map(Ok).collect());
+            samples.unwrap_or_else(|damage| vec![Err(damage)])
+        };
+        Ok((0..self.directory.len()).into_par_iter().with_min_len(8).flat_map_iter(of_page).collect())
     }
 
     fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
-        match self.search(|rank| Ok(self.entry_by_rank(rank)?.sample.name[..].cmp(name))) {
-            Ok(Some(rank)) => return Ok(Some(self.entry_by_rank(rank)?.sample.clone())),
-            Ok(None) if self.tables_sound()? => return Ok(None),
-            _ => {}
-        }
-        // Damage stopped or misled the search, and may yet have spared this sample.
         let mut damage = DamageReport::default();
-        for row in 0..self.header.samples {
-            if let Some(entry) = damage.note(self.entry(row))?.filter(|entry| entry.sample.name == name) {
-                return Ok(Some(entry.sample.clone()));
+        for number in (0..self.directory.len()).filter(|&number| self.may_hold(&self.directory[number], name))
+        {
+            let found = self
+                .with_samples(number, |samples| samples.iter().find(|sample| sample.name == name).cloned());
+            if let Some(Some(sample)) = damage.note(found)? {
+                return Ok(Some(sample));
             }
         }
         damage.finish().map(|()| None)
     }
 
     fn revision(&self) -> Revision {
-        (self.header.samples.into(), self.header.samples.into())
+        (self.total(|page| &page.samples), self.total(|page| &page.samples))
     }
 
     fn chunk(&self, id: ChunkId) -> Result<ChunkEntry> {
-        let number = u64::from(id.get());
-        let compare = |row| {
-            let ids = self.span(row, 1)?;
-            Ok(if ids.contains(&number) {
-                Ordering::Equal
-            } else {
-                ids.end.cmp(&number).then(Ordering::Less)
-            })
-        };
-        let in_row = |row| {
-            let entry = self.entry(row)?;
-            let index = entry.sample.chunks.binary_search(&id).map_err(|_| missing_chunk(self.path(), id))?;
-            Ok(entry.chunks[index].clone())
-        };
-        let found = self.search(compare)?.map_or_else(|| Err(missing_chunk(self.path(), id)), in_row);
-        if found.is_ok() || self.tables_sound()? {
-            return found;
+        let number = self.directory.partition_point(|page| page.ids.end <= u64::from(id.get()));
+        if number == self.directory.len() {
+            return Err(missing_chunk(self.path(), id));
         }
-        let mut claims = (0..self.header.samples).filter(|&row| compare(row).is_ok_and(Ordering::is_eq));
-        claims.find_map(|row| in_row(row).ok()).map_or(found, Ok)
+        self.page(number)?.chunk(id).ok_or_else(|| self.damaged_page())
     }
 
     fn chunk_ids(&self) -> Result<Vec<ChunkId>> {
-        // The header's count is bounded by the catalog's size, and so by the file's unless that is cut.
-        if self.catalog_end > self.file_bytes {
+        // The count is bounded by the sizes in the directory, and so by the file's unless that is cut.
+        if self.catalog_end() + self.total(|page| &page.chunk_bytes) > self.file_bytes {
             return Err(Error::cut_short(self.path()));
         }
-        Ok((0..self.header.chunks).map(ChunkId::new).collect())
+        Ok((0..self.total(|page| &page.ids) as u32).map(ChunkId::new).collect())
     }
 
     fn pack(&self, _: u32) -> Result<Arc<dyn ByteSource>> {
@@ -247,16 +185,25 @@ impl Catalog for Sealed {
     }
 
     fn check(&self) -> Result<()> {
-        match self.file_bytes.cmp(&(self.catalog_end + self.header.chunk_bytes)) {
+        let mut is_mended = self.is_mended
+            || !self.filter_bytes.is_empty() && self.filters().is_none_or(|&(_, is_mended)| is_mended);
+        for (number, entry) in self.directory.iter().enumerate() {
+            is_mended |= self.page(number)?.is_mended;
+            if !self.with_samples(number, |samples| {
+                samples.iter().all(|sample| self.may_hold(entry, &sample.name))
+            })? {
+                return Err(Error::damaged(self.path(), "its directory hides a sample"));
+            }
+        }
+        match self.file_bytes.cmp(&(self.catalog_end() + self.total(|page| &page.chunk_bytes))) {
             Ordering::Less => Err(Error::cut_short(self.path())),
             Ordering::Greater => Err(Error::damaged(self.path(), "other bytes follow its end")),
-            Ordering::Equal if self.is_mended => Err(Error::Repairable {
+            Ordering::Equal if is_mended => Err(Error::Repairable {
                 path: self.path().into(),
-                reason: "a byte of its header has changed".into(),
+                reason: "its header or its catalog has changed".into(),
                 remedy: "`histone export` writes a whole copy",
             }),
-            Ordering::Equal if self.tables_sound()? => Ok(()),
-            Ordering::Equal => Err(self.damaged_tables()),
+            Ordering::Equal => Ok(()),
         }
     }
 }

@@ -42,7 +42,15 @@ pub(super) fn reverse(source: &[u8], end: usize, target: &mut [u8]) {
         || {
             for (index, target) in target.chunks_exact_mut(VECTOR).enumerate() {
                 let [a, b, c, d] = load(&source[end / 4 - (index + 1) * VECTOR..], end % 4);
-                store([d, c, b, a].map(reverse_complement), target);
+                store(
+                    [
+                        reverse_complement(d),
+                        reverse_complement(c),
+                        reverse_complement(b),
+                        reverse_complement(a),
+                    ],
+                    target,
+                );
             }
         },
     );

@@ -4,6 +4,7 @@ use xxhash_rust::xxh3::Xxh3Default;
 
 use crate::kernels::copy_line;
 use crate::layout::{MAX_OVERRUN, Sink};
+use crate::summary::UNCHECKED;
 use crate::{Bases, Encoding, Error, Residues, Result, Summary, cpu, utf16};
 
 /// How many residues are unpacked at a time, and how much text is hashed at a time: little enough to stay
@@ -37,7 +38,9 @@ impl<'a> Output<'a> {
         };
         let wanted = &text[..text.len().min((self.summary.input_bytes as usize).saturating_sub(self.len))];
         self.len = self.len.saturating_add(text.len());
-        self.hash.update(wanted);
+        if self.summary.checksum != UNCHECKED {
+            self.hash.update(wanted);
+        }
         if let Some(out) = &mut self.out {
             out.extend_from_slice(wanted);
         }
@@ -48,7 +51,7 @@ impl<'a> Output<'a> {
             return Err(Error::Damaged("its text is not of the stated length and encoding"));
         }
         // A fuzzer cannot forge a checksum, as the author of a hostile archive can.
-        if !cfg!(fuzzing) && self.hash.digest() != self.summary.checksum {
+        if !cfg!(fuzzing) && ![self.hash.digest(), UNCHECKED].contains(&self.summary.checksum) {
             return Err(Error::Damaged("its bytes do not match their checksum"));
         }
         Ok(())

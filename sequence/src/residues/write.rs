@@ -172,7 +172,7 @@ impl ResidueWriter {
 }
 
 /// The code of a base that an IUPAC symbol allows.
-fn stand_in(symbol: u8) -> u64 {
+pub(crate) fn stand_in(symbol: u8) -> u64 {
     match symbol {
         b'Y' | b'S' | b'B' => 1,
         b'K' => 2,

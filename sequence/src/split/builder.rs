@@ -59,7 +59,7 @@ impl Builder {
         let kind = if self.format == Format::Opaque { StreamKind::Opaque } else { StreamKind::Qualities };
         piece.streams.push(Stream { kind, bytes: self.verbatim });
         piece.streams.push(Stream { kind: StreamKind::Layout, bytes: self.layout.finish() });
-        piece.streams = stream::bundle(piece.streams);
+        piece.streams = stream::stored_form(piece.streams);
         piece
     }
 }

@@ -27,16 +27,29 @@ impl Census {
         let mut census = Self::default();
         let is_sequence =
             |line: &&[u8]| line.first().is_some_and(|&byte| byte != b'>' && !starts_comment(byte));
-        for &byte in TextLine::all(text).map(|line| line.content).filter(is_sequence).flatten().take(most) {
-            census.upper_case += usize::from(byte.is_ascii_uppercase());
+        let (mut counts, mut left) = ([[0usize; 256]; 2], most);
+        for line in TextLine::all(text).map(|line| line.content).filter(is_sequence) {
+            let line = &line[..line.len().min(left)];
+            // Two tables, so that a count need not wait for the one before.
+            line.iter().enumerate().for_each(|(at, &byte)| counts[at % 2][usize::from(byte)] += 1);
+            left -= line.len();
+            if left == 0 {
+                break;
+            }
+        }
+        for (byte, count) in (0..=u8::MAX)
+            .zip(counts[0].iter().zip(&counts[1]).map(|(even, odd)| even + odd))
+            .filter(|&(_, count)| count > 0)
+        {
+            census.upper_case += if byte.is_ascii_uppercase() { count } else { 0 };
             match byte.to_ascii_uppercase() {
                 // Some tools mask with X.
-                b'A' | b'C' | b'G' | b'T' | b'U' | b'N' | b'X' => census.nucleotides += 1,
-                b'A'..=b'Z' => census.other_letters += 1,
-                b'0'..=b'9' => census.digits += 1,
+                b'A' | b'C' | b'G' | b'T' | b'U' | b'N' | b'X' => census.nucleotides += count,
+                b'A'..=b'Z' => census.other_letters += count,
+                b'0'..=b'9' => census.digits += count,
                 b' ' | b'\t' => {}
-                _ if is_residue(byte) => census.gaps += 1,
-                _ => census.strange += 1,
+                _ if is_residue(byte) => census.gaps += count,
+                _ => census.strange += count,
             }
         }
         census

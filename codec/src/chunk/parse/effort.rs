@@ -1,6 +1,6 @@
 //! How hard each level searches.
 
-use super::prices::BIT;
+use super::{follow::Breadth, prices::BIT};
 use crate::{Level, sampling::Sampling};
 
 /// From this many bases of chunk and sources on, the search is thinner. On a mammal that saves a third of the time
@@ -12,6 +12,9 @@ pub(super) struct Effort {
     pub(super) passes: Vec<Pass>,
     /// The most alignments followed side by side.
     pub(super) tracks: usize,
+    /// How a near copy is followed, and the passes over the new text that this leaves.
+    pub(super) breadth: Breadth,
+    pub(super) gap_passes: Vec<Pass>,
 }
 
 /// One round of sorting suffixes and following what they show.
@@ -99,6 +102,26 @@ impl Effort {
         if source_bases == 0 {
             passes.drain(..passes.len() - 1);
         }
-        Self { passes, tracks }
+        // What a near copy leaves is mostly a repeat, which the chunk itself or its nearest sources have.
+        let sampling = Sampling { k: 17, rarity: 6 };
+        let quick = Pass {
+            sampling,
+            source_suffixes: chunk_bases >> sampling.rarity,
+            bases_per_byte: 20_000,
+            ..variants
+        };
+        // Where much is left even then, as with short contigs, all the sources are searched.
+        let dense = Pass { sampling: Sampling { k: 15, rarity: 4 }, bases_per_byte: 5_000, ..variants };
+        let faint = Pass { bases_per_byte: 1_000, ..repeats };
+        let (breadth, gap_passes) = match level {
+            Level::Fast => (Breadth { tracks: 3, occurrences: 16 }, vec![]),
+            Level::Default => (Breadth { tracks: 5, occurrences: 32 }, vec![quick, dense, faint]),
+            Level::Max => {
+                let eager =
+                    |pass: Pass| Pass { bases_per_byte: 16 * pass.bases_per_byte, anchors: 4, ..pass };
+                (Breadth { tracks: 16, occurrences: 1200 }, vec![eager(dense), eager(faint)])
+            }
+        };
+        Self { passes, tracks, breadth, gap_passes }
     }
 }

@@ -16,12 +16,7 @@ const DIFFERENT: i32 = -6;
 
 /// The script of these matches, with slots for source numbers.
 pub(super) fn script(text: &Text, mut matches: Vec<Match>) -> Script {
-    matches.retain(|found| found.start < found.end);
-    matches.dedup_by(|next, last| {
-        let continues = (next.start, next.offset) == (last.end, last.offset);
-        last.end = if continues { next.end } else { last.end };
-        continues
-    });
+    join_continued(&mut matches);
     let (mut script, target) = (Script::default(), text.target());
     let mut settled = target.start;
     for index in 0..matches.len() {
@@ -45,6 +40,23 @@ pub(super) fn script(text: &Text, mut matches: Vec<Match>) -> Script {
         append(text, *this, &mut script);
     }
     script
+}
+
+/// The script of matches whose ends are where they should be.
+pub(super) fn exact_script(text: &Text, mut matches: Vec<Match>) -> Script {
+    let mut script = Script::default();
+    join_continued(&mut matches);
+    matches.into_iter().for_each(|found| append(text, found, &mut script));
+    script
+}
+
+fn join_continued(matches: &mut Vec<Match>) {
+    matches.retain(|found| found.start < found.end);
+    matches.dedup_by(|next, last| {
+        let continues = (next.start, next.offset) == (last.end, last.offset);
+        last.end = if continues { next.end } else { last.end };
+        continues
+    });
 }
 
 /// The worth of copying each base of `range`, which is at most 32 long.

@@ -108,6 +108,12 @@ impl Text {
         differences(self.bases.word(at), self.bases.word(at.wrapping_add_signed(offset)))
     }
 
+    /// Whether the base at `at` differs from the one `offset` further on.
+    #[inline(always)]
+    pub(super) fn differs(&self, at: usize, offset: isize) -> bool {
+        self.bases.get(at) != self.bases.get(at.wrapping_add_signed(offset))
+    }
+
     /// At least the 28 bases at `at`, more quickly than a whole word.
     #[inline(always)]
     pub(super) fn short_word(&self, at: usize) -> u64 {
@@ -118,6 +124,12 @@ impl Text {
     pub(super) fn first_difference(&self, range: Range<usize>, offset: isize) -> usize {
         range.start
             + self.bases.common_prefix(range.start, range.start.wrapping_add_signed(offset), range.len())
+    }
+
+    /// Just past the last position in `range` that differs from the one `offset` further on, or the range's start.
+    pub(super) fn last_difference(&self, range: Range<usize>, offset: isize) -> usize {
+        let [own, other] = [range.end, range.end.wrapping_add_signed(offset)].map(|end| self.mirror(end, 0));
+        range.end - self.bases.common_prefix(own, other, range.len())
     }
 }
 

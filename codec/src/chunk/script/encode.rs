@@ -29,11 +29,11 @@ pub(super) fn encode(script: &Script) -> (Model, Vec<(Extent, Vec<u8>)>) {
     (model, coded)
 }
 
-/// The bits that each pointer of the block from `start` takes with its edits. Without tables, all count alike.
+/// The bits that each pointer of the block from `start` takes with its edits. Without tables, it is an estimate.
 pub(in crate::chunk) fn prices(script: &Script, start: usize, tables: Option<&Tables>) -> Vec<f64> {
     let price = |token: Token| {
         let (symbol, low_bits) = symbol_of(token.number as usize);
-        tables.map_or(1.0, |tables| {
+        tables.map_or(3.0 + f64::from(low_bits), |tables| {
             f64::from(tables.of(token.context as usize).shares[symbol].bits()) + f64::from(low_bits)
         })
     };
@@ -46,47 +46,24 @@ pub(in crate::chunk) fn prices(script: &Script, start: usize, tables: Option<&Ta
 }
 
 fn tokenize(script: &Script) -> Vec<Block> {
-    let (mut blocks, mut block, mut edits) = (Vec::new(), Block::starting_at(0), &script.edits[..]);
-    for &pointer in &script.pointers {
-        let (mut rest, end) = (pointer, pointer.target().end);
-        while rest.len > 0 {
-            if block.events == BLOCK_EVENTS {
-                let next = Block::starting_at(block.end);
-                blocks.push(std::mem::replace(&mut block, next));
-            }
-            let room = BLOCK_EVENTS - block.events - 1;
-            let count = edits.iter().take(room).take_while(|edit| edit.at() < end).count();
-            let (taken, later) = edits.split_at(count);
-            let cut = later.first().map_or(end, |edit| edit.at().min(end));
-            if cut > rest.target().start {
-                block.push(&rest.narrowed(rest.target().start..cut), taken);
-                (rest, edits) = (rest.narrowed(cut..end), later);
-            } else {
-                block.events = BLOCK_EVENTS;
-            }
-        }
-    }
-    blocks.push(block);
-    blocks
+    let tokenize = |(start, extent, script): (usize, Extent, Script)| {
+        let mut block = Block { extent, ..Block::starting_at(start) };
+        script.copies().for_each(|(pointer, edits)| block.push(pointer, edits));
+        block
+    };
+    script.blocks(BLOCK_EVENTS).into_iter().map(tokenize).collect()
 }
 
 struct Block {
     tokens: Vec<Token>,
     extent: Extent,
     end: usize,
-    events: usize,
     memory: Memory,
 }
 
 impl Block {
     fn starting_at(end: usize) -> Self {
-        Self {
-            tokens: Vec::new(),
-            extent: Extent { bases: 0, new: 0 },
-            end,
-            events: 0,
-            memory: Memory::new(),
-        }
+        Self { tokens: Vec::new(), extent: Extent { bases: 0, new: 0 }, end, memory: Memory::new() }
     }
 
     fn put(&mut self, context: usize, number: usize) {
@@ -104,9 +81,6 @@ impl Block {
             self.put(context, event);
             at = position + 1;
         }
-        self.extent.new += target.start - self.end;
-        self.extent.bases += target.end - self.end;
-        self.events += edits.len() + 1;
         self.end = target.end;
     }
 

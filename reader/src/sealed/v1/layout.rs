@@ -1,50 +1,48 @@
-//! The bytes of a sealed file's header and entries.
+//! The bytes of the header and entries of a sealed file of version 1.
 
 use std::ops::Range;
 
-use histone_sequence::varint;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::fields::{Fields, write_list, write_numbers};
+use crate::fields::{Fields, write_numbers};
 use crate::filter::NameFilter;
-use crate::{ChunkEntry, ChunkId, FORMAT_VERSION, Location, Sample};
-
-pub(crate) const MAGIC: &[u8; 4] = b"\x89HST";
+use crate::sealed::MAGIC;
+use crate::{ChunkEntry, ChunkId, Location, Sample};
 
 /// No header is longer.
-pub(crate) const MAX_HEADER: u64 = 64;
+pub(super) const MAX_HEADER: usize = 64;
 
-pub fn checksum(bytes: &[u8], seed: u64) -> [u8; 4] {
+fn checksum(bytes: &[u8], seed: u64) -> [u8; 4] {
     (xxh3_64_with_seed(bytes, seed) as u32).to_le_bytes()
 }
 
 /// A fuzzer cannot forge a checksum, as the author of a hostile archive can, so for a fuzzer all match.
-pub(crate) fn matches_checksum(bytes: &[u8], seed: u64, stored: [u8; 4]) -> bool {
+pub(super) fn matches_checksum(bytes: &[u8], seed: u64, stored: [u8; 4]) -> bool {
     cfg!(fuzzing) || checksum(bytes, seed) == stored
 }
 
-pub struct Header {
-    pub samples: u32,
-    pub chunks: u32,
-    pub entry_bytes: u64,
-    pub chunk_bytes: u64,
-    pub table_checksum: [u8; 4],
+pub(super) struct Header {
+    pub(super) samples: u32,
+    pub(super) chunks: u32,
+    pub(super) entry_bytes: u64,
+    pub(super) chunk_bytes: u64,
+    pub(super) table_checksum: [u8; 4],
 }
 
 impl Header {
     /// The size of each number in the tables.
-    pub fn width(&self) -> usize {
+    pub(super) fn width(&self) -> usize {
         (self.entry_bytes.max(self.chunks.into()) | 1).ilog2() as usize / 8 + 1
     }
 
     /// The size of both tables: two numbers a sample in the first, and one in the second.
-    pub(crate) fn table_bytes(&self) -> u64 {
+    pub(super) fn table_bytes(&self) -> u64 {
         3 * self.width() as u64 * u64::from(self.samples)
     }
 
-    pub fn to_bytes(&self) -> Vec<u8> {
+    fn to_bytes(&self) -> Vec<u8> {
         let mut out = MAGIC.to_vec();
-        out.push(FORMAT_VERSION as u8);
+        out.push(1);
         write_numbers(
             &mut out,
             [self.samples.into(), self.chunks.into(), self.entry_bytes, self.chunk_bytes],
@@ -55,7 +53,7 @@ impl Header {
     }
 
     /// Reads the header at the start of `bytes`, and gives its length too.
-    pub(crate) fn read(bytes: &[u8]) -> Option<(Self, u64)> {
+    pub(super) fn read(bytes: &[u8]) -> Option<(Self, u64)> {
         let mut fields = Fields(bytes.get(MAGIC.len() + 1..)?);
         let header = Self {
             samples: fields.number()?,
@@ -76,7 +74,7 @@ impl Header {
     /// Reads a header in which one byte has changed, by trying each value of each byte against the checksum.
     ///
     /// Only one bit of the version may have changed, so that a later version is not taken for damage.
-    pub(crate) fn mend(bytes: &[u8]) -> Option<(Self, u64)> {
+    pub(super) fn mend(bytes: &[u8]) -> Option<(Self, u64)> {
         let mut tried = bytes.to_vec();
         let changes = (0..bytes.len()).flat_map(|at| (1..=u8::MAX).map(move |change| (at, change)));
         changes.filter(|&(at, change)| at != MAGIC.len() || change.is_power_of_two()).find_map(
@@ -91,27 +89,14 @@ impl Header {
 }
 
 /// A sample and its chunks, which are numbered and stored one after another.
-pub struct Entry {
-    pub sample: Sample,
-    pub chunks: Vec<ChunkEntry>,
+pub(super) struct Entry {
+    pub(super) sample: Sample,
+    pub(super) chunks: Vec<ChunkEntry>,
 }
 
 impl Entry {
-    /// Appends the entry of the sample whose chunks have `ids` and start `offset` bytes after the catalog.
-    pub fn write(&self, ids: Range<u32>, offset: u64, out: &mut Vec<u8>) {
-        let start = out.len();
-        self.sample.write_head(out);
-        varint::write(out, offset);
-        for (id, chunk) in ids.clone().zip(&self.chunks) {
-            write_numbers(out, [chunk.location.stored_bytes(), chunk.depth.into()]);
-            write_list(out, chunk.sources.iter().map(|source| id - source.get()));
-        }
-        out.extend_from_slice(&self.sample.filter.0);
-        out.extend(checksum(&out[start..], seed(&ids)));
-    }
-
     /// Reads an entry, given where the catalog ends.
-    pub(crate) fn read(bytes: &[u8], ids: Range<u32>, catalog_end: u64) -> Option<Self> {
+    pub(super) fn read(bytes: &[u8], ids: Range<u32>, catalog_end: u64) -> Option<Self> {
         let (body, _) =
             bytes.split_last_chunk().filter(|(body, sum)| matches_checksum(body, seed(&ids), **sum))?;
         Fields::parse(body, |fields| {
@@ -125,7 +110,7 @@ impl Entry {
                 offset = location.end();
                 sample.stored_bytes += location.stored_bytes();
                 sample.chunks.push(ChunkId::new(id));
-                chunks.push(ChunkEntry { location, depth, sources });
+                chunks.push(ChunkEntry::new(location, depth, sources));
             }
             sample.filter = NameFilter::take(fields);
             Some(Self { sample, chunks })

@@ -1,0 +1,334 @@
+//! Bundles: many tiny files in one chunk, which share its header, its models and its checksums.
+//!
+//! A bundle's bases are those of its *members*, end to end. Each run of letters that are not bases is [filled](fill)
+//! to its length, so that a member stays in step with its relatives. A member's own chunk is not stored.
+//! [`Bundle::member`] makes it when it is wanted, as one that copies from the bundle.
+
+mod fill;
+mod recurring;
+mod runs;
+
+use std::ops::Range;
+
+use histone_sequence::{
+    Bases, Format, Piece, Stream, StreamKind, Summary,
+    internal::{Outline, Run},
+    varint,
+};
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+use xxhash_rust::xxh3::Xxh3Default;
+
+pub use recurring::{decode_recurring, encode_recurring};
+
+use crate::{
+    Error, Result,
+    chunk::{Chunk, copying_chunk},
+};
+
+/// The most members of a bundle, and the most bytes in the file of one.
+pub const MAX_MEMBERS: usize = 1024;
+pub const MAX_MEMBER_BYTES: u64 = 256 << 10;
+
+/// The most runs in a member, which bounds the memory that a bundle's runs take.
+const MAX_RUNS: usize = 2048;
+
+/// Stands for the name of a member's sample in its headers.
+const NAME: u8 = 3;
+
+const MALFORMED: Error = Error::Damaged("a bundle's members do not add up");
+
+/// A file that can be a member.
+pub struct Candidate {
+    outline: Outline,
+    input_bytes: u64,
+}
+
+impl Candidate {
+    /// The candidate whose whole file is `piece`, if that is tiny and of the right kind.
+    pub fn of(piece: &Piece) -> Option<Self> {
+        let input_bytes = piece.summary.input_bytes;
+        let outline = (input_bytes <= MAX_MEMBER_BYTES).then(|| Outline::of(piece))??;
+        (outline.runs.len() <= MAX_RUNS && !outline.headers.contains(&NAME))
+            .then_some(Self { outline, input_bytes })
+    }
+}
+
+/// The bundle of these files, each with its sample's name and its piece. Every one is made from it again, and compared.
+pub fn bundle(members: &[(&[u8], &Candidate, &Piece)]) -> Result<Piece> {
+    let outlines: Vec<_> = members.iter().map(|(_, candidate, _)| &candidate.outline).collect();
+    let filled = fill::fill(
+        &members
+            .iter()
+            .map(|(_, candidate, piece)| (&piece.bases, &candidate.outline.runs[..]))
+            .collect::<Vec<_>>(),
+    );
+    let mut bases = Bases::with_capacity(filled.iter().map(Bases::len).sum());
+    filled.iter().for_each(|member| bases.extend_from(member, 0..member.len()));
+
+    let (mut headers, mut numbers, mut forms, mut distinct) =
+        (Vec::new(), Vec::new(), Vec::new(), FxHashMap::default());
+    for ((name, ..), outline) in members.iter().zip(&outlines) {
+        mark_name(&outline.headers, name, &mut headers);
+        let next = distinct.len() as u32;
+        numbers.push(*distinct.entry(&outline.form).or_insert_with(|| {
+            varint::write_bytes(&mut forms, &outline.form);
+            next
+        }));
+    }
+    let runs: Vec<_> = outlines.iter().map(|outline| &outline.runs[..]).collect();
+    let lengths: Vec<_> = filled.iter().map(|member| member.len() as u32).collect();
+    let streams = [
+        (StreamKind::Headers, headers),
+        (StreamKind::MemberBases, encode_recurring(&lengths)),
+        (StreamKind::MemberRuns, runs::encode(&lengths, &numbers, &runs)),
+        (StreamKind::Forms, forms),
+    ];
+    let streams: Vec<_> = streams.map(|(kind, bytes)| Stream { kind, bytes }).into();
+    let summary = Summary {
+        // One more for each member, which counts as a record even if it has no header.
+        input_bytes: members.iter().map(|(_, candidate, _)| candidate.input_bytes + 1).sum(),
+        checksum: checksum(&bases, &streams),
+        residues: bases.len() as u64,
+        records: members.len() as u64,
+        format: Format::Bundle,
+        ..Summary::default()
+    };
+    let read = Bundle::read(&summary, &streams)?;
+    let proofs = members
+        .par_iter()
+        .enumerate()
+        .map(|(index, (name, _, piece))| read.prove(index, name, piece, &bases));
+    proofs.collect::<Result<()>>().map_err(|error| Error::SelfCheck(error.to_string()))?;
+    Ok(Piece { bases, streams, summary })
+}
+
+fn mark_name(mut headers: &[u8], name: &[u8], out: &mut Vec<u8>) {
+    // A name with white space could not lie within a record's name.
+    if !name.is_empty() && name.iter().all(|&byte| byte > b' ') {
+        while let Some(at) = memchr::memmem::find(headers, name) {
+            out.extend_from_slice(&headers[..at]);
+            out.push(NAME);
+            headers = &headers[at + name.len()..];
+        }
+    }
+    out.extend_from_slice(headers);
+}
+
+fn checksum(bases: &Bases, streams: &[Stream]) -> u64 {
+    let mut hasher = Xxh3Default::new();
+    hasher.update(bases.as_packed());
+    streams.iter().for_each(|stream| hasher.update(&stream.bytes));
+    hasher.digest()
+}
+
+/// Compares a decoded bundle with its checksum.
+pub fn check(summary: &Summary, bases: &Bases, streams: &[Stream]) -> Result<()> {
+    // A fuzzer cannot forge a checksum, as the author of a hostile archive can.
+    let is_whole = cfg!(fuzzing) || checksum(bases, streams) == summary.checksum;
+    is_whole.then_some(()).ok_or(Error::Damaged("a bundle does not match its checksum"))
+}
+
+fn stream(streams: &[Stream], kind: StreamKind) -> &[u8] {
+    streams.iter().find(|stream| stream.kind == kind).map_or(&[], |stream| &stream.bytes)
+}
+
+/// Where each member's bases end in the bundle's.
+pub(crate) fn member_ends(summary: &Summary, streams: &[Stream]) -> Result<Vec<u32>> {
+    if summary.format != Format::Bundle || !(1..=MAX_MEMBERS as u64).contains(&summary.records) {
+        return Err(MALFORMED);
+    }
+    let lengths = decode_recurring(stream(streams, StreamKind::MemberBases), summary.records as usize);
+    if lengths.iter().map(|&len| u64::from(len)).sum::<u64>() != summary.residues {
+        return Err(MALFORMED);
+    }
+    Ok(lengths.iter().scan(0, |end, len| Some(*end + len).inspect(|next| *end = *next)).collect())
+}
+
+struct Member {
+    bases: Range<usize>,
+    runs: Vec<Run>,
+    /// In the bundle's streams of these names.
+    headers: Range<usize>,
+    form: Range<usize>,
+}
+
+/// A bundle's streams, taken apart by member.
+pub struct Bundle {
+    members: Vec<Member>,
+    headers: Vec<u8>,
+    forms: Vec<u8>,
+}
+
+impl Bundle {
+    pub fn read(summary: &Summary, streams: &[Stream]) -> Result<Self> {
+        let ends = member_ends(summary, streams)?;
+        let [headers, forms] = [StreamKind::Headers, StreamKind::Forms].map(|kind| stream(streams, kind));
+        let (mut rest, mut distinct) = (forms, Vec::new());
+        while !rest.is_empty() && distinct.len() < ends.len() {
+            let len = varint::read_bytes(&mut rest).ok_or(MALFORMED)?.len();
+            distinct.push(forms.len() - rest.len() - len..forms.len() - rest.len());
+        }
+        let lengths = ends.iter().scan(0, |start, &end| Some(end - std::mem::replace(start, end)));
+        let decoded = runs::decode(stream(streams, StreamKind::MemberRuns), lengths);
+        let (mut members, mut lines) = (Vec::<Member>::new(), memchr::memchr_iter(b'\n', headers));
+        for (end, (number, runs)) in ends.into_iter().zip(decoded.ok_or(MALFORMED)?) {
+            let form = distinct.get(number as usize).ok_or(MALFORMED)?.clone();
+            let (base, header) = members.last().map_or((0, 0), |last| (last.bases.end, last.headers.end));
+            let header_end = match Outline::records(&forms[form.clone()]).ok_or(MALFORMED)? {
+                0 => header,
+                records => lines.nth(records as usize - 1).ok_or(MALFORMED)? + 1,
+            };
+            members.push(Member { bases: base..end as usize, runs, headers: header..header_end, form });
+        }
+        Ok(Self { members, headers: headers.into(), forms: forms.into() })
+    }
+
+    /// The memory that it takes.
+    pub fn heap_bytes(&self) -> usize {
+        let runs: usize = self.members.iter().map(|member| size_of_val(&member.runs[..])).sum();
+        size_of_val(&self.members[..]) + runs + self.headers.len() + self.forms.len()
+    }
+
+    /// For each member, whether the name of each of its records has its sample's name in it.
+    pub fn are_named_after_samples(&self) -> impl Iterator<Item = bool> {
+        let is_named = |line: &[u8]| {
+            line.iter().take_while(|byte| !b"\t\x0b\x0c\r ".contains(byte)).any(|&byte| byte == NAME)
+        };
+        self.members.iter().map(move |member| {
+            self.headers[member.headers.clone()].split_inclusive(|&byte| byte == b'\n').all(is_named)
+        })
+    }
+
+    /// The chunk of a member, whose sample has this name and size. Its one source is the bundle.
+    pub fn member(&self, index: usize, name: &[u8], input_bytes: u64) -> Result<Vec<u8>> {
+        let member = self.members.get(index).filter(|_| input_bytes <= MAX_MEMBER_BYTES).ok_or(MALFORMED)?;
+        let mut headers = Vec::new();
+        for (number, part) in self.headers[member.headers.clone()].split(|&byte| byte == NAME).enumerate() {
+            headers.extend_from_slice(if number == 0 { &[] } else { name });
+            headers.extend_from_slice(part);
+            // A byte of a header takes two at most.
+            if headers.len() as u64 > 2 * input_bytes {
+                return Err(MALFORMED);
+            }
+        }
+
+        // Between the stretches that it copies stand the stand-ins of its runs.
+        let (mut copies, mut from, mut residues) = (Vec::new(), member.bases.start, 0);
+        for run in &member.runs {
+            let end = from + (run.start - residues) as usize;
+            copies.push((from..end, run.stand_in()));
+            (from, residues) = (end + run.stand_in().map_or(0, |_| run.len as usize), run.end());
+        }
+        residues += member.bases.end.checked_sub(from).ok_or(MALFORMED)? as u32;
+        copies.push((from..member.bases.end, None));
+
+        let outline = Outline {
+            residues,
+            runs: member.runs.clone(),
+            headers,
+            form: self.forms[member.form.clone()].into(),
+        };
+        let (summary, streams) = outline.into_parts(input_bytes).map_err(|_| MALFORMED)?;
+        copying_chunk(&summary, streams, &copies)
+    }
+
+    /// Checks that a member decodes to `piece`, and that to its file.
+    fn prove(&self, index: usize, name: &[u8], piece: &Piece, bases: &Bases) -> Result<()> {
+        let chunk = Chunk::parse(self.member(index, name, piece.summary.input_bytes)?)?;
+        histone_sequence::check(piece).map_err(|error| Error::Invalid(error.to_string()))?;
+        let same = Summary { checksum: piece.summary.checksum, ..chunk.summary() } == piece.summary
+            && chunk.streams()? == piece.streams
+            && chunk.decode_blocks()?.assemble(&[bases][..])? == piece.bases;
+        same.then_some(()).ok_or(Error::Damaged("a member differs from its file"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use histone_sequence::{Splitter, join_parts};
+
+    use super::*;
+    use crate::chunk::{Settings, encode};
+
+    /// Names and files: variants of one genome, with runs of N, gaps, lower case and odd headers.
+    fn files(count: usize) -> Vec<(String, Vec<u8>)> {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let genome: Vec<_> = (0..5000).map(|_| b"ACGT"[rng.usize(..4)]).collect();
+        let file = |number: usize| {
+            let mut text = genome.clone();
+            text[rng.usize(..5000)] = b"ACGTRY-"[rng.usize(..7)];
+            text[[0, 1200, 4900][rng.usize(..3)]..][..100].fill(b'N');
+            if number % 9 == 8 {
+                text.make_ascii_lowercase();
+            }
+            let header = match number {
+                5 => String::new(),
+                6 => ">v6 v6\nNN\n>other\n".into(),
+                _ => format!(">virus/v{number}/2020\n"),
+            };
+            (format!("v{number}"), [header.as_bytes(), &text, b"\n"].concat())
+        };
+        (0..count).map(file).collect()
+    }
+
+    fn bundled(files: &[(String, Vec<u8>)]) -> Piece {
+        let pieces: Vec<_> = files
+            .iter()
+            .map(|(_, text)| Splitter::new(&text[..], 1 << 20).next().unwrap().unwrap())
+            .collect();
+        let candidates: Vec<_> = pieces.iter().map(|piece| Candidate::of(piece).unwrap()).collect();
+        bundle(
+            &(0..files.len())
+                .map(|at| (files[at].0.as_bytes(), &candidates[at], &pieces[at]))
+                .collect::<Vec<_>>(),
+        )
+        .unwrap()
+    }
+
+    fn text_of(
+        bundle: &Bundle,
+        bases: &Bases,
+        index: usize,
+        (name, file): &(String, Vec<u8>),
+    ) -> Option<Vec<u8>> {
+        let (chunk, mut text) =
+            (Chunk::parse(bundle.member(index, name.as_bytes(), file.len() as u64).ok()?).ok()?, Vec::new());
+        let bases = chunk.decode_blocks().ok()?.assemble(&[bases][..]).ok()?;
+        join_parts(&chunk.summary(), &bases, &chunk.streams().ok()?, &mut text).ok().map(|()| text)
+    }
+
+    #[test]
+    fn members_come_back_and_cost_a_few_bytes_each() {
+        let (files, no_sources): (_, &[Bases]) = (files(200), &[]);
+        let coded = encode(&bundled(&files), &[], Settings::default()).unwrap().bytes;
+        assert!(coded.len() < 5000 / 4 + 200 * 8, "{}", coded.len());
+
+        let chunk = Chunk::parse(coded).unwrap();
+        let bundle = Bundle::read(&chunk.summary(), &chunk.streams().unwrap()).unwrap();
+        let bases = chunk.decode_blocks().unwrap().assemble(no_sources).unwrap();
+        for (index, file) in files.iter().enumerate() {
+            assert_eq!(text_of(&bundle, &bases, index, file).as_ref(), Some(&file.1));
+        }
+        assert_eq!(bundle.are_named_after_samples().position(|is_named| !is_named), Some(6));
+    }
+
+    #[test]
+    fn forged_streams_give_an_error_or_text_of_the_stated_size() {
+        let (files, mut rng) = (files(12), fastrand::Rng::with_seed(2));
+        let whole = bundled(&files);
+        for _ in 0..3000 {
+            let mut streams = whole.streams.clone();
+            let bytes = &mut streams[rng.usize(..4)].bytes;
+            let at = rng.usize(..bytes.len());
+            bytes[at] ^= rng.u8(1..);
+            assert!(check(&whole.summary, &whole.bases, &streams).is_err());
+            let Ok(bundle) = Bundle::read(&whole.summary, &streams) else { continue };
+            for (index, file) in files.iter().enumerate() {
+                assert!(
+                    text_of(&bundle, &whole.bases, index, file).is_none_or(|text| text.len() == file.1.len())
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Numbers that recur from one member to the next, such as lengths.
+//!
+//! A number is coded from its top bit down, each bit under a chance of its own for the bits above it. So a value that
+//! was seen costs what its frequency says, and one near it costs little more than the bits in which they differ.
+
+use rustc_hash::FxHashMap;
+
+use crate::entropy::{Coder, Decoder, Encoder, Numbers, Questions};
+
+/// The widths of numbers, and the counts of clear and set bits below each prefix that was seen.
+pub(super) struct Trie {
+    widths: Numbers,
+    counts: FxHashMap<(u32, u32), [u16; 2]>,
+    /// For prefixes seen a few times, how often the bit went the commoner way. It learns how much values recur.
+    sureness: Questions<16>,
+}
+
+impl Trie {
+    pub(super) fn new() -> Self {
+        Self { widths: Numbers::new(1), counts: FxHashMap::default(), sureness: Questions::new(32) }
+    }
+
+    /// Codes a number below 2³¹.
+    pub(super) fn number(&mut self, coder: &mut impl Coder, value: u32) -> u32 {
+        let width = self.widths.number(coder, 0, 31, (32 - value.leading_zeros()) as usize) as u32;
+        let Some(low) = width.checked_sub(1) else { return 0 };
+        1 << low | self.bits(coder, width, low, value)
+    }
+
+    /// Codes the low `width` bits of `value`.
+    pub(super) fn bits(&mut self, coder: &mut impl Coder, context: u32, width: u32, value: u32) -> u32 {
+        let mut prefix = 1;
+        for level in (0..width).rev() {
+            let wanted = value >> level & 1 == 1;
+            let counts = self.counts.entry((context, prefix)).or_default();
+            let (commoner, [few, many]) =
+                (counts[1] > counts[0], [counts[0].min(counts[1]), counts[0].max(counts[1])]);
+            let bit = match (few, many) {
+                (0, 1..) | (1, 2..5) => {
+                    let node = if few == 0 { many.min(4) + many.ilog2().min(7) as u16 } else { 10 + many };
+                    self.sureness.bit(coder, level as usize, node.into(), wanted == commoner) == commoner
+                }
+                _ => coder.bit(
+                    ((2 * u32::from(counts[1]) + 1) << 15) / (u32::from(few) + u32::from(many) + 1),
+                    wanted,
+                ),
+            };
+            counts[usize::from(bit)] += 1;
+            if many > 2000 {
+                *counts = counts.map(|count| count.div_ceil(2));
+            }
+            prefix = 2 * prefix + u32::from(bit);
+        }
+        prefix - (1 << width)
+    }
+}
+
+/// Codes numbers below 2³¹.
+pub fn encode_recurring(numbers: &[u32]) -> Vec<u8> {
+    let (mut trie, mut encoder) = (Trie::new(), Encoder::new());
+    numbers.iter().for_each(|&number| _ = trie.number(&mut encoder, number));
+    encoder.finish()
+}
+
+/// Reads any bytes as `count` such numbers.
+pub fn decode_recurring(coded: &[u8], count: usize) -> Vec<u32> {
+    let (mut trie, mut decoder) = (Trie::new(), Decoder::new(coded));
+    (0..count).map(|_| trie.number(&mut decoder, 0)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_that_recur_cost_their_choice() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let numbers: Vec<_> = (0..4000).map(|_| [0, 29_903, 29_782, (1 << 31) - 1][rng.usize(..4)]).collect();
+        let coded = encode_recurring(&numbers);
+        assert!(coded.len() < 1100, "{} bytes for 1,000 of information", coded.len());
+        assert_eq!(decode_recurring(&coded, numbers.len()), numbers);
+    }
+}

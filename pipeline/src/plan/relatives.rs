@@ -1,0 +1,154 @@
+//! Finds the earlier chunks that are nearest to a new one, with a fixed number of comparisons however many there are.
+//!
+//! Beside the first holder of each fingerprint, the index has two more kinds of entry:
+//!
+//! - the last chunk that *gained* the fingerprint: it has it, and its own nearest relatives do not. Such a fingerprint
+//!   is rare, and marks a lineage. Those of the new chunk vote for where to start.
+//! - for each chunk, a few later ones that had it among their nearest. With the relatives that each chunk records,
+//!   they make a graph, which is searched from the nearest chunk so far.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use histone_archive::{ChunkId, Place, Profile};
+use histone_codec::fingerprint::Fingerprint;
+
+use super::fingerprints::Difference;
+use super::{Entries, Fingerprints, History, Holder};
+
+/// The least fingerprints of a chunk are a fair sample of it, by which its likeness to another is estimated.
+const SKETCH: usize = 32;
+
+/// The most chunks that are compared, and how many of those the votes choose. More miss the nearest less often, and
+/// each takes about 10 µs a megabase on the one thread that plans.
+const COMPARED: usize = 40;
+const VOTED: usize = 12;
+
+/// The relatives that a chunk records, and against which its gains count.
+const RECORDED: usize = 4;
+
+/// The later relatives that the index keeps for a chunk.
+const FOLLOWERS: u32 = 4;
+
+/// What a profile's sketch holds. Version 1 of the format, and a chunk with few fingerprints, have only the first.
+struct Sketch<'a> {
+    least: &'a [u32],
+    /// How many fingerprints the chunk was the first to hold, or gained.
+    rare: Option<u32>,
+    relatives: &'a [u32],
+}
+
+impl<'a> Sketch<'a> {
+    fn of(profile: &'a Profile) -> Self {
+        let (least, rest) = profile.sketch.split_at(SKETCH.min(profile.sketch.len()));
+        Self { least, rare: rest.first().copied(), relatives: rest.get(1..).unwrap_or_default() }
+    }
+}
+
+/// An earlier chunk, much of which is in the new one.
+pub(super) struct Relative {
+    pub(super) chunk: ChunkId,
+    pub(super) profile: Profile,
+    pub(super) difference: Difference,
+}
+
+impl Relative {
+    /// A fingerprint that only the relative has costs an edit at most, and often nothing.
+    fn distance(&self) -> usize {
+        2 * self.difference.missing.len() + self.difference.extra
+    }
+}
+
+fn gained_key(fingerprint: Fingerprint) -> Fingerprint {
+    Fingerprint(fingerprint.0 ^ 1)
+}
+
+fn follower_key(chunk: ChunkId, slot: u32) -> Fingerprint {
+    Fingerprint(xxhash_rust::xxh3::xxh3_64_with_seed(&chunk.get().to_le_bytes(), slot.into()))
+}
+
+/// The relatives of the chunk with these fingerprints and these first `holders`, nearest first.
+pub(super) fn find<H: History>(
+    fingerprints: &Fingerprints,
+    holders: &[Holder],
+    history: &H,
+) -> Result<Vec<Relative>, H::Error> {
+    let mut votes: BTreeMap<_, _> = holders.iter().map(|holder| (holder.chunk, holder.hits.len())).collect();
+    if holders.iter().any(|holder| fingerprints.resemble(Sketch::of(&holder.profile).least)) {
+        let keys: Vec<_> = fingerprints.values().iter().copied().map(gained_key).collect();
+        history
+            .holders(&keys)?
+            .into_iter()
+            .flatten()
+            .for_each(|place| *votes.entry(place.chunk).or_default() += 1);
+    }
+    let mut voted = Vec::new();
+    for (chunk, votes) in votes {
+        let profile = history.profile(chunk)?;
+        // The share of its rare fingerprints that are here, with a few counted as missing so that one vote is not all.
+        let rare = Sketch::of(&profile).rare.map_or(2 * votes, |rare| votes.max(rare as usize));
+        voted.push((1024 * votes / (rare + 4), chunk, profile));
+    }
+    voted.sort_unstable_by_key(|&(share, chunk, _)| std::cmp::Reverse((share, chunk)));
+    let resembling = voted.iter().filter(|(_, _, profile)| fingerprints.resemble(Sketch::of(profile).least));
+    let mut next: Vec<_> = resembling.take(VOTED).map(|&(_, chunk, _)| chunk).collect();
+
+    let (mut found, mut tried, mut expanded) = (Vec::<Relative>::new(), BTreeSet::new(), BTreeSet::new());
+    loop {
+        for chunk in next.drain(..).filter(|&chunk| tried.insert(chunk)) {
+            let profile = history.profile(chunk)?;
+            if fingerprints.resemble(Sketch::of(&profile).least) {
+                found.push(Relative {
+                    chunk,
+                    profile,
+                    difference: fingerprints.compare(&history.fingerprints(chunk)?),
+                });
+            }
+        }
+        // Of equals the oldest comes first, so that copies of one genome do not make a chain.
+        found.sort_unstable_by_key(|relative| (relative.distance(), relative.chunk));
+        let Some(nearest) =
+            found.iter().find(|relative| expanded.insert(relative.chunk)).filter(|_| tried.len() < COMPARED)
+        else {
+            return Ok(found);
+        };
+        let keys: Vec<_> = (0..FOLLOWERS).map(|slot| follower_key(nearest.chunk, slot)).collect();
+        next.extend(history.holders(&keys)?.into_iter().flatten().map(|place| place.chunk));
+        next.extend(Sketch::of(&nearest.profile).relatives.iter().copied().map(ChunkId::new));
+    }
+}
+
+/// The sketch of the chunk `id`, and its entries for the index. It is the first to hold the `unheld` fingerprints.
+pub(super) fn describe(
+    id: ChunkId,
+    fingerprints: &Fingerprints,
+    unheld: &[u32],
+    relatives: &[Relative],
+) -> (Vec<u32>, Entries) {
+    let entry =
+        |&index: &u32| (fingerprints.get(index).0, Place { chunk: id, at: fingerprints.get(index).1 });
+    let mut entries: Entries = unheld.iter().map(entry).collect();
+    // Gains say little of a chunk that is unlike its relatives, and would swell the index.
+    let near = relatives
+        .iter()
+        .take(RECORDED)
+        .take_while(|relative| 8 * relative.difference.missing.len() < fingerprints.len());
+    let near: Vec<_> = near.collect();
+    if let Some((nearest, others)) = near.split_first() {
+        let is_gained = |index: &&u32| {
+            unheld.binary_search(index).is_err()
+                && others.iter().all(|other| other.difference.missing.binary_search(index).is_ok())
+        };
+        let gained = nearest.difference.missing.iter().filter(is_gained).map(entry);
+        entries.extend(gained.map(|(fingerprint, place)| (gained_key(fingerprint), place)));
+    }
+    let mut sketch: Vec<_> = fingerprints.short.iter().copied().take(SKETCH).collect();
+    if sketch.len() == SKETCH {
+        sketch.push(entries.len() as u32);
+        sketch.extend(near.iter().map(|relative| relative.chunk.get()));
+    }
+    // A chunk's nearest relative keeps it in one of two slots of its own, which its other followers cannot take.
+    let slot = |rank: usize| id.get() % (FOLLOWERS / 2) + FOLLOWERS / 2 * u32::from(rank > 0);
+    let follows = near.iter().enumerate().map(|(rank, relative)| follower_key(relative.chunk, slot(rank)));
+    entries.extend(follows.map(|key| (key, Place { chunk: id, at: 0 })));
+    (sketch, entries)
+}

@@ -1,0 +1,66 @@
+//! Chooses the relatives that a chunk is given whole.
+
+use histone_codec::Level;
+
+use super::fingerprints::BASES_EACH;
+use super::relatives::Relative;
+use super::{Fingerprints, ranges};
+
+/// A relative is *near* if it lacks under one in this many of the fingerprints. Those show one difference in eight, so
+/// it has more to offer than they say.
+const NEAR: usize = 4;
+
+/// A relative is *very near* if it lacks under one in this many. Then more relatives cost time and find little.
+const VERY_NEAR: usize = 32;
+
+/// The most bases of relatives for each base of the chunk's distinct sequence. Each takes about 0.2 ms a megabase.
+fn allowance(level: Level, has_very_near: bool) -> usize {
+    match (level, has_very_near) {
+        (Level::Max, _) => 12,
+        (Level::Fast, true) => 1,
+        (Level::Fast, false) | (_, true) => 2,
+        (_, false) => 6,
+    }
+}
+
+/// The relatives to take whole, and for each fingerprint whether they all lack it.
+///
+/// After the nearest comes each time the one that has most of what is still missing. A chunk that mostly repeats
+/// itself, as a bundle does, takes none: ranges of a few kilobases hold all that it lacks.
+pub(super) fn choose<'a>(
+    fingerprints: &Fingerprints,
+    relatives: &'a [Relative],
+    level: Level,
+) -> (Vec<&'a Relative>, Vec<bool>) {
+    let lacks_under =
+        |share: usize, relative: &Relative| share * relative.difference.missing.len() < fingerprints.len();
+    let has_very_near = relatives.first().is_some_and(|nearest| lacks_under(VERY_NEAR, nearest));
+    let mut room =
+        fingerprints.bases().min(2 * BASES_EACH * fingerprints.len()) * allowance(level, has_very_near);
+    let (mut rest, mut whole): (Vec<_>, Vec<&Relative>) = (relatives.iter().collect(), Vec::new());
+    let (mut missing, mut missing_count) = (vec![true; fingerprints.len()], fingerprints.len());
+    loop {
+        let still_missing = |relative: &'a Relative| {
+            relative.difference.missing.iter().filter(|&&index| missing[index as usize])
+        };
+        let gain = |relative| missing_count - still_missing(relative).count();
+        // A distant one is worth taking whole if ranges around its hits would cover it anyway.
+        let is_worth_it = |relative: &'a Relative| {
+            let bases = relative.profile.bases as usize;
+            room >= bases / 2
+                && (whole.is_empty()
+                    || lacks_under(NEAR, relative)
+                    || gain(relative) * ranges::WIDEST >= bases)
+        };
+        let worth = |index: usize| if whole.is_empty() { 0 } else { gain(rest[index]) };
+        let best =
+            (0..rest.len()).rev().filter(|&index| is_worth_it(rest[index])).max_by_key(|&index| worth(index));
+        let Some(relative) = best.map(|index| rest.remove(index)) else { return (whole, missing) };
+        let still: Vec<_> = still_missing(relative).collect();
+        missing.fill(false);
+        missing_count = still.len();
+        still.into_iter().for_each(|&index| missing[index as usize] = true);
+        room = room.saturating_sub(relative.profile.bases as usize);
+        whole.push(relative);
+    }
+}

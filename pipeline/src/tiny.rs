@@ -1,0 +1,75 @@
+//! Tiny samples that wait to share a chunk.
+//!
+//! Which samples share one depends on the input alone, and never on time.
+
+use histone_codec::Level;
+use histone_codec::bundle::{self, Candidate, MAX_MEMBERS};
+use histone_codec::chunk::{Method, Settings};
+use histone_sequence::{Content, Piece};
+
+use crate::{FingerprintedPiece, Header, Result};
+
+/// Fewer tiny samples in a row get a chunk each, so that damage to one spares the others.
+const FEWEST: usize = 16;
+
+/// The most members of a bundle below the highest level. More code a little smaller; but a read of one decodes all
+/// their headers, and a damaged byte can cost them all.
+const MEMBERS: usize = 256;
+
+/// A whole sample.
+pub(crate) struct Ended {
+    pub(crate) header: Header,
+    pub(crate) content: Content,
+    /// How many samples the job has had, up to and including this one.
+    pub(crate) reached: u64,
+}
+
+/// The only piece of a sample, which can be a member of a bundle.
+pub(crate) struct TinyPiece {
+    candidate: Candidate,
+    pub(crate) piece: FingerprintedPiece,
+}
+
+impl TinyPiece {
+    /// Gives the piece back if it cannot be a member.
+    pub(crate) fn new(piece: FingerprintedPiece, settings: Settings) -> Result<Self, FingerprintedPiece> {
+        match (settings.method == Method::Auto).then(|| Candidate::of(&piece.piece)).flatten() {
+            Some(candidate) => Ok(Self { candidate, piece }),
+            None => Err(piece),
+        }
+    }
+}
+
+/// The tiny samples that have ended since the last chunk was planned. They have the same settings.
+#[derive(Default)]
+pub(crate) struct Waiting {
+    pub(crate) samples: Vec<(Ended, TinyPiece)>,
+    residues: u64,
+}
+
+impl Waiting {
+    /// Whether this one can join them.
+    pub(crate) fn admits(&self, settings: Settings, tiny: &TinyPiece) -> bool {
+        self.samples.first().is_none_or(|(first, _)| first.header.settings == settings)
+            && self.residues + tiny.piece.piece.summary.residues <= settings.level.chunk_bases() as u64
+    }
+
+    /// Takes one in, and says whether the bundle is full.
+    pub(crate) fn push(&mut self, ended: Ended, tiny: TinyPiece) -> bool {
+        let most = if ended.header.settings.level == Level::Max { MAX_MEMBERS } else { MEMBERS };
+        self.residues += tiny.piece.piece.summary.residues;
+        self.samples.push((ended, tiny));
+        self.samples.len() == most
+    }
+
+    /// Their bundle, unless they are too few.
+    pub(crate) fn bundle(&self) -> Result<Option<Piece>> {
+        let members = self
+            .samples
+            .iter()
+            .map(|(ended, tiny)| (&ended.header.name[..], &tiny.candidate, &*tiny.piece.piece));
+        Ok((self.samples.len() >= FEWEST)
+            .then(|| bundle::bundle(&members.collect::<Vec<_>>()))
+            .transpose()?)
+    }
+}

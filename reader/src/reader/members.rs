@@ -1,0 +1,83 @@
+//! What a sample in a bundle lacks, and a reader makes: its chunk, and in a sealed file its hash.
+
+use histone_codec::bundle::Bundle;
+use xxhash_rust::xxh3::Xxh3Default;
+
+use crate::chunk::Member;
+use crate::{ChunkEntry, ChunkId, Decoding, Reader, Result, Sample};
+
+impl Reader {
+    /// The same archive, through a reader that lists samples without decoding any. The hash of a tiny sample may then
+    /// be 0, which stands for one that is not known.
+    pub fn unhashed(&self) -> Self {
+        Self { hashes: None, ..self.clone() }
+    }
+
+    /// Gives the samples that lack a hash theirs, but for those that the error names.
+    #[doc(hidden)]
+    pub fn add_hashes(&self, samples: &mut [Sample]) -> Result<()> {
+        let Some(hashes) = &self.hashes else { return Ok(()) };
+        let chunk = |sample: &Sample| sample.chunks.first().copied().filter(|_| !sample.has_hash());
+        let is_unknown = |sample: &&Sample| chunk(sample).is_some_and(|id| !hashes.lock().contains_key(&id));
+        let unknown: Vec<_> = samples.iter().filter(is_unknown).cloned().collect();
+        let hash = |hasher: &mut Box<Xxh3Default>, text: &[u8]| {
+            hasher.update(text);
+            Ok(())
+        };
+        let keep = |hasher: Box<Xxh3Default>, sample: &Sample| {
+            hashes.lock().insert(sample.chunks[0], hasher.digest128());
+            Ok(())
+        };
+        let decoded = if unknown.is_empty() {
+            Ok(())
+        } else {
+            self.each(&unknown, &Decoding::default(), |_| Ok(Box::default()), hash, keep)
+        };
+        for sample in samples {
+            sample.content.hash =
+                chunk(sample).and_then(|id| hashes.lock().get(&id).copied()).unwrap_or(sample.content.hash);
+        }
+        decoded
+    }
+
+    /// The bundle that a sample is a member of, if any.
+    #[doc(hidden)]
+    pub fn bundle_of(&self, sample: &Sample) -> Result<Option<ChunkId>> {
+        let [id] = sample.chunks[..] else { return Ok(None) };
+        let entry = self.chunk(id)?;
+        Ok(entry.member.map(|_| entry.sources[0]))
+    }
+
+    /// The bundle with all of whose members `samples` starts, in their order, and how many those are.
+    #[doc(hidden)]
+    pub fn whole_bundle(&self, samples: &[Sample]) -> Result<Option<(ChunkId, usize)>> {
+        let is_member = |index: usize, bundle: ChunkId| {
+            let Some(&[id]) = samples.get(index).map(|sample| &sample.chunks[..]) else { return Ok(false) };
+            self.chunk(id).map(|entry| {
+                entry.sources == [bundle] && entry.member.is_some_and(|member| member.index == index)
+            })
+        };
+        let Some(bundle) = samples.first().map(|first| self.bundle_of(first)).transpose()?.flatten() else {
+            return Ok(None);
+        };
+        let count = if is_member(0, bundle)? { self.summary(bundle)?.records as usize } else { 0 };
+        let is_whole = (0..count).try_fold(count > 0, |is_whole, index| {
+            Ok::<_, crate::Error>(is_whole && is_member(index, bundle)?)
+        })?;
+        Ok(is_whole.then_some((bundle, count)))
+    }
+
+    pub(super) fn member_chunk(&self, entry: &ChunkEntry, member: &Member) -> Result<Vec<u8>> {
+        let id = entry.sources[0];
+        let bundle = self.tables.get(id, || {
+            let chunk = &self.parsed_stored(id)?.chunk;
+            let bundle = chunk.streams().and_then(|streams| Bundle::read(&chunk.summary(), &streams));
+            let bundle = bundle.map_err(|why| self.damaged_chunk(id, why))?;
+            let size = bundle.heap_bytes();
+            Ok((bundle, size))
+        })?;
+        bundle
+            .member(member.index, &member.name, member.input_bytes)
+            .map_err(|why| self.damaged_chunk(id, why))
+    }
+}

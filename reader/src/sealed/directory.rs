@@ -1,0 +1,119 @@
+//! The header of a sealed file, and the directory of its pages.
+
+use std::ops::Range;
+
+use histone_codec::bundle::MAX_MEMBERS;
+use histone_sequence::varint;
+
+use super::MAGIC;
+use super::guard::{GUARD, checked, guarded};
+use crate::fields::{Fields, write_numbers};
+
+const VERSION: u8 = 2;
+
+pub(super) const HEADER_BYTES: usize = MAGIC.len() + 5 + GUARD;
+
+/// A page takes no more groups once it has this many samples. More code smaller, and a look-up decodes more.
+pub(super) const PAGE_SAMPLES: usize = 256;
+
+/// The seeds of the guards. That of a page is the number of its first sample.
+pub(super) const HEADER_SEED: u64 = u64::MAX;
+pub(super) const DIRECTORY_SEED: u64 = u64::MAX - 1;
+pub(super) const FILTERS_SEED: u64 = u64::MAX - 2;
+
+pub(super) struct Header {
+    /// With its guard.
+    pub(super) directory_bytes: u32,
+    pub(super) is_mended: bool,
+}
+
+impl Header {
+    pub(super) fn to_bytes(&self) -> Vec<u8> {
+        guarded([&MAGIC[..], &[VERSION], &self.directory_bytes.to_le_bytes()].concat(), HEADER_SEED)
+    }
+
+    /// Only one bit of the version may have changed, so that a later version is not taken for damage.
+    pub(super) fn read(start: &[u8]) -> Option<Self> {
+        let (header, is_mended) = checked(start.get(..HEADER_BYTES)?.into(), HEADER_SEED)?;
+        let length = header.strip_prefix(MAGIC)?.strip_prefix(&[VERSION])?;
+        let header = Self { directory_bytes: u32::from_le_bytes(length.try_into().ok()?), is_mended };
+        ((start[MAGIC.len()] ^ VERSION).count_ones() <= 1).then_some(header)
+    }
+}
+
+/// What the directory says of a page. Each range starts where the page before ended, and the first at 0.
+#[derive(Clone, Default)]
+pub(super) struct PageEntry {
+    pub(super) samples: Range<u64>,
+    pub(super) ids: Range<u64>,
+    /// Among the pages' bytes, with its guard.
+    pub(super) bytes: Range<u64>,
+    /// Among the chunks' bytes.
+    pub(super) chunk_bytes: Range<u64>,
+    /// Among the filters' bytes: one for each sample, or none.
+    pub(super) filter: Range<u64>,
+    /// The least and the greatest of its samples' names. The only page of a file has none.
+    pub(super) names: Option<[Vec<u8>; 2]>,
+}
+
+impl PageEntry {
+    fn ranges(&self) -> [&Range<u64>; 5] {
+        [&self.samples, &self.ids, &self.bytes, &self.chunk_bytes, &self.filter]
+    }
+
+    /// The entry that follows, whose ranges have these lengths.
+    pub(super) fn next(&self, lengths: [u64; 5], names: Option<[Vec<u8>; 2]>) -> Self {
+        let [samples, ids, bytes, chunk_bytes, filter] =
+            std::array::from_fn(|index| self.ranges()[index].end..self.ranges()[index].end + lengths[index]);
+        Self { samples, ids, bytes, chunk_bytes, filter, names }
+    }
+
+    pub(super) fn spans(&self, name: &[u8]) -> bool {
+        self.names.as_ref().is_none_or(|[least, greatest]| (&least[..]..=&greatest[..]).contains(&name))
+    }
+}
+
+pub(super) fn write(pages: &[PageEntry]) -> Vec<u8> {
+    let (mut out, mut last) = (Vec::new(), &[][..]);
+    varint::write(&mut out, pages.len() as u64);
+    for page in pages {
+        write_numbers(&mut out, page.ranges().map(|range| range.end - range.start));
+        for name in page.names.iter().flatten() {
+            let common = name.iter().zip(last).take(255).take_while(|(a, b)| a == b).count();
+            out.push(common as u8);
+            varint::write_bytes(&mut out, &name[common..]);
+            last = name;
+        }
+    }
+    out
+}
+
+pub(super) fn read(bytes: &[u8]) -> Option<Vec<PageEntry>> {
+    Fields::parse(bytes, |fields| {
+        let (count, mut pages, mut last) = (fields.number::<u32>()?, Vec::new(), Vec::new());
+        for _ in 0..count {
+            let lengths = [(); 5].map(|()| fields.number::<u64>().filter(|&len| len < 1 << 56));
+            let [Some(samples), Some(ids), Some(bytes), Some(chunk_bytes), Some(filter)] = lengths else {
+                return None;
+            };
+            let mut name = || {
+                last = [last.get(..fields.array::<1>()?[0].into())?, fields.bytes()?].concat();
+                Some(last.clone())
+            };
+            let names = if count > 1 { Some([name()?, name()?]) } else { None };
+            let page = pages
+                .last()
+                .unwrap_or(&PageEntry::default())
+                .next([samples, ids, bytes, chunk_bytes, filter], names);
+            // With these bounds no sum overflows, and no count is more than the file has room for.
+            let is_sound = samples < (PAGE_SAMPLES + MAX_MEMBERS) as u64
+                && ids <= samples + chunk_bytes
+                && bytes > GUARD as u64
+                && [0, samples].contains(&filter)
+                && page.ids.end <= u64::from(u32::MAX)
+                && page.bytes.end.max(page.chunk_bytes.end) < 1 << 60;
+            pages.push(is_sound.then_some(page)?);
+        }
+        Some(pages)
+    })
+}

@@ -1,0 +1,200 @@
+//! A page of the catalog: a few hundred samples and their chunks, in columns.
+
+use std::sync::OnceLock;
+
+use histone_codec::bundle::{MAX_MEMBER_BYTES, decode_recurring, encode_recurring};
+use histone_codec::chunk::Settings;
+use histone_sequence::internal::UNCHECKED;
+use histone_sequence::{Content, StreamClass, varint};
+
+use super::columns::{read_column, read_line, write_column, write_line};
+use super::directory::PageEntry;
+use crate::chunk::Member;
+use crate::fields::{Fields, write_list, write_numbers};
+use crate::filter::NameFilter;
+use crate::{ChunkEntry, ChunkId, Location, Sample};
+
+/// A longer form is written out each time, so that a page cannot repeat one until it fills the memory.
+const REPEATED_FORM: usize = 256;
+
+/// Samples with their stored chunks: one sample with all of its own, or the members of a bundle with that.
+///
+/// Its chunks are numbered one after another, and the members' after those.
+pub struct Group {
+    pub samples: Vec<Sample>,
+    pub chunks: Vec<ChunkEntry>,
+    pub is_bundle: bool,
+}
+
+impl Group {
+    pub(super) fn ids(&self) -> usize {
+        self.chunks.len() + if self.is_bundle { self.samples.len() } else { 0 }
+    }
+}
+
+/// The page of these groups, whose first chunk is `id`.
+pub(super) fn write(groups: &[Group], mut id: u32) -> Vec<u8> {
+    let [mut counts, mut chunks, mut names, mut forms, mut sizes, mut rest] = [const { Vec::new() }; 6];
+    let (mut last_form, mut member_sizes) = (Vec::new(), Vec::new());
+    for group in groups {
+        let count = if group.is_bundle { group.samples.len() } else { group.chunks.len() };
+        varint::write(&mut counts, (count as u64) << 1 | u64::from(group.is_bundle));
+        for (id, chunk) in (id..).zip(&group.chunks) {
+            write_numbers(&mut sizes, [chunk.location.stored_bytes()]);
+            write_numbers(&mut chunks, [chunk.depth.into()]);
+            write_list(&mut chunks, chunk.sources.iter().map(|source| id - source.get()));
+        }
+        id += group.ids() as u32;
+        for Sample { name, file_name, content, settings, filter, .. } in &group.samples {
+            write_line(&mut names, name);
+            let common = name.iter().zip(file_name).take_while(|(a, b)| a == b).count();
+            let mut form = Vec::new();
+            write_numbers(&mut form, [1 + (name.len() - common) as u64]);
+            varint::write_bytes(&mut form, &file_name[common..]);
+            form.extend(settings.to_bytes());
+            varint::write(&mut form, filter.0.len() as u64);
+            forms.extend_from_slice(if form == last_form && form.len() <= REPEATED_FORM {
+                &[0]
+            } else {
+                &form
+            });
+            last_form = form;
+            if group.is_bundle {
+                member_sizes.push(content.bytes as u32);
+            } else {
+                varint::write(&mut rest, content.bytes);
+                rest.extend(content.hash.to_le_bytes());
+            }
+            if *filter != NameFilter::named_after_sample() {
+                rest.extend_from_slice(&filter.0);
+            }
+        }
+    }
+    let mut page = Vec::new();
+    [&counts, &sizes, &chunks, &forms]
+        .into_iter()
+        .for_each(|column| write_column(&mut page, column, StreamClass::Numbers));
+    write_column(&mut page, &names, StreamClass::Text);
+    varint::write_bytes(&mut page, &encode_recurring(&member_sizes));
+    [page, rest].concat()
+}
+
+/// A group's place in its page.
+struct Place {
+    id: u32,
+    /// The indexes of its first sample and its first stored chunk.
+    sample: usize,
+    chunk: usize,
+    /// How many members it has, if it is a bundle, or else how many chunks.
+    count: usize,
+    is_bundle: bool,
+}
+
+/// A page whose chunks have been read. Its samples are read when they are first wanted.
+pub(super) struct Page {
+    groups: Vec<Place>,
+    chunks: Vec<ChunkEntry>,
+    /// The bytes that follow the chunks' columns.
+    rest: Vec<u8>,
+    samples: OnceLock<Option<Vec<Sample>>>,
+    pub(super) is_mended: bool,
+}
+
+impl Page {
+    /// Reads the page of this `entry`, in a file whose chunks start at `catalog_end`.
+    pub(super) fn read(bytes: &[u8], entry: &PageEntry, catalog_end: u64, is_mended: bool) -> Option<Self> {
+        let mut fields = Fields(bytes);
+        let (counts, sizes, lists) =
+            (read_column(&mut fields)?, read_column(&mut fields)?, read_column(&mut fields)?);
+        let (mut counts, mut sizes, mut lists) = (Fields(&counts), Fields(&sizes), Fields(&lists));
+        let (mut groups, mut chunks, mut samples) = (Vec::new(), Vec::new(), 0);
+        let (mut id, mut offset) = (entry.ids.start as u32, catalog_end + entry.chunk_bytes.start);
+        while !counts.0.is_empty() && (samples as u64) < entry.samples.end - entry.samples.start {
+            let number: u32 = counts.number()?;
+            let (count, is_bundle) = (number >> 1, number & 1 == 1);
+            groups.push(Place { id, sample: samples, chunk: chunks.len(), count: count as usize, is_bundle });
+            let end = id.checked_add(count + u32::from(is_bundle)).filter(|_| number != 1)?;
+            for id in id..if is_bundle { id + 1 } else { end } {
+                let (location, depth) = (Location { pack: 0, offset, len: sizes.number()? }, lists.number()?);
+                let sources = lists.list(|fields| id.checked_sub(fields.number()?).map(ChunkId::new))?;
+                chunks.push(ChunkEntry::new(location, depth, sources));
+                offset = location.end();
+            }
+            (id, samples) = (end, samples + if is_bundle { count as usize } else { 1 });
+        }
+        let ends = (entry.samples.start + samples as u64, id.into(), offset - catalog_end);
+        let is_sound = ends == (entry.samples.end, entry.ids.end, entry.chunk_bytes.end);
+        is_sound.then(|| Self { groups, chunks, rest: fields.0.into(), samples: OnceLock::new(), is_mended })
+    }
+
+    /// About the memory that it takes once its samples are read.
+    pub(super) fn heap_bytes(&self) -> usize {
+        let samples = self.groups.last().map_or(0, |last| last.sample + last.count);
+        2 * self.rest.len()
+            + 256 * samples
+            + self.chunks.iter().map(|chunk| 96 + 4 * chunk.sources.len()).sum::<usize>()
+    }
+
+    /// The entry of one of its chunks.
+    pub(super) fn chunk(&self, id: ChunkId) -> Option<ChunkEntry> {
+        let group = &self.groups[self.groups.partition_point(|group| group.id <= id.get()).checked_sub(1)?];
+        let index = (id.get() - group.id) as usize;
+        if !group.is_bundle || index == 0 {
+            return self.chunks.get(group.chunk + index).cloned();
+        }
+        let member = Member::new(index - 1, self.samples()?.get(group.sample + index - 1)?);
+        Some(ChunkEntry::of_member(member, ChunkId::new(group.id), self.chunks[group.chunk].depth))
+    }
+
+    pub(super) fn samples(&self) -> Option<&[Sample]> {
+        self.samples.get_or_init(|| Fields::parse(&self.rest, |fields| self.read_samples(fields))).as_deref()
+    }
+
+    fn read_samples(&self, rest: &mut Fields) -> Option<Vec<Sample>> {
+        let (forms, names) = (read_column(rest)?, read_column(rest)?);
+        let (mut forms, mut names) = (Fields(&forms), names.split(|&byte| byte == b'\n'));
+        let members = self.groups.iter().filter(|group| group.is_bundle).map(|group| group.count).sum();
+        let mut member_sizes = decode_recurring(rest.bytes()?, members).into_iter();
+        let (mut samples, mut form) = (Vec::new(), None);
+        for &Place { id, chunk, count, is_bundle, .. } in &self.groups {
+            for index in 0..if is_bundle { count } else { 1 } {
+                form = match forms.number::<usize>()?.checked_sub(1) {
+                    Some(dropped) => Some((
+                        dropped,
+                        forms.bytes()?,
+                        Settings::from_bytes(forms.array()?).ok()?,
+                        forms.number()?,
+                    )),
+                    None => form.filter(|(_, suffix, ..): &(_, &[u8], _, _)| suffix.len() <= REPEATED_FORM),
+                };
+                let (name, (dropped, suffix, settings, filter_len)) = (read_line(names.next()?)?, form?);
+                let file_name = [&name[..name.len().checked_sub(dropped)?], suffix].concat();
+                let content = match is_bundle {
+                    true => Content {
+                        bytes: member_sizes
+                            .next()
+                            .map(u64::from)
+                            .filter(|&bytes| bytes <= MAX_MEMBER_BYTES)?,
+                        hash: UNCHECKED.into(),
+                    },
+                    false => Content { bytes: rest.number()?, hash: u128::from_le_bytes(rest.array()?) },
+                };
+                let mut sample = Sample::new(name, file_name, content, settings);
+                if is_bundle {
+                    sample.chunks.push(ChunkId::new(id + 1 + index as u32));
+                    sample.stored_bytes = Member::share(self.chunks[chunk].location, index, count);
+                } else {
+                    sample.chunks.extend((id..).take(count).map(ChunkId::new));
+                    sample.stored_bytes =
+                        self.chunks[chunk..][..count].iter().map(|chunk| chunk.location.stored_bytes()).sum();
+                }
+                sample.filter = match filter_len {
+                    1 => NameFilter::named_after_sample(),
+                    len => NameFilter::take(&mut Fields(rest.0.split_off(..len)?)),
+                };
+                samples.push(sample);
+            }
+        }
+        Some(samples)
+    }
+}

@@ -1,0 +1,142 @@
+//! A piece of FASTA without its bases, in the parts that tiny files have in common with each other.
+
+use crate::numbers::{self, SYMBOL_GAPS, SYMBOL_RUNS};
+use crate::residues::{read_runs, stand_in};
+use crate::stream::{Streams, stored_form};
+use crate::summary::UNCHECKED;
+use crate::{Encoding, Error, Format, Piece, Result, Stream, StreamKind, Summary, varint};
+
+/// The streams that a form leaves to the other parts of an outline.
+const APART: [StreamKind; 7] = [
+    StreamKind::Small,
+    StreamKind::Headers,
+    StreamKind::Symbols,
+    SYMBOL_GAPS[0],
+    SYMBOL_GAPS[1],
+    SYMBOL_RUNS[0],
+    SYMBOL_RUNS[1],
+];
+
+/// A run of one symbol that is not a base.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Run {
+    /// The residues before it.
+    pub start: u32,
+    /// How many it has.
+    pub len: u32,
+    /// In upper case.
+    pub symbol: u8,
+}
+
+impl Run {
+    /// The residues up to its end.
+    pub fn end(self) -> u32 {
+        self.start + self.len
+    }
+
+    /// The base that its piece keeps in its place, if it is a run of letters.
+    pub fn stand_in(self) -> Option<u8> {
+        self.symbol.is_ascii_alphabetic().then(|| stand_in(self.symbol) as u8)
+    }
+}
+
+/// All of a piece but its bases, its size and its checksum.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Outline {
+    /// How many residues it has.
+    pub residues: u32,
+    /// Ascending.
+    pub runs: Vec<Run>,
+    /// The headers stream, which has a line for each record.
+    pub headers: Vec<u8>,
+    /// The rest, which is the same for files that one program wrote: flags, the count of records, and streams.
+    pub form: Vec<u8>,
+}
+
+impl Outline {
+    /// The outline of a piece, if that is nucleotide FASTA in bytes.
+    pub fn of(Piece { summary, streams, .. }: &Piece) -> Option<Self> {
+        if (summary.format, summary.encoding) != (Format::Fasta, Encoding::Bytes) {
+            return None;
+        }
+        let streams = Streams::new(streams).ok()?;
+        let mut form = Vec::new();
+        varint::write(
+            &mut form,
+            summary.records << 2 | u64::from(summary.continues) << 1 | u64::from(summary.starts_lower),
+        );
+        for &kind in
+            StreamKind::ALL.iter().filter(|&&kind| !APART.contains(&kind) && !streams.get(kind).is_empty())
+        {
+            form.push(kind.id());
+            varint::write_bytes(&mut form, streams.get(kind));
+        }
+        let runs = read_runs(&streams, summary.residues).ok()?.into_iter();
+        Some(Self {
+            residues: summary.residues as u32,
+            runs: runs
+                .map(|run| Run { start: run.start, len: run.end - run.start, symbol: run.symbol })
+                .collect(),
+            headers: streams.get(StreamKind::Headers).into(),
+            form,
+        })
+    }
+
+    /// How many records a piece of this form has.
+    pub fn records(mut form: &[u8]) -> Option<u64> {
+        Some(varint::read(&mut form)? >> 2)
+    }
+
+    /// The summary and streams of its piece, whose text has `input_bytes`. The summary has no checksum.
+    pub fn into_parts(self, input_bytes: u64) -> Result<(Summary, Vec<Stream>)> {
+        const MALFORMED: Error = Error::Damaged("a form cannot be read");
+        let mut form = &self.form[..];
+        let flags = varint::read(&mut form).ok_or(MALFORMED)?;
+        let summary = Summary {
+            input_bytes,
+            checksum: UNCHECKED,
+            residues: self.residues.into(),
+            records: flags >> 2,
+            continues: flags & 2 != 0,
+            starts_lower: flags & 1 != 0,
+            ..Summary::default()
+        };
+        summary.check()?;
+        let mut streams: Vec<Stream> = Vec::new();
+        while let Some(&id) = form.split_off_first() {
+            let is_next = |kind: &StreamKind| {
+                !APART.contains(kind) && streams.last().is_none_or(|last| last.kind < *kind)
+            };
+            let (kind, bytes) = StreamKind::from_id(id)
+                .filter(is_next)
+                .zip(varint::read_bytes(&mut form))
+                .ok_or(MALFORMED)?;
+            streams.push(Stream { kind, bytes: bytes.into() });
+        }
+        let gaps = self.runs.iter().scan(0, |end, run| Some(run.start - std::mem::replace(end, run.end())));
+        numbers::write(SYMBOL_GAPS, gaps, &mut streams);
+        numbers::write(SYMBOL_RUNS, self.runs.iter().map(|run| run.len), &mut streams);
+        streams.push(Stream {
+            kind: StreamKind::Symbols,
+            bytes: self.runs.iter().map(|run| run.symbol).collect(),
+        });
+        streams.push(Stream { kind: StreamKind::Headers, bytes: self.headers });
+        Ok((summary, stored_form(streams)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Splitter;
+
+    #[test]
+    fn an_outline_gives_back_its_piece() {
+        for text in [">a 1\nACGTNNNNacgtRn--AC\r\n>b\nACGUACGU", "ACGTACGT\n", ">only a header"] {
+            let piece = Splitter::new(text.as_bytes(), 1000).next().unwrap().unwrap();
+            let (summary, streams) = Outline::of(&piece).unwrap().into_parts(text.len() as u64).unwrap();
+            assert_eq!((summary, streams), (Summary { checksum: UNCHECKED, ..piece.summary }, piece.streams));
+        }
+        assert_eq!(Outline::of(&Splitter::new(&b"@r\nAC\n+\nII\n"[..], 1000).next().unwrap().unwrap()), None);
+    }
+}
