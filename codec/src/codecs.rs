@@ -2,7 +2,7 @@
 
 use crate::{
     Error, Level, Result, bwt, copies,
-    entropy::{Model, numbers, qualities::Qualities, text},
+    entropy::{Model, fields, numbers, qualities::Qualities, quality_tables, text},
     enumerative::{fixed, variable},
     grammar,
     parts::Parts,
@@ -56,6 +56,10 @@ pub enum Codec {
     Vps2Both = 14,
     /// Bytes under static distributions that the byte before chooses.
     Order1 = 15,
+    /// Lines of headers, each field by way of the line above.
+    Fields = 16,
+    /// FASTQ qualities under static distributions that the place in the read and the qualities before choose.
+    QualityTables = 17,
 }
 
 impl Codec {
@@ -77,6 +81,8 @@ impl Codec {
         Self::Vps2AfterBwt,
         Self::Vps2Both,
         Self::Order1,
+        Self::Fields,
+        Self::QualityTables,
     ];
 
     /// The codec's number, which is below 32.
@@ -108,6 +114,8 @@ impl Codec {
             Self::Vps2AfterBwt => "vps2-after-bwt",
             Self::Vps2Both => "vps2-both",
             Self::Order1 => "order-1",
+            Self::Fields => "fields",
+            Self::QualityTables => "quality-tables",
         }
     }
 
@@ -117,9 +125,14 @@ impl Codec {
             Self::Stored | Self::Zstd | Self::Grammar | Self::Bwt => self.name(),
             Self::EnumerativeFixed | Self::EnumerativeVariable => "enumerative",
             Self::Vps1 | Self::Vps2 | Self::Vps2AfterBwt | Self::Vps2Both => "bwt",
-            Self::Order0 | Self::Order1 | Self::Numbers | Self::Text | Self::Qualities | Self::Copies => {
-                "entropy"
-            }
+            Self::Order0
+            | Self::Order1
+            | Self::Numbers
+            | Self::Text
+            | Self::Qualities
+            | Self::Copies
+            | Self::Fields
+            | Self::QualityTables => "entropy",
         }
     }
 
@@ -144,6 +157,8 @@ impl Codec {
             Self::Vps2AfterBwt => parts(1, Vps2AfterBwt::encode, Vps2AfterBwt::decode),
             Self::Vps2Both => parts(1, Vps2Both::encode, Vps2Both::decode),
             Self::Order1 => Some(quick::ORDER_1),
+            Self::Fields => parts(4, fields::encode, fields::decode),
+            Self::QualityTables => parts(4, quality_tables::encode, quality_tables::decode),
         }
     }
 

@@ -4,6 +4,7 @@
 //! decoder ignores what it is given and returns what it reads. So the two sides cannot drift apart.
 
 mod alphabet;
+pub(crate) mod fields;
 mod frequencies;
 mod mixer;
 pub(crate) mod numbers;
@@ -11,6 +12,7 @@ mod odds;
 pub(crate) mod order0;
 pub(crate) mod order1;
 pub(crate) mod qualities;
+pub(crate) mod quality_tables;
 mod range;
 pub(crate) mod text;
 mod tree;

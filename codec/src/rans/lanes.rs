@@ -20,6 +20,17 @@ impl Table {
         assign_slots(&table.shares, &mut table.slots);
         table
     }
+
+    #[inline(always)]
+    pub(crate) fn share(&self, byte: u8) -> Share {
+        self.shares[usize::from(byte)]
+    }
+
+    /// The next byte of `state`.
+    #[inline(always)]
+    pub(crate) fn owner(&self, state: u32) -> u8 {
+        self.slots[state as usize % TOTAL]
+    }
 }
 
 /// Codes blocks of bytes, each alone.
@@ -75,8 +86,8 @@ impl Tables {
         let (mut reader, mut states) = Reader::new::<LANES>(coded);
         let mut take = |state: &mut u32, before: u8| {
             let table = after[usize::from(before)];
-            let byte = table.slots[*state as usize % TOTAL];
-            reader.advance(state, table.shares[usize::from(byte)]);
+            let byte = table.owner(*state);
+            reader.advance(state, table.share(byte));
             byte
         };
         let (mut rows, mut before) = ([[0; LANES]; ROWS], [0; LANES]);
