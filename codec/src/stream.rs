@@ -16,15 +16,20 @@ const BUNDLE: usize = 512;
 /// Enumeration and sorting decode tens of times slower than order 0. At the default level they are tried, for what
 /// order 0 misses, where it leaves at most this many bytes.
 const SPARSE: usize = 2 << 10;
-/// Context mixing decodes about 5 MB a second. Below the highest level, a stream beyond this length is mixed only
-/// where that saves a lot, and text is coded in halves, which two cores share.
+/// Context mixing decodes about 5 MB a second. Below the highest level, only text is mixed beyond this length, and only
+/// where that saves a lot. Text is then mixed or sorted in halves, which two cores share.
 const LONG: usize = 256 << 10;
 /// Up to this length, trying one more codec takes less time than handing it to another thread.
 const SHORT: usize = 4 << 10;
 /// Up to this length a codec is tried on the whole stream. Beyond, the slow ones must first win on a sample this long.
 const SAMPLE: usize = 32 << 10;
+/// Fewer lines than this give fields too little to go by.
+const FEW_LINES: usize = 4;
+/// Fields decode about ten times as quickly as mixed text. At the default level they may be larger by one part in this.
+const NEAR_TIE: usize = 32;
 
 /// Codes `bytes` with the codecs that suit their class and keeps the smallest result, which is never longer than they are.
+/// At the default level, one that decodes much more quickly wins a near tie.
 ///
 /// ```
 /// use histone_codec::{Level, stream::smallest};
@@ -43,34 +48,37 @@ pub fn smallest(bytes: &[u8], class: StreamClass, level: Level) -> (Codec, Vec<u
         let rivals = promising(bytes, &results, class, level);
         results.extend(encode_each(bytes, &rivals, class, level));
     }
-    let best = least(results).filter(|(_, coded)| coded.len() < bytes.len());
+    let best = least(results, level).filter(|(_, coded)| coded.len() < bytes.len());
     best.unwrap_or_else(|| (Codec::Stored, bytes.to_vec()))
 }
 
 /// The codecs that are tried first.
 fn usual(bytes: &[u8], class: StreamClass, level: Level) -> Vec<Codec> {
-    use Codec::{Bwt, Copies, Grammar, Numbers, Order0, Order1, Qualities, Text, Zstd};
+    use Codec::{
+        Bwt, Copies, Fields, Grammar, Numbers, Order0, Order1, Qualities, QualityTables, Text, Zstd,
+    };
     let len = bytes.len();
     // Text and small numbers seldom set the top bit, and packed digits do half the time.
     let plain = || 4 * bytes.iter().filter(|byte| !byte.is_ascii()).count() <= len;
+    let has_lines = || bytes.iter().filter(|&&byte| byte == b'\n').nth(FEW_LINES - 1).is_some();
     match (class, level) {
         (StreamClass::Opaque, _) | (_, Level::Fast) if len < FRAMED => vec![],
+        (StreamClass::Text, Level::Fast) if len <= SAMPLE && has_lines() => vec![Fields, Zstd],
+        (StreamClass::Text, Level::Fast) if len > SAMPLE => vec![worthiest(&[Zstd, Fields], bytes)],
         (StreamClass::Opaque, _) | (StreamClass::Text, Level::Fast) => vec![Zstd],
         (StreamClass::Qualities, Level::Fast) if len > SAMPLE => vec![Order1],
         (StreamClass::Residues, Level::Fast) if len > SAMPLE => vec![Copies],
         (_, Level::Fast) => vec![Order0, Zstd],
         _ if len < FRAMED && plain() => vec![Text, Grammar],
         _ if len < FRAMED => vec![],
-        (StreamClass::Text, Level::Default) if len > LONG && !saves(Text, 40, Bwt, sample(bytes, SAMPLE)) => {
-            vec![Bwt, Zstd]
+        (StreamClass::Text, Level::Default) if len > LONG => {
+            vec![worthiest(&[Fields, Bwt, Text], bytes), Zstd]
         }
-        (StreamClass::Qualities, Level::Default)
-            if len > LONG && !saves(Qualities, 4, Order1, sample(bytes, LONG)) =>
-        {
-            vec![Order1, Zstd]
-        }
+        (StreamClass::Qualities, Level::Default) if len > LONG => vec![QualityTables, Zstd],
         (StreamClass::Residues, Level::Default) if len > LONG => vec![Copies],
+        (StreamClass::Text, _) if has_lines() => vec![Fields, Text, Zstd],
         (StreamClass::Text, _) => vec![Text, Zstd],
+        (StreamClass::Qualities, _) if len > SAMPLE => vec![QualityTables, Zstd, Qualities],
         (StreamClass::Qualities, _) => vec![Order0, Zstd, Qualities],
         (StreamClass::Residues, _) => vec![Order0, Zstd, Copies],
         // The model for qualities suits any small numbers that drift.
@@ -80,14 +88,21 @@ fn usual(bytes: &[u8], class: StreamClass, level: Level) -> Vec<Codec> {
     }
 }
 
-/// Whether `slow` codes `sample` in this many `percent` less than `quick` does.
-fn saves(slow: Codec, percent: usize, quick: Codec, sample: &[u8]) -> bool {
-    let (slow, quick) = rayon::join(|| slow.encode(sample).len(), || quick.encode(sample).len());
-    100 * slow < (100 - percent) * quick
+/// The one of `codecs` that does best on a sample of a long text, when each must also repay the time that it takes.
+fn worthiest(codecs: &[Codec], text: &[u8]) -> Codec {
+    // What a byte of each counts for. So mixing must save 40% over sorting, and fields as much over zstd.
+    let weight = |codec| match codec {
+        Codec::Text => 100,
+        Codec::Bwt => 60,
+        Codec::Fields => 54,
+        _ => 32,
+    };
+    let weighed = |&codec: &Codec| (weight(codec) * codec.encode(sample(text)).len(), codec.id());
+    *codecs.par_iter().min_by_key(|codec| weighed(codec)).expect("there is a codec")
 }
 
-fn sample(bytes: &[u8], len: usize) -> &[u8] {
-    &bytes[(bytes.len() - len) / 2..][..len]
+fn sample(bytes: &[u8]) -> &[u8] {
+    &bytes[(bytes.len() - SAMPLE) / 2..][..SAMPLE]
 }
 
 /// The slower codecs that may beat the `results` so far.
@@ -124,7 +139,7 @@ fn promising(bytes: &[u8], results: &[(Codec, Vec<u8>)], class: StreamClass, lev
         return rivals;
     }
     rivals.insert(0, leader);
-    let winner = least(encode_each(sample(bytes, SAMPLE), &rivals, class, level)).map(|(codec, _)| codec);
+    let winner = least(encode_each(sample(bytes), &rivals, class, level), level).map(|(codec, _)| codec);
     winner.filter(|&codec| codec != leader).into_iter().collect()
 }
 
@@ -144,6 +159,8 @@ fn encode_each(bytes: &[u8], codecs: &[Codec], class: StreamClass, level: Level)
             };
             (codec, Parts { encode, ..parts }.encode(bytes, false))
         }
+        // Fields are quick enough whole, and would learn their words twice in halves.
+        Some(parts) if codec == Codec::Fields => (codec, parts.encode(bytes, false)),
         Some(parts) => (
             codec,
             parts.encode(bytes, class == StreamClass::Text && level < Level::Max && bytes.len() > LONG),
@@ -158,9 +175,12 @@ fn encode_each(bytes: &[u8], codecs: &[Codec], class: StreamClass, level: Level)
     }
 }
 
-/// The shortest result, and of equals the first.
-fn least(results: Vec<(Codec, Vec<u8>)>) -> Option<(Codec, Vec<u8>)> {
-    results.into_iter().min_by_key(|(_, coded)| coded.len())
+/// The shortest result but for a [`NEAR_TIE`], and of equals the first.
+fn least(results: Vec<(Codec, Vec<u8>)>, level: Level) -> Option<(Codec, Vec<u8>)> {
+    results.into_iter().min_by_key(|(codec, coded)| match (codec, level) {
+        (Codec::Fields, Level::Default) => coded.len() - coded.len() / NEAR_TIE,
+        _ => coded.len(),
+    })
 }
 
 #[cfg(test)]
@@ -184,6 +204,19 @@ mod tests {
                 Level::ALL.iter().for_each(|&level| assert_eq!(winner(&noise, class, level), Codec::Stored));
             }
         }
+    }
+
+    #[test]
+    fn read_names_and_qualities_get_their_own_codecs() {
+        let mut rng = fastrand::Rng::with_seed(16);
+        let mut name =
+            |serial: u32| format!("run.{} 1:{}/1\n", 90 * serial + rng.u32(..90), rng.u32(..20_000));
+        let names: String = (0..20_000).map(&mut name).collect();
+        for (len, level) in [(2000, Level::Default), (LONG + 1, Level::Default), (LONG + 1, Level::Max)] {
+            assert_eq!(winner(&names.as_bytes()[..len], StreamClass::Text, level), Codec::Fields);
+        }
+        let qualities: Vec<_> = (0..=LONG).map(|at| 70 - (at % 100 / 5) as u8 - rng.u8(..8)).collect();
+        assert_eq!(winner(&qualities, StreamClass::Qualities, Level::Default), Codec::QualityTables);
     }
 
     #[test]
