@@ -11,6 +11,8 @@
 //!
 //! The first two steps run first with a thin sample of the suffixes. Denser samples are then sorted only for the
 //! stretches that are still costly.
+//!
+//! Short [reads] have a search of their own.
 
 mod beam;
 mod effort;
@@ -18,6 +20,7 @@ mod follow;
 mod gaps;
 mod polish;
 mod prices;
+mod reads;
 mod seeds;
 mod suffixes;
 mod tandem;
@@ -82,6 +85,10 @@ pub(super) fn parse(
     let (target, prices) = (text.target(), Prices::new(bases, text.target().end));
     let effort = Effort::new(level, bases.len(), sources.iter().map(|source| source.bases.len()).sum());
     let bounds: Vec<_> = [0].iter().chain(record_ends).map(|&end| target.start + end as usize).collect();
+    if let Some(mut script) = reads::script(&text, &bounds, level) {
+        let slots = polish::number_sources(&mut script.pointers);
+        return (script, slots);
+    }
     let seeds = Seeds::new(&text);
     let guide = follow::Guide {
         text: &text,
