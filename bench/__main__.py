@@ -81,7 +81,7 @@ def main() -> None:
         folder.mkdir(parents=True, exist_ok=True)
     print(machine.described(plan.tools, plan.threads), report.HEADING, sep="\n", flush=True)
     with tempfile.TemporaryDirectory(dir=args.data.resolve()) as scratch:
-        for name in args.sets or sets.NAMES:
+        for name in args.sets or sets.USUAL:
             folder = sets.lay(args.data.resolve(), name) if name in sets.NAMES else Path(name).resolve()
             for row in compare(folder.name, files_in(folder), plan, Path(scratch) / "set"):
                 if args.out:

@@ -1,4 +1,4 @@
-"""Lays out the public genome sets, from Debian's example-data packages.
+"""Lays out the public genome sets, from Debian's example-data packages and from their makers' repositories.
 
 Nothing is installed: the packages are downloaded and unpacked beside the sets. The data is the work of the
 groups that sequenced and published it.
@@ -10,6 +10,7 @@ import math
 import random
 import shutil
 import subprocess
+import tempfile
 from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
@@ -28,6 +29,17 @@ COPIED = {
     "rrna": [("microbiomeutil-data", "rRNA16S.gold.fasta")],
     "protein": [("mmseqs2-examples", "DB.fasta.gz")],
     "reads": [("seqkit-examples", "tests/pcs109_5k.fq.gz")],
+}
+# set -> its repository on GitHub, the branch if that is not the main one, and the pattern of its files
+CLONED = {
+    # Grad et al. 2016
+    "gonococcus": ("c2-d2/rase-db-ngonorrhoeae-gisp", None, "isolates/contigs/*.fa"),
+    # Norman et al. 2017
+    "mhc": ("n0rmski/projectH", "Unfiltered_contigs", "*.fna.gz"),
+    # Himes et al. 2014
+    "illumina": ("csoneson/ARMOR", None, "example_data/FASTQ/*.fastq.gz"),
+    # The Andersen Lab and SEARCH, who ask to be told before it is used in a publication
+    "sars2": ("andersen-lab/HCoV-19-Genomics", None, "consensus_sequences/*.fasta"),
 }
 OPENERS: dict[str, Callable[..., IO[bytes] | gzip.GzipFile]] = {".gz": gzip.open, ".xz": lzma.open}
 
@@ -52,6 +64,21 @@ def copy(root: Path, out: Path, sources: list[tuple[str, str]]) -> None:
             name = path.name.split(".")[0] + (".fq" if ".fq" in path.suffixes else ".fa")
             with OPENERS.get(path.suffix, open)(path, "rb") as source, open(out / name, "wb") as target:
                 shutil.copyfileobj(source, target)
+
+
+def clone(out: Path, repository: str, branch: str | None, pattern: str) -> None:
+    """Fetches only the files that match, and unpacks them."""
+    with tempfile.TemporaryDirectory(dir=out.parent) as folder:
+        shallow = ["--quiet", "--depth=1", "--filter=blob:none", "--no-checkout", *(["-b", branch] if branch else [])]
+        subprocess.run(["git", "clone", *shallow, f"https://github.com/{repository}", folder], check=True)
+        subprocess.run(["git", "sparse-checkout", "set", "--no-cone", f"/{pattern}"], cwd=folder, check=True)
+        subprocess.run(["git", "checkout", "--quiet"], cwd=folder, check=True)
+        for path in Path(folder).glob(pattern):
+            name = path.name.removesuffix(".gz")
+            with OPENERS.get(path.suffix, open)(path, "rb") as source, open(out / name, "wb") as target:
+                shutil.copyfileobj(source, target)
+    if not any(out.iterdir()):
+        raise SystemExit(f"{repository} has no file that matches {pattern}")
 
 
 def write_record(file: IO[bytes], name: bytes, bases: bytes) -> None:
@@ -117,14 +144,33 @@ def pangenome(out: Path, founder: Path, size: int, seed: int) -> None:
         write_draft(rng, out / f"assembly{index}.fa", b"".join(map(rng.choice, blocks)), breaks=600)
 
 
+def viruses(out: Path, founder: Path, size: int, seed: int) -> None:
+    """Simulated epidemic: each genome is a recent one plus a few mutations, with N where amplicons failed."""
+    rng = random.Random(seed)
+    recent = [bases_of(founder)[:30_000]]
+    amplicons = [(300 * number, rng.randrange(50, 300), rng.random() ** 12 / 4) for number in range(98)]
+    for index in range(size):
+        parent = rng.choice(recent)
+        recent = [*recent[-999:], mutated(rng, parent, rng.randrange(5), rng.random() < 0.02)]
+        masked = bytearray(recent[-1])
+        for start, length, chance in amplicons:
+            if rng.random() < chance and start + length < len(masked):
+                masked[start : start + length] = b"N" * length
+        with open(out / f"virus{index:06}.fa", "wb") as file:
+            write_record(file, b"simulated/virus%06d/%d" % (index, 2020 + 4 * index // size), bytes(masked))
+
+
 MADE: dict[str, Callable[[Path, Path], None]] = {
     "primates": lambda root, out: from_alignment(root, out, "Compara*.maf.gz"),
     "outbreak": lambda root, out: population(out, lay(root, "ecoli") / "MG1655-K12.fa", 200, seed=1),
     "pangenome": lambda root, out: pangenome(out, lay(root, "human") / "hs37chrXtrunc.fa", 8, seed=1),
+    "viruses": lambda root, out: viruses(out, lay(root, "ecoli") / "MG1655-K12.fa", 20_000, seed=1),
 }
 
 
-NAMES = [*COPIED, *MADE]
+NAMES = [*CLONED, *COPIED, *MADE]
+# sars2 is run only when it is named.
+USUAL = [name for name in NAMES if name != "sars2"]
 
 
 def lay(root: Path, name: str) -> Path:
@@ -135,6 +181,8 @@ def lay(root: Path, name: str) -> Path:
         partial.mkdir(parents=True, exist_ok=True)
         if name in COPIED:
             copy(root, partial, COPIED[name])
+        elif name in CLONED:
+            clone(partial, *CLONED[name])
         else:
             MADE[name](root, partial)
         partial.rename(out)

@@ -54,7 +54,7 @@ def histone(program: str, level: str) -> Tool:
         f"histone {level}",
         [program],
         Takes.FILES,
-        lambda j: [program, "compress", "-t", j.threads, "--level", level, "-o", j.archive, *j.inputs],
+        lambda j: [program, "compress", "-t", j.threads, "--level", level, "-o", j.archive, "--files-from", j.listing],
         lambda j: [program, "decompress", "-t", j.threads, "-o", j.out, j.archive],
     )
 
