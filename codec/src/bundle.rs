@@ -1,6 +1,6 @@
 //! Bundles: many tiny files in one chunk, which share its header, its models and its checksums.
 //!
-//! A bundle's bases are those of its *members*, end to end. Each run of letters that are not bases is [filled](fill)
+//! A bundle's bases are those of its *members*, end to end. Each run of letters that are not bases is filled
 //! to its length, so that a member stays in step with its relatives. A member's own chunk is not stored.
 //! [`Bundle::member`] makes it when it is wanted, as one that copies from the bundle.
 
@@ -29,6 +29,9 @@ use crate::{
 /// The most members of a bundle, and the most bytes in the file of one.
 pub const MAX_MEMBERS: usize = 1024;
 pub const MAX_MEMBER_BYTES: u64 = 256 << 10;
+
+/// The most bytes in a stream of a bundle. No sample's size bounds those.
+pub(crate) const MAX_STREAM_BYTES: usize = 64 << 20;
 
 /// The most runs in a member, which bounds the memory that a bundle's runs take.
 const MAX_RUNS: usize = 2048;
@@ -85,6 +88,9 @@ pub fn bundle(members: &[(&[u8], &Candidate, &Piece)]) -> Result<Piece> {
         (StreamKind::Forms, forms),
     ];
     let streams: Vec<_> = streams.map(|(kind, bytes)| Stream { kind, bytes }).into();
+    if streams.iter().any(|stream| stream.bytes.len() > MAX_STREAM_BYTES) {
+        return Err(Error::Invalid("a bundle's streams are larger than the format allows".into()));
+    }
     let summary = Summary {
         // One more for each member, which counts as a record even if it has no header.
         input_bytes: members.iter().map(|(_, candidate, _)| candidate.input_bytes + 1).sum(),

@@ -11,8 +11,8 @@ use crate::{Codec, Level, copies, entropy::histogram, parts::Parts, quick::zstd_
 const TINY: usize = 8;
 /// Below this length a table or a zstd frame outweighs what it saves.
 const FRAMED: usize = 48;
-/// Up to this length a stream of numbers may be a bundle with a header in it, and is tried as text too.
-const BUNDLE: usize = 512;
+/// Up to this length a stream of numbers may be the short streams together, with a header among them, and is tried as text too.
+const MIXED: usize = 512;
 /// Enumeration and sorting decode tens of times slower than order 0. At the default level they are tried, for what
 /// order 0 misses, where it leaves at most this many bytes.
 const SPARSE: usize = 2 << 10;
@@ -83,7 +83,7 @@ fn usual(bytes: &[u8], class: StreamClass, level: Level) -> Vec<Codec> {
         (StreamClass::Residues, _) => vec![Order0, Zstd, Copies],
         // The model for qualities suits any small numbers that drift.
         (_, Level::Max) => vec![Order0, Numbers, Zstd, Qualities, Text],
-        _ if len <= BUNDLE && plain() => vec![Order0, Numbers, Zstd, Text, Grammar],
+        _ if len <= MIXED && plain() => vec![Order0, Numbers, Zstd, Text, Grammar],
         _ => vec![Order0, Numbers, Zstd],
     }
 }
@@ -127,7 +127,7 @@ fn promising(bytes: &[u8], results: &[(Codec, Vec<u8>)], class: StreamClass, lev
 
     let mut rivals: Vec<_> = [
         (Codec::Grammar, repeats),
-        (Codec::Bwt, repeats || (sparse && bytes.len() > BUNDLE)),
+        (Codec::Bwt, repeats || (sparse && bytes.len() > MIXED)),
         (Codec::EnumerativeFixed, sparse),
         (Codec::EnumerativeVariable, false),
     ]

@@ -45,11 +45,13 @@ impl Pipeline {
     }
 
     fn copy_all<'a>(&self, from: &'a Reader, recoding: Recoding, observer: Observer) -> Result<Copier<'a>> {
+        let (mut samples, decoding) =
+            (from.unhashed().samples()?, self.budget.decoding(self.spill_dir.clone()));
+        from.add_hashes(&mut samples, &decoding)?;
         let (samples, members) = match recoding {
-            Recoding::Needed => with_whole_bundles(from)?,
-            Recoding::All => (from.samples()?, Members::default()),
+            Recoding::Needed => with_whole_bundles(from, &samples)?,
+            Recoding::All => (samples, Members::default()),
         };
-        let decoding = self.budget.decoding(self.spill_dir.clone());
         let ingest = self.ingest(Arc::new(Local::new(self.budget)), false, observer.clone());
         let mut copier =
             Copier { from, recoding, ingest, members, moved: FxHashMap::default(), recoded: 0, observer };
@@ -76,9 +78,8 @@ fn header(Sample { name, file_name, settings, .. }: &Sample) -> Header {
 }
 
 /// The samples of an archive. In place of all the members of a bundle stands one sample whose chunk that is.
-fn with_whole_bundles(from: &Reader) -> Result<(Vec<Sample>, Members)> {
-    let all = from.samples()?;
-    let (mut rest, mut samples, mut members) = (&all[..], Vec::new(), Members::default());
+fn with_whole_bundles(from: &Reader, all: &[Sample]) -> Result<(Vec<Sample>, Members)> {
+    let (mut rest, mut samples, mut members) = (all, Vec::new(), Members::default());
     while let Some(first) = rest.first() {
         let (mut sample, whole) =
             (first.clone(), from.whole_bundle(rest).map_err(|error| error.affecting(&first.name))?);

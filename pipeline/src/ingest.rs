@@ -269,7 +269,7 @@ impl Ingest {
     /// Plans the tiny samples that wait: as a bundle, or each alone if they are few.
     fn plan_waiting(&mut self) -> Result<()> {
         let waiting = std::mem::take(&mut self.waiting);
-        if let Some(bundle) = waiting.bundle()? {
+        if let Some(bundle) = waiting.bundle() {
             let residues = waiting.samples.iter().map(|(_, tiny)| tiny.piece.piece.summary.residues).sum();
             let members = waiting.samples.into_iter().map(|(ended, _)| ended).collect();
             return self

@@ -170,7 +170,7 @@ impl Input {
             Origin::Stored { reader, mut chunks, content } => {
                 let Some(id) = chunks.next() else { return Ok(Step::End(content)) };
                 let chunk = Chunk::parse(reader.coded(id)?)?;
-                let piece = checked_piece(&chunk, reader.chunk_bases(id)?)?;
+                let piece = checked_piece(&chunk, reader.chunk_bases_in_order(id)?)?;
                 observer(Event::Read { file_bytes: piece.summary.input_bytes });
                 self.origin = Origin::Stored { reader, chunks, content };
                 Ok(Step::Piece(piece))

@@ -7,7 +7,7 @@ use histone_codec::bundle::{self, Candidate, MAX_MEMBERS};
 use histone_codec::chunk::{Method, Settings};
 use histone_sequence::{Content, Piece};
 
-use crate::{FingerprintedPiece, Header, Result};
+use crate::{FingerprintedPiece, Header};
 
 /// Fewer tiny samples in a row get a chunk each, so that damage to one spares the others.
 const FEWEST: usize = 16;
@@ -62,14 +62,12 @@ impl Waiting {
         self.samples.len() == most
     }
 
-    /// Their bundle, unless they are too few.
-    pub(crate) fn bundle(&self) -> Result<Option<Piece>> {
+    /// Their bundle, unless they are too few or it cannot be made. Each can still have a chunk of its own.
+    pub(crate) fn bundle(&self) -> Option<Piece> {
         let members = self
             .samples
             .iter()
             .map(|(ended, tiny)| (&ended.header.name[..], &tiny.candidate, &*tiny.piece.piece));
-        Ok((self.samples.len() >= FEWEST)
-            .then(|| bundle::bundle(&members.collect::<Vec<_>>()))
-            .transpose()?)
+        (self.samples.len() >= FEWEST).then(|| bundle::bundle(&members.collect::<Vec<_>>()).ok())?
     }
 }

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use histone_codec::Level;
-use histone_sequence::Bases;
+use histone_sequence::{Bases, Content};
 use parking_lot::Mutex;
 
 use self::run::{Decoded, Form};
@@ -33,6 +33,8 @@ pub struct Decoding {
     pub progress: Option<Arc<dyn Fn(u64) + Send + Sync>>,
     /// Asked by [`Reader::verify`] after each chunk whether anyone still waits for the answer.
     pub is_wanted: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
+    /// Whether a few chunks with many ancestors may be read by range.
+    may_read_by_range: bool,
 }
 
 impl Default for Decoding {
@@ -44,6 +46,7 @@ impl Default for Decoding {
             spill_dir: None,
             progress: None,
             is_wanted: None,
+            may_read_by_range: true,
         }
     }
 }
@@ -113,6 +116,22 @@ impl Reader {
         mut sink: impl FnMut(DecodedChunk<Arc<Bases>>) -> Result<(), E> + Send,
     ) -> Result<(), E> {
         self.in_order(samples, decoding, Form::Bases, |part| sink(part.map(|decoded| decoded.bases)))
+    }
+
+    /// The bases of one chunk, on this thread, with at most `memory` bytes of its ancestors' held at once.
+    pub(crate) fn chunk_bases_from_whole_ancestors(&self, id: ChunkId, memory: usize) -> Result<Arc<Bases>> {
+        let content = Content { bytes: self.summary(id)?.input_bytes, ..Content::default() };
+        let sample =
+            Sample { chunks: vec![id], ..Sample::new(Vec::new(), Vec::new(), content, Default::default()) };
+        let (decoding, mut found) =
+            (Decoding { threads: 1, memory, may_read_by_range: false, ..Decoding::default() }, None);
+        let decoded = self.bases(&[sample], &decoding, |part| {
+            found = part.chunk.map(|(_, bases)| bases);
+            Ok::<_, Error>(())
+        });
+        // The damage is not that of the sample made up here.
+        decoded.or_else(|error| Err(Error::damaged(self.path(), error.into_damage()?)))?;
+        Ok(found.expect("the sample has a chunk"))
     }
 
     fn in_order<E: From<Error> + Send>(

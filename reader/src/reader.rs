@@ -26,7 +26,7 @@ use self::tables::Tables;
 use crate::catalog::Catalog;
 use crate::error::DamageReport;
 use crate::fetched::{Fetched, fetch_whole};
-use crate::{ChunkEntry, ChunkId, Error, Result, Sample};
+use crate::{ChunkEntry, ChunkId, Decoding, Error, Result, Sample};
 
 /// Reads an archive, from any number of threads. Clones share one cache.
 #[derive(Clone)]
@@ -99,7 +99,7 @@ impl Reader {
             self.catalog.samples()?.into_iter().filter_map(|sample| damage.note(sample).transpose());
         let mut samples: Vec<Sample> = samples.collect::<Result<_>>()?;
         samples.retain(|sample| !self.hidden.contains(&sample.name));
-        if damage.note(self.add_hashes(&mut samples))?.is_none() {
+        if damage.note(self.add_hashes(&mut samples, &Decoding::default()))?.is_none() {
             samples.retain(Sample::has_hash);
         }
         Ok((samples, damage.0))
@@ -108,7 +108,7 @@ impl Reader {
     /// The sample of this name, if there is one.
     pub fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
         let mut sample = if self.hidden.contains(name) { None } else { self.catalog.sample(name)? };
-        self.add_hashes(sample.as_mut_slice()).map(|()| sample)
+        self.add_hashes(sample.as_mut_slice(), &Decoding::default()).map(|()| sample)
     }
 
     /// The archive as it would read if these samples were removed. Each must be there.

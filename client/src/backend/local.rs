@@ -103,7 +103,7 @@ impl Backend for Local {
         let unhashed = self.reader.unhashed();
         let found: Vec<_> = names.iter().map(|name| unhashed.sample(name)).collect::<Result<_, _>>()?;
         let mut hashed: Vec<_> = found.iter().flatten().cloned().collect();
-        self.reader.add_hashes(&mut hashed)?;
+        self.reader.add_hashes(&mut hashed, &Decoding::default())?;
         let mut hashed = hashed.into_iter();
         Ok(found.into_iter().map(|sample| sample.and_then(|_| hashed.next())).collect())
     }

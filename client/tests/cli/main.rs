@@ -8,6 +8,7 @@ mod bundles;
 mod cluster;
 mod codecs;
 mod damage;
+mod descent;
 mod files;
 mod forged;
 mod golden;

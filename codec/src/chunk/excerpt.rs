@@ -17,6 +17,9 @@ use crate::{Error, Result};
 
 const OUTSIDE: Error = Error::Damaged("a range reaches outside its chunk");
 
+/// Ranges this close are read as one. Otherwise each indel on a line of descent would split them for every ancestor.
+const BRIDGED: usize = 32;
+
 /// The blocks that earlier reads decoded.
 pub(super) struct BlockCache {
     dictionary: Vec<OnceLock<Bases>>,
@@ -86,6 +89,13 @@ impl Excerpt {
         })
     }
 
+    /// The memory that it takes.
+    pub fn heap_bytes(&self) -> usize {
+        size_of_val(&self.ranges.0[..])
+            + self.blocks.dictionary.as_packed().len()
+            + self.blocks.blocks[0].heap_bytes()
+    }
+
     /// Spells its ranges.
     pub fn assemble<S: Sources + ?Sized>(self, sources: &S) -> Result<ExcerptBases, S::Error> {
         Ok(ExcerptBases { ranges: self.ranges, bases: self.blocks.assemble(sources)? })
@@ -93,6 +103,11 @@ impl Excerpt {
 }
 
 impl ExcerptBases {
+    /// The memory that it takes.
+    pub fn heap_bytes(&self) -> usize {
+        size_of_val(&self.ranges.0[..]) + self.bases.as_packed().len()
+    }
+
     /// Appends a range that was asked for, or a part of one.
     pub fn append(&self, range: Range<usize>, out: &mut Bases) -> Result<()> {
         if !range.is_empty() {
@@ -158,7 +173,7 @@ impl<B: ChunkBytes> Chunk<B> {
     fn stretches(&self, mut wanted: Vec<Range<usize>>) -> Result<Vec<Stretch<'_>>> {
         wanted.sort_unstable_by_key(|range| range.start);
         wanted.dedup_by(|next, last| {
-            let joins = next.start <= last.end;
+            let joins = next.start <= last.end + BRIDGED;
             last.end = if joins { last.end.max(next.end) } else { last.end };
             joins
         });

@@ -4,7 +4,7 @@
 
 use std::{borrow::Cow, ops::Range};
 
-use histone_sequence::{MAX_PIECE_BYTES, StreamKind, Summary, varint};
+use histone_sequence::{Format, MAX_PIECE_BYTES, StreamKind, Summary, varint};
 
 use super::{
     ChunkBytes, MAX_BASES,
@@ -14,6 +14,7 @@ use super::{
 use crate::{
     Codec, Error, Result,
     bits::{BitReader, BitWriter},
+    bundle,
 };
 
 /// The most earlier chunks that one may copy from.
@@ -197,7 +198,11 @@ impl Fields<'_> {
         Ok(StreamEntry {
             codec: Codec::from_id(codec).ok_or(Error::UnknownCodec(codec))?,
             kind: StreamKind::from_id(kind).ok_or(Error::Damaged("a stream is of an unknown kind"))?,
-            len: self.number(most.min(MAX_PIECE_BYTES))?,
+            len: self.number(most.min(if summary.format == Format::Bundle {
+                bundle::MAX_STREAM_BYTES
+            } else {
+                MAX_PIECE_BYTES
+            }))?,
             section: self.section()?,
         })
     }

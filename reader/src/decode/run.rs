@@ -75,7 +75,7 @@ pub(super) fn run<E: From<Error> + Send>(
     (form, order): (Form, Order),
     deliver: impl Fn(usize, Result<DecodedChunk<Decoded>>) -> Result<(), E> + Sync,
 ) -> Result<(), E> {
-    let units = schedule(reader, samples, order)?;
+    let units = schedule(reader, samples, order, decoding.may_read_by_range)?;
     let signals = units.iter().map(|unit| Signals {
         assembled: OnceLock::new(),
         bases: None.into(),

@@ -52,10 +52,15 @@ struct Schedule<'a> {
 }
 
 /// A chunk that an earlier part needs as a source is decoded again for its own part, which is cheaper than holding it.
-pub(super) fn schedule(reader: &Reader, samples: &[Sample], order: Order) -> Result<Vec<Unit>> {
+pub(super) fn schedule(
+    reader: &Reader,
+    samples: &[Sample],
+    order: Order,
+    may_read_by_range: bool,
+) -> Result<Vec<Unit>> {
     let mut schedule = Schedule {
         reader,
-        is_alone: are_few_and_deep(reader, samples),
+        is_alone: may_read_by_range && are_few_and_deep(reader, samples),
         units: Vec::new(),
         decoded: FxHashMap::default(),
     };

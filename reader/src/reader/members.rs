@@ -15,7 +15,7 @@ impl Reader {
 
     /// Gives the samples that lack a hash theirs, but for those that the error names.
     #[doc(hidden)]
-    pub fn add_hashes(&self, samples: &mut [Sample]) -> Result<()> {
+    pub fn add_hashes(&self, samples: &mut [Sample], decoding: &Decoding) -> Result<()> {
         let Some(hashes) = &self.hashes else { return Ok(()) };
         let chunk = |sample: &Sample| sample.chunks.first().copied().filter(|_| !sample.has_hash());
         let is_unknown = |sample: &&Sample| chunk(sample).is_some_and(|id| !hashes.lock().contains_key(&id));
@@ -31,7 +31,7 @@ impl Reader {
         let decoded = if unknown.is_empty() {
             Ok(())
         } else {
-            self.each(&unknown, &Decoding::default(), |_| Ok(Box::default()), hash, keep)
+            self.each(&unknown, decoding, |_| Ok(Box::default()), hash, keep)
         };
         for sample in samples {
             sample.content.hash =

@@ -2,9 +2,11 @@
 //!
 //! A read goes down the sources once, in the order of their [`rank`](ChunkEntry::rank), and gathers the ranges that
 //! each must give. It then spells just those, oldest first. So however long a line of descent is, each chunk on it
-//! is visited once, and only for what the read draws from it.
+//! is visited once, and only for what the read draws from it. A read that would hold too much decodes the ancestors
+//! whole instead, which can use a temporary file.
 
 use std::collections::BTreeMap;
+use std::collections::hash_map::Entry;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -27,6 +29,9 @@ const OVERHEAD: usize = 1024;
 
 /// Once a read has met this many chunks that the cache lacks, it decodes them on all threads.
 const SHARED_FROM: usize = 24;
+
+/// A read by range may hold twice the cache's budget, and always this much.
+const LEAST_HELD: usize = 64 << 10;
 
 pub(super) struct Parsed {
     entry: ChunkEntry,
@@ -148,6 +153,25 @@ impl Reader {
         self.spell(id, parsed, 0..len, at_hand, &mut bases).map(|()| bases)
     }
 
+    /// All the bases of a chunk, which are kept for a while. Chunks that are read in order find their sources there.
+    #[doc(hidden)]
+    pub fn chunk_bases_in_order(&self, id: ChunkId) -> Result<Bases> {
+        let at_hand = |source| self.tables.kept::<Bases>(source);
+        let keep = |id| {
+            self.tables.get(id, || {
+                self.chunk_bases_given(id, &at_hand).map(|bases| {
+                    let size = bases.as_packed().len();
+                    (bases, size)
+                })
+            })
+        };
+        let entry = self.chunk(id)?;
+        match entry.member {
+            Some(_) => keep(entry.sources[0]).and_then(|_| self.chunk_bases_given(id, &at_hand)),
+            None => keep(id).map(Arc::unwrap_or_clone),
+        }
+    }
+
     fn spell(
         &self,
         id: ChunkId,
@@ -156,28 +180,51 @@ impl Reader {
         at_hand: AtHand,
         out: &mut Bases,
     ) -> Result<()> {
-        let mut spelled = FxHashMap::default();
         let first =
             Pending { entry: parsed.entry.clone(), parsed: Some(parsed), ranges: vec![range.clone()] };
-        for Visited { id, sources, excerpt, last_uses } in
-            self.go_down(id, first, at_hand, &mut spelled)?.into_iter().rev()
-        {
-            let bases =
-                excerpt.assemble(&SpelledSources(sources.iter().map(|source| spelled.get(source)).collect()));
-            spelled.insert(id, Spelled::Excerpt(bases.map_err(|fault| self.blame(id, fault))?));
-            last_uses.iter().for_each(|source| drop(spelled.remove(source)));
-        }
-        SpelledSources(vec![spelled.get(&id)]).append(0, range, out).map_err(|fault| self.blame(id, fault))
+        let spelled = match self.spell_by_range(id, first, at_hand)? {
+            Some(spelled) => spelled,
+            None => Spelled::Whole(self.chunk_bases_from_whole_ancestors(id, self.most_held())?),
+        };
+        SpelledSources(vec![Some(&spelled)]).append(0, range, out).map_err(|fault| self.blame(id, fault))
     }
 
-    /// The excerpts of `first` and of all that it draws on, the newest first. What is at hand goes to `spelled`.
+    fn most_held(&self) -> usize {
+        self.cache.0.lock().budget.saturating_mul(2).max(LEAST_HELD)
+    }
+
+    /// The ranges of `first`, unless that would hold too much at once.
+    fn spell_by_range(&self, id: ChunkId, first: Pending, at_hand: AtHand) -> Result<Option<Spelled>> {
+        let (mut spelled, mut held, most) = (FxHashMap::default(), 0, self.most_held());
+        let Some(visited) = self.go_down(id, first, at_hand, &mut spelled)? else { return Ok(None) };
+        for Visited { id, sources, excerpt, last_uses } in visited.into_iter().rev() {
+            if held > most {
+                return Ok(None);
+            }
+            let bases =
+                excerpt.assemble(&SpelledSources(sources.iter().map(|source| spelled.get(source)).collect()));
+            let bases = bases.map_err(|fault| self.blame(id, fault))?;
+            held += bases.heap_bytes();
+            spelled.insert(id, Spelled::Excerpt(bases));
+            for source in last_uses {
+                if let Some(Spelled::Excerpt(bases)) = spelled.remove(&source) {
+                    held -= bases.heap_bytes();
+                }
+            }
+        }
+        Ok(spelled.remove(&id))
+    }
+
+    /// The excerpts of `first` and of all that it draws on, the newest first, unless they take too much memory. What is at
+    /// hand goes to `spelled`.
     fn go_down(
         &self,
         id: ChunkId,
         first: Pending,
         at_hand: AtHand,
         spelled: &mut FxHashMap<ChunkId, Spelled>,
-    ) -> Result<Vec<Visited>> {
+    ) -> Result<Option<Vec<Visited>>> {
+        let mut room = self.most_held();
         let mut ranks = FxHashMap::default();
         let (mut pending, mut visited, mut misses) =
             (BTreeMap::from([(first.entry.rank(id), first)]), Vec::new(), 0);
@@ -195,13 +242,15 @@ impl Reader {
             if parsed.chunk.cached_bytes() > cached {
                 self.cache.keep(id, parsed);
             }
+            let Some(left) = room.checked_sub(excerpt.heap_bytes()) else { return Ok(None) };
+            room = left;
             let (mut needs, mut last_uses) = (vec![Vec::new(); sources.len()], Vec::new());
             excerpt.needs().for_each(|(number, range)| needs[number as usize].push(range));
             for (&source, mut ranges) in sources.iter().zip(needs).filter(|(_, ranges)| !ranges.is_empty()) {
                 if spelled.contains_key(&source) {
                     continue;
                 }
-                if !ranks.contains_key(&source) {
+                if let Entry::Vacant(unmet) = ranks.entry(source) {
                     last_uses.push(source);
                     if let Some(bases) = at_hand(source) {
                         spelled.insert(source, Spelled::Whole(bases));
@@ -211,7 +260,7 @@ impl Reader {
                     let entry = parsed
                         .as_ref()
                         .map_or_else(|| self.chunk(source), |parsed| Ok(parsed.entry.clone()))?;
-                    ranks.insert(source, entry.rank(source));
+                    unmet.insert(entry.rank(source));
                     pending.insert(entry.rank(source), Pending { entry, parsed, ranges: Vec::new() });
                 }
                 let source = pending.get_mut(&ranks[&source]).filter(|_| ranks[&source] < rank);
@@ -219,7 +268,7 @@ impl Reader {
             }
             visited.push(Visited { id, sources, excerpt, last_uses });
         }
-        Ok(visited)
+        Ok(Some(visited))
     }
 
     /// Decodes on all threads what the pending chunks are known to need so far. Damage is met again in its turn.

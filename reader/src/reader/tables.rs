@@ -62,21 +62,24 @@ impl Tables {
         self.cache.lock().budget = bytes;
     }
 
+    /// The chunk's table of this type, if it is kept.
+    pub(super) fn kept<T: Any + Send + Sync>(&self, id: ChunkId) -> Option<Arc<T>> {
+        self.cache.lock().get(&(TypeId::of::<T>(), id))?.downcast().ok()
+    }
+
     /// The chunk's table of this type, which `make` gives with its size if it is not kept.
     pub(super) fn get<T: Any + Send + Sync>(
         &self,
         id: ChunkId,
         make: impl FnOnce() -> Result<(T, usize)>,
     ) -> Result<Arc<T>> {
-        let key = (TypeId::of::<T>(), id);
-        let kept = self.cache.lock().get(&key).and_then(|table| table.downcast().ok());
-        if let Some(table) = kept {
+        if let Some(table) = self.kept(id) {
             return Ok(table);
         }
         let (table, size) = make().map(|(table, size)| (Arc::new(table), size + OVERHEAD))?;
         let cache = &mut *self.cache.lock();
         cache.make_room(size);
-        cache.put(key, table.clone(), size);
+        cache.put((TypeId::of::<T>(), id), table.clone(), size);
         Ok(table)
     }
 }
@@ -92,11 +95,15 @@ impl Reader {
     }
 
     pub(super) fn known_samples(&self) -> Result<Arc<[Arc<Sample>]>> {
-        self.with_known(|known| match &known.all {
-            Some(all) => Ok(all.clone()),
-            None => {
-                Ok(known.all.insert(self.unhashed().samples()?.into_iter().map(Arc::new).collect()).clone())
-            }
+        let (revision, all) = self.with_known(|known| Ok((known.revision, known.all.clone())))?;
+        if let Some(all) = all {
+            return Ok(all);
+        }
+        // Listing may run other jobs of rayon's pool on this thread, so no lock is held meanwhile.
+        let all: Arc<[_]> = self.unhashed().samples()?.into_iter().map(Arc::new).collect();
+        self.with_known(|known| {
+            known.all = (known.revision == revision).then(|| all.clone());
+            Ok(all)
         })
     }
 

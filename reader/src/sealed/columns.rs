@@ -5,18 +5,18 @@ use histone_sequence::{StreamClass, varint};
 
 use crate::fields::Fields;
 
-/// The most bytes that a column may decode to, for each of its own and beyond those. It bounds a forged page's memory.
+/// The most bytes that a column may decode to, for each of its own and for each of its page's samples. It bounds a
+/// forged page's memory.
 const EXPANSION: usize = 256;
-const SLACK: usize = 64 << 10;
 
 /// Appends a column: its length, and unless that is 0 its codec and its coded bytes.
-pub(super) fn write_column(out: &mut Vec<u8>, bytes: &[u8], class: StreamClass) {
+pub(super) fn write_column(out: &mut Vec<u8>, bytes: &[u8], class: StreamClass, samples: usize) {
     varint::write(out, bytes.len() as u64);
     if bytes.is_empty() {
         return;
     }
     match smallest(bytes, class, Level::Default) {
-        (codec, coded) if codec != Codec::Stored && bytes.len() <= coded.len() * EXPANSION + SLACK => {
+        (codec, coded) if codec != Codec::Stored && bytes.len() <= (coded.len() + samples) * EXPANSION => {
             out.push(codec.id());
             varint::write_bytes(out, &coded);
         }
@@ -24,14 +24,14 @@ pub(super) fn write_column(out: &mut Vec<u8>, bytes: &[u8], class: StreamClass) 
     }
 }
 
-pub(super) fn read_column(fields: &mut Fields) -> Option<Vec<u8>> {
+pub(super) fn read_column(fields: &mut Fields, samples: usize) -> Option<Vec<u8>> {
     let len: usize = fields.number()?;
     if len == 0 {
         return Some(Vec::new());
     }
     let codec = *Codec::ALL.get(fields.number::<usize>()?)?;
     let coded = if codec == Codec::Stored { fields.0.split_off(..len)? } else { fields.bytes()? };
-    (len <= coded.len() * EXPANSION + SLACK).then(|| codec.decode(coded, len).ok())?
+    (len <= (coded.len() + samples) * EXPANSION).then(|| codec.decode(coded, len).ok())?
 }
 
 /// Appends a name as a line. A line feed or a zero in it becomes a zero and a letter.
@@ -75,8 +75,8 @@ mod tests {
     fn a_column_that_shrinks_past_the_limit_is_stored_whole() {
         for len in [0, 5, 1000, 1 << 20] {
             let (bytes, mut out) = (vec![7; len], Vec::new());
-            write_column(&mut out, &bytes, StreamClass::Numbers);
-            assert_eq!(Fields::parse(&out, read_column), Some(bytes));
+            write_column(&mut out, &bytes, StreamClass::Numbers, 10);
+            assert_eq!(Fields::parse(&out, |fields| read_column(fields, 10)), Some(bytes));
             assert_eq!(out.len() > 100, len == 1 << 20);
         }
     }

@@ -108,7 +108,7 @@ pub(super) fn read(bytes: &[u8]) -> Option<Vec<PageEntry>> {
             // With these bounds no sum overflows, and no count is more than the file has room for.
             let is_sound = samples < (PAGE_SAMPLES + MAX_MEMBERS) as u64
                 && ids <= samples + chunk_bytes
-                && bytes > GUARD as u64
+                && bytes >= samples.max(1) + GUARD as u64
                 && [0, samples].contains(&filter)
                 && page.ids.end <= u64::from(u32::MAX)
                 && page.bytes.end.max(page.chunk_bytes.end) < 1 << 60;

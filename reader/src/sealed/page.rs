@@ -70,13 +70,16 @@ pub(super) fn write(groups: &[Group], mut id: u32) -> Vec<u8> {
             }
         }
     }
-    let mut page = Vec::new();
+    let (mut page, samples) = (Vec::new(), groups.iter().map(|group| group.samples.len()).sum());
     [&counts, &sizes, &chunks, &forms]
         .into_iter()
-        .for_each(|column| write_column(&mut page, column, StreamClass::Numbers));
-    write_column(&mut page, &names, StreamClass::Text);
+        .for_each(|column| write_column(&mut page, column, StreamClass::Numbers, samples));
+    write_column(&mut page, &names, StreamClass::Text, samples);
     varint::write_bytes(&mut page, &encode_recurring(&member_sizes));
-    [page, rest].concat()
+    page.extend(rest);
+    // A byte for each sample at least, so that a small file cannot list more than fit in memory.
+    page.resize(page.len().max(samples), 0);
+    page
 }
 
 /// A group's place in its page.
@@ -92,6 +95,8 @@ struct Place {
 
 /// A page whose chunks have been read. Its samples are read when they are first wanted.
 pub(super) struct Page {
+    /// How many samples it has.
+    count: usize,
     groups: Vec<Place>,
     chunks: Vec<ChunkEntry>,
     /// The bytes that follow the chunks' columns.
@@ -103,13 +108,13 @@ pub(super) struct Page {
 impl Page {
     /// Reads the page of this `entry`, in a file whose chunks start at `catalog_end`.
     pub(super) fn read(bytes: &[u8], entry: &PageEntry, catalog_end: u64, is_mended: bool) -> Option<Self> {
-        let mut fields = Fields(bytes);
-        let (counts, sizes, lists) =
-            (read_column(&mut fields)?, read_column(&mut fields)?, read_column(&mut fields)?);
+        let (mut fields, count) = (Fields(bytes), (entry.samples.end - entry.samples.start) as usize);
+        let mut column = || read_column(&mut fields, count);
+        let (counts, sizes, lists) = (column()?, column()?, column()?);
         let (mut counts, mut sizes, mut lists) = (Fields(&counts), Fields(&sizes), Fields(&lists));
         let (mut groups, mut chunks, mut samples) = (Vec::new(), Vec::new(), 0);
         let (mut id, mut offset) = (entry.ids.start as u32, catalog_end + entry.chunk_bytes.start);
-        while !counts.0.is_empty() && (samples as u64) < entry.samples.end - entry.samples.start {
+        while !counts.0.is_empty() && samples < count {
             let number: u32 = counts.number()?;
             let (count, is_bundle) = (number >> 1, number & 1 == 1);
             groups.push(Place { id, sample: samples, chunk: chunks.len(), count: count as usize, is_bundle });
@@ -124,14 +129,20 @@ impl Page {
         }
         let ends = (entry.samples.start + samples as u64, id.into(), offset - catalog_end);
         let is_sound = ends == (entry.samples.end, entry.ids.end, entry.chunk_bytes.end);
-        is_sound.then(|| Self { groups, chunks, rest: fields.0.into(), samples: OnceLock::new(), is_mended })
+        is_sound.then(|| Self {
+            count,
+            groups,
+            chunks,
+            rest: fields.0.into(),
+            samples: OnceLock::new(),
+            is_mended,
+        })
     }
 
     /// About the memory that it takes once its samples are read.
     pub(super) fn heap_bytes(&self) -> usize {
-        let samples = self.groups.last().map_or(0, |last| last.sample + last.count);
         2 * self.rest.len()
-            + 256 * samples
+            + 256 * self.count
             + self.chunks.iter().map(|chunk| 96 + 4 * chunk.sources.len()).sum::<usize>()
     }
 
@@ -147,11 +158,11 @@ impl Page {
     }
 
     pub(super) fn samples(&self) -> Option<&[Sample]> {
-        self.samples.get_or_init(|| Fields::parse(&self.rest, |fields| self.read_samples(fields))).as_deref()
+        self.samples.get_or_init(|| self.read_samples(&mut Fields(&self.rest))).as_deref()
     }
 
     fn read_samples(&self, rest: &mut Fields) -> Option<Vec<Sample>> {
-        let (forms, names) = (read_column(rest)?, read_column(rest)?);
+        let (forms, names) = (read_column(rest, self.count)?, read_column(rest, self.count)?);
         let (mut forms, mut names) = (Fields(&forms), names.split(|&byte| byte == b'\n'));
         let members = self.groups.iter().filter(|group| group.is_bundle).map(|group| group.count).sum();
         let mut member_sizes = decode_recurring(rest.bytes()?, members).into_iter();
@@ -195,6 +206,6 @@ impl Page {
                 samples.push(sample);
             }
         }
-        Some(samples)
+        rest.0.iter().all(|&padding| padding == 0).then_some(samples)
     }
 }
