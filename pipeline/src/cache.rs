@@ -46,6 +46,8 @@ impl Cache {
     pub(crate) fn new(reader: Reader, limit: usize, spill_dir: PathBuf) -> Self {
         // Fingerprints are smaller than their bases and cost far more to make again, so they get more than their share.
         let for_fingerprints = limit / 2;
+        // What the reader decodes is kept here whole, so its own cache of blocks can be small.
+        reader.set_cache_bytes(limit / 2);
         let holdings = Holdings {
             memory: ByteCache::new(limit - for_fingerprints),
             spilled: FxHashMap::default(),

@@ -9,12 +9,13 @@ mod ranges;
 mod relatives;
 mod whole;
 
-use std::{collections::BTreeMap, ops::Range};
+use std::ops::Range;
 
 pub(crate) use fingerprints::{Fingerprints, ShortFingerprints};
 use histone_archive::{ChunkId, Place, Profile};
 use histone_codec::{chunk::Settings, fingerprint::Fingerprint};
 use relatives::Relative;
+use rustc_hash::FxHashMap;
 
 /// The most chunks that one copies from. Each must be fetched to code it, and decoded to read it whole.
 const MAX_SOURCES: usize = 256;
@@ -65,8 +66,8 @@ pub(crate) fn plan<H: History>(
     settings: Settings,
     history: &H,
 ) -> Result<Plan, H::Error> {
-    let (holders, unheld) = look_up(fingerprints, history)?;
-    let relatives = relatives::find(fingerprints, &holders, history)?;
+    let Found { holders, unheld, gainers } = look_up(fingerprints, history)?;
+    let relatives = relatives::find(fingerprints, &holders, &gainers, history)?;
     let (sketch, entries) = relatives::describe(id, fingerprints, &unheld, &relatives);
     let usable = if settings.method.uses_sources() { &relatives[..] } else { &[] };
     let (whole, missing) = whole::choose(fingerprints, usable, settings.level);
@@ -120,27 +121,43 @@ pub(crate) fn replay<H: History>(
     depth: u8,
     history: &H,
 ) -> Result<(Profile, Entries), H::Error> {
-    let (holders, unheld) = look_up(fingerprints, history)?;
-    let relatives = relatives::find(fingerprints, &holders, history)?;
+    let Found { holders, unheld, gainers } = look_up(fingerprints, history)?;
+    let relatives = relatives::find(fingerprints, &holders, &gainers, history)?;
     let (sketch, entries) = relatives::describe(id, fingerprints, &unheld, &relatives);
     Ok((Profile { bases: fingerprints.bases() as u32, depth, sketch }, entries))
 }
 
-/// The holders of `fingerprints`, oldest first, and the indexes of those that have none.
-fn look_up<H: History>(
-    fingerprints: &Fingerprints,
-    history: &H,
-) -> Result<(Vec<Holder>, Vec<u32>), H::Error> {
-    let (mut hits, mut unheld) = (BTreeMap::<ChunkId, Vec<Hit>>::new(), Vec::new());
-    for (fingerprint, place) in (0..).zip(history.holders(fingerprints.values())?) {
-        match place {
+/// What the index says of a chunk's fingerprints.
+struct Found {
+    /// Oldest first.
+    holders: Vec<Holder>,
+    /// The indexes of the fingerprints that have none.
+    unheld: Vec<u32>,
+    /// The chunks that last gained any of them, once for each.
+    gainers: Vec<ChunkId>,
+}
+
+fn look_up<H: History>(fingerprints: &Fingerprints, history: &H) -> Result<Found, H::Error> {
+    // The two keys of a fingerprint lie side by side in the index, so one pass reads both.
+    let keys: Vec<_> = fingerprints
+        .values()
+        .iter()
+        .flat_map(|&fingerprint| [fingerprint, relatives::gained_key(fingerprint)])
+        .collect();
+    let (mut hits, mut unheld, mut gainers) =
+        (FxHashMap::<ChunkId, Vec<Hit>>::default(), Vec::new(), Vec::new());
+    for (fingerprint, [first, gained]) in (0..).zip(history.holders(&keys)?.as_chunks().0) {
+        match *first {
             Some(Place { chunk, at }) => hits.entry(chunk).or_default().push(Hit { fingerprint, at }),
             None => unheld.push(fingerprint),
         }
+        gainers.extend(gained.map(|place| place.chunk));
     }
     let holders =
         hits.into_iter().map(|(chunk, hits)| Ok(Holder { chunk, profile: history.profile(chunk)?, hits }));
-    Ok((holders.collect::<Result<_, _>>()?, unheld))
+    let mut holders: Vec<_> = holders.collect::<Result<_, _>>()?;
+    holders.sort_unstable_by_key(|holder| holder.chunk);
+    Ok(Found { holders, unheld, gainers })
 }
 
 #[cfg(test)]

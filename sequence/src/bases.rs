@@ -48,6 +48,7 @@ impl Bases {
     }
 
     /// The packed bytes. Bits past the last base are zero.
+    #[inline]
     pub fn as_packed(&self) -> &[u8] {
         &self.bytes[..self.len.div_ceil(4)]
     }
@@ -177,7 +178,6 @@ impl Bases {
             "range outside the bases"
         );
         if range.len() > 2 * CACHED {
-            self.bytes.reserve(range.len() / 4 + 1);
             for done in (0..range.len()).step_by(CACHED) {
                 let count = CACHED.min(range.len() - done);
                 let first = if REVERSE { range.end - done - count } else { range.start + done };

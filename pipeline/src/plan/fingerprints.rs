@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use histone_codec::fingerprint::{Fingerprint, fingerprints};
-use histone_sequence::Bases;
+use histone_sequence::{Bases, cpu::vectorized};
 
 /// There is a fingerprint for about this many bases.
 pub(super) const BASES_EACH: usize = 256;
@@ -63,25 +63,32 @@ impl Fingerprints {
     }
 
     pub(super) fn compare(&self, other: &[u32]) -> Difference {
-        let (own, mut missing, mut at, mut other_at) = (&self.short[..], Vec::new(), 0, 0);
-        while at < own.len() && other_at < other.len() {
-            // Near relatives agree in long runs, which go quicker eight at a time.
-            let eights = own[at..].as_chunks::<8>().0.iter().zip(other[other_at..].as_chunks::<8>().0);
-            let equal = 8 * eights.take_while(|(a, b)| a == b).count();
-            let equal = equal
-                + own[at + equal..]
-                    .iter()
-                    .zip(&other[other_at + equal..])
-                    .take_while(|(a, b)| a == b)
-                    .count();
-            (at, other_at) = (at + equal, other_at + equal);
-            match (own.get(at), other.get(other_at)) {
-                (Some(a), Some(b)) if a < b => {
-                    missing.push(at as u32);
-                    at += 1;
+        let (own, mut missing, mut at, mut other_at) =
+            (&self.short[..], Vec::with_capacity(self.len() / 16), 0, 0);
+        // Near relatives agree in long runs. Eight are compared at once, with no branch on where they first differ.
+        vectorized(
+            #[inline(always)]
+            || {
+                while let (Some(a), Some(b)) =
+                    (own[at..].first_chunk::<8>(), other[other_at..].first_chunk::<8>())
+                {
+                    let differ =
+                        (0..8).fold(0u32, |differ, lane| differ | u32::from(a[lane] != b[lane]) << lane);
+                    if differ == 0 {
+                        (at, other_at) = (at + 8, other_at + 8);
+                        continue;
+                    }
+                    let equal = differ.trailing_zeros() as usize % 8;
+                    let is_missing = usize::from(a[equal] < b[equal]);
+                    missing.push((at + equal) as u32);
+                    missing.truncate(missing.len() - 1 + is_missing);
+                    (at, other_at) = (at + equal + is_missing, other_at + equal + 1 - is_missing);
                 }
-                _ => other_at += 1,
-            }
+            },
+        );
+        while let (Some(a), Some(b)) = (own.get(at), other.get(other_at)) {
+            missing.extend((a < b).then_some(at as u32));
+            (at, other_at) = (at + usize::from(a <= b), other_at + usize::from(b <= a));
         }
         missing.extend(at as u32..own.len() as u32);
         Difference { extra: other.len() + missing.len() - own.len(), missing }
@@ -101,4 +108,31 @@ fn sorted(fingerprints: Vec<(Fingerprint, u32)>) -> Vec<(Fingerprint, u32)> {
     }
     sorted.chunk_by_mut(|a, b| bucket(a) == bucket(b)).for_each(<[_]>::sort_unstable);
     sorted
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn comparing_agrees_with_a_search_for_each() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let codes: Vec<_> = (0..60_000).map(|_| rng.u8(..4)).collect();
+        for rate in [20, 300, 1 << 30] {
+            let changed = codes[rng.usize(..9000)..]
+                .iter()
+                .map(|&code| code ^ u8::from(rng.u32(..rate) == 0))
+                .collect();
+            let [own, other] =
+                [codes.iter().copied().collect(), changed].map(|bases| Fingerprints::of(&bases));
+            let Difference { missing, extra } = own.compare(&other.short);
+            assert_eq!(
+                missing,
+                (0..own.len() as u32)
+                    .filter(|&at| !other.short.contains(&own.short[at as usize]))
+                    .collect::<Vec<_>>()
+            );
+            assert_eq!(extra, other.short.iter().filter(|short| !own.short.contains(short)).count());
+        }
+    }
 }

@@ -58,7 +58,7 @@ impl Relative {
     }
 }
 
-fn gained_key(fingerprint: Fingerprint) -> Fingerprint {
+pub(super) fn gained_key(fingerprint: Fingerprint) -> Fingerprint {
     Fingerprint(fingerprint.0 ^ 1)
 }
 
@@ -66,21 +66,16 @@ fn follower_key(chunk: ChunkId, slot: u32) -> Fingerprint {
     Fingerprint(xxhash_rust::xxh3::xxh3_64_with_seed(&chunk.get().to_le_bytes(), slot.into()))
 }
 
-/// The relatives of the chunk with these fingerprints and these first `holders`, nearest first.
+/// The relatives of the chunk with these fingerprints and these first `holders` and last `gainers` of them,
+/// nearest first.
 pub(super) fn find<H: History>(
     fingerprints: &Fingerprints,
     holders: &[Holder],
+    gainers: &[ChunkId],
     history: &H,
 ) -> Result<Vec<Relative>, H::Error> {
     let mut votes: BTreeMap<_, _> = holders.iter().map(|holder| (holder.chunk, holder.hits.len())).collect();
-    if holders.iter().any(|holder| fingerprints.resemble(Sketch::of(&holder.profile).least)) {
-        let keys: Vec<_> = fingerprints.values().iter().copied().map(gained_key).collect();
-        history
-            .holders(&keys)?
-            .into_iter()
-            .flatten()
-            .for_each(|place| *votes.entry(place.chunk).or_default() += 1);
-    }
+    gainers.iter().for_each(|&chunk| *votes.entry(chunk).or_default() += 1);
     let mut voted = Vec::new();
     for (chunk, votes) in votes {
         let profile = history.profile(chunk)?;
