@@ -5,7 +5,6 @@
 //! [`Bundle::member`] makes it when it is wanted, as one that copies from the bundle.
 
 mod fill;
-mod recurring;
 mod runs;
 
 use std::ops::Range;
@@ -19,27 +18,23 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::Xxh3Default;
 
-pub use recurring::{decode_recurring, encode_recurring};
+pub use crate::members::MAX_MEMBERS;
+pub use crate::recurring::{decode_recurring, encode_recurring};
 
 use crate::{
     Error, Result,
     chunk::{Chunk, copying_chunk},
+    members::{MALFORMED, MAX_STREAM_BYTES, member_ends, stream},
 };
 
-/// The most members of a bundle, and the most bytes in the file of one.
-pub const MAX_MEMBERS: usize = 1024;
+/// The most bytes in the file of a member.
 pub const MAX_MEMBER_BYTES: u64 = 256 << 10;
-
-/// The most bytes in a stream of a bundle. No sample's size bounds those.
-pub(crate) const MAX_STREAM_BYTES: usize = 64 << 20;
 
 /// The most runs in a member, which bounds the memory that a bundle's runs take.
 const MAX_RUNS: usize = 2048;
 
 /// Stands for the name of a member's sample in its headers.
 const NAME: u8 = 3;
-
-const MALFORMED: Error = Error::Damaged("a bundle's members do not add up");
 
 /// A file that can be a member.
 pub struct Candidate {
@@ -133,22 +128,6 @@ pub fn check(summary: &Summary, bases: &Bases, streams: &[Stream]) -> Result<()>
     // A fuzzer cannot forge a checksum, as the author of a hostile archive can.
     let is_whole = cfg!(fuzzing) || checksum(bases, streams) == summary.checksum;
     is_whole.then_some(()).ok_or(Error::Damaged("a bundle does not match its checksum"))
-}
-
-fn stream(streams: &[Stream], kind: StreamKind) -> &[u8] {
-    streams.iter().find(|stream| stream.kind == kind).map_or(&[], |stream| &stream.bytes)
-}
-
-/// Where each member's bases end in the bundle's.
-pub(crate) fn member_ends(summary: &Summary, streams: &[Stream]) -> Result<Vec<u32>> {
-    if summary.format != Format::Bundle || !(1..=MAX_MEMBERS as u64).contains(&summary.records) {
-        return Err(MALFORMED);
-    }
-    let lengths = decode_recurring(stream(streams, StreamKind::MemberBases), summary.records as usize);
-    if lengths.iter().map(|&len| u64::from(len)).sum::<u64>() != summary.residues {
-        return Err(MALFORMED);
-    }
-    Ok(lengths.iter().scan(0, |end, len| Some(*end + len).inspect(|next| *end = *next)).collect())
 }
 
 struct Member {

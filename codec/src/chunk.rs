@@ -268,7 +268,7 @@ impl<B: ChunkBytes> Chunk<B> {
 /// The distinct places among a chunk's `bases` where a record ends, or a member of a bundle. The last is `bases`.
 fn record_ends(summary: &Summary, streams: &[Stream], bases: usize) -> Result<Vec<u32>> {
     let mut ends = match summary.format {
-        Format::Bundle => crate::bundle::member_ends(summary, streams)?,
+        Format::Bundle => crate::members::member_ends(summary, streams)?,
         _ => internal::record_ends(summary, streams)
             .map_err(|_| Error::Damaged("its records do not add up"))?,
     };

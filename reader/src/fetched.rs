@@ -4,7 +4,8 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
-use histone_codec::chunk::ChunkBytes;
+use histone_codec::chunk::{Chunk, ChunkBytes};
+use histone_sequence::Records;
 use histone_storage::ByteSource;
 
 use crate::{Error, Location, Result};
@@ -73,4 +74,11 @@ pub(crate) fn fetch_whole(pack: &dyn ByteSource, location: Location, bytes: &mut
 /// A catalog may claim any length, so it is checked before memory is taken.
 fn check_holds(pack: &dyn ByteSource, location: Location) -> Result<()> {
     if location.end() > pack.size()? { Err(Error::cut_short(pack.path())) } else { Ok(()) }
+}
+
+/// Why a chunk's streams cannot be read, which either the codec or the splitter may say.
+type Why = Box<dyn std::error::Error>;
+
+pub(crate) fn records_of(chunk: &Chunk<Fetched>) -> Result<Records, Why> {
+    Ok(Records::new(&chunk.summary(), &chunk.streams_of(Records::STREAMS)?)?)
 }

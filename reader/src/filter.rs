@@ -8,8 +8,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::catalog::Catalog;
 use crate::fetched::Fetched;
+use crate::fetched::records_of;
 use crate::fields::Fields;
-use crate::reader::records_of;
 use crate::{Location, Sample};
 
 /// A sample with more records has no filter: it would swell an entry that every listing reads.

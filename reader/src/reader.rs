@@ -21,7 +21,6 @@ pub use self::info::Info;
 pub use self::locate::Located;
 use self::ranges::{CACHE_BYTES, Cache};
 pub use self::records::Record;
-pub(crate) use self::records::records_of;
 use self::tables::Tables;
 use crate::catalog::Catalog;
 use crate::error::DamageReport;

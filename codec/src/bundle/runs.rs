@@ -6,8 +6,9 @@
 
 use histone_sequence::internal::Run;
 
-use super::{MAX_MEMBER_BYTES, MAX_RUNS, recurring::Trie};
+use super::{MAX_MEMBER_BYTES, MAX_RUNS};
 use crate::entropy::{Coder, Decoder, Encoder, Numbers, Questions};
+use crate::recurring::Trie;
 
 /// The most known runs. Each takes a question for every member.
 const KNOWN: usize = 160;

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     Codec, Error, Result,
     bits::{BitReader, BitWriter},
-    bundle,
+    members,
 };
 
 /// The most earlier chunks that one may copy from.
@@ -199,7 +199,7 @@ impl Fields<'_> {
             codec: Codec::from_id(codec).ok_or(Error::UnknownCodec(codec))?,
             kind: StreamKind::from_id(kind).ok_or(Error::Damaged("a stream is of an unknown kind"))?,
             len: self.number(most.min(if summary.format == Format::Bundle {
-                bundle::MAX_STREAM_BYTES
+                members::MAX_STREAM_BYTES
             } else {
                 MAX_PIECE_BYTES
             }))?,

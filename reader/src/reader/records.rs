@@ -1,9 +1,6 @@
 //! The records of a sample, read without decoding its bases.
 
-use histone_codec::chunk::Chunk;
-use histone_sequence::Records;
-
-use crate::fetched::Fetched;
+use crate::fetched::records_of;
 use crate::{ChunkId, Reader, Result, Sample};
 
 /// One sequence of a sample.
@@ -57,11 +54,4 @@ impl Reader {
         }
         Ok(())
     }
-}
-
-/// Why a chunk's streams cannot be read, which either the codec or the splitter may say.
-type Why = Box<dyn std::error::Error>;
-
-pub(crate) fn records_of(chunk: &Chunk<Fetched>) -> Result<Records, Why> {
-    Ok(Records::new(&chunk.summary(), &chunk.streams_of(Records::STREAMS)?)?)
 }

@@ -9,8 +9,8 @@ use histone_storage::ByteCache;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
-use super::records::records_of;
 use crate::catalog::Revision;
+use crate::fetched::records_of;
 use crate::{ChunkId, Reader, Result, Sample};
 
 /// What a table takes beside its catalog.

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use crate::entropy::{Coder, Decoder, Encoder, Numbers, Questions};
 
 /// The widths of numbers, and the counts of clear and set bits below each prefix that was seen.
-pub(super) struct Trie {
+pub(crate) struct Trie {
     widths: Numbers,
     counts: FxHashMap<(u32, u32), [u16; 2]>,
     /// For prefixes seen a few times, how often the bit went the commoner way. It learns how much values recur.
@@ -16,19 +16,19 @@ pub(super) struct Trie {
 }
 
 impl Trie {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self { widths: Numbers::new(1), counts: FxHashMap::default(), sureness: Questions::new(32) }
     }
 
     /// Codes a number below 2³¹.
-    pub(super) fn number(&mut self, coder: &mut impl Coder, value: u32) -> u32 {
+    pub(crate) fn number(&mut self, coder: &mut impl Coder, value: u32) -> u32 {
         let width = self.widths.number(coder, 0, 31, (32 - value.leading_zeros()) as usize) as u32;
         let Some(low) = width.checked_sub(1) else { return 0 };
         1 << low | self.bits(coder, width, low, value)
     }
 
     /// Codes the low `width` bits of `value`.
-    pub(super) fn bits(&mut self, coder: &mut impl Coder, context: u32, width: u32, value: u32) -> u32 {
+    pub(crate) fn bits(&mut self, coder: &mut impl Coder, context: u32, width: u32, value: u32) -> u32 {
         let mut prefix = 1;
         for level in (0..width).rev() {
             let wanted = value >> level & 1 == 1;
