@@ -4,7 +4,7 @@ use std::path::Path;
 
 use histone_codec::chunk::Settings;
 use histone_codec::fingerprint::Fingerprint;
-use histone_reader::internal::{Catalog, Member, NameFilter};
+use histone_reader::internal::{Catalog, Member, NameFilter, RecordTable};
 use histone_sequence::Content;
 use histone_storage::printable;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -120,7 +120,7 @@ impl NewSample {
     }
 }
 
-/// The entries of samples that [`check_commit`] has passed. They get filters if a `catalog` can read their chunks.
+/// The entries of samples that [`check_commit`] has passed. They get filters and tables if a `catalog` can read their chunks.
 pub(crate) fn listed(samples: &[NewSample], catalog: Option<&dyn Catalog>) -> Vec<Listed> {
     let stored = |chunk: &NewChunk| {
         (
@@ -138,7 +138,12 @@ pub(crate) fn listed(samples: &[NewSample], catalog: Option<&dyn Catalog>) -> Ve
             let (mut sample, locations) = (head(first), first.chunks.iter().map(|chunk| chunk.location));
             sample.stored_bytes = locations.clone().map(Location::stored_bytes).sum();
             sample.chunks = first.chunks.iter().map(|chunk| chunk.id).collect();
-            sample.filter = catalog.map(|catalog| NameFilter::of(catalog, locations)).unwrap_or_default();
+            sample.filter =
+                catalog.map(|catalog| NameFilter::of(catalog, locations.clone())).unwrap_or_default();
+            sample.table = catalog.map(|catalog| RecordTable::of(catalog, locations)).unwrap_or_default();
+            if !sample.table.0.is_empty() {
+                sample.filter.drop_bloom();
+            }
             listed.push(Listed { sample, chunks: first.chunks.iter().map(stored).collect() });
             continue;
         }

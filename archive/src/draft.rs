@@ -1,25 +1,26 @@
 //! The archive that a sealed file is made from.
 
-use std::collections::BTreeMap;
+mod committed;
+
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
 use histone_codec::fingerprint::Fingerprint;
-use histone_reader::internal::{Catalog, Revision, missing_chunk};
+use histone_reader::internal::{Catalog, Listing, Revision, SECTION_SAMPLES, missing_chunk};
 use histone_storage::{ByteSource, OpenFile};
 use parking_lot::{Mutex, RwLock};
-use rustc_hash::FxHashMap;
 
-use crate::destination::{Listed, check_commit, listed, next_id};
+use self::committed::Committed;
+use crate::destination::{check_commit, listed, next_id};
 use crate::index::through;
 use crate::{
     ChunkEntry, ChunkId, Destination, FingerprintIndex, Location, NewSample, Note, Place, Profile, Reader,
     Result, Sample,
 };
 
-/// An archive that lasts as long as the process: its catalog is in memory, and its chunks and most of a large
-/// index in files with no name. Fill it, then call [`Reader::seal_to`].
+/// An archive that lasts as long as the process: its catalog, its chunks and most of a large index are in
+/// files with no name. Fill it, then call [`Reader::seal_to`].
 #[derive(Clone)]
 pub struct Draft(Arc<Shared>);
 
@@ -29,26 +30,6 @@ struct Shared {
     next_chunk: AtomicU32,
     catalog: RwLock<Committed>,
     index: RwLock<FingerprintIndex>,
-}
-
-#[derive(Default)]
-struct Committed {
-    /// `None` where a sample was removed.
-    samples: Vec<Option<Sample>>,
-    names: BTreeMap<Vec<u8>, usize>,
-    chunks: FxHashMap<ChunkId, (ChunkEntry, Profile)>,
-}
-
-impl Committed {
-    fn sample(&self, name: &[u8]) -> Option<&Sample> {
-        self.samples[*self.names.get(name)?].as_ref()
-    }
-
-    fn remove(&mut self, name: &[u8]) {
-        if let Some(number) = self.names.remove(name) {
-            self.samples[number] = None;
-        }
-    }
 }
 
 impl Draft {
@@ -62,7 +43,7 @@ impl Draft {
             index,
             end: 0.into(),
             next_chunk: 0.into(),
-            catalog: RwLock::default(),
+            catalog: Committed::new(folder)?.into(),
         })))
     }
 }
@@ -90,15 +71,11 @@ impl Destination for Draft {
         check_commit(
             self.0.path(),
             &samples,
-            |name| Ok(catalog.sample(name).map(|sample| sample.content)),
-            |id| Ok(catalog.chunks.get(&id).map(|(entry, _)| entry.depth)),
+            |name| Ok(catalog.sample_named(name)?.map(|(_, sample)| sample.content)),
+            |id| Ok(catalog.chunk(id)?.map(|(entry, _)| entry.depth)),
         )?;
-        for Listed { sample, chunks } in listed(&samples, None) {
-            catalog.remove(&sample.name);
-            catalog.names.insert(sample.name.clone(), catalog.samples.len());
-            catalog.samples.push(Some(sample));
-            catalog.chunks.extend(chunks.into_iter().map(|(id, entry, profile)| (id, (entry, profile))));
-        }
+        let names: Vec<_> = samples.iter().map(|sample| &sample.name[..]).collect();
+        catalog.change(&names, &listed(&samples, None))?;
         // Last, so that a failure leaves no entry that names a missing chunk.
         let mut index = self.0.index.write();
         through(last, entries.by_age()).try_for_each(|entry| index.push(entry?))
@@ -111,9 +88,7 @@ impl Destination for Draft {
     fn remove(&self, names: &[Vec<u8>]) -> Result<()> {
         let reader = self.reader();
         names.iter().try_for_each(|name| reader.find(name).map(drop))?;
-        let mut catalog = self.0.catalog.write();
-        names.iter().for_each(|name| catalog.remove(name));
-        Ok(())
+        self.0.catalog.write().change(&names.iter().map(|name| &name[..]).collect::<Vec<_>>(), &[])
     }
 
     fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
@@ -121,8 +96,7 @@ impl Destination for Draft {
     }
 
     fn profile(&self, chunk: ChunkId) -> Result<Profile> {
-        let profile = self.0.catalog.read().chunks.get(&chunk).map(|(_, profile)| profile.clone());
-        profile.ok_or_else(|| missing_chunk(self.0.path(), chunk))
+        Ok(self.0.chunk_row(chunk)?.1)
     }
 
     fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
@@ -134,31 +108,57 @@ impl Destination for Draft {
     }
 }
 
+impl Shared {
+    fn chunk_row(&self, id: ChunkId) -> Result<(ChunkEntry, Profile)> {
+        self.catalog.read().chunk(id)?.ok_or_else(|| missing_chunk(self.path(), id))
+    }
+}
+
+/// The first `count` samples that were committed, less those that have been removed.
+struct DraftListing {
+    draft: Arc<Shared>,
+    count: usize,
+}
+
+impl Listing for DraftListing {
+    fn sections(&self) -> usize {
+        self.count.div_ceil(SECTION_SAMPLES)
+    }
+
+    fn section(&self, number: usize) -> Vec<Result<Sample>> {
+        let catalog = self.draft.catalog.read();
+        (number * SECTION_SAMPLES..self.count)
+            .take(SECTION_SAMPLES)
+            .filter_map(|number| catalog.sample_at(number))
+            .collect()
+    }
+}
+
 impl Catalog for Shared {
     fn path(&self) -> &Path {
         &self.pack.path
     }
 
-    fn samples(&self) -> Result<Vec<Result<Sample>>> {
-        Ok(self.catalog.read().samples.iter().flatten().cloned().map(Ok).collect())
+    fn listing(self: Arc<Self>) -> Result<Arc<dyn Listing>> {
+        let (count, _) = self.catalog.read().counts();
+        Ok(Arc::new(DraftListing { draft: self, count }))
     }
 
     fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
-        Ok(self.catalog.read().sample(name).cloned())
+        Ok(self.catalog.read().sample_named(name)?.map(|(_, sample)| sample))
     }
 
     fn revision(&self) -> Revision {
-        let catalog = self.catalog.read();
-        (catalog.samples.len() as u64, catalog.names.len() as u64)
+        let (ever, now) = self.catalog.read().counts();
+        (ever as u64, now as u64)
     }
 
     fn chunk(&self, id: ChunkId) -> Result<ChunkEntry> {
-        let entry = self.catalog.read().chunks.get(&id).map(|(entry, _)| entry.clone());
-        entry.ok_or_else(|| missing_chunk(self.path(), id))
+        Ok(self.chunk_row(id)?.0)
     }
 
     fn chunk_ids(&self) -> Result<Vec<ChunkId>> {
-        Ok(self.catalog.read().chunks.keys().copied().collect())
+        Ok(self.catalog.read().chunk_ids())
     }
 
     fn pack(&self, _: u32) -> Result<Arc<dyn ByteSource>> {

@@ -1,20 +1,22 @@
 //! Fingerprint index entries within a limit on memory: the newest in a hash table, the rest in sorted runs on disk.
 
+pub(crate) mod entries;
 mod filter;
-mod run;
+pub(crate) mod run;
 
 use std::path::{Path, PathBuf};
 
 use hashbrown::HashTable;
 use histone_codec::fingerprint::Fingerprint;
+use histone_storage::OpenFile;
 
+use self::entries::{Entry, Shape, Sorted, merged};
 use self::filter::Filter;
-use self::run::FileRun;
-use crate::runs::{Entry, Sorted, look_up, merged};
+use self::run::Run;
 use crate::{ChunkId, Place, Result};
 
-/// What an entry takes in memory, with its slot in the table and its share of the filter.
-const ENTRY_BYTES: usize = 40;
+/// What an entry takes in memory, with its slot in the table and its share of the runs' filters.
+const ENTRY_BYTES: usize = 48;
 
 /// The fewest and the most entries in memory, whatever the limit.
 const RECENT: (usize, usize) = (if cfg!(test) { 16 } else { 1 << 10 }, 1 << 24);
@@ -24,23 +26,34 @@ const TIER: usize = 4;
 
 /// Index entries in the order that they were made, where the latest for a fingerprint wins.
 ///
-/// Its files have no names, so they cannot be left behind. For those on disk, memory holds one bit an entry.
+/// Its files have no names, so they cannot be left behind. For those on disk, memory holds two bits an entry and the filters.
 pub struct FingerprintIndex {
     folder: PathBuf,
     memory: usize,
     /// Oldest first.
-    runs: Vec<FileRun>,
-    on_disk: Filter,
+    runs: Vec<Spilled>,
     recent: Vec<Entry>,
     /// Numbers in `recent`.
     latest: HashTable<u32>,
 }
 
+struct Spilled {
+    run: Run,
+    filter: Filter,
+    /// How many merges its oldest entries have been through.
+    tier: u8,
+}
+
+/// A table chooses a slot by the low bits, which in the planner's keys are zero.
+fn hash(Fingerprint(key): Fingerprint) -> u64 {
+    key ^ key >> 22
+}
+
 impl FingerprintIndex {
     /// An empty index that keeps what does not fit in `memory` bytes on the disk of `folder`.
     pub fn new(folder: &Path, memory: usize) -> Self {
-        let (runs, on_disk, recent, latest) = Default::default();
-        Self { folder: folder.into(), memory, runs, on_disk, recent, latest }
+        let (runs, recent, latest) = Default::default();
+        Self { folder: folder.into(), memory, runs, recent, latest }
     }
 
     pub(crate) fn limit(&mut self, memory: usize) {
@@ -49,7 +62,7 @@ impl FingerprintIndex {
 
     /// How many entries it has, counting those that later ones hide.
     pub fn count(&self) -> usize {
-        self.recent.len() + self.runs.iter().map(FileRun::len).sum::<usize>()
+        self.recent.len() + self.runs.iter().map(|spilled| spilled.run.count() as usize).sum::<usize>()
     }
 
     /// Adds an entry.
@@ -61,11 +74,12 @@ impl FingerprintIndex {
             // Doubling would need the room three times over, and untouched pages cost nothing.
             self.recent.reserve_exact(room - self.recent.len());
         }
-        let (fingerprint, number) = (entry.0.0, self.recent.len() as u32);
+        let (fingerprint, number) = (entry.0, self.recent.len() as u32);
         self.recent.push(entry);
-        let fingerprint_of = |&number: &u32| self.recent[number as usize].0.0;
+        let fingerprint_of = |&number: &u32| self.recent[number as usize].0;
+        let rehash = |number: &u32| hash(fingerprint_of(number));
         self.latest
-            .entry(fingerprint, |other| fingerprint_of(other) == fingerprint, fingerprint_of)
+            .entry(hash(fingerprint), |other| fingerprint_of(other) == fingerprint, rehash)
             .insert(number);
         Ok(())
     }
@@ -74,15 +88,16 @@ impl FingerprintIndex {
     pub fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
         let entry = |&number: &u32| self.recent[number as usize];
         let recent = |&fingerprint: &Fingerprint| {
-            self.latest.find(fingerprint.0, |number| entry(number).0 == fingerprint)
+            self.latest.find(hash(fingerprint), |number| entry(number).0 == fingerprint)
         };
         let mut holders: Vec<_> =
             fingerprints.iter().map(|fingerprint| Some(entry(recent(fingerprint)?).1)).collect();
-        let is_sought = |&(fingerprint, index): &(_, usize)| {
-            holders[index].is_none() && self.on_disk.may_hold(fingerprint)
-        };
-        let sought = fingerprints.iter().copied().zip(0..).filter(is_sought).collect();
-        look_up(self.runs.iter().rev(), sought, &mut holders)?;
+        let mut sought = unfound(fingerprints, &holders);
+        for Spilled { run, filter, .. } in self.runs.iter().rev() {
+            let likely: Vec<_> = sought.iter().copied().filter(|&(key, _)| filter.may_hold(key)).collect();
+            run.look_up(&likely, &mut holders)?;
+            sought.retain(|&(_, index)| holders[index].is_none());
+        }
         Ok(holders)
     }
 
@@ -101,12 +116,17 @@ impl FingerprintIndex {
 
     /// Every entry, each after the earlier ones for its fingerprint.
     pub(crate) fn by_age(&self) -> impl Iterator<Item = Result<Entry>> {
-        self.runs.iter().flat_map(FileRun::entries).chain(self.recent.iter().copied().map(Ok))
+        self.runs.iter().flat_map(|spilled| spilled.run.entries()).chain(self.recent.iter().copied().map(Ok))
     }
 
     /// Every entry, by fingerprint and then by age.
     pub(crate) fn sorted(&self) -> impl Iterator<Item = Result<Entry>> {
-        merged(self.runs.iter().map(FileRun::entries).chain([self.sorted_recent()]).collect())
+        self.sorted_from(0)
+    }
+
+    fn sorted_from(&self, first_run: usize) -> Sorted<'_> {
+        let runs = self.runs[first_run..].iter().map(|spilled| spilled.run.entries());
+        merged(runs.chain([self.sorted_recent()]).collect())
     }
 
     fn sorted_recent(&self) -> Sorted<'_> {
@@ -121,17 +141,28 @@ impl FingerprintIndex {
         while kept >= TIER - 1 && self.runs[kept - (TIER - 1)].tier == tier {
             (kept, tier) = (kept - (TIER - 1), tier + 1);
         }
-        let streams = self.runs[kept..].iter().map(FileRun::entries).chain([self.sorted_recent()]);
-        let run = FileRun::write(&self.folder, tier, merged(streams.collect()))?;
-        if self.runs.is_empty() {
-            self.on_disk = Filter::new(room);
-        }
+        let older = self.runs[kept..].iter().map(|spilled| spilled.run.description.shape);
+        let shape = self.recent.iter().copied().fold(older.fold(Shape::EMPTY, Shape::union), Shape::with);
+        // A byte for each entry, until all the filters would take more than their share.
+        let mut filter =
+            Filter::new((shape.count / 8).min(shape.count * room as u64 / self.count() as u64) as usize);
+        let entries =
+            self.sorted_from(kept).inspect(|entry| entry.iter().for_each(|entry| filter.insert(entry.0)));
+        let run = Run::write(OpenFile::temporary(&self.folder)?, shape, Box::new(entries))?;
         self.runs.truncate(kept);
-        self.runs.push(run);
-        self.recent.drain(..).for_each(|(fingerprint, _)| self.on_disk.insert(fingerprint));
+        self.runs.push(Spilled { run, filter, tier });
+        self.recent.clear();
         self.latest.clear();
         Ok(())
     }
+}
+
+/// The fingerprints that have no holder yet, ascending, each with its index.
+pub(crate) fn unfound(fingerprints: &[Fingerprint], holders: &[Option<Place>]) -> Vec<(Fingerprint, usize)> {
+    let mut sought: Vec<_> =
+        fingerprints.iter().copied().zip(0..).filter(|&(_, index)| holders[index].is_none()).collect();
+    sought.sort_unstable();
+    sought
 }
 
 /// The entries that a commit takes from an index: those of its last chunk and of the chunks before it.
@@ -147,7 +178,6 @@ mod tests {
     use std::collections::HashMap;
 
     use super::*;
-    use crate::runs::entry_from;
 
     #[test]
     fn agrees_with_a_plain_list_under_any_limit() {
@@ -186,7 +216,9 @@ mod tests {
     #[test]
     fn a_folder_that_is_missing_is_named() {
         let mut index = FingerprintIndex::new(Path::new("/no/such/folder"), 0);
-        let error = (0..=RECENT.0).try_for_each(|_| index.push(entry_from([0; 16]))).unwrap_err();
+        let error = (0..=RECENT.0)
+            .try_for_each(|_| index.push((Fingerprint(0), Place { chunk: ChunkId::new(0), at: 0 })))
+            .unwrap_err();
         assert!(error.to_string().contains("/no/such/folder"), "{error}");
     }
 }

@@ -43,7 +43,7 @@ mod profile;
 mod reader;
 #[doc(hidden)]
 mod released;
-mod runs;
+mod rows;
 mod seal;
 mod store;
 
@@ -58,3 +58,9 @@ pub use reader::Reader;
 #[doc(hidden)]
 pub use released::*;
 pub use store::Store;
+
+/// What the planner shares with this crate. None of it is offered.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::index::entries::{beside, shortened};
+}

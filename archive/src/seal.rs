@@ -1,14 +1,24 @@
 //! Sealing: writing any archive as one file.
 
-use std::io::{BufWriter, Write};
+use std::collections::VecDeque;
+use std::io::{BufWriter, Read, Seek, Write};
 use std::path::Path;
 
-use histone_reader::internal::{During, Group, NameFilter, write_catalog};
-use histone_storage::{AtomicFile, printable};
+use histone_codec::bundle::MAX_MEMBERS;
+use histone_reader::internal::{
+    CatalogWriter, CodedPage, During, Group, NameFilter, RecordTable, is_full_page,
+};
+use histone_storage::{AtomicFile, printable, temp_dir};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::{ChunkId, Error, Reader, Result, Sample};
+
+/// The pages that are coded side by side. Only their samples are in memory.
+const PAGES_AT_ONCE: usize = 32;
+
+/// Coded pages past this size wait in a temporary file for the directory, which goes before them.
+const HELD_PAGE_BYTES: usize = if cfg!(test) { 1 << 10 } else { 8 << 20 };
 
 impl Reader {
     /// Writes the archive as a sealed file, and gives its size.
@@ -16,21 +26,32 @@ impl Reader {
     /// The bytes depend only on the samples, their order and their chunks. Each chunk's checksums are checked on
     /// the way. Fails with [`Error::HoldsRemoved`], before it writes, unless [`is_sealable`](Self::is_sealable).
     pub fn seal(&self, out: impl Write) -> Result<u64> {
-        let mut groups = self.renumbered()?;
-        self.set_filters(&mut groups);
-        let catalog = write_catalog(&groups);
-        let mut out = BufWriter::with_capacity(256 << 10, out);
-        out.write_all(&catalog).map_err(Error::Write)?;
-        let (mut coded, mut size) = (Vec::new(), catalog.len() as u64);
-        for group in &groups {
-            let blame = |error: Error| {
-                group.samples.iter().fold(error, |error, sample| error.affecting(&sample.name))
+        let folder = temp_dir();
+        let mut pages = tempfile::spooled_tempfile_in(HELD_PAGE_BYTES, &folder);
+        let (mut groups, mut catalog) = (Groups::new(self)?, CatalogWriter::default());
+        while let batch @ [_, ..] = &mut groups.next_pages()?[..] {
+            let is_alone = groups.count == 1;
+            let code = |page: &mut Vec<Group>| {
+                self.set_filters(page, is_alone);
+                CodedPage::new(self, page)
             };
-            for (id, chunk) in self.stored_ids(&group.samples[0])?.into_iter().zip(&group.chunks) {
-                self.read_checked(id, chunk, &mut coded).map_err(blame)?;
-                out.write_all(&coded).map_err(Error::Write)?;
-                size += coded.len() as u64;
+            for page in batch.par_iter_mut().map(code).collect::<Vec<_>>() {
+                pages.write_all(&catalog.push(page)).during("write to", &folder)?;
             }
+        }
+        let (start, mut out) = (catalog.finish(), BufWriter::with_capacity(256 << 10, out));
+        out.write_all(&start).map_err(Error::Write)?;
+        pages.rewind().during("read", &folder)?;
+        let (mut coded, mut size) = (Vec::new(), start.len() as u64);
+        while let len @ 1.. = (&mut pages).take(256 << 10).read_to_end(&mut coded).during("read", &folder)? {
+            out.write_all(&std::mem::take(&mut coded)).map_err(Error::Write)?;
+            size += len as u64;
+        }
+        for id in groups.stored {
+            let read = self.chunk(id).and_then(|chunk| self.read_checked(id, &chunk, &mut coded));
+            read.map_err(|error| self.blame_owners(id, error))?;
+            out.write_all(&coded).map_err(Error::Write)?;
+            size += coded.len() as u64;
         }
         out.flush().map_err(Error::Write)?;
         Ok(size)
@@ -49,26 +70,29 @@ impl Reader {
     /// Whether no sample copies from one that was removed or replaced, or shares a chunk with one. If one does, it
     /// must be coded again.
     pub fn is_sealable(&self) -> Result<bool> {
-        match self.renumbered() {
-            Err(Error::HoldsRemoved { .. }) => Ok(false),
-            entries => entries.map(|_| true),
+        let mut groups = Groups::new(self)?;
+        loop {
+            match groups.next() {
+                Err(Error::HoldsRemoved { .. }) => return Ok(false),
+                Ok(Some(_)) => {}
+                end => return end.map(|_| true),
+            }
         }
     }
 
-    /// Makes the filters afresh, so that they do not depend on the kind of archive. A lone sample needs none.
-    fn set_filters(&self, groups: &mut [Group]) {
-        let is_alone = groups.len() == 1;
-        groups.par_iter_mut().for_each(|Group { samples, chunks, is_bundle }| match (*is_bundle, is_alone) {
-            (true, _) => {
+    /// Makes the filters and tables afresh, so that they do not depend on the kind of archive. A lone sample needs no filter.
+    fn set_filters(&self, page: &mut [Group], is_alone: bool) {
+        page.par_iter_mut().for_each(|Group { samples, chunks, is_bundle, .. }| {
+            let locations = || chunks.iter().map(|chunk| chunk.location);
+            if *is_bundle {
                 let filters = NameFilter::of_members(self.catalog(), chunks[0].location);
-                samples.iter_mut().zip(filters).for_each(|(sample, filter)| sample.filter = filter);
+                return samples.iter_mut().zip(filters).for_each(|(sample, filter)| sample.filter = filter);
             }
-            (false, true) => samples[0].filter = NameFilter::default(),
-            (false, false) => {
-                samples[0].filter = NameFilter::of(self.catalog(), chunks.iter().map(|chunk| chunk.location))
-            }
+            samples[0].table = RecordTable::of(self.catalog(), locations());
+            samples[0].filter =
+                if is_alone { NameFilter::default() } else { NameFilter::of(self.catalog(), locations()) };
         });
-        NameFilter::trim(&mut groups.iter_mut().flat_map(|group| &mut group.samples).collect::<Vec<_>>());
+        NameFilter::trim(&mut page.iter_mut().flat_map(|group| &mut group.samples).collect::<Vec<_>>());
     }
 
     /// The stored chunks of a sample: its own, or its bundle.
@@ -76,35 +100,84 @@ impl Reader {
         Ok(self.bundle_of(sample)?.map_or_else(|| sample.chunks.clone(), |bundle| vec![bundle]))
     }
 
-    /// Every group, with its chunks' sources given by their numbers in the sealed file.
-    fn renumbered(&self) -> Result<Vec<Group>> {
-        let (mut numbers, mut next, mut groups) = (FxHashMap::default(), 0, Vec::new());
-        let mut samples = std::collections::VecDeque::from(self.unhashed().samples()?);
-        while let Some(first) = samples.front() {
-            let name = first.name.clone();
-            let removed = || Error::HoldsRemoved { path: self.path().into(), name: printable(&name) };
-            let blame = |error: Error| error.affecting(&name);
-            let (ids, is_bundle) = (self.stored_ids(first).map_err(blame)?, self.bundle_of(first)?.is_some());
-            let count = if is_bundle {
-                self.whole_bundle(samples.make_contiguous()).map_err(blame)?.ok_or_else(removed)?.1
-            } else {
-                1
-            };
-            let mut chunks = Vec::with_capacity(ids.len());
-            for id in ids {
-                let mut chunk = self.chunk(id).map_err(blame)?;
-                for source in &mut chunk.sources {
-                    *source = *numbers.get(source).ok_or_else(removed)?;
-                }
-                if numbers.insert(id, ChunkId::new(next)).is_some() {
-                    return Err(blame(self.damaged_chunk(id, "it is listed twice")));
-                }
-                chunks.push(chunk);
-                next += 1;
-            }
-            next += if is_bundle { count as u32 } else { 0 };
-            groups.push(Group { samples: samples.drain(..count).collect(), chunks, is_bundle });
+    /// Adds to the damage of a stored chunk the samples that it is a part of.
+    fn blame_owners(&self, id: ChunkId, error: Error) -> Error {
+        let samples = self.listed().into_iter().flatten().flatten();
+        let owners = samples.filter(|sample| self.stored_ids(sample).is_ok_and(|ids| ids.contains(&id)));
+        owners.fold(error, |error, sample| error.affecting(&sample.name))
+    }
+}
+
+/// An archive's groups in order, with their chunks' sources given by their numbers in the sealed file.
+struct Groups<'a> {
+    reader: &'a Reader,
+    unread: Box<dyn Iterator<Item = Result<Sample>> + 'a>,
+    /// Read, so that a whole bundle is in view.
+    ahead: VecDeque<Sample>,
+    /// How many there have been.
+    count: usize,
+    /// Their stored chunks, and the number of each.
+    stored: Vec<ChunkId>,
+    numbers: FxHashMap<ChunkId, ChunkId>,
+    next_id: u32,
+}
+
+impl<'a> Groups<'a> {
+    fn new(reader: &'a Reader) -> Result<Self> {
+        let (ahead, stored, numbers) = Default::default();
+        Ok(Self { reader, unread: Box::new(reader.listed()?), ahead, count: 0, stored, numbers, next_id: 0 })
+    }
+
+    fn read_ahead(&mut self, samples: usize) -> Result<()> {
+        let more = self.unread.by_ref().take(samples.saturating_sub(self.ahead.len()));
+        more.into_iter().try_for_each(|sample| sample.map(|sample| self.ahead.push_back(sample)))
+    }
+
+    fn next(&mut self) -> Result<Option<Group>> {
+        self.read_ahead(1)?;
+        let (reader, Some(first)) = (self.reader, self.ahead.front()) else { return Ok(None) };
+        let name = first.name.clone();
+        let removed = || Error::HoldsRemoved { path: reader.path().into(), name: printable(&name) };
+        let blame = |error: Error| error.affecting(&name);
+        let (ids, is_bundle) = (reader.stored_ids(first).map_err(blame)?, reader.bundle_of(first)?.is_some());
+        let mut count = 1;
+        if is_bundle {
+            self.read_ahead(MAX_MEMBERS)?;
+            (_, count) =
+                reader.whole_bundle(self.ahead.make_contiguous()).map_err(blame)?.ok_or_else(removed)?;
         }
-        Ok(groups)
+        let (mut chunks, first_id) = (Vec::with_capacity(ids.len()), self.next_id);
+        for (number, id) in (first_id..).zip(ids) {
+            let mut chunk = reader.chunk(id).map_err(blame)?;
+            for source in &mut chunk.sources {
+                *source = *self.numbers.get(source).ok_or_else(removed)?;
+            }
+            if self.numbers.insert(id, ChunkId::new(number)).is_some() {
+                return Err(blame(reader.damaged_chunk(id, "it is listed twice")));
+            }
+            chunks.push(chunk);
+            self.stored.push(id);
+        }
+        let group = Group { samples: self.ahead.drain(..count).collect(), chunks, is_bundle, first_id };
+        (self.next_id, self.count) = (first_id + group.ids() as u32, self.count + 1);
+        Ok(Some(group))
+    }
+
+    /// The groups of the next few pages, or none at the end.
+    fn next_pages(&mut self) -> Result<Vec<Vec<Group>>> {
+        let (mut pages, mut page, mut samples, mut numbers) = (Vec::new(), Vec::new(), 0, 0);
+        while pages.len() < PAGES_AT_ONCE
+            && let Some(group) = self.next()?
+        {
+            samples += group.samples.len();
+            numbers += group.chunks.iter().map(|chunk| 1 + chunk.sources.len()).sum::<usize>();
+            page.push(group);
+            if is_full_page(samples, numbers) {
+                pages.push(std::mem::take(&mut page));
+                (samples, numbers) = (0, 0);
+            }
+        }
+        pages.extend((!page.is_empty()).then_some(page));
+        Ok(pages)
     }
 }

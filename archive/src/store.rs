@@ -4,6 +4,7 @@ mod database;
 mod folder;
 mod generation;
 mod index;
+mod listing;
 mod log;
 mod packs;
 mod parts;
@@ -194,7 +195,7 @@ impl Destination for Store {
         let (state, database) = (self.0.state.read(), &self.0.database);
         database.or_from_log(|| {
             database.check_indexed()?;
-            state.index.holders(database, fingerprints, self.0.index_memory.load(Relaxed))
+            state.index.holders(self.0.index_home(), fingerprints, self.0.index_memory.load(Relaxed))
         })
     }
 

@@ -83,13 +83,37 @@ impl Archive {
 
     /// Every sample, in the order that they were added.
     pub fn samples(&self) -> Result<Vec<Sample>> {
-        Ok(self.backend.samples()?.into_iter().map(Sample).collect())
+        let (samples, damage) = self.readable_samples()?;
+        damage.map_or(Ok(samples), Err)
     }
 
     /// The samples that a damaged archive still names, and the damage that hides the others.
     pub fn readable_samples(&self) -> Result<(Vec<Sample>, Option<Error>)> {
-        let (samples, damage) = self.backend.readable_samples()?;
-        Ok((samples.into_iter().map(Sample).collect(), damage))
+        let mut samples = Vec::new();
+        let damage = self.each_sample(|sample| {
+            samples.push(sample);
+            Ok::<_, Error>(())
+        })?;
+        Ok((samples, damage))
+    }
+
+    /// Like [`readable_samples`](Self::readable_samples), without holding them all.
+    #[doc(hidden)]
+    pub fn each_sample<E: From<Error>>(
+        &self,
+        mut each: impl FnMut(Sample) -> Result<(), E>,
+    ) -> Result<Option<Error>, E> {
+        until_failure(|sample| each(Sample(sample)), |each| self.backend.each_sample(each))
+    }
+
+    /// The sum of a size over the samples whose entries are whole, if it can be told.
+    fn total(&self, size: fn(&Sample) -> u64) -> Result<Option<u64>> {
+        let mut total = Some(0_u64);
+        self.each_sample(|sample| {
+            total = total.and_then(|total| total.checked_add(size(&sample)));
+            Ok::<_, Error>(())
+        })?;
+        Ok(total)
     }
 
     /// The sample of this name.
@@ -101,14 +125,9 @@ impl Archive {
     pub fn records<E: From<Error>>(
         &self,
         sample: &Sample,
-        mut each: impl FnMut(Record) -> Result<(), E>,
+        each: impl FnMut(Record) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut failure = None;
-        let listed = self.backend.records(&sample.0, &mut |record| {
-            failure = each(record).err();
-            if failure.is_some() { Err(Error::new(ErrorKind::Other, "stopped")) } else { Ok(()) }
-        });
-        failure.map_or_else(|| Ok(listed?), Err)
+        until_failure(each, |each| self.backend.records(&sample.0, each))
     }
 
     /// What the archive holds, and what takes its room.
@@ -119,7 +138,7 @@ impl Archive {
     /// Decodes everything and checks every checksum. The error names the samples that are damaged.
     pub fn verify(&self, options: &Options) -> Result<()> {
         if options.progress.is_some() {
-            start_reading(&self.readable_samples()?.0, options);
+            options.start(self.total(Sample::input_bytes)?);
         }
         self.backend.verify(options)
     }
@@ -166,7 +185,7 @@ impl Archive {
 
     fn seal(&self, out: &mut (dyn Write + Send), temp_dir: &Path, options: &Options) -> Result<u64> {
         if options.progress.is_some() {
-            options.start(Some(self.samples()?.iter().map(Sample::stored_bytes).sum()));
+            options.start(self.total(Sample::stored_bytes)?);
         }
         self.backend.export(&mut Counted { out, options }, temp_dir, options)
     }
@@ -229,10 +248,7 @@ impl Archive {
     ///
     /// A store needs room for a second copy of what stays, and refuses while a job has not ended.
     pub fn compact(&mut self, options: &Options) -> Result<Compaction> {
-        let samples = self.backend.reader().map(|reader| reader.unhashed().samples()).transpose()?;
-        options.start(
-            samples.and_then(|all| all.iter().try_fold(0, |sum, one| one.content.bytes.checked_add(sum))),
-        );
+        options.start(if self.backend.reader().is_some() { self.total(Sample::input_bytes)? } else { None });
         let progress = options.clone();
         let observer = Arc::new(move |event| {
             if let pipeline::Event::Merged { input_bytes, .. } = event {
@@ -291,6 +307,19 @@ impl Archive {
         let report = tally.report();
         Ok(Report { unchanged: report.unchanged + unchanged, ..report })
     }
+}
+
+/// Lets a backend `list` items to a caller's `each`, whose errors may be of any type.
+fn until_failure<T, U, E: From<Error>>(
+    mut each: impl FnMut(T) -> Result<(), E>,
+    list: impl FnOnce(&mut dyn FnMut(T) -> Result<()>) -> Result<U>,
+) -> Result<U, E> {
+    let mut failure = None;
+    let listed = list(&mut |item| {
+        failure = each(item).err();
+        if failure.is_some() { Err(Error::new(ErrorKind::Other, "stopped")) } else { Ok(()) }
+    });
+    failure.map_or_else(|| Ok(listed?), Err)
 }
 
 fn start_reading(samples: &[Sample], options: &Options) -> Vec<histone_archive::Sample> {

@@ -22,8 +22,8 @@ pub(crate) type EachText<'a> = dyn FnMut(usize, &[u8]) -> Result<()> + Send + 'a
 /// An archive on this machine or behind a coordinator. The provided methods suit any archive; one on this
 /// machine has better ways.
 pub(crate) trait Backend: Any + Send + Sync {
-    /// Every sample, in the order added.
-    fn samples(&self) -> Result<Vec<Sample>>;
+    /// Gives `each` the samples whose entries are whole, in the order added, and returns the damage to the others.
+    fn each_sample(&self, each: &mut dyn FnMut(Sample) -> Result<()>) -> Result<Option<Error>>;
 
     /// For each name, the sample that has it.
     fn find(&self, names: &[&[u8]]) -> Result<Vec<Option<Sample>>>;
@@ -58,11 +58,6 @@ pub(crate) trait Backend: Any + Send + Sync {
 
     /// The sample of this name, or an error that suggests the nearest names.
     fn sample(&self, name: &[u8]) -> Result<Sample>;
-
-    /// The samples whose entries are whole, and the damage to the others.
-    fn readable_samples(&self) -> Result<(Vec<Sample>, Option<Error>)> {
-        Ok((self.samples()?, None))
-    }
 
     fn write_to(&self, samples: &[Sample], out: &mut (dyn Write + Send), options: &Options) -> Result<()> {
         restore::write_to(self, samples, out, options)

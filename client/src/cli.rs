@@ -79,7 +79,7 @@ enum Verb {
 impl Cli {
     pub(crate) fn run(self) -> Result<(), Failure> {
         let common = &self.common;
-        if let Some(memory) = common.memory {
+        if let Some(memory) = common.memory.or_else(histone_pipeline::internal::allowed_memory) {
             allocator::fit_within(memory);
         }
         if matches!(self.verb, Verb::Coordinator(_)) {

@@ -14,7 +14,7 @@ use crate::{Error, Input, Options, Report, Result};
 pub fn compress(inputs: Vec<Input>, path: impl AsRef<Path>, options: &Options) -> Result<Report> {
     let path = path.as_ref();
     if let Ok(output) = path.canonicalize() {
-        let mut paths = inputs.iter().filter_map(|input| input.path.as_ref());
+        let mut paths = inputs.iter().filter_map(|input| input.inner.path());
         if paths.any(|input| input.canonicalize().is_ok_and(|input| input == output)) {
             return Err(Error::output_is_input(path));
         }

@@ -23,7 +23,7 @@ pub struct Options {
     /// The method that codes the bases.
     pub codec: Method,
     /// The bytes of memory to stay within, by using temporary files and coding fewer chunks at once.
-    /// The default is 280 MiB a thread. It never changes the output.
+    /// The default is 280 MiB a thread, within a control group's limit. It never changes the output.
     pub memory: Option<u64>,
     /// Whether a new sample may take the place of one with the same name and other content.
     pub replace: bool,

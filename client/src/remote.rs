@@ -120,12 +120,11 @@ impl Remote {
 }
 
 impl Backend for Remote {
-    fn samples(&self) -> Result<Vec<Sample>> {
-        let mut samples = Vec::new();
+    fn each_sample(&self, each: &mut dyn FnMut(Sample) -> Result<()>) -> Result<Option<Error>> {
         self.stream(self.archive().list_samples(ListSamplesRequest {}), |response| {
-            self.parse_samples(response.samples).map(|more| samples.extend(more))
+            self.parse_samples(response.samples)?.into_iter().try_for_each(&mut *each)
         })?;
-        Ok(samples)
+        Ok(None)
     }
 
     fn find(&self, names: &[&[u8]]) -> Result<Vec<Option<Sample>>> {

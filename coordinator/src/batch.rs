@@ -4,7 +4,6 @@ use std::collections::HashMap;
 
 use histone_codec::chunk::{Chunk, Encoded};
 use histone_pipeline::internal::{SourceChunk, Task};
-use histone_pipeline::{self as pipeline};
 use histone_proto::hash_to_bytes;
 use histone_proto::v1::{self, CodedChunk, LeaseResult, SourceRanges};
 use prost::Message;
@@ -19,22 +18,22 @@ pub(crate) struct Batch {
 }
 
 impl Batch {
-    pub(crate) fn new(tasks: Vec<Task>) -> pipeline::Result<(Self, Footprint)> {
+    pub(crate) fn new(tasks: Vec<Task>) -> (Self, Footprint) {
         let (mut described, mut sources, mut footprint) = (Vec::new(), HashMap::new(), Footprint::default());
         for task in &tasks {
             let mut ranges = Vec::new();
             for source in &task.sources {
-                let hash = source.hash()?;
-                ranges.push(SourceRanges::new(hash, &source.ranges));
-                footprint.sources.push((hash, source.ranges.iter().map(|range| range.len() as u64).sum()));
-                sources.entry(hash).or_insert_with(|| source.clone());
+                let key = source.key();
+                ranges.push(SourceRanges::new(key, &source.ranges));
+                footprint.sources.push((key, source.ranges.iter().map(|range| range.len() as u64).sum()));
+                sources.entry(key).or_insert_with(|| source.clone());
             }
-            let hash = task.hash();
-            footprint.chunks.push(hash);
+            let key = task.key;
+            footprint.chunks.push(key);
             let settings = task.settings.to_bytes().to_vec().into();
-            described.push(v1::Task { settings, content_hash: hash_to_bytes(hash), sources: ranges });
+            described.push(v1::Task { settings, content_hash: hash_to_bytes(key), sources: ranges });
         }
-        Ok((Self { tasks, described, sources }, footprint))
+        (Self { tasks, described, sources }, footprint)
     }
 
     /// The memory that its pieces take.
@@ -54,8 +53,8 @@ impl Batch {
 
     fn pack(&self, wanted: &SourceRanges) -> Result<Vec<u8>, Status> {
         let invalid = || Status::invalid_argument("those ranges are not among the lease's sources");
-        let (hash, ranges) = wanted.parse().ok_or_else(invalid)?;
-        let source = self.sources.get(&hash).ok_or_else(invalid)?;
+        let (key, ranges) = wanted.parse().ok_or_else(invalid)?;
+        let source = self.sources.get(&key).ok_or_else(invalid)?;
         let slices = source.slices(&ranges).map_err(|error| Status::internal(error.to_string()))?;
         if slices.iter().zip(&ranges).any(|(slice, range)| slice.len() < range.len()) {
             return Err(invalid());

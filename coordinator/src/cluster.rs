@@ -163,14 +163,10 @@ impl Executor for JobExecutor {
 
     fn submit(&self, tasks: Vec<Task>, done: Done) {
         let done = self.cluster.metrics.follow(done);
-        match Batch::new(tasks) {
-            Ok((batch, footprint)) => {
-                let _charge = self.cluster.held.charge(batch.heap_bytes() as u64);
-                let work = Work { batch: Arc::new(batch), done, _charge };
-                self.cluster.change(|state, _| state.scheduler.submit(self.job, footprint, work));
-            }
-            Err(error) => done(Err(error)),
-        }
+        let (batch, footprint) = Batch::new(tasks);
+        let _charge = self.cluster.held.charge(batch.heap_bytes() as u64);
+        let work = Work { batch: Arc::new(batch), done, _charge };
+        self.cluster.change(|state, _| state.scheduler.submit(self.job, footprint, work));
     }
 }
 

@@ -46,7 +46,7 @@ pub(crate) struct WorkerId(u64);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct LeaseId(pub(crate) u64);
 
-/// What a batch reads and what it leaves in a worker's cache, as content hashes.
+/// What a batch reads and what it leaves in a worker's cache, as the keys of chunks.
 #[derive(Debug, Default)]
 pub(crate) struct Footprint {
     /// Each source, and how many of its bases are needed.

@@ -16,7 +16,7 @@ const MAX_OPEN: usize = 32;
 /// The most sources that are read ahead. Tiny files reach this long before they fill the memory allowed.
 const MAX_LANES: usize = 512;
 
-/// The steps of one sample or of many, such as a file or a job's index.
+/// The steps of one sample or of many, such as a file or a job's spool.
 pub trait StepSource: Send + 'static {
     /// Why it could not be read.
     type Error: Send;
@@ -44,7 +44,7 @@ struct Shared<S: StepSource> {
 }
 
 struct State<S: StepSource> {
-    unopened: std::iter::Peekable<std::vec::IntoIter<S>>,
+    unopened: std::iter::Peekable<Box<dyn Iterator<Item = S> + Send>>,
     /// The sources that have been started and not wholly taken, and the number of the first.
     lanes: VecDeque<Lane<S>>,
     first: usize,
@@ -69,8 +69,12 @@ struct Lane<S: StepSource> {
 
 impl<S: StepSource> ReadAhead<S> {
     /// Starts reading `sources`, up to `memory` bytes ahead. Sources that may block for long need their own `pool`.
-    pub fn new(sources: Vec<S>, memory: usize, pool: Option<ThreadPool>) -> Self {
-        let unopened = sources.into_iter().peekable();
+    pub fn new(
+        sources: impl IntoIterator<Item = S, IntoIter: Send + 'static>,
+        memory: usize,
+        pool: Option<ThreadPool>,
+    ) -> Self {
+        let unopened = (Box::new(sources.into_iter()) as Box<dyn Iterator<Item = S> + Send>).peekable();
         let state =
             Mutex::new(State { unopened, lanes: VecDeque::new(), first: 0, open: Vec::new(), bytes: 0 });
         let shared = Arc::new(Shared { state, changed: Condvar::new(), memory, pool });
@@ -115,7 +119,7 @@ impl<S: StepSource> State<S> {
     }
 
     fn stop(&mut self) {
-        self.unopened = Vec::new().into_iter().peekable();
+        self.unopened = (Box::new(std::iter::empty()) as Box<dyn Iterator<Item = S> + Send>).peekable();
         self.lanes.clear();
         self.open.clear();
     }
@@ -189,7 +193,7 @@ impl<S: StepSource> Shared<S> {
                 return self.fill(&mut state);
             }
             if lane.steps.len() >= MAX_LANES {
-                // A index may hold any number of samples that have no piece.
+                // A spool may hold any number of samples that have no piece.
                 lane.source = Some(source);
                 return self.fill(&mut state);
             }

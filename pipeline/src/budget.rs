@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use histone_archive::Decoding;
 use histone_codec::Level;
 
+use crate::cgroup::allowed_memory;
+
 /// What the program takes beside the chunk that it codes, however little it is given.
 const RESIDENT: u64 = 16 << 20;
 
@@ -20,16 +22,20 @@ const DEFAULT_PER_THREAD: u64 = 280 << 20;
 pub struct Budget {
     threads: usize,
     memory: u64,
-    /// Whether the user named the memory.
-    is_limited: bool,
+    /// What the user or the system allows. Under that, the default grows for chunks of the highest level.
+    ceiling: u64,
 }
 
 impl Budget {
-    /// A budget for `threads` threads and, if given, `memory` bytes in all.
+    /// A budget for `threads` threads and, if given, `memory` bytes in all. The default heeds a control group's limit.
     pub fn new(threads: usize, memory: Option<u64>) -> Self {
+        Self::within(threads, memory, memory.or_else(allowed_memory).unwrap_or(u64::MAX))
+    }
+
+    fn within(threads: usize, memory: Option<u64>, ceiling: u64) -> Self {
         let threads = threads.max(1);
         let default = DEFAULT_PER_THREAD.saturating_mul(threads.max(2) as u64);
-        Self { threads, memory: memory.unwrap_or(default), is_limited: memory.is_some() }
+        Self { threads, memory: memory.unwrap_or(default).min(ceiling), ceiling }
     }
 
     /// The number of threads.
@@ -42,7 +48,7 @@ impl Budget {
     pub fn decoding(self, spill_dir: PathBuf) -> Decoding {
         let mut decoding = Decoding::default();
         decoding.threads = self.threads;
-        decoding.working_memory = self.is_limited.then(|| self.percent(40));
+        decoding.working_memory = (self.ceiling < u64::MAX).then(|| self.at_ceiling().percent(40));
         decoding.memory = self.percent(45);
         decoding.spill_dir = Some(spill_dir);
         decoding
@@ -57,7 +63,7 @@ impl Budget {
     /// What to tell the user, if coding one chunk in `coding` bytes may pass the limit.
     pub(crate) fn shortfall(self, coding: usize) -> Option<String> {
         let floor = coding as u64 + RESIDENT;
-        (self.is_limited && floor > self.memory).then(|| {
+        (floor > self.ceiling).then(|| {
             format!(
                 "coding one chunk takes up to {}M, which is more than --memory allows; going on with as little as possible",
                 floor.div_ceil(1 << 20)
@@ -71,10 +77,10 @@ impl Budget {
         self.percent(12)
     }
 
-    /// Bytes for the chunks that are being coded at `level`. Unless the user names a limit, it grows with them.
+    /// Bytes for the chunks that are being coded at `level`. Up to the ceiling, it grows with them.
     pub(crate) fn coding(self, level: Level) -> usize {
-        let scale = if self.is_limited { 1 } else { level.chunk_bases() / Level::Default.chunk_bases() };
-        self.percent(56).saturating_mul(scale)
+        let scale = level.chunk_bases() / Level::Default.chunk_bases();
+        self.percent(56).saturating_mul(scale).min(self.at_ceiling().percent(56))
     }
 
     /// Bytes for source chunks and their fingerprints. More saves trips to the spill file in a collection.
@@ -97,7 +103,30 @@ impl Budget {
         self.percent(3)
     }
 
+    fn at_ceiling(self) -> Self {
+        Self { memory: self.ceiling, ..self }
+    }
+
     fn percent(self, share: u64) -> usize {
         usize::try_from(self.memory / 100 * share).unwrap_or(usize::MAX)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_default_stays_under_the_systems_limit_at_every_level() {
+        let [free, roomy, tight] =
+            [u64::MAX, 20 << 30, 1 << 30].map(|ceiling| Budget::within(32, None, ceiling));
+        assert_eq!(
+            [free.memory, roomy.memory, tight.memory],
+            [32 * DEFAULT_PER_THREAD, 32 * DEFAULT_PER_THREAD, 1 << 30]
+        );
+        assert_eq!(free.coding(Level::Max), 4 * free.coding(Level::Default));
+        assert!((roomy.coding(Level::Default) + 1..12 << 30).contains(&roomy.coding(Level::Max)));
+        assert_eq!(tight.coding(Level::Max), tight.coding(Level::Default));
+        assert!(tight.shortfall(2 << 30).is_some() && roomy.shortfall(2 << 30).is_none());
     }
 }

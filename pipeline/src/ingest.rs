@@ -8,9 +8,8 @@ use histone_archive::{ChunkId, Note};
 use histone_codec::chunk::Settings;
 use histone_sequence::{Bases, Content, Summary};
 use histone_storage::printable;
-use rustc_hash::FxHashMap;
 
-use crate::plan::{Fingerprints, plan, replay};
+use crate::plan::{Fingerprints, Role, Subject, plan, replay};
 use crate::tiny::{Ended, TinyPiece, Waiting};
 use crate::uncommitted::Uncommitted;
 use crate::window::Window;
@@ -28,7 +27,6 @@ const PATIENCE: Duration = Duration::from_millis(50);
 /// After an error it can only be dropped.
 pub struct Ingest {
     pipeline: Pipeline,
-    replace: bool,
     observer: Observer,
     window: Window,
     uncommitted: Uncommitted,
@@ -38,8 +36,8 @@ pub struct Ingest {
     verbatim_bytes: usize,
     open: Option<OpenSample>,
     waiting: Waiting,
-    /// This job's samples, so that a name given twice is met the same way before and after its commit.
-    added: FxHashMap<Vec<u8>, Content>,
+    /// How many chunks of the open sample have been planned.
+    position: usize,
     ended_samples: u64,
 }
 
@@ -97,15 +95,14 @@ impl Ingest {
     ) -> Self {
         Self {
             window: Window::new(executor, pipeline.budget.queue()),
-            uncommitted: Uncommitted::new(&pipeline, observer.clone()),
+            uncommitted: Uncommitted::new(&pipeline, replace, observer.clone()),
             pipeline,
-            replace,
             observer,
             planned: VecDeque::new(),
             verbatim_bytes: 0,
             open: None,
             waiting: Waiting::default(),
-            added: FxHashMap::default(),
+            position: 0,
             ended_samples: 0,
         }
     }
@@ -173,11 +170,8 @@ impl Ingest {
     pub(crate) fn take(&mut self, step: Step) -> Result<()> {
         match (step, self.open.take()) {
             (Step::Begin(header), None) => {
-                let held = match self.added.get(&header.name) {
-                    Some(&content) => Some(content),
-                    None if self.replace => None,
-                    None => self.pipeline.destination.sample(&header.name)?.map(|sample| sample.content),
-                };
+                let held = self.uncommitted.held(&header.name)?;
+                self.position = 0;
                 self.open = Some(OpenSample { header, input_bytes: 0, held, tiny: None });
             }
             (Step::Piece(piece), Some(mut open)) => {
@@ -211,9 +205,11 @@ impl Ingest {
         let (settings, first) = (open.header.settings, open.tiny.take());
         self.plan_waiting()?;
         if let Some(first) = first {
-            self.plan(Work::Piece(first.piece), settings)?;
+            self.plan(Work::Piece(first.piece), settings, 0)?;
+            self.position += 1;
         }
-        self.plan(work, settings).map(Some)
+        self.position += 1;
+        self.plan(work, settings, self.position - 1).map(Some)
     }
 
     /// Takes a bundle of another archive with all its samples, none of whose names the destination has. Gives its id
@@ -230,7 +226,7 @@ impl Ingest {
 
     fn ended(&mut self, header: Header, content: Content) -> Ended {
         self.ended_samples += 1;
-        self.added.insert(header.name.clone(), content);
+        self.uncommitted.expect(&header.name, content);
         Ended { header, content, reached: self.ended_samples }
     }
 
@@ -277,7 +273,7 @@ impl Ingest {
                 .map(drop);
         }
         for (ended, tiny) in waiting.samples {
-            self.plan(Work::Piece(tiny.piece), ended.header.settings)?;
+            self.plan(Work::Piece(tiny.piece), ended.header.settings, 0)?;
             self.planned.push_back(Planned::End(ended));
         }
         Ok(())
@@ -292,23 +288,34 @@ impl Ingest {
         let input_bytes = members.iter().map(|member| member.content.bytes).sum();
         let summary =
             Summary { input_bytes, residues: residues.unwrap_or(work.summary().residues), ..work.summary() };
-        let planned = self.plan_as(work, members[0].header.settings, summary)?;
+        let planned = self.plan_as(
+            work,
+            members[0].header.settings,
+            summary,
+            Role::Bundle(members[0].content.bytes as u32),
+        )?;
         let with_id = |member| Ok((member, self.pipeline.destination.reserve()?));
         self.planned.push_back(Planned::Members(members.into_iter().map(with_id).collect::<Result<_>>()?));
         Ok(planned)
     }
 
-    fn plan(&mut self, work: Work, settings: Settings) -> Result<(ChunkId, u8)> {
+    fn plan(&mut self, work: Work, settings: Settings, position: usize) -> Result<(ChunkId, u8)> {
         let summary = work.summary();
-        self.plan_as(work, settings, summary)
+        self.plan_as(work, settings, summary, Role::Part(position))
     }
 
     /// Plans a chunk, which counts in the job's progress as `summary` says. Gives its id and depth.
-    fn plan_as(&mut self, work: Work, settings: Settings, summary: Summary) -> Result<(ChunkId, u8)> {
+    fn plan_as(
+        &mut self,
+        work: Work,
+        settings: Settings,
+        summary: Summary,
+        role: Role,
+    ) -> Result<(ChunkId, u8)> {
         let id = self.pipeline.destination.reserve()?;
         match work {
             Work::Piece(FingerprintedPiece { piece, bases, fingerprints }) => {
-                let plan = plan(id, &fingerprints, settings, &self.uncommitted)?;
+                let plan = plan(Subject { id, role }, &fingerprints, settings, &self.uncommitted)?;
                 let depth = plan.profile.depth;
                 self.uncommitted.enter(id, bases, fingerprints, plan.profile, &plan.entries)?;
                 self.planned.push_back(Planned::Chunk {
@@ -318,11 +325,12 @@ impl Ingest {
                 });
                 let handle = |(id, ranges)| SourceChunk { ranges, id, cache: self.pipeline.cache.clone() };
                 let sources = plan.sources.into_iter().map(handle).collect();
-                self.window.push(Task { piece: *piece, settings, sources });
+                self.window.push(Task { piece: *piece, settings, sources, key: self.pipeline.cache.key(id) });
                 Ok((id, depth))
             }
             Work::Verbatim(chunk, depth, bases, fingerprints) => {
-                let (profile, entries) = replay(id, &fingerprints, depth, &self.uncommitted)?;
+                let (profile, entries) =
+                    replay(Subject { id, role }, &fingerprints, depth, &self.uncommitted)?;
                 self.uncommitted.enter(id, bases, fingerprints, profile, &entries)?;
                 self.verbatim_bytes += chunk.coded.len();
                 self.planned.push_back(Planned::Verbatim(id, Verbatim { summary, ..chunk }));
@@ -342,8 +350,8 @@ impl Ingest {
         self.window.receive(patience)?;
         while let Some(planned) = self.planned.pop_front() {
             match planned {
-                Planned::End(ended) => self.uncommitted.close(ended, self.replace),
-                Planned::Members(members) => self.uncommitted.close_members(members, self.replace),
+                Planned::End(ended) => self.uncommitted.close(ended),
+                Planned::Members(members) => self.uncommitted.close_members(members),
                 Planned::Verbatim(id, Verbatim { coded, sources, summary }) => {
                     self.verbatim_bytes -= coded.len();
                     self.uncommitted.merge(id, &coded, sources)?;

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use histone_archive::{ChunkId, Reader, Sample};
 use histone_codec::chunk::{Chunk, ChunkBytes};
@@ -13,6 +13,9 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use crate::{Error, Event, Header, Observer, Result, Step, StepSource};
 
+/// A window up to this size, which is what `zstd --long` takes unless told, fits in what the budget leaves over.
+const LONG_WINDOW: u64 = 128 << 20;
+
 type Cause = Box<dyn std::error::Error + Send + Sync>;
 type Stream = Box<dyn Read + Send>;
 
@@ -20,15 +23,30 @@ type Stream = Box<dyn Read + Send>;
 pub struct Input {
     /// What the sample is called and how it is coded.
     pub header: Header,
-    label: String,
+    label: Label,
     size: Option<u64>,
     origin: Origin,
 }
 
+/// What errors call an input. There may be millions, so a path is kept once and as it is.
+#[derive(Clone)]
+enum Label {
+    Path(Box<Path>),
+    Text(Box<str>),
+}
+
+#[derive(Clone)]
+struct Stored {
+    reader: Reader,
+    chunks: std::vec::IntoIter<ChunkId>,
+    content: Content,
+}
+
 enum Origin {
-    Path(PathBuf),
+    /// The file that the label names.
+    Path,
     Stream(Stream),
-    Stored { reader: Reader, chunks: std::vec::IntoIter<ChunkId>, content: Content },
+    Stored(Box<Stored>),
     Splitting(Box<Splitter<input::Input<Counted>>>),
     Ended,
 }
@@ -36,7 +54,6 @@ enum Origin {
 impl Input {
     /// A file or a named pipe. Fails at once if it is missing, unreadable or a folder.
     pub fn file(header: Header, path: &Path) -> Result<Self> {
-        let label = printable_path(path);
         let size = || -> Result<_, Cause> {
             let metadata = path.metadata().map_err(|error| match error.kind() {
                 io::ErrorKind::NotFound => histone_sequence::Error::Missing,
@@ -49,14 +66,19 @@ impl Input {
             Ok(metadata.is_file().then(|| File::open(path).map(|_| metadata.len())).transpose()?)
         };
         match size() {
-            Ok(size) => Ok(Self { header, label, size, origin: Origin::Path(path.into()) }),
-            Err(cause) => Err(Error::Input { input: label, cause }),
+            Ok(size) => Ok(Self { header, label: Label::Path(path.into()), size, origin: Origin::Path }),
+            Err(cause) => Err(Error::Input { input: printable_path(path), cause }),
         }
     }
 
     /// A stream, which errors call `label`.
     pub fn stream(header: Header, label: &str, stream: impl Read + Send + 'static) -> Self {
-        Self { header, label: label.into(), size: None, origin: Origin::Stream(Box::new(stream)) }
+        Self {
+            header,
+            label: Label::Text(label.into()),
+            size: None,
+            origin: Origin::Stream(Box::new(stream)),
+        }
     }
 
     /// A sample of another archive, to be coded again with the settings that it had.
@@ -65,10 +87,14 @@ impl Input {
     pub fn stored(reader: &Reader, sample: Sample) -> Self {
         let Sample { name, file_name, settings, content, chunks, .. } = sample;
         Self {
-            label: format!("sample '{}'", printable(&name)),
+            label: Label::Text(format!("sample '{}'", printable(&name)).into()),
             header: Header { name, file_name, settings },
             size: Some(content.bytes),
-            origin: Origin::Stored { reader: reader.clone(), chunks: chunks.into_iter(), content },
+            origin: Origin::Stored(Box::new(Stored {
+                reader: reader.clone(),
+                chunks: chunks.into_iter(),
+                content,
+            })),
         }
     }
 
@@ -85,10 +111,8 @@ impl Input {
     /// The same input, to be read from its start, unless it is a pipe or has been started on.
     pub fn try_clone(&self) -> Option<Self> {
         let origin = match &self.origin {
-            Origin::Path(path) if self.is_repeatable() => Origin::Path(path.clone()),
-            Origin::Stored { reader, chunks, content } => {
-                Origin::Stored { reader: reader.clone(), chunks: chunks.clone(), content: *content }
-            }
+            Origin::Path if self.is_repeatable() => Origin::Path,
+            Origin::Stored(stored) => Origin::Stored(stored.clone()),
             _ => return None,
         };
         Some(Self { header: self.header.clone(), label: self.label.clone(), size: self.size, origin })
@@ -96,9 +120,9 @@ impl Input {
 
     /// Reads the input through for its length and hash, unless that would use it up.
     pub fn content(&self) -> Result<Option<Content>> {
-        match &self.origin {
-            Origin::Stored { content, .. } => Ok(Some(*content)),
-            Origin::Path(path) if self.is_repeatable() => {
+        match (&self.origin, self.path()) {
+            (Origin::Stored(stored), _) => Ok(Some(stored.content)),
+            (Origin::Path, Some(path)) if self.is_repeatable() => {
                 let (mut hasher, mut bytes) = (Xxh3::new(), 0);
                 self.drain(input::open(path).map_err(|cause| self.error(cause.into()))?, |text| {
                     hasher.update(text);
@@ -163,37 +187,58 @@ impl Input {
                     return Ok(Step::Piece(piece?));
                 }
                 for warning in splitter.warnings() {
-                    observer(Event::Warning { input: self.label.clone(), message: warning.to_string() });
+                    observer(Event::Warning { input: self.label(), message: warning.to_string() });
                 }
                 Ok(Step::End(splitter.finish()))
             }
-            Origin::Stored { reader, mut chunks, content } => {
-                let Some(id) = chunks.next() else { return Ok(Step::End(content)) };
-                let chunk = Chunk::parse(reader.coded(id)?)?;
-                let piece = checked_piece(&chunk, reader.chunk_bases_in_order(id)?)?;
+            Origin::Stored(mut stored) => {
+                let Some(id) = stored.chunks.next() else { return Ok(Step::End(stored.content)) };
+                let chunk = Chunk::parse(stored.reader.coded(id)?)?;
+                let piece = checked_piece(&chunk, stored.reader.chunk_bases_in_order(id)?)?;
                 observer(Event::Read { file_bytes: piece.summary.input_bytes });
-                self.origin = Origin::Stored { reader, chunks, content };
+                self.origin = Origin::Stored(stored);
                 Ok(Step::Piece(piece))
             }
-            Origin::Path(_) | Origin::Stream(_) | Origin::Ended => Err("it was read past its end".into()),
+            Origin::Path | Origin::Stream(_) | Origin::Ended => Err("it was read past its end".into()),
         }
     }
 
     /// Takes the unpacked bytes of a file or a stream that has not been started on.
     fn open(&mut self, observer: &Observer) -> Result<Option<input::Input<Counted>>, Cause> {
-        let stream: Stream = match std::mem::replace(&mut self.origin, Origin::Ended) {
-            Origin::Path(path) => Box::new(File::open(path)?),
-            Origin::Stream(stream) => stream,
-            other => {
+        let stream: Stream = match (std::mem::replace(&mut self.origin, Origin::Ended), self.path()) {
+            (Origin::Path, Some(path)) => Box::new(File::open(path)?),
+            (Origin::Stream(stream), _) => stream,
+            (other, _) => {
                 self.origin = other;
                 return Ok(None);
             }
         };
-        Ok(Some(input::unpack(Counted { stream, observer: observer.clone() })?))
+        let unpacked = input::unpack(Counted { stream, observer: observer.clone() })?;
+        if unpacked.window_bytes() > LONG_WINDOW {
+            let megabytes = unpacked.window_bytes().div_ceil(1 << 20);
+            let message = format!(
+                "it was packed with a long window, so unpacking it takes up to {megabytes}M beyond --memory"
+            );
+            observer(Event::Warning { input: self.label(), message });
+        }
+        Ok(Some(unpacked))
     }
 
     fn error(&self, cause: Cause) -> Error {
-        Error::Input { input: self.label.clone(), cause }
+        Error::Input { input: self.label(), cause }
+    }
+
+    fn label(&self) -> String {
+        match &self.label {
+            Label::Path(path) => printable_path(path),
+            Label::Text(text) => text.to_string(),
+        }
+    }
+
+    /// The path of a file or of a named pipe.
+    #[doc(hidden)]
+    pub fn path(&self) -> Option<&Path> {
+        if let Label::Path(path) = &self.label { Some(path) } else { None }
     }
 }
 

@@ -15,6 +15,7 @@
 mod ahead;
 mod budget;
 mod cache;
+mod cgroup;
 mod coding;
 mod compaction;
 mod copy;
@@ -55,8 +56,10 @@ pub use self::step::{Event, Header, Observer};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::ahead::{ReadAhead, StepSource};
+    pub use crate::cgroup::allowed_memory;
     pub use crate::coding::contain;
     pub use crate::ingest::Ingest;
+    pub use crate::local::peak_bytes;
     pub use crate::step::{FingerprintedPiece, Step};
     pub use crate::task::{Done, Executor, SourceChunk, Task};
     pub use crate::window::Cancel;
@@ -100,7 +103,8 @@ impl Pipeline {
 
     fn plan_all(&self, inputs: Vec<Input>, replace: bool, observer: Observer) -> Result<Ingest> {
         let mut ingest = self.ingest(Arc::new(Local::new(self.budget)), replace, observer.clone());
-        let sources = inputs.into_iter().map(|input| InputSteps::new(input, observer.clone())).collect();
+        let listener = observer.clone();
+        let sources = inputs.into_iter().map(move |input| InputSteps::new(input, listener.clone()));
         let mut steps = ReadAhead::new(sources, self.budget.queue(), None);
         let (mut sample, mut has_warned) = (Vec::new(), false);
         let mut settings = Default::default();

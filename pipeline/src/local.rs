@@ -79,7 +79,7 @@ impl Executor for Local {
 }
 
 /// The most memory that coding `piece` takes on `threads` threads.
-pub(crate) fn peak_bytes(piece: &Piece, settings: Settings, threads: usize) -> usize {
+pub fn peak_bytes(piece: &Piece, settings: Settings, threads: usize) -> usize {
     let stream_bytes: usize = piece.streams.iter().map(|stream| stream.bytes.len()).sum();
     let in_parts = if settings.method == Method::Auto { 0 } else { piece.bases.len().min(threads << 20) };
     (piece.bases.len() + stream_bytes) * BYTES_PER_SYMBOL + in_parts * BYTES_PER_PART_SYMBOL

@@ -5,8 +5,10 @@
 
 mod depth;
 mod fingerprints;
+mod lineage;
 mod ranges;
 mod relatives;
+mod sketch;
 mod whole;
 
 use std::ops::Range;
@@ -14,6 +16,7 @@ use std::ops::Range;
 pub(crate) use fingerprints::{Fingerprints, ShortFingerprints};
 use histone_archive::{ChunkId, Place, Profile};
 use histone_codec::{chunk::Settings, fingerprint::Fingerprint};
+use lineage::Lineage;
 use relatives::Relative;
 use rustc_hash::FxHashMap;
 
@@ -29,7 +32,7 @@ pub(crate) trait History {
     /// Where each of these fingerprints is held.
     fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>, Self::Error>;
     fn profile(&self, chunk: ChunkId) -> Result<Profile, Self::Error>;
-    fn fingerprints(&self, chunk: ChunkId) -> Result<ShortFingerprints, Self::Error>;
+    fn fingerprints(&self, chunks: &[ChunkId]) -> Result<Vec<ShortFingerprints>, Self::Error>;
 }
 
 /// Entries for the index.
@@ -59,16 +62,36 @@ struct Hit {
     at: u32,
 }
 
-/// Plans the chunk `id`.
+/// A chunk that is being planned.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject {
+    pub(crate) id: ChunkId,
+    pub(crate) role: Role,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Role {
+    /// So many chunks of its sample come before it.
+    Part(usize),
+    /// With the size of its first member.
+    Bundle(u32),
+}
+
+impl Role {
+    fn seeks_relatives(self) -> bool {
+        !matches!(self, Self::Part(relatives::FIRST_CHUNKS..))
+    }
+}
+
 pub(crate) fn plan<H: History>(
-    id: ChunkId,
+    subject: Subject,
     fingerprints: &Fingerprints,
     settings: Settings,
     history: &H,
 ) -> Result<Plan, H::Error> {
-    let Found { holders, unheld, gainers } = look_up(fingerprints, history)?;
-    let relatives = relatives::find(fingerprints, &holders, &gainers, history)?;
-    let (sketch, entries) = relatives::describe(id, fingerprints, &unheld, &relatives);
+    let found = look_up(subject, fingerprints, history)?;
+    let (sketch, entries) = relatives::describe(subject.id, fingerprints, &found);
+    let Found { holders, unheld, relatives, .. } = found;
     let usable = if settings.method.uses_sources() { &relatives[..] } else { &[] };
     let (whole, missing) = whole::choose(fingerprints, usable, settings.level);
     let whole_range = |relative: &&Relative| {
@@ -102,7 +125,16 @@ pub(crate) fn plan<H: History>(
         others.iter().map(|(holder, hits)| (&hits[..], holder.profile.bases as usize)).collect();
     let held = fingerprints::BASES_EACH * places.iter().map(|(hits, _)| hits.len()).sum::<usize>();
     let budget = ranges::budget(settings.level, fingerprints.bases(), held);
-    let ranges = others.iter().zip(ranges::around(&places, budget));
+    let mut ranges = ranges::around(&places, budget);
+    if !subject.role.seeks_relatives() {
+        ranges::join_in_step(
+            &mut ranges,
+            others.iter().map(|&(holder, _)| holder),
+            fingerprints,
+            settings.level,
+        );
+    }
+    let ranges = others.iter().zip(ranges);
     sources.extend(ranges.map(|((holder, _), ranges)| (holder.chunk, holder.profile.depth, ranges)));
     sources.sort_by_key(|&(chunk, ..)| chunk);
 
@@ -116,14 +148,13 @@ pub(crate) fn plan<H: History>(
 
 /// The profile and entries that [`plan`] gave a chunk which is stored already, at `depth`.
 pub(crate) fn replay<H: History>(
-    id: ChunkId,
+    subject: Subject,
     fingerprints: &Fingerprints,
     depth: u8,
     history: &H,
 ) -> Result<(Profile, Entries), H::Error> {
-    let Found { holders, unheld, gainers } = look_up(fingerprints, history)?;
-    let relatives = relatives::find(fingerprints, &holders, &gainers, history)?;
-    let (sketch, entries) = relatives::describe(id, fingerprints, &unheld, &relatives);
+    let (sketch, entries) =
+        relatives::describe(subject.id, fingerprints, &look_up(subject, fingerprints, history)?);
     Ok((Profile { bases: fingerprints.bases() as u32, depth, sketch }, entries))
 }
 
@@ -133,11 +164,16 @@ struct Found {
     holders: Vec<Holder>,
     /// The indexes of the fingerprints that have none.
     unheld: Vec<u32>,
-    /// The chunks that last gained any of them, once for each.
-    gainers: Vec<ChunkId>,
+    /// Nearest first.
+    relatives: Vec<Relative>,
+    lineage: Lineage,
 }
 
-fn look_up<H: History>(fingerprints: &Fingerprints, history: &H) -> Result<Found, H::Error> {
+fn look_up<H: History>(
+    subject: Subject,
+    fingerprints: &Fingerprints,
+    history: &H,
+) -> Result<Found, H::Error> {
     // The two keys of a fingerprint lie side by side in the index, so one pass reads both.
     let keys: Vec<_> = fingerprints
         .values()
@@ -157,7 +193,19 @@ fn look_up<H: History>(fingerprints: &Fingerprints, history: &H) -> Result<Found
         hits.into_iter().map(|(chunk, hits)| Ok(Holder { chunk, profile: history.profile(chunk)?, hits }));
     let mut holders: Vec<_> = holders.collect::<Result<_, _>>()?;
     holders.sort_unstable_by_key(|holder| holder.chunk);
-    Ok(Found { holders, unheld, gainers })
+    let lineage = match subject.role {
+        Role::Bundle(first_bases) => Lineage::of(subject.id, fingerprints, first_bases, &holders),
+        Role::Part(_) => Lineage::default(),
+    };
+    // What only chunks before the line's start hold is entered again, so that later bundles find it within the line.
+    let before_start = holders.partition_point(|holder| holder.chunk.get() < lineage.start);
+    unheld.extend(holders.drain(..before_start).flat_map(|holder| holder.hits).map(|hit| hit.fingerprint));
+    unheld.sort_unstable();
+    let relatives = match subject.role.seeks_relatives() {
+        true => relatives::find(fingerprints, &holders, &gainers, lineage.start, history)?,
+        false => Vec::new(),
+    };
+    Ok(Found { holders, unheld, relatives, lineage })
 }
 
 #[cfg(test)]
@@ -185,17 +233,22 @@ mod tests {
             Ok(self.chunks[chunk.get() as usize].0.clone())
         }
 
-        fn fingerprints(&self, chunk: ChunkId) -> Result<ShortFingerprints, Infallible> {
-            Ok(self.chunks[chunk.get() as usize].1.clone())
+        fn fingerprints(&self, chunks: &[ChunkId]) -> Result<Vec<ShortFingerprints>, Infallible> {
+            Ok(chunks.iter().map(|chunk| self.chunks[chunk.get() as usize].1.clone()).collect())
         }
     }
 
     impl Stored {
         fn add(&mut self, codes: &[u8]) -> Plan {
+            self.add_as(Role::Part(0), codes)
+        }
+
+        fn add_as(&mut self, role: Role, codes: &[u8]) -> Plan {
             let (id, fingerprints) =
                 (ChunkId::new(self.chunks.len() as u32), Fingerprints::of(&codes.iter().copied().collect()));
-            let Ok(plan) = plan(id, &fingerprints, Settings::default(), self);
-            let Ok((_, replayed)) = replay(id, &fingerprints, plan.profile.depth, self);
+            let subject = Subject { id, role };
+            let Ok(plan) = plan(subject, &fingerprints, Settings::default(), self);
+            let Ok((_, replayed)) = replay(subject, &fingerprints, plan.profile.depth, self);
             assert_eq!(replayed, plan.entries);
             self.index.extend(plan.entries.iter().copied());
             self.chunks.push((plan.profile.clone(), fingerprints.short));
@@ -251,6 +304,36 @@ mod tests {
             genome = child(rng, &genome);
             assert!(source_ids(&stored.add(&genome)).contains(&parent), "{parent}");
         }
+    }
+
+    #[test]
+    fn a_later_chunk_takes_its_parent_between_hits_that_lie_far_apart() {
+        let (rng, mut stored) = (&mut Rng::with_seed(1), Stored::default());
+        let founder = random(rng, 3_000_000);
+        let parent: Vec<_> = founder.iter().map(|&code| code ^ u8::from(rng.u32(..25_000) == 0)).collect();
+        for genome in [&founder, &parent] {
+            stored.add(genome);
+        }
+        let plan = stored.add_as(Role::Part(100), &parent);
+        assert_eq!(source_ids(&plan), [0, 1]);
+        assert!(plan.sources[1].1.iter().map(Range::len).sum::<usize>() > 2_000_000);
+    }
+
+    #[test]
+    fn bundles_start_afresh_in_the_order_of_time_and_not_in_any_other() {
+        let rng = &mut Rng::with_seed(1);
+        let mut genomes = vec![random(rng, 20_000)];
+        (0..120).for_each(|parent| genomes.push(child(rng, &genomes[parent])));
+        let depths = |genomes: &[Vec<u8>]| {
+            let mut stored = Stored::default();
+            genomes
+                .iter()
+                .map(|genome| stored.add_as(Role::Bundle(20_000), genome).profile.depth)
+                .collect::<Vec<_>>()
+        };
+        assert!(depths(&genomes).iter().all(|&depth| depth < 20));
+        let star: Vec<_> = (0..120).map(|_| child(rng, &genomes[0])).collect();
+        assert!(!depths(&star)[1..].contains(&0));
     }
 
     #[test]

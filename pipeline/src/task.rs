@@ -7,7 +7,7 @@ use histone_archive::ChunkId;
 use histone_codec::chunk::{Encoded, Settings, Source};
 use histone_sequence::{Bases, Piece};
 
-use crate::cache::{Cache, content_hash};
+use crate::cache::Cache;
 use crate::{Error, Result};
 
 /// Takes the outcome of a batch: one result for each task, in order. Dropping it uncalled fails the job.
@@ -30,14 +30,11 @@ pub struct Task {
     pub settings: Settings,
     /// What it may copy from. A source's index is its slot.
     pub sources: Vec<SourceChunk>,
+    /// What [`SourceChunk::key`] will give when this chunk is a source.
+    pub key: u128,
 }
 
 impl Task {
-    /// What [`SourceChunk::hash`] will give when this chunk is a source.
-    pub fn hash(&self) -> u128 {
-        content_hash(&self.piece.bases)
-    }
-
     /// Fetches the sources and codes the chunk.
     pub fn run(&self) -> Result<Encoded> {
         let mut sources = Vec::new();
@@ -64,8 +61,8 @@ impl SourceChunk {
         self.cache.slices(self.id, ranges)
     }
 
-    /// A hash of the whole chunk's bases, by which workers cache them. The first call fetches the bases.
-    pub fn hash(&self) -> Result<u128> {
-        self.cache.hash(self.id)
+    /// What workers cache the chunk's bases under. No other bases ever have it.
+    pub fn key(&self) -> u128 {
+        self.cache.key(self.id)
     }
 }

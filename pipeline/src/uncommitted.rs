@@ -7,8 +7,9 @@ use histone_archive::{
     ChunkId, Destination, FingerprintIndex, Location, NewChunk, NewSample, Note, Place, Profile,
 };
 use histone_codec::fingerprint::Fingerprint;
-use histone_sequence::Bases;
-use rustc_hash::FxHashMap;
+use histone_sequence::{Bases, Content};
+use rustc_hash::{FxHashMap, FxHashSet};
+use xxhash_rust::xxh3::xxh3_128;
 
 use crate::cache::Cache;
 use crate::plan::{Fingerprints, History, ShortFingerprints};
@@ -34,6 +35,10 @@ pub(crate) struct Uncommitted {
     /// The index entries of the uncommitted chunks.
     overlay: FingerprintIndex,
     is_indexed: bool,
+    /// The samples that have ended and are not committed.
+    expected: FxHashMap<Vec<u8>, Content>,
+    /// If the job may replace samples, the hashes of the names that it has given content. Those it may not replace.
+    replaced: Option<FxHashSet<u128>>,
     profiles: FxHashMap<ChunkId, Profile>,
     /// The merged chunks of the sample that is not whole yet.
     merged: Vec<NewChunk>,
@@ -45,13 +50,15 @@ pub(crate) struct Uncommitted {
 }
 
 impl Uncommitted {
-    pub(crate) fn new(pipeline: &Pipeline, observer: Observer) -> Self {
+    pub(crate) fn new(pipeline: &Pipeline, replace: bool, observer: Observer) -> Self {
         Self {
             destination: pipeline.destination.clone(),
             cache: pipeline.cache.clone(),
             observer,
             overlay: FingerprintIndex::new(&pipeline.spill_dir, pipeline.budget.overlay()),
             is_indexed: true,
+            expected: FxHashMap::default(),
+            replaced: replace.then(FxHashSet::default),
             profiles: FxHashMap::default(),
             merged: Vec::new(),
             whole: Vec::new(),
@@ -59,6 +66,21 @@ impl Uncommitted {
             stored_count: None,
             reached: 0,
         }
+    }
+
+    /// The content that a name has and will keep. A name given twice is met the same way before and after its commit.
+    pub(crate) fn held(&self, name: &[u8]) -> Result<Option<Content>> {
+        match (self.expected.get(name), &self.replaced) {
+            (Some(&content), _) => Ok(Some(content)),
+            (None, Some(replaced)) if !replaced.contains(&xxh3_128(name)) => Ok(None),
+            _ => Ok(self.destination.sample(name)?.map(|sample| sample.content)),
+        }
+    }
+
+    /// Notes a sample that has ended, and will be [closed](Self::close).
+    pub(crate) fn expect(&mut self, name: &[u8], content: Content) {
+        self.expected.insert(name.into(), content);
+        self.replaced.iter_mut().for_each(|replaced| _ = replaced.insert(xxh3_128(name)));
     }
 
     /// Makes a chunk known to the plans that follow.
@@ -83,14 +105,15 @@ impl Uncommitted {
     }
 
     /// Makes a sample of the chunks merged since the last one.
-    pub(crate) fn close(&mut self, Ended { header, content, reached }: Ended, replace: bool) {
+    pub(crate) fn close(&mut self, Ended { header, content, reached }: Ended) {
+        let replace = self.replaced.is_some();
         let (Header { name, file_name, settings }, chunks) = (header, std::mem::take(&mut self.merged));
         self.whole.push(NewSample { name, file_name, content, settings, chunks, replace });
         self.reached = reached;
     }
 
     /// Makes samples of the members of the bundle that was merged last.
-    pub(crate) fn close_members(&mut self, members: Vec<(Ended, ChunkId)>, replace: bool) {
+    pub(crate) fn close_members(&mut self, members: Vec<(Ended, ChunkId)>) {
         let bundle = self.merged.last().expect("a bundle is merged before its members");
         let (sources, profile) = (
             vec![bundle.id],
@@ -105,7 +128,7 @@ impl Uncommitted {
                 profile,
                 entries: Vec::new(),
             });
-            self.close(ended, replace);
+            self.close(ended);
         }
     }
 
@@ -139,7 +162,10 @@ impl Uncommitted {
         }
         self.cache.committed(ids);
         self.last_commit = Instant::now();
-        names.into_iter().for_each(|name| (self.observer)(Event::Committed { name }));
+        for name in names {
+            self.expected.remove(&name);
+            (self.observer)(Event::Committed { name });
+        }
         Ok(last.map_or(Ok(()), |last| self.overlay.drop_through(last))?)
     }
 }
@@ -161,12 +187,12 @@ impl History for Uncommitted {
     fn profile(&self, id: ChunkId) -> Result<Profile> {
         match self.profiles.get(&id) {
             Some(profile) => Ok(profile.clone()),
-            None => Ok(self.destination.profile(id)?),
+            None => self.cache.profile(id, || Ok(self.destination.profile(id)?)),
         }
     }
 
-    fn fingerprints(&self, id: ChunkId) -> Result<ShortFingerprints> {
-        self.cache.fingerprints(id)
+    fn fingerprints(&self, ids: &[ChunkId]) -> Result<Vec<ShortFingerprints>> {
+        self.cache.fingerprints(ids)
     }
 }
 

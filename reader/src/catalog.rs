@@ -20,8 +20,8 @@ pub trait Catalog: Send + Sync {
         crate::FORMAT_VERSION
     }
 
-    /// Every sample in the order of their commits, with an error in the place of each damaged entry.
-    fn samples(&self) -> Result<Vec<Result<Sample>>>;
+    /// The samples that it has now.
+    fn listing(self: Arc<Self>) -> Result<Arc<dyn Listing>>;
 
     fn sample(&self, name: &[u8]) -> Result<Option<Sample>>;
 
@@ -49,6 +49,27 @@ pub trait Catalog: Send + Sync {
 
     /// Checks whatever reading every sample and chunk would leave unchecked.
     fn check(&self) -> Result<()>;
+}
+
+/// The samples of a section, where a catalog has no pages to go by.
+pub const SECTION_SAMPLES: usize = 256;
+
+/// The samples of a catalog at one moment, in the order of their commits. They are read a few hundred at a time.
+pub trait Listing: Send + Sync {
+    fn sections(&self) -> usize;
+
+    /// The samples of a section, with an error in the place of each damaged entry.
+    fn section(&self, number: usize) -> Vec<Result<Sample>>;
+
+    /// The sections that may have a record of this name, or a sample.
+    fn sections_with_record(&self, _name: &[u8]) -> Vec<usize> {
+        (0..self.sections()).collect()
+    }
+
+    /// How likely a section is to have a sample whose name is like this one. Without a better guess, the newest is.
+    fn nearness(&self, number: usize, _name: &[u8]) -> usize {
+        number
+    }
 }
 
 pub fn missing_chunk(path: &Path, id: ChunkId) -> Error {

@@ -68,7 +68,7 @@ pub enum Error {
         "{} has a record named {name} in {} samples; choose one with -s SAMPLE or {name}@SAMPLE: {}",
         printable_path(path),
         samples.len(),
-        samples.join(", ")
+        first_few(samples)
     )]
     AmbiguousRecord { path: PathBuf, name: String, samples: Vec<String> },
     /// A region is malformed, or can be read in two ways.
@@ -186,6 +186,11 @@ fn affected(samples: &[String]) -> String {
         [name] => format!("restore this sample from a copy: {name}"),
         _ => format!("restore these {} samples from a copy: {}", samples.len(), samples.join(", ")),
     }
+}
+
+fn first_few(names: &[String]) -> String {
+    const SHOWN: usize = 20;
+    names[..names.len().min(SHOWN)].join(", ") + if names.len() > SHOWN { " and others" } else { "" }
 }
 
 fn suggestion(nearest: &[String]) -> String {

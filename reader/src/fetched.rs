@@ -8,6 +8,7 @@ use histone_codec::chunk::{Chunk, ChunkBytes};
 use histone_sequence::Records;
 use histone_storage::ByteSource;
 
+use crate::catalog::Catalog;
 use crate::{Error, Location, Result};
 
 /// How much of a chunk is fetched at once. It holds the header, and all of most chunks in a collection. More saves
@@ -74,6 +75,11 @@ pub(crate) fn fetch_whole(pack: &dyn ByteSource, location: Location, bytes: &mut
 /// A catalog may claim any length, so it is checked before memory is taken.
 fn check_holds(pack: &dyn ByteSource, location: Location) -> Result<()> {
     if location.end() > pack.size()? { Err(Error::cut_short(pack.path())) } else { Ok(()) }
+}
+
+/// The stored chunk at `location`, if its header can be read.
+pub(crate) fn chunk_at(catalog: &dyn Catalog, location: Location) -> Option<Chunk<Fetched>> {
+    Chunk::parse(Fetched::new(catalog.pack(location.pack).ok()?, location).ok()?).ok()
 }
 
 /// Why a chunk's streams cannot be read, which either the codec or the splitter may say.

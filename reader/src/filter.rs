@@ -2,13 +2,11 @@
 
 use bytes::Bytes;
 use histone_codec::bundle::Bundle;
-use histone_codec::chunk::Chunk;
 use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::catalog::Catalog;
-use crate::fetched::Fetched;
-use crate::fetched::records_of;
+use crate::fetched::{chunk_at, records_of};
 use crate::fields::Fields;
 use crate::{Location, Sample};
 
@@ -47,7 +45,7 @@ impl NameFilter {
     /// The filters of the members of the bundle at `location`, and then any number that admit everything.
     pub fn of_members(catalog: &dyn Catalog, location: Location) -> impl Iterator<Item = Self> + use<> {
         let read = || {
-            let chunk = Chunk::parse(Fetched::new(catalog.pack(location.pack).ok()?, location).ok()?).ok()?;
+            let chunk = chunk_at(catalog, location)?;
             let bundle = Bundle::read(&chunk.summary(), &chunk.streams().ok()?).ok()?;
             Some(bundle.are_named_after_samples().collect::<Vec<_>>())
         };
@@ -58,7 +56,7 @@ impl NameFilter {
     fn read(catalog: &dyn Catalog, locations: impl Iterator<Item = Location>) -> Option<Self> {
         let (mut prefix, mut hashes) = (None::<Vec<u8>>, Vec::new());
         for location in locations {
-            let chunk = Chunk::parse(Fetched::new(catalog.pack(location.pack).ok()?, location).ok()?).ok()?;
+            let chunk = chunk_at(catalog, location)?;
             if chunk.summary().records + hashes.len() as u64 > MOST_RECORDS {
                 return None;
             }
@@ -72,7 +70,16 @@ impl NameFilter {
     }
 
     fn new(prefix: &[u8], hashes: &[u64]) -> Self {
-        Self([&mark(&prefix[..prefix.len().min(255)])[..], &bloom(hashes)].concat().into())
+        Self([&mark(&prefix[..prefix.len().min(255)])[..], &bloom(hashes, hashes.len())].concat().into())
+    }
+
+    pub(crate) fn is_named_after_sample(&self) -> bool {
+        self.0.len() == 1
+    }
+
+    /// Keeps only the prefix, for a sample whose [table](crate::table) does the rest.
+    pub fn drop_bloom(&mut self) {
+        self.0.truncate(PREFIX_BYTES);
     }
 
     /// Takes what is left of an entry.
@@ -83,7 +90,7 @@ impl NameFilter {
     /// Whether the sample called `sample` may have a record of this name.
     pub fn admits(&self, name: &[u8], sample: &[u8]) -> bool {
         let Some((prefix, bloom)) = self.0.split_first_chunk::<PREFIX_BYTES>() else {
-            return self.0.len() != 1
+            return !self.is_named_after_sample()
                 || sample.is_empty()
                 || name.windows(sample.len()).any(|part| part == sample);
         };
@@ -91,33 +98,35 @@ impl NameFilter {
             && (bloom.is_empty() || bloom_admits(bloom, name))
     }
 
-    /// Drops each Bloom filter that is large beside its sample, or whose prefix is enough to tell that from the others.
+    /// Drops each Bloom filter that is large beside its sample, or whose prefix is enough to tell that from the others
+    /// of its page.
     pub fn trim(samples: &mut [&mut Sample]) {
         let mut counts = FxHashMap::<_, usize>::default();
         let prefix = |sample: &Sample| sample.filter.0.first_chunk::<PREFIX_BYTES>().copied();
         samples.iter().for_each(|sample| *counts.entry(prefix(sample)).or_default() += 1);
         for sample in samples {
             if counts[&prefix(sample)] == 1
+                || !sample.table.0.is_empty()
                 || sample.filter.0.len() as u64
                     > SMALL_FILTER.max(sample.stored_bytes / STORED_PER_FILTER_BYTE)
             {
-                sample.filter.0.truncate(PREFIX_BYTES);
+                sample.filter.drop_bloom();
             }
         }
     }
 }
 
-/// A Bloom filter of a byte for each name, given their hashes.
-pub(crate) fn bloom(hashes: &[u64]) -> Vec<u8> {
-    let mut bloom = vec![0; hashes.len()];
-    for bit in hashes.iter().flat_map(|&hash| probes(hash, hashes.len())) {
+/// A Bloom filter of names, given their hashes. It may have no bytes only if there are none.
+pub(crate) fn bloom(hashes: &[u64], bytes: usize) -> Vec<u8> {
+    let mut bloom = vec![0; bytes];
+    for bit in hashes.iter().flat_map(|&hash| probes(hash, bytes)) {
         bloom[bit / 8] |= 1 << (bit % 8);
     }
     bloom
 }
 
 pub(crate) fn bloom_admits(bloom: &[u8], name: &[u8]) -> bool {
-    probes(xxh3_64(name), bloom.len()).all(|bit| bloom[bit / 8] >> (bit % 8) & 1 == 1)
+    !bloom.is_empty() && probes(xxh3_64(name), bloom.len()).all(|bit| bloom[bit / 8] >> (bit % 8) & 1 == 1)
 }
 
 fn mark(prefix: &[u8]) -> [u8; PREFIX_BYTES] {

@@ -33,6 +33,8 @@ mod sample;
 mod sealed;
 #[doc(hidden)]
 mod spill;
+#[doc(hidden)]
+mod table;
 
 pub use chunk::{ChunkEntry, ChunkId, Location};
 pub use decode::{DecodedChunk, Decoding};
@@ -45,14 +47,15 @@ pub use sample::Sample;
 /// What the crates that write archives share with this one. None of it is offered.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::catalog::{Catalog, Revision, missing_chunk};
+    pub use crate::catalog::{Catalog, Listing, Revision, SECTION_SAMPLES, missing_chunk};
     pub use crate::chunk::Member;
     pub use crate::error::During;
     pub use crate::fields::{Fields, write_list, write_numbers};
     pub use crate::filter::NameFilter;
     pub use crate::output::path_within;
-    pub use crate::sealed::{Group, write_catalog};
-    pub use crate::spill::{Spill, SpilledBases};
+    pub use crate::sealed::{CatalogWriter, CodedPage, Group, is_full_page};
+    pub use crate::spill::{SourceBases, Spill, SpilledBases};
+    pub use crate::table::RecordTable;
 
     /// The version of the formats that are written, and the newest that is read.
     pub const FORMAT_VERSION: u32 = 2;

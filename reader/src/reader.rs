@@ -1,5 +1,6 @@
 //! One reader over any catalog.
 
+mod finder;
 mod info;
 mod locate;
 mod members;
@@ -8,13 +9,15 @@ mod records;
 mod regions;
 mod tables;
 
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
 use histone_codec::chunk::{Chunk, ChunkBytes};
-use histone_sequence::Summary;
+use histone_sequence::{Bases, Summary};
 use histone_storage::{ByteSource, OpenFile, printable};
 use parking_lot::Mutex;
+use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::info::Info;
@@ -25,6 +28,7 @@ use self::tables::Tables;
 use crate::catalog::Catalog;
 use crate::error::DamageReport;
 use crate::fetched::{Fetched, fetch_whole};
+use crate::spill::SourceBases;
 use crate::{ChunkEntry, ChunkId, Decoding, Error, Result, Sample};
 
 /// Reads an archive, from any number of threads. Clones share one cache.
@@ -94,14 +98,40 @@ impl Reader {
     /// The samples whose catalog entries are whole, and the damage that names any others.
     pub fn readable_samples(&self) -> Result<(Vec<Sample>, Option<Error>)> {
         let mut damage = DamageReport::default();
-        let samples =
-            self.catalog.samples()?.into_iter().filter_map(|sample| damage.note(sample).transpose());
+        let listing = self.catalog.clone().listing()?;
+        let sections: Vec<_> = (0..listing.sections())
+            .into_par_iter()
+            .with_min_len(8)
+            .map(|number| listing.section(number))
+            .collect();
+        let samples = sections.into_iter().flatten().filter_map(|sample| damage.note(sample).transpose());
         let mut samples: Vec<Sample> = samples.collect::<Result<_>>()?;
         samples.retain(|sample| !self.hidden.contains(&sample.name));
         if damage.note(self.add_hashes(&mut samples, &Decoding::default()))?.is_none() {
             samples.retain(Sample::has_hash);
         }
         Ok((samples, damage.0))
+    }
+
+    /// Every sample in order, [unhashed](Self::unhashed), with an error in the place of each damaged entry. It holds a few
+    /// hundred at a time.
+    #[doc(hidden)]
+    pub fn listed(&self) -> Result<impl Iterator<Item = Result<Sample>> + Send + use<>> {
+        let (listing, hidden) = (self.catalog.clone().listing()?, self.hidden.clone());
+        let samples = (0..listing.sections()).flat_map(move |number| listing.section(number));
+        Ok(samples
+            .filter(move |sample| sample.as_ref().map_or(true, |sample| !hidden.contains(&sample.name))))
+    }
+
+    /// Gives `each` the samples whose entries are whole, [unhashed](Self::unhashed), and returns the damage to any others.
+    #[doc(hidden)]
+    pub fn each_sample<E: From<Error>>(
+        &self,
+        mut each: impl FnMut(Sample) -> Result<(), E>,
+    ) -> Result<Option<Error>, E> {
+        let mut damage = DamageReport::default();
+        self.listed()?.try_for_each(|sample| damage.note(sample)?.map_or(Ok(()), &mut each))?;
+        Ok(damage.0)
     }
 
     /// The sample of this name, if there is one.
@@ -127,9 +157,9 @@ impl Reader {
         if let Some(sample) = self.sample(name)? {
             return Ok(sample);
         }
-        let name = printable(name);
         let mut names: Vec<_> =
-            self.unhashed().readable_samples()?.0.iter().map(|sample| printable(&sample.name)).collect();
+            self.samples_near(name)?.iter().map(|sample| printable(&sample.name)).collect();
+        let name = printable(name);
         let sought = name.to_lowercase();
         names.sort_by_cached_key(|other| strsim::osa_distance(&sought, &other.to_lowercase()));
         names.truncate(3);
@@ -191,8 +221,8 @@ impl Reader {
     }
 
     /// A chunk's lengths are all bounded by its size, so this bounds the memory for decoding it by its sample's.
-    pub(crate) fn check_fits(&self, id: ChunkId, summary: &Summary, sample: &Sample) -> Result<()> {
-        if summary.input_bytes > sample.content.bytes {
+    pub(crate) fn check_fits(&self, id: ChunkId, summary: &Summary, sample_bytes: u64) -> Result<()> {
+        if summary.input_bytes > sample_bytes {
             return Err(self.damaged_chunk(id, "it claims more bytes than its sample has"));
         }
         Ok(())
@@ -227,6 +257,11 @@ pub(crate) enum Fault {
 impl Fault {
     pub(crate) const OUTSIDE: Self =
         Self::Own(histone_codec::Error::Damaged("a pointer reaches outside its source"));
+
+    /// Appends a range of a source to `out`.
+    pub(crate) fn append(source: &SourceBases, range: Range<usize>, out: &mut Bases) -> Result<(), Self> {
+        source.append(range, out).map_err(Self::Source)?.then_some(()).ok_or(Self::OUTSIDE)
+    }
 }
 
 impl From<histone_codec::Error> for Fault {

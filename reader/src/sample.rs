@@ -6,6 +6,7 @@ use histone_sequence::{Content, varint};
 use crate::ChunkId;
 use crate::fields::Fields;
 use crate::filter::NameFilter;
+use crate::table::RecordTable;
 
 /// One stored file.
 #[derive(Clone, Debug)]
@@ -25,6 +26,8 @@ pub struct Sample {
     pub chunks: Vec<ChunkId>,
     #[doc(hidden)]
     pub filter: NameFilter,
+    #[doc(hidden)]
+    pub table: RecordTable,
 }
 
 impl Sample {
@@ -38,12 +41,18 @@ impl Sample {
             stored_bytes: 0,
             chunks: Vec::new(),
             filter: NameFilter::default(),
+            table: RecordTable::default(),
         }
     }
 
     /// Whether its hash is known. See [`Reader::unhashed`](crate::Reader::unhashed).
     pub fn has_hash(&self) -> bool {
         self.content.hash != u128::from(histone_sequence::internal::UNCHECKED)
+    }
+
+    /// Whether it may have a record of this name. Bases before any header go by the name of their sample.
+    pub(crate) fn may_have(&self, record: &[u8]) -> bool {
+        self.filter.admits(record, &self.name) || self.name == record
     }
 
     /// Writes all but the chunks, which each kind of catalog lists in its own way.

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use histone_storage::ByteSource;
 pub use page::Group;
-pub use write::write_catalog;
+pub use write::{CatalogWriter, CodedPage, is_full_page};
 
 use crate::catalog::Catalog;
 use crate::{Error, FORMAT_VERSION, Result};

@@ -10,9 +10,6 @@ use parking_lot::Mutex;
 
 use crate::Result;
 
-/// Room on disk is given back a file at a time. Smaller files give it back sooner and hold more descriptors.
-const SEGMENT_BYTES: u64 = 512 << 20;
-
 /// One temporary file. It goes when the last [`SpilledBases`] in it does.
 struct Segment {
     number: u64,
@@ -48,22 +45,46 @@ impl SpilledBases {
     }
 }
 
+/// All the bases of a chunk that others copy from.
+#[derive(Clone)]
+pub enum SourceBases {
+    Held(Arc<Bases>),
+    Spilled(SpilledBases),
+}
+
+impl SourceBases {
+    /// Appends a range to `out`, and says whether it lies within the bases.
+    pub(crate) fn append(&self, range: Range<usize>, out: &mut Bases) -> Result<bool> {
+        match self {
+            _ if range.start > range.end => return Ok(false),
+            Self::Held(bases) if range.end <= bases.len() => out.extend_from(bases, range),
+            Self::Spilled(place) if range.end <= place.bases() => {
+                out.extend_from(&place.read(range.clone())?, 0..range.len())
+            }
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+}
+
 /// Writes bases out and reads them back.
 pub struct Spill {
     folder: PathBuf,
+    /// Room on disk is given back a file at a time. Smaller files give it back sooner and hold more descriptors.
+    segment_bytes: u64,
     /// The file being filled, and its length.
     tail: Mutex<Option<(Arc<Segment>, u64)>>,
 }
 
 impl Spill {
-    pub fn new(folder: PathBuf) -> Self {
-        Self { folder, tail: Mutex::new(None) }
+    pub fn new(folder: PathBuf, segment_bytes: u64) -> Self {
+        Self { folder, segment_bytes, tail: Mutex::new(None) }
     }
 
     pub fn write(&self, bases: &Bases) -> Result<SpilledBases> {
         let mut tail = self.tail.lock();
         let (segment, offset) = match &*tail {
-            Some((segment, len)) if *len < SEGMENT_BYTES => (segment.clone(), *len),
+            Some((segment, len)) if *len < self.segment_bytes => (segment.clone(), *len),
             full => {
                 let number = full.as_ref().map_or(0, |(segment, _)| segment.number + 1);
                 (Arc::new(Segment { number, file: OpenFile::temporary(&self.folder)? }), 0)
@@ -82,7 +103,7 @@ mod tests {
     #[test]
     fn bases_come_back_in_any_order() {
         let folder = tempfile::tempdir().unwrap();
-        let spill = Spill::new(folder.path().into());
+        let spill = Spill::new(folder.path().into(), 100);
         let mut random = fastrand::Rng::with_seed(1);
         let chunks = [0, 1, 7, 4096, 33].map(|len| (0..len).map(|_| random.u8(..4)).collect::<Bases>());
         let places = chunks.each_ref().map(|bases| spill.write(bases).unwrap());

@@ -7,7 +7,7 @@ use std::fs::File;
 use std::io::{self, BufRead, Read};
 use std::path::Path;
 
-use self::member::{Member, Source};
+use self::member::{Member, Source, ZSTD_HEADER, zstd_window};
 use crate::{Error, Result};
 
 /// A compressed form that is unpacked on the way in.
@@ -60,6 +60,7 @@ impl fmt::Display for Packing {
 /// its cause.
 pub struct Input<R = File> {
     packing: Option<Packing>,
+    window_bytes: u64,
     state: State<R>,
 }
 
@@ -83,17 +84,25 @@ pub fn open(path: impl AsRef<Path>) -> Result<Input> {
 pub fn unpack<R: Read>(reader: R) -> Result<Input<R>> {
     let mut source = Source::new(reader);
     let packing = Packing::detect(source.peek(Packing::MAGIC_LEN)?);
+    let window_bytes =
+        if packing == Some(Packing::Zstd) { zstd_window(source.peek(ZSTD_HEADER)?).unwrap_or(0) } else { 0 };
     let state = match packing {
         Some(packing) => State::Packed(Box::new(Member::new(packing, source)?)),
         None => State::Plain(source),
     };
-    Ok(Input { packing, state })
+    Ok(Input { packing, window_bytes, state })
 }
 
 impl<R: Read> Input<R> {
     /// How the input is packed, if it is.
     pub(crate) fn packing(&self) -> Option<Packing> {
         self.packing
+    }
+
+    /// The memory that unpacking its first frame takes, if it is packed with zstd. No other packing takes much.
+    #[doc(hidden)]
+    pub fn window_bytes(&self) -> u64 {
+        self.window_bytes
     }
 
     fn read_unpacked(&mut self, out: &mut [u8]) -> Result<usize> {
@@ -207,6 +216,18 @@ mod tests {
     fn a_skippable_zstd_frame_is_skipped() {
         let file = [&b"\x50\x2a\x4d\x18\x02\0\0\0hi"[..], &pack(Packing::Zstd, b"ACGT")].concat();
         assert_eq!(content(&file[..]).unwrap(), b"ACGT");
+    }
+
+    #[test]
+    fn a_zstd_window_is_read_from_the_header_and_is_no_larger_than_the_content() {
+        for (log, size, window) in
+            [(31, None, 1 << 31), (20, None, 1 << 20), (31, Some(70_000), 70_000), (12, Some(70_000), 4096)]
+        {
+            let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+            encoder.window_log(log).and_then(|()| encoder.set_pledged_src_size(size)).unwrap();
+            encoder.write_all(&text(70_000)).unwrap();
+            assert_eq!(unpack(&encoder.finish().unwrap()[..]).unwrap().window_bytes(), window);
+        }
     }
 
     #[test]

@@ -1,6 +1,5 @@
 //! The names of samples, and of the files that they come back as. Both are bytes, and need not be UTF-8.
 
-use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
@@ -31,24 +30,30 @@ pub struct SampleName {
 pub fn from_paths(paths: &[impl AsRef<Path>]) -> Vec<SampleName> {
     let detail = |path: &Path| Detail { is_misnamed: is_misnamed(path), ..Detail::default() };
     let mut details: Vec<_> = paths.iter().map(|path| detail(path.as_ref())).collect();
-    let paths: Vec<_> = paths.iter().map(|path| parts(path.as_ref())).collect();
+    let parts_of = |index: usize| parts(paths[index].as_ref());
+    let mut names: Vec<_> = (0..paths.len()).map(|index| details[index].name(&parts_of(index))).collect();
     loop {
-        let names: Vec<_> = paths.iter().zip(&details).map(|(path, detail)| detail.name(path)).collect();
         let mut refined = details.clone();
         for group in clashes(&names, |name| &name.name).chain(clashes(&names, |name| &name.file_name)) {
-            let (first, folders) = (&paths[group[0]], |index: usize| &paths[index][1..]);
-            if group.iter().all(|&index| paths[index] == *first) {
-                continue;
-            }
-            let one_folder = group.iter().all(|&index| folders(index) == folders(group[0]));
-            let can_deepen =
-                !one_folder && group.iter().any(|&index| details[index].folders < folders(index).len());
+            let (first, mut is_one_file, mut is_one_folder, mut is_deep) =
+                (parts_of(group[0]), true, true, false);
+            let mut depths = Vec::with_capacity(group.len());
             for &index in &group {
-                refined[index] = details[index].refine(can_deepen, folders(index).len());
+                let parts = parts_of(index);
+                is_one_file &= parts == first;
+                is_one_folder &= parts[1..] == first[1..];
+                is_deep |= details[index].folders < parts.len() - 1;
+                depths.push(parts.len() - 1);
+            }
+            for (&index, depth) in group.iter().zip(depths).filter(|_| !is_one_file) {
+                refined[index] = details[index].refine(is_deep && !is_one_folder, depth);
             }
         }
         if refined == details {
             return names;
+        }
+        for index in (0..paths.len()).filter(|&index| refined[index] != details[index]) {
+            names[index] = refined[index].name(&parts_of(index));
         }
         details = refined;
     }
@@ -89,8 +94,9 @@ impl Detail {
         let file = if self.suffixes < 2 { without_suffix(&parts[0], PACKED_SUFFIXES) } else { &parts[0] };
         let stem = if self.suffixes < 1 { without_suffix(file, SEQUENCE_SUFFIXES) } else { file };
         let file = if self.is_misnamed { &parts[0] } else { file };
-        let folders = parts[1..=self.folders].iter().rev().flat_map(|folder| folder.iter().chain(b"/"));
-        let [name, file_name] = [stem, file].map(|last| folders.clone().chain(last).copied().collect());
+        let folders = || parts[1..=self.folders].iter().rev().map(|folder| &folder[..]);
+        let [name, file_name] =
+            [stem, file].map(|last| folders().chain([last]).collect::<Vec<_>>().join(&b'/'));
         SampleName { name, file_name }
     }
 
@@ -114,11 +120,10 @@ fn is_misnamed(path: &Path) -> bool {
 
 /// The groups of samples that share a key, in a fixed order.
 fn clashes(names: &[SampleName], key: fn(&SampleName) -> &[u8]) -> impl Iterator<Item = Vec<usize>> {
-    let mut groups: HashMap<_, Vec<_>> = HashMap::new();
-    for (index, name) in names.iter().enumerate() {
-        groups.entry(key(name)).or_default().push(index);
-    }
-    let mut groups: Vec<_> = groups.into_values().filter(|group| group.len() > 1).collect();
+    let mut order: Vec<_> = (0..names.len()).collect();
+    order.sort_by_key(|&index| key(&names[index]));
+    let groups = order.chunk_by(|&a, &b| key(&names[a]) == key(&names[b]));
+    let mut groups: Vec<_> = groups.filter(|group| group.len() > 1).map(Vec::from).collect();
     groups.sort();
     groups.into_iter()
 }

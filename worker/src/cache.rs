@@ -1,4 +1,4 @@
-//! The ranges of earlier chunks that a worker keeps, by content hash.
+//! The ranges of earlier chunks that a worker keeps, by their keys.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -63,13 +63,13 @@ impl Cache {
         Self(ByteCache::new(budget))
     }
 
-    pub(crate) fn get(&mut self, hash: u128) -> Segments {
-        self.0.get(&hash).unwrap_or_default()
+    pub(crate) fn get(&mut self, key: u128) -> Segments {
+        self.0.get(&key).unwrap_or_default()
     }
 
-    pub(crate) fn put(&mut self, hash: u128, segments: Segments) {
+    pub(crate) fn put(&mut self, key: u128, segments: Segments) {
         let size = segments.heap_bytes();
-        self.0.put(hash, segments, size);
+        self.0.put(key, segments, size);
         self.0.make_room(0);
     }
 }
@@ -102,9 +102,9 @@ mod tests {
         let mut segments = Segments::default();
         segments.insert(0, (0..4000).map(|_| 1).collect());
         let mut cache = Cache::new(2 * segments.heap_bytes());
-        for hash in [1, 2, 1, 3] {
-            cache.put(hash, segments.clone());
+        for key in [1, 2, 1, 3] {
+            cache.put(key, segments.clone());
         }
-        assert_eq!([1, 2, 3].map(|hash| cache.get(hash).gaps(0..4000).is_empty()), [true, false, true]);
+        assert_eq!([1, 2, 3].map(|key| cache.get(key).gaps(0..4000).is_empty()), [true, false, true]);
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use bytes::Bytes;
 use histone_codec::chunk::{Settings, Source};
-use histone_pipeline::internal::contain;
+use histone_pipeline::internal::{contain, peak_bytes};
 use histone_pipeline::{TaskError, code};
 use histone_proto::v1::{self, CodedChunk, LeaseResult, SourceRanges};
 use histone_proto::{FrameError, hash_from_bytes};
@@ -15,7 +15,7 @@ use rayon::prelude::*;
 
 use crate::cache::{Cache, Segments};
 
-/// Ranges of the chunk with a content hash.
+/// Ranges of the chunk with a key.
 type Ranges = (u128, Vec<Range<usize>>);
 
 /// Why a lease has no result.
@@ -37,7 +37,7 @@ pub(crate) enum LeaseError {
 
 struct Task {
     settings: Settings,
-    hash: u128,
+    key: u128,
     sources: Vec<Ranges>,
 }
 
@@ -46,7 +46,7 @@ impl Task {
         let fits = |(_, ranges): &Ranges| ranges.last().is_none_or(|last| last.end <= MAX_PIECE_BASES);
         Some(Self {
             settings: Settings::from_bytes(task.settings[..].try_into().ok()?).ok()?,
-            hash: hash_from_bytes(&task.content_hash)?,
+            key: hash_from_bytes(&task.content_hash)?,
             sources: task.sources.iter().map(|source| source.parse().filter(fits)).collect::<Option<_>>()?,
         })
     }
@@ -67,26 +67,25 @@ impl Batch {
         let tasks: Option<Vec<Task>> = tasks.iter().map(Task::parse).collect();
         let tasks = tasks.ok_or(LeaseError::Malformed("a task that makes no sense"))?;
         // The tiny tasks of a batch mostly copy from each other, and those bases come with the pieces.
-        let own: BTreeSet<u128> = tasks.iter().map(|task| task.hash).collect();
+        let own: BTreeSet<u128> = tasks.iter().map(|task| task.key).collect();
         let mut wanted: BTreeMap<u128, Vec<Range<usize>>> = BTreeMap::new();
-        for (hash, ranges) in
-            tasks.iter().flat_map(|task| &task.sources).filter(|(hash, _)| !own.contains(hash))
+        for (key, ranges) in tasks.iter().flat_map(|task| &task.sources).filter(|(key, _)| !own.contains(key))
         {
-            wanted.entry(*hash).or_default().extend_from_slice(ranges);
+            wanted.entry(*key).or_default().extend_from_slice(ranges);
         }
         let (mut chunks, mut missing) = (BTreeMap::new(), Vec::new());
-        for (hash, ranges) in wanted {
-            let known = cache.get(hash);
+        for (key, ranges) in wanted {
+            let known = cache.get(key);
             let gaps: Vec<_> = union(ranges).into_iter().flat_map(|range| known.gaps(range)).collect();
-            missing.extend((!gaps.is_empty()).then_some((hash, gaps)));
-            chunks.insert(hash, known);
+            missing.extend((!gaps.is_empty()).then_some((key, gaps)));
+            chunks.insert(key, known);
         }
         Ok(Self { tasks, pieces: Vec::new(), chunks, missing })
     }
 
     /// The source ranges to ask for.
     pub(crate) fn missing(&self) -> Vec<SourceRanges> {
-        self.missing.iter().map(|(hash, ranges)| SourceRanges::new(*hash, ranges)).collect()
+        self.missing.iter().map(|(key, ranges)| SourceRanges::new(*key, ranges)).collect()
     }
 
     /// Takes the payloads that were fetched, and leaves their bases in the cache too.
@@ -97,19 +96,29 @@ impl Batch {
         let mut payloads = payloads.into_iter();
         for (task, payload) in self.tasks.iter().zip(&mut payloads) {
             let piece = Piece::from_bytes(&payload)?;
-            self.chunks.entry(task.hash).or_default().insert(0, piece.bases.clone());
+            self.chunks.entry(task.key).or_default().insert(0, piece.bases.clone());
             self.pieces.push(piece);
         }
-        for ((hash, ranges), payload) in std::mem::take(&mut self.missing).into_iter().zip(payloads) {
-            let (known, mut rest) = (self.chunks.entry(hash).or_default(), &payload[..]);
+        for ((key, ranges), payload) in std::mem::take(&mut self.missing).into_iter().zip(payloads) {
+            let (known, mut rest) = (self.chunks.entry(key).or_default(), &payload[..]);
             for range in ranges {
                 let packed = rest.split_off(..range.len().div_ceil(4));
                 let bases = packed.and_then(|packed| Bases::from_packed(packed.to_vec(), range.len()));
                 known.insert(range.start, bases.ok_or(LeaseError::Malformed("too few source bases"))?);
             }
         }
-        self.chunks.iter().for_each(|(&hash, known)| cache.put(hash, known.clone()));
+        self.chunks.iter().for_each(|(&key, known)| cache.put(key, known.clone()));
         Ok(())
+    }
+
+    /// The most memory that running it takes: each task's coding, and its sources both as fetched and as given to that.
+    pub(crate) fn peak_bytes(&self) -> u64 {
+        let bytes = |(task, piece): (&Task, &Piece)| {
+            let source_bases: usize =
+                task.sources.iter().flat_map(|(_, ranges)| ranges).map(Range::len).sum();
+            (peak_bytes(piece, task.settings, rayon::current_num_threads()) + source_bases / 2) as u64
+        };
+        self.tasks.iter().zip(&self.pieces).map(bytes).sum()
     }
 
     /// Codes the tasks on rayon for as long as they are `wanted`, and gives the payload of the result.
@@ -129,12 +138,12 @@ impl Batch {
 
     fn sources(&self, task: &Task) -> Option<Vec<Source>> {
         let mut sources = Vec::new();
-        for (slot, (hash, ranges)) in (0..).zip(&task.sources) {
+        for (slot, (key, ranges)) in (0..).zip(&task.sources) {
             for range in ranges {
                 sources.push(Source {
                     slot,
                     start: range.start,
-                    bases: self.chunks.get(hash)?.slice(range.clone())?,
+                    bases: self.chunks.get(key)?.slice(range.clone())?,
                 });
             }
         }
@@ -162,13 +171,13 @@ mod tests {
 
     use super::*;
 
-    fn task(hash: u128, sources: &[(u128, Range<usize>)]) -> v1::Task {
+    fn task(key: u128, sources: &[(u128, Range<usize>)]) -> v1::Task {
         v1::Task {
             settings: Settings::default().to_bytes().to_vec().into(),
-            content_hash: hash_to_bytes(hash),
+            content_hash: hash_to_bytes(key),
             sources: (sources
                 .iter()
-                .map(|(hash, range)| SourceRanges::new(*hash, std::slice::from_ref(range))))
+                .map(|(key, range)| SourceRanges::new(*key, std::slice::from_ref(range))))
             .collect(),
         }
     }

@@ -13,6 +13,7 @@ mod probe;
 mod released;
 mod serve;
 mod session;
+mod slots;
 
 pub use drain::Drain;
 pub use probe::coding_hash;

@@ -7,12 +7,12 @@ use std::time::Duration;
 use histone_proto::Credentials;
 use histone_proto::transport::{self, EndpointError, explain};
 use histone_proto::v1::Room;
-use tokio::sync::Semaphore;
 use tonic::Code;
 
 use crate::Drain;
 use crate::cache::Cache;
 use crate::session::Session;
+use crate::slots::Slots;
 
 /// The wait before dialling again doubles from the first of these to the second, which trades a restarted
 /// coordinator's wait for its workers against the calls that it gets from all of them at once.
@@ -38,6 +38,8 @@ pub struct Options {
     pub cache_bytes: u64,
     /// How many leases it runs at once.
     pub slots: usize,
+    /// The memory for the leases that run, if it is limited. Fewer run if they would not fit, but always one.
+    pub(crate) coding_bytes: Option<u64>,
     /// The way to stop it.
     pub drain: Drain,
 }
@@ -55,13 +57,16 @@ impl Options {
             name,
             cache_bytes: 256 << 20,
             slots: rayon::current_num_threads(),
+            coding_bytes: None,
             drain: Drain::default(),
         }
     }
 
-    /// Shares `memory` bytes between the cache and as many slots as fit beside it.
+    /// Shares `memory` bytes between the cache and as many leases as fit beside it. One of the highest level takes
+    /// several times what another does.
     pub fn fit_in(&mut self, memory: u64) {
         self.cache_bytes = memory / 4;
+        self.coding_bytes = Some(memory - self.cache_bytes);
         self.slots = ((memory - self.cache_bytes) / SLOT_BYTES).min(self.slots as u64) as usize;
     }
 }
@@ -93,7 +98,8 @@ pub async fn serve(options: Options) -> Result<(), Error> {
     // Fetching takes a fraction of the time of coding, so a few leases in hand keep every thread busy.
     let room = Room { slots: slots as u32, prefetch: slots.div_ceil(4) as u32 };
     // Both outlive a connection: the cache stays valid, and a task of a lost connection still takes a thread.
-    let (mut cache, slots) = (Cache::new(options.cache_bytes as usize), Arc::new(Semaphore::new(slots)));
+    let (mut cache, slots) =
+        (Cache::new(options.cache_bytes as usize), Slots::new(slots, options.coding_bytes));
     let mut backoff = FIRST_BACKOFF;
     loop {
         let Some(opened) = options.drain.unless(Session::open(&endpoint, &options.name, room)).await else {

@@ -11,7 +11,6 @@ use histone_proto::v1::worker_service_client::WorkerServiceClient;
 use histone_proto::v1::{Failure, FetchRequest, Hello, Lease, ResultFrame, Room, WorkRequest, WorkResponse};
 use histone_proto::{Assembler, PROTOCOL_VERSION, frames};
 use parking_lot::Mutex;
-use tokio::sync::Semaphore;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Code, Status, Streaming};
@@ -19,6 +18,7 @@ use tonic::{Code, Status, Streaming};
 use crate::Drain;
 use crate::cache::Cache;
 use crate::lease::{Batch, LeaseError};
+use crate::slots::Slots;
 
 /// The leases that are wanted still, and the way to answer them. The coordinator lends no more than the
 /// worker's room, which is what bounds the channels here.
@@ -95,7 +95,7 @@ impl Session {
     }
 
     /// Serves until the call ends, and says why it did. A lease runs only while it has one of the `slots`.
-    pub(crate) async fn serve(self, cache: &mut Cache, slots: &Arc<Semaphore>, drain: &Drain) -> Status {
+    pub(crate) async fn serve(self, cache: &mut Cache, slots: &Slots, drain: &Drain) -> Status {
         let Self { client, responses, held, room, heartbeat } = self;
         let (received, to_fetch) = unbounded_channel();
         let (fetched, to_start) = unbounded_channel();
@@ -181,9 +181,9 @@ async fn fetch_input(
     Ok(batch)
 }
 
-async fn start(mut batches: UnboundedReceiver<(u64, Batch)>, slots: &Arc<Semaphore>, held: &Held) {
+async fn start(mut batches: UnboundedReceiver<(u64, Batch)>, slots: &Slots, held: &Held) {
     while let Some((lease_id, batch)) = batches.recv().await {
-        let (slot, held) = (slots.clone().acquire_owned().await, held.clone());
+        let (slot, held) = (slots.take(batch.peak_bytes()).await, held.clone());
         rayon::spawn_fifo(move || {
             let result = batch.run(|| held.is_wanted(lease_id));
             drop(slot);

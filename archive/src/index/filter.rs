@@ -1,14 +1,13 @@
-//! A Bloom filter of a fixed size, which spares new sequence most reads of the disk.
+//! A Bloom filter which spares most reads of a run that lacks what is sought.
 
 use histone_codec::fingerprint::Fingerprint;
 
-/// Each fingerprint sets three bits of one word. One with no words holds nothing.
-#[derive(Default)]
+/// Each fingerprint sets three bits of one word.
 pub(super) struct Filter(Vec<u64>);
 
 impl Filter {
     pub(super) fn new(words: usize) -> Self {
-        Self(vec![0; words])
+        Self(vec![0; words.max(1)])
     }
 
     pub(super) fn insert(&mut self, fingerprint: Fingerprint) {
@@ -18,14 +17,13 @@ impl Filter {
 
     pub(super) fn may_hold(&self, fingerprint: Fingerprint) -> bool {
         let (word, bits) = self.place(fingerprint);
-        self.0.get(word).is_some_and(|word| word & bits == bits)
+        self.0[word] & bits == bits
     }
 
     fn place(&self, Fingerprint(fingerprint): Fingerprint) -> (usize, u64) {
         let word = (u128::from(fingerprint) * self.0.len() as u128) >> 64;
-        (
-            word as usize,
-            1 << (fingerprint >> 12 & 63) | 1 << (fingerprint >> 18 & 63) | 1 << (fingerprint >> 24 & 63),
-        )
+        // The low bits of a key may all be zero.
+        let mixed = (fingerprint ^ fingerprint >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        (word as usize, 1 << (mixed >> 58) | 1 << (mixed >> 52 & 63) | 1 << (mixed >> 46 & 63))
     }
 }

@@ -1,78 +1,296 @@
-//! Entries in a temporary file, by fingerprint and then by age.
+//! A file of entries, by fingerprint and then by age. A look-up reads one page of a few hundred bytes.
+//!
+//! The pages lie end to end, each followed by a check. Then comes a directory with the count of each page's entries.
 
 use std::io::{BufWriter, Write};
 use std::ops::Range;
-use std::path::Path;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use histone_codec::fingerprint::Fingerprint;
-use histone_reader::internal::During;
+use histone_reader::internal::{During, Fields, write_numbers};
+use histone_sequence::varint;
 use histone_storage::{ByteSource, OpenFile};
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use crate::Result;
-use crate::runs::{Entry, Run, Sorted, entries_or_error, entry_bytes, entry_from};
+use super::entries::{Entry, Packing, Shape, Sorted, entries_or_error};
+use crate::{Error, Place, Result};
 
-/// Entries in a page: less to read for a look-up, against more first fingerprints in memory.
-const PAGE: usize = 64;
+/// The most entries of a page, on average: less to read for a look-up, against a larger directory.
+const PAGE_ENTRIES: u64 = if cfg!(test) { 4 } else { 32 };
+
+/// Past this the pages grow instead, so that the directory stays within 16 MiB of memory.
+const MOST_PAGE_BITS: u32 = 21;
+
+const CHECK_BYTES: usize = 2;
+
+/// Pages this close share a read, since a system call costs more than copying what lies between.
+const GAP_BYTES: u64 = 512;
 
 /// The most pages in one read.
-const SPAN: usize = if cfg!(test) { 8 } else { 64 };
+const SPAN: usize = if cfg!(test) { 8 } else { 256 };
 
-/// Pages this close share a read, since a system call costs about as much as copying them.
-const GAP: usize = 4;
-
-pub(super) struct FileRun {
-    file: OpenFile,
-    len: usize,
-    /// The first fingerprint of each page.
-    firsts: Vec<Fingerprint>,
-    /// How many merges its oldest entries have been through.
-    pub(super) tier: u8,
+/// What is needed to read a run's file.
+#[derive(Clone, Copy)]
+pub(crate) struct Description {
+    pub(crate) shape: Shape,
+    page_bits: u32,
+    directory_checksum: u64,
 }
 
-impl FileRun {
-    pub(super) fn write(folder: &Path, tier: u8, entries: Sorted) -> Result<Self> {
-        let file = OpenFile::temporary(folder)?;
+impl Description {
+    pub(crate) fn write(self, out: &mut Vec<u8>) {
+        self.shape.write(out);
+        write_numbers(out, [self.page_bits.into(), self.directory_checksum]);
+    }
+
+    pub(crate) fn read(fields: &mut Fields) -> Option<Self> {
+        let (shape, page_bits) =
+            (Shape::read(fields)?, fields.number().filter(|&bits| bits <= MOST_PAGE_BITS)?);
+        Some(Self { shape, page_bits, directory_checksum: fields.number()? })
+    }
+}
+
+pub(crate) struct Run {
+    pub(crate) file: OpenFile,
+    pub(crate) description: Description,
+    packing: Packing,
+    /// Where each page starts, and where the last ends.
+    starts: Vec<u64>,
+    /// What look-ups have cost so far, in bytes.
+    spent: AtomicU64,
+    /// All the pages, once look-ups have cost as much as reading them.
+    held: OnceLock<Vec<u8>>,
+}
+
+fn check(page: usize, entries: &[u8]) -> [u8; CHECK_BYTES] {
+    (xxh3_64_with_seed(entries, page as u64) as u16).to_le_bytes()
+}
+
+pub(crate) fn damaged(path: &std::path::Path) -> Error {
+    Error::repairable(path, "the fingerprint index is missing, cut or changed")
+}
+
+impl Run {
+    /// Fills an empty file with `entries`, all of which fit `shape`.
+    pub(crate) fn write(file: OpenFile, mut shape: Shape, entries: Sorted) -> Result<Self> {
+        let page_bits = shape.count.div_ceil(PAGE_ENTRIES).next_power_of_two().ilog2().min(MOST_PAGE_BITS);
+        let (packing, mut entries) = (Packing::new(shape, page_bits), entries.peekable());
         let mut out = BufWriter::with_capacity(64 << 10, &file.file);
-        let (mut len, mut firsts) = (0, Vec::new());
-        for entry in entries {
-            let entry = entry?;
-            if len % PAGE == 0 {
-                firsts.push(entry.0);
+        let (mut bytes, mut directory, mut starts) =
+            (Vec::new(), Vec::new(), Vec::with_capacity((1 << page_bits) + 1));
+        shape.count = 0;
+        starts.push(0);
+        for page in 0..1 << page_bits {
+            let is_due =
+                |entry: &Result<Entry>| entry.as_ref().map_or(true, |entry| packing.page_of(entry.0) == page);
+            while let Some(entry) = entries.next_if(is_due) {
+                packing.pack(entry?, &mut bytes);
             }
-            out.write_all(&entry_bytes(entry)).during("use a temporary file in", folder)?;
-            len += 1;
+            let count = (bytes.len() / packing.width) as u64;
+            shape.count += count;
+            varint::write(&mut directory, count);
+            bytes.extend(check(page, &bytes));
+            starts.push(starts[page] + bytes.len() as u64);
+            out.write_all(&bytes).during("write to", &file.path)?;
+            bytes.clear();
         }
-        out.flush().during("use a temporary file in", folder)?;
+        out.write_all(&directory).and_then(|()| out.flush()).during("write to", &file.path)?;
         drop(out);
-        Ok(Self { file, len, firsts, tier })
+        let description = Description { shape, page_bits, directory_checksum: xxh3_64(&directory) };
+        Ok(Self { file, description, packing, starts, spent: 0.into(), held: OnceLock::new() })
     }
 
-    pub(super) fn len(&self) -> usize {
-        self.len
+    pub(crate) fn open(file: OpenFile, description: Description) -> Result<Self> {
+        let (packing, pages) =
+            (Packing::new(description.shape, description.page_bits), 1 << description.page_bits);
+        let end = description.shape.count * packing.width as u64 + pages * CHECK_BYTES as u64;
+        let len = file
+            .size()?
+            .checked_sub(end)
+            .filter(|&len| len <= 10 * pages)
+            .ok_or_else(|| damaged(&file.path))?;
+        let mut directory = vec![0; len as usize];
+        file.read_at(end, &mut directory)?;
+        let starts = Fields::parse(&directory, |fields| {
+            let mut starts = Vec::with_capacity(pages as usize + 1);
+            starts.push(0);
+            for page in 0..pages as usize {
+                let count: u64 = fields.number().filter(|&count| count <= description.shape.count)?;
+                starts.push(
+                    Some(starts[page] + count * packing.width as u64 + CHECK_BYTES as u64)
+                        .filter(|&at| at <= end)?,
+                );
+            }
+            (starts[pages as usize] == end && xxh3_64(&directory) == description.directory_checksum)
+                .then_some(starts)
+        });
+        let starts = starts.ok_or_else(|| damaged(&file.path))?;
+        Ok(Self { file, description, packing, starts, spent: 0.into(), held: OnceLock::new() })
     }
 
-    fn read(&self, pages: Range<usize>) -> Result<Vec<Entry>> {
-        let mut entries = vec![[0; 16]; self.len.min(pages.end * PAGE) - pages.start * PAGE];
-        self.file.read_at((pages.start * PAGE * 16) as u64, entries.as_flattened_mut())?;
-        Ok(entries.into_iter().map(entry_from).collect())
+    pub(crate) fn count(&self) -> u64 {
+        self.description.shape.count
     }
 
-    pub(super) fn entries(&self) -> Sorted<'_> {
-        let spans = (0..self.firsts.len()).step_by(SPAN);
-        Box::new(spans.flat_map(|page| entries_or_error(self.read(page..page + SPAN))))
+    fn bytes(&self) -> u64 {
+        self.starts[self.starts.len() - 1]
+    }
+
+    /// Takes the pages into memory if that has come to pay and they fit in `room`, and gives the room that is left.
+    pub(crate) fn hold_within(&self, room: u64) -> Result<u64> {
+        if self.held.get().is_none() && self.bytes() <= room.min(self.spent.load(Relaxed)) {
+            let mut held = vec![0; self.bytes() as usize];
+            self.file.read_at(0, &mut held)?;
+            self.held.get_or_init(|| held);
+        }
+        Ok(room.saturating_sub(self.held_bytes()))
+    }
+
+    pub(crate) fn held_bytes(&self) -> u64 {
+        self.held.get().map_or(0, |held| held.len() as u64)
+    }
+
+    /// The bytes from the first of `pages` on, at least to the end of the last.
+    fn read<'a>(&'a self, pages: Range<usize>, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+        let (start, len) =
+            (self.starts[pages.start], (self.starts[pages.end] - self.starts[pages.start]) as usize);
+        if let Some(held) = self.held.get() {
+            return Ok(&held[start as usize..]);
+        }
+        // The spare bytes let the last entry be loaded as the others are.
+        buffer.resize(buffer.len().max(len + 16), 0);
+        self.file.read_at(start, &mut buffer[..len])?;
+        self.spent.fetch_add(len as u64 + GAP_BYTES, Relaxed);
+        Ok(buffer)
+    }
+
+    /// The count of a page's entries, and a way to get each, given what was read from the page `first` on.
+    fn page<'a>(
+        &self,
+        page: usize,
+        first: usize,
+        read: &'a [u8],
+    ) -> Result<(usize, impl Fn(usize) -> Entry + use<'a>)> {
+        let (bytes, packing) = (&read[(self.starts[page] - self.starts[first]) as usize..], self.packing);
+        let len = (self.starts[page + 1] - self.starts[page]) as usize - CHECK_BYTES;
+        if bytes[len..][..CHECK_BYTES] != check(page, &bytes[..len]) {
+            return Err(damaged(&self.file.path));
+        }
+        Ok((len / packing.width, move |index: usize| packing.unpack(page, &bytes[index * packing.width..])))
+    }
+
+    /// Puts in `holders` the latest place of each of `sought`, which ascend, at the index beside it.
+    pub(crate) fn look_up(
+        &self,
+        sought: &[(Fingerprint, usize)],
+        holders: &mut [Option<Place>],
+    ) -> Result<()> {
+        let (page_of, mut buffer) =
+            (|sought: &(Fingerprint, usize)| self.packing.page_of(sought.0), Vec::new());
+        let shares_read = |page: usize, later: usize| {
+            self.starts[later] <= self.starts[page + 1] + GAP_BYTES && page / SPAN == later / SPAN
+        };
+        for group in sought.chunk_by(|a, b| shares_read(page_of(a), page_of(b))) {
+            let first = page_of(&group[0]);
+            let read = self.read(first..page_of(&group[group.len() - 1]) + 1, &mut buffer)?;
+            for in_page in group.chunk_by(|a, b| page_of(a) == page_of(b)) {
+                let (count, entry) = self.page(page_of(&in_page[0]), first, read)?;
+                for &(fingerprint, index) in in_page.iter().filter(|_| count > 0) {
+                    let (mut last, mut len) = (0, count);
+                    while len > 1 {
+                        last += usize::from(entry(last + len / 2).0 <= fingerprint) * (len / 2);
+                        len -= len / 2;
+                    }
+                    holders[index] =
+                        Some(entry(last)).filter(|entry| entry.0 == fingerprint).map(|entry| entry.1);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn entries(&self) -> Sorted<'_> {
+        let (pages, mut buffer) = (self.starts.len() - 1, Vec::new());
+        let mut span = move |first: usize| {
+            let (pages, mut entries) = (first..pages.min(first + SPAN), Vec::new());
+            let read = self.read(pages.clone(), &mut buffer)?;
+            for page in pages {
+                let (count, entry) = self.page(page, first, read)?;
+                entries.extend((0..count).map(entry));
+            }
+            Ok(entries)
+        };
+        Box::new((0..pages).step_by(SPAN).flat_map(move |first| entries_or_error(span(first))))
     }
 }
 
-impl Run for &FileRun {
-    fn page_of(&self, fingerprint: Fingerprint) -> usize {
-        self.firsts.partition_point(|&first| first <= fingerprint).saturating_sub(1)
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::FileExt;
+
+    use super::*;
+    use crate::ChunkId;
+    use crate::index::entries::shortened;
+
+    fn run_of(mut entries: Vec<Entry>) -> (Run, Vec<Entry>) {
+        entries.sort();
+        let (file, shape) = (
+            OpenFile::temporary(&std::env::temp_dir()).unwrap(),
+            entries.iter().copied().fold(Shape::EMPTY, Shape::with),
+        );
+        let run = Run::write(file, shape, Box::new(entries.iter().copied().map(Ok))).unwrap();
+        (Run::open(run.file, run.description).unwrap(), entries)
     }
 
-    fn shares_read(&self, page: usize, later: usize) -> bool {
-        later - page <= GAP && page / SPAN == later / SPAN
+    fn planned(count: u32) -> Vec<Entry> {
+        let mut random = fastrand::Rng::with_seed(1);
+        let entry = |number| {
+            let (key, at) = shortened((Fingerprint(random.u64(..)), random.u32(..8 << 20)));
+            (key, Place { chunk: ChunkId::new(1000 + number % 400), at })
+        };
+        (0..count).map(entry).collect()
     }
 
-    fn with_pages(&self, first: usize, last: usize, search: &mut dyn FnMut(&[Entry])) -> Result<()> {
-        self.read(first..last + 1).map(|entries| search(&entries))
+    #[test]
+    fn any_entries_come_back_whole_and_the_planners_take_few_bytes() {
+        let extreme = |key, chunk, at| (Fingerprint(key), Place { chunk: ChunkId::new(chunk), at });
+        let extremes = vec![extreme(0, 0, 0), extreme(1, u32::MAX, 1), extreme(u64::MAX, 7, u32::MAX)];
+        for (entries, width) in [(vec![], 1), (vec![extreme(0, 5, 0)], 1), (extremes, 16), (planned(5000), 7)]
+        {
+            let (run, entries) = run_of(entries);
+            assert_eq!(
+                (run.entries().collect::<Result<Vec<_>>>().unwrap(), run.packing.width),
+                (entries, width)
+            );
+        }
+    }
+
+    #[test]
+    fn a_few_look_ups_read_little_and_many_bring_the_run_into_memory() {
+        let (run, entries) = run_of(planned(50_000));
+        for (step, is_held) in [(1000, false), (1, true), (1000, true)] {
+            let sought: Vec<_> = entries.iter().step_by(step).map(|entry| entry.0).zip(0..).collect();
+            let mut holders = vec![None; sought.len()];
+            run.look_up(&sought, &mut holders).unwrap();
+            assert!(holders.into_iter().eq(entries.iter().step_by(step).map(|entry| Some(entry.1))));
+            assert!(is_held || run.spent.load(Relaxed) < run.bytes() / 10);
+            assert_eq!(run.hold_within(1 << 20).unwrap() < 1 << 20, is_held);
+        }
+    }
+
+    #[test]
+    fn any_changed_byte_is_found() {
+        let (run, _) = run_of(planned(40));
+        for at in 0..run.file.size().unwrap() {
+            let (mut byte, file) = ([0], &run.file.file);
+            file.read_exact_at(&mut byte, at).unwrap();
+            file.write_all_at(&[byte[0] ^ 1], at).unwrap();
+            let opened =
+                Run::open(OpenFile { file: file.try_clone().unwrap(), path: "run".into() }, run.description);
+            let read = opened.and_then(|run| run.entries().try_for_each(|entry| entry.map(drop)));
+            assert!(matches!(read, Err(Error::Repairable { .. })), "{at}");
+            file.write_all_at(&byte, at).unwrap();
+        }
     }
 }

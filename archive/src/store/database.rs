@@ -20,6 +20,7 @@ use crate::{Error, Result};
 pub(super) const SAMPLES: &[u8] = b"s";
 pub(super) const NAMES: &[u8] = b"n";
 pub(super) const CHUNKS: &[u8] = b"c";
+pub(super) const TABLES: &[u8] = b"t";
 pub(super) const NOTES: &[u8] = b"j";
 
 /// sled writes a node again as it fills, so a batch takes up to this many times its size on disk, with the log's copy.
@@ -96,7 +97,7 @@ impl Database {
         read().or_else(|error| self.rescue(error).and_then(|()| read()))
     }
 
-    /// Fails if the log is standing in for sled, since it has no fingerprint index.
+    /// Fails if the log is standing in for sled, since that needs mending before more is built on it.
     pub(super) fn check_indexed(&self) -> Result<()> {
         self.rescued.get().map_or(Ok(()), |(reason, _)| Err(Error::repairable(&self.path, reason)))
     }
@@ -112,7 +113,7 @@ impl Database {
         for (key, value) in &replayed {
             agree &= self.get_part(key)?.as_ref() == Some(value);
         }
-        for prefix in [SAMPLES, NAMES, CHUNKS, NOTES] {
+        for prefix in [SAMPLES, NAMES, CHUNKS, TABLES, NOTES] {
             agree &= self.keys(prefix)?.iter().all(|key| replayed.contains_key(key));
         }
         if agree { Ok(()) } else { Err(self.damaged("sled does not hold what was committed")) }

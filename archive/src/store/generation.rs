@@ -3,19 +3,22 @@
 use std::fs::{self, File};
 use std::io;
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
 
-use histone_reader::internal::{Catalog, During, Revision, missing_chunk};
+use histone_reader::internal::{Catalog, During, Listing, Revision, missing_chunk};
 use histone_storage::ByteSource;
 use parking_lot::{Mutex, RwLock};
 
-use super::database::{CHUNKS, Changes, Database, NOTES, SAMPLES};
+use super::database::{CHUNKS, Changes, Database, NOTES};
 use super::folder::{self, Folder};
+use super::index::Home;
+use super::listing::{Removed, StoreListing};
 use super::log;
 use super::packs::Packs;
 use super::rows::{self, State};
 use crate::destination::{Listed, check_commit, listed};
+use crate::index::entries::Shape;
 use crate::index::through;
 use crate::{ChunkEntry, ChunkId, Error, FingerprintIndex, NewSample, Note, Profile, Result, Sample};
 
@@ -26,10 +29,12 @@ pub(super) struct Generation {
     pub(super) database: Database,
     pub(super) packs: Packs,
     pub(super) next_chunk: AtomicU32,
-    /// Bytes of index pages to keep in memory.
+    /// Bytes of the index to keep in memory.
     pub(super) index_memory: AtomicU64,
     /// Held to read anything that a commit may change, and by a commit until it is durable.
     pub(super) state: RwLock<State>,
+    /// The listings that may still be read, which a commit tells of the samples that it removes.
+    pub(super) listings: Mutex<Vec<Weak<Removed>>>,
     /// Held through the whole of a commit. True once a later generation has taken this one's place.
     pub(super) retired: Mutex<bool>,
     /// The temporary folder that the catalog is in, if the store cannot be written to, and why it cannot.
@@ -93,9 +98,18 @@ impl Generation {
             next_chunk,
             index_memory: u64::MAX.into(),
             state: state.into(),
+            listings: Mutex::default(),
             retired: false.into(),
             copy: None,
             folder,
+        }
+    }
+
+    pub(super) fn index_home(&self) -> Home<'_> {
+        Home {
+            folder: &self.packs.folder,
+            database: &self.database,
+            next_chunk: self.next_chunk.load(Relaxed),
         }
     }
 
@@ -135,13 +149,17 @@ impl Generation {
             }
             changes.insert([NOTES, &key].concat(), value);
         }
+        let mut deleted = Vec::new();
         for name in removed.iter().chain(added.iter().map(|sample| &sample.name)) {
-            if let Some((number, _)) = rows::sample_named(database, name)? {
-                rows::delete_sample(&mut changes, number, name);
+            if let Some((number, sample)) = rows::sample_named(database, name)? {
+                rows::delete_sample(&mut changes, number, &sample);
+                deleted.push((number, sample));
                 state.samples = state.samples.saturating_sub(1);
             }
         }
-        if !added.is_empty() {
+        let shape = through(last, entries.by_age())
+            .try_fold(Shape::EMPTY, |shape, entry| entry.map(|entry| shape.with(entry)))?;
+        if !added.is_empty() || shape.count > 0 {
             self.packs.sync()?;
             self.folder.upgrade()?;
         }
@@ -157,18 +175,21 @@ impl Generation {
                 }
             }
         }
-        let count = through(last, entries.by_age()).try_fold(0, |count, entry| entry.map(|_| count + 1))?;
-        state.index = state.index.extended(database, count, through(last, entries.sorted()))?;
+        state.index =
+            state.index.extended(self.index_home(), shape, Box::new(through(last, entries.sorted())))?;
         state.next_chunk = self.next_chunk.load(Relaxed);
         state.put(&mut changes);
         {
             let mut current = self.state.write();
+            for listing in self.listings.lock().iter().filter_map(Weak::upgrade) {
+                listing.lock().extend(deleted.iter().cloned());
+            }
             database.commit(changes)?;
             *current = state.clone();
         }
-        if count > 0 {
+        if shape.count > 0 {
             // The commit stands even if this fails, and the next one sweeps again.
-            let _ = state.index.sweep(database);
+            let _ = state.index.sweep(self.index_home());
         }
         Ok(())
     }
@@ -214,19 +235,8 @@ impl Catalog for Generation {
         self.folder.version()
     }
 
-    fn samples(&self) -> Result<Vec<Result<Sample>>> {
-        let state = self.state.read();
-        let list = || {
-            let keys = self.database.keys(SAMPLES)?;
-            let mut samples: Vec<_> = keys.iter().map(|key| rows::sample_at(&self.database, key)).collect();
-            if samples.len() as u64 != state.samples {
-                samples.push(Err(self.database.damaged("it has lost samples")));
-            }
-            Ok(samples)
-        };
-        // If the log is damaged too, sled may still have some.
-        let whole = self.database.or_from_log(|| list()?.into_iter().map(|sample| sample.map(Ok)).collect());
-        whole.or_else(|_| list())
+    fn listing(self: Arc<Self>) -> Result<Arc<dyn Listing>> {
+        Ok(Arc::new(StoreListing::new(self)?))
     }
 
     fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
@@ -277,6 +287,7 @@ impl Catalog for Generation {
     fn check(&self) -> Result<()> {
         self.folder.check()?;
         let state = self.state.read();
-        self.database.or_from_log(|| self.database.check().and_then(|()| state.index.check(&self.database)))
+        self.database
+            .or_from_log(|| self.database.check().and_then(|()| state.index.check(self.index_home())))
     }
 }

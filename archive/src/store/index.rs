@@ -1,214 +1,209 @@
-//! A store's fingerprint index: sorted runs, each cut into pages by the top bits of its fingerprints.
+//! A store's fingerprint index: sorted runs, each in a file of its own.
 //!
 //! A commit adds one run, into which it merges the newest runs once they are of a size. So an entry is rewritten
 //! only a logarithmic number of times, and a look-up reads one page of each of a few runs.
 
-use std::borrow::Cow;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+mod v1;
+
+use std::fs::{self, File};
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use histone_codec::fingerprint::Fingerprint;
-use histone_reader::internal::{Fields, write_numbers};
+use histone_reader::internal::{During, Fields, write_numbers};
+use histone_storage::{OpenFile, sync_folder};
 
-use super::database::{Changes, Database};
-use crate::runs::{Entry, Run, entries_or_error, entry_bytes, entry_from, look_up, merged};
+use self::v1::SledIndex;
+use super::database::Database;
+use super::folder::check_room;
+use crate::index::entries::{Shape, Sorted, latest, merged, shortened};
+use crate::index::run::{Description, Run, damaged};
+use crate::index::unfound;
 use crate::{Place, Result};
-
-/// The most entries that a run's pages hold on average: fewer keys in sled, against less to read for a look-up.
-const PAGE_ENTRIES: u64 = if cfg!(test) { 8 } else { 256 };
 
 /// A run is merged once the newer ones hold this many times its entries: less rewriting, against fewer runs.
 const TIER: u64 = 3;
 
 /// A run below this size is always merged, since rewriting it costs less than searching it.
-const SMALL_RUN: u64 = 4 * PAGE_ENTRIES;
+const SMALL_RUN: u64 = if cfg!(test) { 32 } else { 1 << 14 };
 
-/// Pages staged at once.
-const STAGED_PAGES: usize = 256;
+/// The most room that an entry takes.
+const ENTRY_BYTES: u64 = 18;
 
+const SUFFIX: &str = "index";
+
+/// A run that is opened when it is first needed, so that reading a store leaves its index alone.
 struct StoredRun {
     id: u64,
-    entries: u64,
-    /// How many top bits choose the page.
-    bits: u32,
-    cache: OnceLock<Vec<OnceLock<Vec<Entry>>>>,
-    cached_bytes: AtomicU64,
+    description: Description,
+    opened: OnceLock<Run>,
 }
 
-/// The runs, oldest first.
+/// Where a generation keeps its index.
+#[derive(Clone, Copy)]
+pub(super) struct Home<'a> {
+    pub(super) folder: &'a Path,
+    pub(super) database: &'a Database,
+    /// No entry names this chunk, or a later one.
+    pub(super) next_chunk: u32,
+}
+
 #[derive(Clone, Default)]
-pub(super) struct StoredIndex(Vec<Arc<StoredRun>>);
-
-fn page_of(fingerprint: Fingerprint, bits: u32) -> u32 {
-    fingerprint.0.unbounded_shr(64 - bits) as u32
+pub(super) struct StoredIndex {
+    /// Oldest first.
+    runs: Vec<Arc<StoredRun>>,
+    /// The whole index of a store of version 1, until a commit adds entries.
+    in_sled: SledIndex,
+    /// The same as a temporary run, since a look-up in sled reads most of it.
+    copied: Arc<OnceLock<Run>>,
 }
 
-fn page_key(run: u64, page: u32) -> Vec<u8> {
-    [&b"i"[..], &run.to_be_bytes(), &page.to_be_bytes()].concat()
+fn path_of(folder: &Path, id: u64) -> PathBuf {
+    folder.join(format!("{id:06}.{SUFFIX}"))
+}
+
+fn kept_in(cell: &OnceLock<Run>, make: impl FnOnce() -> Result<Run>) -> Result<&Run> {
+    cell.get().map_or_else(|| make().map(|run| cell.get_or_init(|| run)), Ok)
 }
 
 impl StoredRun {
-    fn new(id: u64, entries: u64, bits: u32) -> Arc<Self> {
-        Arc::new(Self { id, entries, bits, cache: OnceLock::new(), cached_bytes: 0.into() })
+    fn open(&self, folder: &Path) -> Result<Run> {
+        let path = path_of(folder, self.id);
+        match File::open(&path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Err(damaged(&path)),
+            file => Run::open(OpenFile { file: file.during("open", &path)?, path }, self.description),
+        }
     }
 
-    fn read_page(&self, database: &Database, page: u32) -> Result<Vec<Entry>> {
-        let bytes = database.get(&page_key(self.id, page))?;
-        let bytes = bytes.ok_or_else(|| database.damaged("a page of the fingerprint index is missing"))?;
-        Ok(bytes.as_chunks().0.iter().copied().map(entry_from).collect())
+    fn count(&self) -> u64 {
+        self.description.shape.count
     }
-}
-
-/// A run, read by way of the index's cache of pages.
-struct Cached<'a> {
-    index: &'a StoredIndex,
-    database: &'a Database,
-    run: &'a StoredRun,
-    memory: u64,
-}
-
-impl Run for Cached<'_> {
-    fn page_of(&self, fingerprint: Fingerprint) -> usize {
-        page_of(fingerprint, self.run.bits) as usize
-    }
-
-    fn shares_read(&self, page: usize, later: usize) -> bool {
-        page == later
-    }
-
-    fn with_pages(&self, page: usize, _: usize, search: &mut dyn FnMut(&[Entry])) -> Result<()> {
-        self.index.page(self.database, self.run, page as u32, self.memory).map(|entries| search(&entries))
-    }
-}
-
-fn page_bytes(entries: &[Entry]) -> Vec<u8> {
-    entries.iter().copied().flat_map(entry_bytes).collect()
 }
 
 impl StoredIndex {
+    /// With no run in a file, this is what version 1 has.
     pub(super) fn write(&self, out: &mut Vec<u8>) {
-        write_numbers(out, [self.0.len() as u64]);
-        write_numbers(out, self.0.iter().flat_map(|run| [run.id, run.entries, run.bits.into()]));
+        self.in_sled.write(out);
+        for run in &self.runs {
+            write_numbers(out, [run.id]);
+            run.description.write(out);
+        }
     }
 
     pub(super) fn read(fields: &mut Fields) -> Option<Self> {
-        let run = |fields: &mut Fields| {
-            let (id, entries, bits) = (fields.number()?, fields.number()?, fields.number()?);
-            (id < 1 << 60 && entries < 1 << 40 && bits <= 24).then(|| StoredRun::new(id, entries, bits))
+        let mut index = Self { in_sled: SledIndex::read(fields)?, ..Self::default() };
+        while !fields.0.is_empty() {
+            let id = fields
+                .number()
+                .filter(|&id| id < 1 << 60 && Some(id) > index.runs.last().map(|run| run.id))?;
+            index.runs.push(Arc::new(StoredRun {
+                id,
+                description: Description::read(fields)?,
+                opened: OnceLock::new(),
+            }));
+        }
+        Some(index)
+    }
+
+    /// The runs from the one at `first`, oldest first.
+    fn opened(&self, home: Home, first: usize) -> Result<Vec<&Run>> {
+        let copy = || {
+            let shape = Shape::of_shortened(self.in_sled.count(), home.next_chunk);
+            let is_sound = |entry: &Result<_>| {
+                entry.as_ref().map_or(true, |(_, Place { chunk, .. })| chunk.get() < home.next_chunk)
+            };
+            Run::write(
+                OpenFile::temporary(home.folder)?,
+                shape,
+                Box::new(self.in_sled.entries(home.database).filter(is_sound)),
+            )
         };
-        fields.list(run).filter(|runs| runs.is_sorted_by(|a, b| a.id < b.id)).map(Self)
+        let copied = (self.in_sled.count() > 0).then(|| kept_in(&self.copied, copy));
+        let runs = self.runs[first..].iter().map(|run| kept_in(&run.opened, || run.open(home.folder)));
+        copied.into_iter().chain(runs).collect()
     }
 
-    /// Fingerprints fall evenly on pages, so keeping the first `memory` bytes that are read is as good as any choice.
-    fn page<'a>(
-        &self,
-        database: &Database,
-        run: &'a StoredRun,
-        page: u32,
-        memory: u64,
-    ) -> Result<Cow<'a, [Entry]>> {
-        let slot = &run.cache.get_or_init(|| vec![OnceLock::new(); 1 << run.bits])[page as usize];
-        if let Some(entries) = slot.get() {
-            return Ok(entries.into());
-        }
-        let entries = run.read_page(database, page)?;
-        if self.0.iter().map(|run| run.cached_bytes.load(Relaxed)).sum::<u64>() >= memory {
-            return Ok(entries.into());
-        }
-        run.cached_bytes.fetch_add(size_of_val(&entries[..]) as u64, Relaxed);
-        Ok(slot.get_or_init(|| entries).into())
-    }
-
+    /// Runs that are read often are kept in up to `memory` bytes, the newest first.
     pub(super) fn holders(
         &self,
-        database: &Database,
+        home: Home,
         fingerprints: &[Fingerprint],
         memory: u64,
     ) -> Result<Vec<Option<Place>>> {
-        let mut holders = vec![None; fingerprints.len()];
-        let runs = self.0.iter().rev().map(|run| Cached { index: self, database, run, memory });
-        look_up(runs, fingerprints.iter().copied().zip(0..).collect(), &mut holders)?;
+        let (runs, mut holders) = (self.opened(home, 0)?, vec![None; fingerprints.len()]);
+        let mut sought = unfound(fingerprints, &holders);
+        if self.in_sled.count() > 0 {
+            // A whole fingerprint finds its entry too. The planner's keys are short already, and end in zeros.
+            sought
+                .iter_mut()
+                .filter(|(key, _)| key.0 as u16 > 0)
+                .for_each(|(key, _)| *key = shortened((*key, 0)).0);
+            sought.sort_unstable();
+        }
+        let mut room = memory.saturating_sub(runs.iter().map(|run| run.held_bytes()).sum());
+        for run in runs.into_iter().rev() {
+            room = run.hold_within(room + run.held_bytes())?;
+            run.look_up(&sought, &mut holders)?;
+            sought.retain(|&(_, index)| holders[index].is_none());
+        }
         Ok(holders)
     }
 
-    /// Stages a run with `added`, and gives the index that a commit should record.
-    ///
-    /// There are `count` entries, by fingerprint, and the later of two wins.
-    pub(super) fn extended(
-        &self,
-        database: &Database,
-        count: u64,
-        added: impl Iterator<Item = Result<Entry>>,
-    ) -> Result<Self> {
-        if count == 0 {
+    /// Writes a run with `added`, of this `shape`, and gives the index that a commit should record.
+    pub(super) fn extended<'a>(&'a self, home: Home, shape: Shape, added: Sorted<'a>) -> Result<Self> {
+        if shape.count == 0 {
             return Ok(self.clone());
         }
-        // An earlier attempt may have left pages under the new run's id.
-        self.sweep(database)?;
-        let (kept, older) = self.0.split_at(self.first_to_merge(count));
-        let id = self.0.last().map_or(0, |run| run.id + 1);
-        let most = count + older.iter().map(|run| run.entries).sum::<u64>();
-        let bits = most.div_ceil(PAGE_ENTRIES).next_power_of_two().ilog2().min(24);
-        let bits = older.iter().fold(bits, |bits, run| bits.max(run.bits));
-
-        let pages = |run: &'_ Arc<StoredRun>| -> Box<dyn Iterator<Item = _>> {
-            let run = run.clone();
-            Box::new((0..1 << run.bits).flat_map(move |page| entries_or_error(run.read_page(database, page))))
-        };
-        let mut all = merged(older.iter().map(pages).chain([Box::new(added) as _]).collect()).peekable();
-        let (mut entries, mut changes) = (0, Changes::new());
-        for page in 0..1u32 << bits {
-            let next =
-                || all.next_if(|entry| entry.as_ref().map_or(true, |entry| page_of(entry.0, bits) == page));
-            let mut union = std::iter::from_fn(next).collect::<Result<Vec<Entry>>>()?;
-            union.dedup_by(|newer, older| {
-                newer.0 == older.0 && {
-                    *older = *newer;
-                    true
-                }
-            });
-            entries += union.len() as u64;
-            changes.insert(page_key(id, page), Some(page_bytes(&union)));
-            if changes.len() == STAGED_PAGES {
-                database.stage(std::mem::take(&mut changes))?;
-            }
-        }
-        database.stage(changes)?;
-        Ok(Self([kept, &[StoredRun::new(id, entries, bits)]].concat()))
+        let first = if self.in_sled.count() > 0 { 0 } else { self.first_to_merge(shape.count) };
+        let (older, id) = (self.opened(home, first)?, self.runs.last().map_or(0, |run| run.id + 1));
+        let shape = older.iter().map(|run| run.description.shape).fold(shape, Shape::union);
+        check_room(home.folder, ENTRY_BYTES * shape.count)?;
+        // An earlier attempt may have left a file under this id.
+        let path = path_of(home.folder, id);
+        let file = File::options().read(true).write(true).create(true).truncate(true).open(&path);
+        let file = OpenFile { file: file.during("create", &path)?, path };
+        let run = Run::write(
+            file,
+            shape,
+            latest(merged(older.iter().map(|run| run.entries()).chain([added]).collect())),
+        )?;
+        run.file.file.sync_data().during("write to", &run.file.path)?;
+        sync_folder(home.folder)?;
+        let run = Arc::new(StoredRun { id, description: run.description, opened: run.into() });
+        Ok(Self { runs: [&self.runs[..first], &[run]].concat(), ..Self::default() })
     }
 
     fn first_to_merge(&self, added: u64) -> usize {
-        let (mut first, mut newer) = (self.0.len(), added);
-        for (index, run) in self.0.iter().enumerate().rev() {
-            if run.entries * TIER <= newer || (run.entries < SMALL_RUN && first == index + 1) {
+        let (mut first, mut newer) = (self.runs.len(), added);
+        for (index, run) in self.runs.iter().enumerate().rev() {
+            if run.count() * TIER <= newer || (run.count() < SMALL_RUN && first == index + 1) {
                 first = index;
             }
-            newer += run.entries;
+            newer += run.count();
         }
         first
     }
 
-    /// Deletes the pages of runs that are not in this index: merged ones, and those of commits that failed.
-    pub(super) fn sweep(&self, database: &Database) -> Result<()> {
-        let starts = [0].into_iter().chain(self.0.iter().map(|run| run.id + 1));
-        let ends = self.0.iter().map(|run| run.id).chain([u64::MAX]);
-        for (start, end) in starts.zip(ends).filter(|(start, end)| start < end) {
-            for keys in database.keys_between(page_key(start, 0)..page_key(end, 0))?.chunks(STAGED_PAGES) {
-                database.stage(keys.iter().map(|key| (key.clone(), None)).collect())?;
+    /// Deletes the runs that are not in this index: merged ones, and those of commits that failed.
+    pub(super) fn sweep(&self, home: Home) -> Result<()> {
+        for entry in fs::read_dir(home.folder).during("read", home.folder)? {
+            let path = entry.during("read", home.folder)?.path();
+            if path.extension().is_some_and(|suffix| suffix == SUFFIX)
+                && self.runs.iter().all(|run| path_of(home.folder, run.id) != path)
+            {
+                fs::remove_file(&path).during("delete", &path)?;
             }
         }
-        Ok(())
+        if self.in_sled.count() == 0 { v1::delete(home.database) } else { Ok(()) }
     }
 
     /// Reads every page.
-    pub(super) fn check(&self, database: &Database) -> Result<()> {
-        for run in &self.0 {
-            let sizes = (0..1 << run.bits).map(|page| Ok(run.read_page(database, page)?.len() as u64));
-            if sizes.sum::<Result<u64>>()? != run.entries {
-                return Err(database.damaged("the fingerprint index has lost entries"));
-            }
-        }
-        Ok(())
+    pub(super) fn check(&self, home: Home) -> Result<()> {
+        self.in_sled.check(home.database)?;
+        self.runs
+            .iter()
+            .try_for_each(|run| run.open(home.folder)?.entries().try_for_each(|entry| entry.map(drop)))
     }
 }
 
@@ -218,16 +213,19 @@ mod tests {
 
     use super::*;
     use crate::ChunkId;
+    use crate::index::entries::Entry;
 
-    fn extended(index: &StoredIndex, database: &Database, mut added: Vec<Entry>) -> StoredIndex {
+    fn extended(index: &StoredIndex, home: Home, mut added: Vec<Entry>) -> StoredIndex {
         added.sort_by_key(|entry| entry.0);
-        index.extended(database, added.len() as u64, added.into_iter().map(Ok)).unwrap()
+        let shape = added.iter().copied().fold(Shape::EMPTY, Shape::with);
+        index.extended(home, shape, Box::new(added.into_iter().map(Ok))).unwrap()
     }
 
     #[test]
     fn the_index_agrees_with_a_plain_map() {
         let folder = tempfile::tempdir().unwrap();
         let database = Database::open(folder.path()).unwrap();
+        let home = Home { folder: folder.path(), database: &database, next_chunk: 80 };
         let mut random = fastrand::Rng::with_seed(1);
         let mut fingerprints: Vec<_> = (0..6000).map(|_| Fingerprint(random.u64(..))).collect();
         fingerprints.extend([0, 0, 1, u64::MAX].map(Fingerprint));
@@ -241,12 +239,12 @@ mod tests {
                 let never_committed = Place { chunk: ChunkId::new(u32::MAX), at: 0 };
                 extended(
                     &index,
-                    &database,
+                    home,
                     fingerprints.iter().map(|&fingerprint| (fingerprint, never_committed)).collect(),
                 );
             }
             map.extend(added.iter().copied());
-            index = extended(&index, &database, added);
+            index = extended(&index, home, added);
             if round % 4 == 0 {
                 let mut bytes = Vec::new();
                 index.write(&mut bytes);
@@ -254,15 +252,13 @@ mod tests {
             }
             let expected: Vec<_> =
                 fingerprints.iter().map(|fingerprint| map.get(fingerprint).copied()).collect();
-            assert_eq!(index.holders(&database, &fingerprints, 16 << 10).unwrap(), expected);
-            most_runs = most_runs.max(index.0.len());
+            assert_eq!(index.holders(home, &fingerprints, 16 << 10).unwrap(), expected);
+            most_runs = most_runs.max(index.runs.len());
         }
         assert!((3..=14).contains(&most_runs), "{most_runs} runs");
-        index.sweep(&database).unwrap();
-        index.check(&database).unwrap();
-        assert_eq!(
-            database.keys(b"i").unwrap().len(),
-            index.0.iter().map(|run| 1 << run.bits).sum::<usize>()
-        );
+        index.sweep(home).unwrap();
+        index.check(home).unwrap();
+        let names = fs::read_dir(folder.path()).unwrap().map(|entry| entry.unwrap().file_name());
+        assert_eq!(names.filter(|name| name.to_string_lossy().ends_with(SUFFIX)).count(), index.runs.len());
     }
 }

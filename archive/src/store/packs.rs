@@ -23,7 +23,7 @@ const OPEN_FILES: NonZero<usize> = NonZero::new(16).unwrap();
 pub(super) type End = (u32, u64);
 
 pub(super) struct Packs {
-    folder: PathBuf,
+    pub(super) folder: PathBuf,
     open: Mutex<LruCache<u32, Arc<OpenFile>>>,
     tail: Mutex<Tail>,
     /// Held during a sync. A failed one may have dropped bytes that the next would not report, so it is final.

@@ -1,13 +1,13 @@
 //! The keys and values of a store's catalog.
 
-use histone_reader::internal::{Fields, Member, NameFilter, write_list, write_numbers};
-use histone_sequence::varint;
+use histone_reader::internal::{RecordTable, write_numbers};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::database::{CHUNKS, Changes, Database, NAMES, SAMPLES};
+use super::database::{CHUNKS, Changes, Database, NAMES, SAMPLES, TABLES};
 use super::index::StoredIndex;
 use super::packs::End;
-use crate::{ChunkEntry, ChunkId, Location, Profile, Result, Sample};
+use crate::rows::{read_chunk, read_sample, write_chunk, write_sample};
+use crate::{ChunkEntry, ChunkId, Profile, Result, Sample};
 
 const STATE: &[u8] = b"@";
 
@@ -63,32 +63,34 @@ pub(super) fn chunk_id(key: &[u8]) -> Option<ChunkId> {
     Some(ChunkId::new(u32::from_be_bytes(key.strip_prefix(CHUNKS)?.try_into().ok()?)))
 }
 
-fn read_ids(fields: &mut Fields) -> Option<Vec<ChunkId>> {
-    fields.list(|fields| fields.number().map(ChunkId::new))
+fn table_key(number: u64) -> Vec<u8> {
+    [TABLES, &number.to_be_bytes()].concat()
+}
+
+pub(super) fn sample_number(key: &[u8]) -> Option<u64> {
+    Some(u64::from_be_bytes(key.strip_prefix(SAMPLES)?.try_into().ok()?))
 }
 
 pub(super) fn put_sample(changes: &mut Changes, number: u64, sample: &Sample) {
     let mut value = Vec::new();
-    sample.write_head(&mut value);
-    write_numbers(&mut value, [sample.stored_bytes]);
-    write_list(&mut value, sample.chunks.iter().map(|id| id.get()));
-    value.extend_from_slice(&sample.filter.0);
+    write_sample(&mut value, sample);
     changes.insert(sample_key(number), Some(value));
     changes.insert(name_key(&sample.name), Some(number.to_le_bytes().into()));
+    changes.extend((!sample.table.0.is_empty()).then(|| (table_key(number), Some(sample.table.0.to_vec()))));
 }
 
-pub(super) fn delete_sample(changes: &mut Changes, number: u64, name: &[u8]) {
-    changes.extend([(sample_key(number), None), (name_key(name), None)]);
+pub(super) fn delete_sample(changes: &mut Changes, number: u64, sample: &Sample) {
+    changes.extend([(sample_key(number), None), (name_key(&sample.name), None)]);
+    changes.extend((!sample.table.0.is_empty()).then(|| (table_key(number), None)));
 }
 
-pub(super) fn sample_at(database: &Database, key: &[u8]) -> Result<Sample> {
-    let sample = database.parse(key, |fields| {
-        let mut sample = Sample::read_head(fields)?;
-        (sample.stored_bytes, sample.chunks) = (fields.number()?, read_ids(fields)?);
-        sample.filter = NameFilter::take(fields);
-        Some(sample)
-    })?;
-    sample.ok_or_else(|| database.damaged("a sample's entry is missing"))
+pub(super) fn sample_at(database: &Database, number: u64) -> Result<Sample> {
+    let sample = database.parse(&sample_key(number), read_sample)?;
+    let mut sample = sample.ok_or_else(|| database.damaged("a sample's entry is missing"))?;
+    if sample.chunks.len() >= RecordTable::FEWEST_CHUNKS {
+        sample.table = RecordTable(database.get(&table_key(number))?.unwrap_or_default().into());
+    }
+    Ok(sample)
 }
 
 /// The sample of this name, and its number.
@@ -97,7 +99,7 @@ pub(super) fn sample_named(database: &Database, name: &[u8]) -> Result<Option<(u
     else {
         return Ok(None);
     };
-    match sample_at(database, &sample_key(number)) {
+    match sample_at(database, number) {
         Ok(sample) if sample.name == name => Ok(Some((number, sample))),
         Ok(_) => Err(database.damaged("a name leads to another sample").affecting(name)),
         Err(error) => Err(error.affecting(name)),
@@ -105,30 +107,11 @@ pub(super) fn sample_named(database: &Database, name: &[u8]) -> Result<Option<(u
 }
 
 pub(super) fn put_chunk(changes: &mut Changes, id: ChunkId, entry: &ChunkEntry, profile: &Profile) {
-    let (Location { pack, offset, len }, mut value) = (entry.location, Vec::new());
-    write_numbers(&mut value, [pack.into(), offset, len.into(), entry.depth.into(), profile.bases.into()]);
-    write_list(&mut value, entry.sources.iter().map(|id| id.get()));
-    write_list(&mut value, profile.sketch.iter().copied());
-    if let Some(Member { index, name, input_bytes }) = &entry.member {
-        write_numbers(&mut value, [*index as u64, *input_bytes]);
-        varint::write_bytes(&mut value, name);
-    }
+    let mut value = Vec::new();
+    write_chunk(&mut value, entry, profile);
     changes.insert(chunk_key(id), Some(value));
 }
 
 pub(super) fn chunk(database: &Database, id: ChunkId) -> Result<Option<(ChunkEntry, Profile)>> {
-    database.parse(&chunk_key(id), |fields| {
-        let location = Location { pack: fields.number()?, offset: fields.number()?, len: fields.number()? };
-        let (depth, bases) = (fields.number()?, fields.number()?);
-        let mut entry = ChunkEntry::new(location, depth, read_ids(fields)?);
-        let profile = Profile { bases, depth, sketch: fields.list(Fields::number)? };
-        if location == Location::NOWHERE && entry.sources.len() == 1 {
-            entry.member = Some(Member {
-                index: fields.number()?,
-                input_bytes: fields.number()?,
-                name: fields.bytes()?.into(),
-            });
-        }
-        Some((entry, profile))
-    })
+    database.parse(&chunk_key(id), read_chunk)
 }

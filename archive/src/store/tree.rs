@@ -15,7 +15,7 @@ use super::folder::patiently;
 use super::log::Writes;
 use crate::{Error, Result};
 
-/// sled's cache. The index keeps its own pages, so little is read twice.
+/// sled's cache.
 const CACHE_BYTES: u64 = 16 << 20;
 
 pub(super) struct Tree {

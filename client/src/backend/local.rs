@@ -95,8 +95,8 @@ fn decoding(options: &Options, spill_dir: PathBuf) -> Decoding {
 }
 
 impl Backend for Local {
-    fn samples(&self) -> Result<Vec<Sample>> {
-        Ok(self.reader.unhashed().samples()?)
+    fn each_sample(&self, each: &mut dyn FnMut(Sample) -> Result<()>) -> Result<Option<Error>> {
+        Ok(self.reader.each_sample(each)?.map(Error::from))
     }
 
     fn find(&self, names: &[&[u8]]) -> Result<Vec<Option<Sample>>> {
@@ -177,11 +177,6 @@ impl Backend for Local {
         Ok(self.reader.unhashed().find(name)?)
     }
 
-    fn readable_samples(&self) -> Result<(Vec<Sample>, Option<Error>)> {
-        let (samples, damage) = self.reader.unhashed().readable_samples()?;
-        Ok((samples, damage.map(Error::from)))
-    }
-
     fn write_to(&self, samples: &[Sample], out: &mut (dyn Write + Send), options: &Options) -> Result<()> {
         Ok(self.reader.write_to(samples, out, &decoding(options, temp_dir()))?)
     }
@@ -198,7 +193,7 @@ impl Backend for Local {
     }
 
     fn copy(&mut self, from: &Reader, budget: Budget, observer: Observer) -> Result<bool> {
-        let is_empty = self.samples()?.is_empty();
+        let is_empty = self.reader.listed()?.next().transpose()?.is_none();
         if is_empty {
             self.write(budget, |pipeline| pipeline.copy(from, observer).map(drop))?;
         }

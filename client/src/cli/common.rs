@@ -19,7 +19,7 @@ pub(crate) struct Common {
     #[arg(value_parser = clap::value_parser!(u16).range(1..=4096))]
     pub(crate) threads: Option<u16>,
 
-    /// Memory to stay within, such as 500M or 4G; it never changes the output [default: 280M a thread]
+    /// Memory to stay within, such as 500M or 4G; it never changes the output [default: 280M a thread, within a cgroup's limit]
     #[arg(long, global = true, value_name = "SIZE", env = "HISTONE_MEMORY", value_parser = parse_size)]
     pub(crate) memory: Option<u64>,
 

@@ -44,11 +44,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
             archive.records(&sample, |record| table.record(&record).map_err(Failure::output))?;
             None
         }
-        None => {
-            let (samples, damage) = archive.readable_samples()?;
-            samples.iter().try_for_each(|sample| table.sample(sample)).map_err(Failure::output)?;
-            damage
-        }
+        None => archive.each_sample(|sample| table.sample(&sample).map_err(Failure::output))?,
     };
     table.finish().map_err(Failure::output)?;
     if args.sample.is_none() && !common.quiet && io::stderr().is_terminal() {

@@ -46,8 +46,12 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     if exposes_token(&options.coordinator, &options.credentials) {
         tracing::warn!("{IN_THE_CLEAR}");
     }
+    let usual_cache = options.cache_bytes;
     if let Some(memory) = common.memory {
         options.fit_in(memory);
+    } else if let Some(memory) = histone_pipeline::internal::allowed_memory() {
+        options.fit_in(memory);
+        options.cache_bytes = options.cache_bytes.min(usual_cache);
     }
     options.cache_bytes = args.cache.unwrap_or(options.cache_bytes);
     options.name = args.name.unwrap_or(options.name);

@@ -78,7 +78,7 @@ impl ArchiveService for ArchiveEndpoint {
     async fn list_samples(&self, _: Request<ListSamplesRequest>) -> Reply<ListSamplesResponse> {
         let reader = self.reader();
         Ok(stream(move |sink| {
-            let samples = reader.samples().map_err(status)?.into_iter().map(|sample| Ok(describe(sample)));
+            let samples = reader.listed().map_err(status)?.map(|sample| sample.map(describe));
             send_in_groups(samples, |samples| sink.send(ListSamplesResponse { samples }))
         }))
     }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use histone_archive::internal::shortened;
 use histone_codec::fingerprint::{Fingerprint, fingerprints};
 use histone_sequence::{Bases, cpu::vectorized};
 
@@ -11,7 +12,7 @@ pub(super) const BASES_EACH: usize = 256;
 /// The top halves of a chunk's fingerprints, ascending. They are enough to compare it with another.
 pub(crate) type ShortFingerprints = Arc<[u32]>;
 
-/// The distinct fingerprints of a chunk, each with its first position.
+/// The distinct fingerprints of a chunk, each with its first position, shortened as the index keeps them.
 pub(crate) struct Fingerprints {
     values: Vec<Fingerprint>,
     positions: Vec<u32>,
@@ -29,7 +30,7 @@ pub(super) struct Difference {
 
 impl Fingerprints {
     pub(crate) fn of(bases: &Bases) -> Self {
-        let mut fingerprints = sorted(fingerprints(bases));
+        let mut fingerprints = sorted(fingerprints(bases).into_iter().map(shortened).collect());
         fingerprints.dedup_by_key(|&mut (fingerprint, _)| fingerprint);
         let (values, positions): (Vec<_>, _) = fingerprints.into_iter().unzip();
         Self {

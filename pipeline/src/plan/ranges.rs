@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use histone_codec::Level;
 
+use super::{Fingerprints, Holder};
+
 /// Ranges are whole multiples of this, so that workers can cache and share them.
 const GRAIN: usize = 1024;
 /// A shared haplotype may show a hit only every few tens of kilobases.
@@ -27,6 +29,37 @@ pub(super) fn around(sources: &[(&[u32], usize)], budget: usize) -> Vec<Vec<Rang
     let total = |radius: usize| within(radius).iter().flatten().map(Range::len).sum::<usize>();
     let radii: Vec<usize> = (1..=WIDEST / 256).map(|step| 256 * step).collect();
     within(radii[radii.partition_point(|&radius| total(radius) <= budget).saturating_sub(1)])
+}
+
+/// Fills the gaps between hits that lie as far apart in the chunk as in their holder, for up to twice the chunk's length.
+/// A parent with few changes of its own shows a hit only every few hundred kilobases. The newest holders come first.
+pub(super) fn join_in_step<'a>(
+    ranges: &mut [Vec<Range<usize>>],
+    holders: impl Iterator<Item = &'a Holder>,
+    fingerprints: &Fingerprints,
+    level: Level,
+) {
+    let mut room = fingerprints.bases() * if level == Level::Fast { 0 } else { 2 };
+    let mut sources: Vec<_> = holders.zip(ranges).filter(|(_, ranges)| ranges.len() > 1).collect();
+    sources.sort_unstable_by_key(|(holder, _)| std::cmp::Reverse(holder.chunk));
+    for (holder, ranges) in sources {
+        let mut hits: Vec<_> =
+            holder.hits.iter().map(|hit| (hit.at as usize, fingerprints.get(hit.fingerprint).1)).collect();
+        hits.sort_unstable();
+        ranges.dedup_by(|next, last| {
+            let after = hits.partition_point(|&(at, _)| at < next.start);
+            let Some(&[(from, own_from), (to, own_to)]) = hits.get(after.saturating_sub(1)..=after) else {
+                return false;
+            };
+            let is_in_step =
+                (to - from).abs_diff(own_from.abs_diff(own_to) as usize) <= GRAIN + (to - from) / 128;
+            let joins = is_in_step && next.start - last.end <= room;
+            if joins {
+                (room, last.end) = (room - (next.start - last.end), next.end);
+            }
+            joins
+        });
+    }
 }
 
 fn widen(hits: &[u32], len: usize, radius: usize) -> Vec<Range<usize>> {

@@ -9,40 +9,28 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use histone_archive::internal::{beside, shortened};
 use histone_archive::{ChunkId, Place, Profile};
 use histone_codec::fingerprint::Fingerprint;
 
 use super::fingerprints::Difference;
-use super::{Entries, Fingerprints, History, Holder};
-
-/// The least fingerprints of a chunk are a fair sample of it, by which its likeness to another is estimated.
-const SKETCH: usize = 32;
+use super::sketch::{LEAST, Sketch};
+use super::{Entries, Fingerprints, Found, History, Holder, ShortFingerprints};
 
 /// The most chunks that are compared, and how many of those the votes choose. More miss the nearest less often, and
 /// each takes about 10 µs a megabase on the one thread that plans.
 const COMPARED: usize = 40;
 const VOTED: usize = 12;
 
+/// Only a sample's first chunks look for relatives. In a large genome no earlier chunk has the same contigs, ranges
+/// around the hits hold all that it shares, and a comparison would decode a whole chunk for nothing.
+pub(super) const FIRST_CHUNKS: usize = 4;
+
 /// The relatives that a chunk records, and against which its gains count.
 const RECORDED: usize = 4;
 
 /// The later relatives that the index keeps for a chunk.
 const FOLLOWERS: u32 = 4;
-
-/// What a profile's sketch holds. Version 1 of the format, and a chunk with few fingerprints, have only the first.
-struct Sketch<'a> {
-    least: &'a [u32],
-    /// How many fingerprints the chunk was the first to hold, or gained.
-    rare: Option<u32>,
-    relatives: &'a [u32],
-}
-
-impl<'a> Sketch<'a> {
-    fn of(profile: &'a Profile) -> Self {
-        let (least, rest) = profile.sketch.split_at(SKETCH.min(profile.sketch.len()));
-        Self { least, rare: rest.first().copied(), relatives: rest.get(1..).unwrap_or_default() }
-    }
-}
 
 /// An earlier chunk, much of which is in the new one.
 pub(super) struct Relative {
@@ -59,19 +47,21 @@ impl Relative {
 }
 
 pub(super) fn gained_key(fingerprint: Fingerprint) -> Fingerprint {
-    Fingerprint(fingerprint.0 ^ 1)
+    beside(fingerprint)
 }
 
 fn follower_key(chunk: ChunkId, slot: u32) -> Fingerprint {
-    Fingerprint(xxhash_rust::xxh3::xxh3_64_with_seed(&chunk.get().to_le_bytes(), slot.into()))
+    shortened((Fingerprint(xxhash_rust::xxh3::xxh3_64_with_seed(&chunk.get().to_le_bytes(), slot.into())), 0))
+        .0
 }
 
 /// The relatives of the chunk with these fingerprints and these first `holders` and last `gainers` of them,
-/// nearest first.
+/// nearest first. None comes before the chunk `start`.
 pub(super) fn find<H: History>(
     fingerprints: &Fingerprints,
     holders: &[Holder],
     gainers: &[ChunkId],
+    start: u32,
     history: &H,
 ) -> Result<Vec<Relative>, H::Error> {
     let mut votes: BTreeMap<_, _> = holders.iter().map(|holder| (holder.chunk, holder.hits.len())).collect();
@@ -89,16 +79,20 @@ pub(super) fn find<H: History>(
 
     let (mut found, mut tried, mut expanded) = (Vec::<Relative>::new(), BTreeSet::new(), BTreeSet::new());
     loop {
-        for chunk in next.drain(..).filter(|&chunk| tried.insert(chunk)) {
+        let mut alike = Vec::new();
+        for chunk in next.drain(..).filter(|&chunk| chunk.get() >= start && tried.insert(chunk)) {
             let profile = history.profile(chunk)?;
             if fingerprints.resemble(Sketch::of(&profile).least) {
-                found.push(Relative {
-                    chunk,
-                    profile,
-                    difference: fingerprints.compare(&history.fingerprints(chunk)?),
-                });
+                alike.push((chunk, profile));
             }
         }
+        let others = history.fingerprints(&alike.iter().map(|&(chunk, _)| chunk).collect::<Vec<_>>())?;
+        let relative = |((chunk, profile), other): (_, ShortFingerprints)| Relative {
+            chunk,
+            profile,
+            difference: fingerprints.compare(&other),
+        };
+        found.extend(alike.into_iter().zip(others).map(relative));
         // Of equals the oldest comes first, so that copies of one genome do not make a chain.
         found.sort_unstable_by_key(|relative| (relative.distance(), relative.chunk));
         let Some(nearest) =
@@ -112,12 +106,11 @@ pub(super) fn find<H: History>(
     }
 }
 
-/// The sketch of the chunk `id`, and its entries for the index. It is the first to hold the `unheld` fingerprints.
+/// The sketch of the chunk `id`, and its entries for the index.
 pub(super) fn describe(
     id: ChunkId,
     fingerprints: &Fingerprints,
-    unheld: &[u32],
-    relatives: &[Relative],
+    &Found { ref unheld, ref relatives, lineage, .. }: &Found,
 ) -> (Vec<u32>, Entries) {
     let entry =
         |&index: &u32| (fingerprints.get(index).0, Place { chunk: id, at: fingerprints.get(index).1 });
@@ -136,11 +129,9 @@ pub(super) fn describe(
         let gained = nearest.difference.missing.iter().filter(is_gained).map(entry);
         entries.extend(gained.map(|(fingerprint, place)| (gained_key(fingerprint), place)));
     }
-    let mut sketch: Vec<_> = fingerprints.short.iter().copied().take(SKETCH).collect();
-    if sketch.len() == SKETCH {
-        sketch.push(entries.len() as u32);
-        sketch.extend(near.iter().map(|relative| relative.chunk.get()));
-    }
+    let (least, rare) = (&fingerprints.short[..LEAST.min(fingerprints.len())], Some(entries.len() as u32));
+    let recorded: Vec<_> = near.iter().map(|relative| relative.chunk.get()).collect();
+    let sketch = Sketch { least, rare, lineage, relatives: &recorded }.to_numbers();
     // A chunk's nearest relative keeps it in one of two slots of its own, which its other followers cannot take.
     let slot = |rank: usize| id.get() % (FOLLOWERS / 2) + FOLLOWERS / 2 * u32::from(rank > 0);
     let follows = near.iter().enumerate().map(|(rank, relative)| follower_key(relative.chunk, slot(rank)));

@@ -74,6 +74,9 @@ impl Reader {
         // What no sample's bytes depend on.
         self.catalog.check()?;
         self.catalog.chunk_ids()?;
+        for sample in samples.iter().filter(|sample| !sample.table.0.is_empty()) {
+            self.check_table(sample).map_err(|error| error.affecting(&sample.name))?;
+        }
         samples.iter().flat_map(|sample| &sample.chunks).for_each(|id| _ = unchecked.remove(id));
         unchecked.into_iter().try_for_each(|id| self.coded(id).map(drop))
     }

@@ -10,8 +10,9 @@ use histone_sequence::{Bases, Format, Summary, join_parts};
 use parking_lot::Mutex;
 
 use super::schedule::{Delivery, Order, Unit, Work, schedule};
-use super::sources::{DecodedSources, SourceBases, SourcePool};
+use super::sources::{DecodedSources, SourcePool};
 use super::{DecodedChunk, Decoding};
+use crate::spill::SourceBases;
 use crate::{Error, Reader, Result, Sample};
 
 /// How far a chunk is decoded.
@@ -157,7 +158,7 @@ impl Decoder<'_> {
         let entry = work.entry.as_ref().map_err(|reason| Error::damaged(reader.path(), reason))?;
         let chunk = reader.load(id, entry, &mut buffers.coded)?;
         if let Some(delivery) = &unit.delivery {
-            reader.check_fits(id, &chunk.summary(), &self.samples[delivery.sample])?;
+            reader.check_fits(id, &chunk.summary(), self.samples[delivery.sample].content.bytes)?;
         }
 
         let is_bundle = chunk.summary().format == Format::Bundle;

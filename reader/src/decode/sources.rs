@@ -10,13 +10,9 @@ use histone_sequence::Bases;
 use super::Decoding;
 use crate::Result;
 use crate::reader::Fault;
-use crate::spill::{Spill, SpilledBases};
+use crate::spill::{SourceBases, Spill};
 
-#[derive(Clone)]
-pub(super) enum SourceBases {
-    Held(Arc<Bases>),
-    Spilled(SpilledBases),
-}
+const SEGMENT_BYTES: u64 = 512 << 20;
 
 pub(super) struct SourcePool<'a> {
     decoding: &'a Decoding,
@@ -29,7 +25,7 @@ impl<'a> SourcePool<'a> {
         Self {
             decoding,
             held_bytes: 0.into(),
-            spill: Spill::new(decoding.spill_dir.clone().unwrap_or_else(std::env::temp_dir)),
+            spill: Spill::new(decoding.spill_dir.clone().unwrap_or_else(std::env::temp_dir), SEGMENT_BYTES),
         }
     }
 
@@ -56,13 +52,6 @@ impl Sources for DecodedSources {
     type Error = Fault;
 
     fn append(&self, number: u32, range: Range<usize>, out: &mut Bases) -> Result<(), Fault> {
-        match self.0.get(number as usize).filter(|_| range.start <= range.end) {
-            Some(SourceBases::Held(bases)) if range.end <= bases.len() => out.extend_from(bases, range),
-            Some(SourceBases::Spilled(place)) if range.end <= place.bases() => {
-                out.extend_from(&place.read(range.clone()).map_err(Fault::Source)?, 0..range.len());
-            }
-            _ => return Err(Fault::OUTSIDE),
-        }
-        Ok(())
+        Fault::append(self.0.get(number as usize).ok_or(Fault::OUTSIDE)?, range, out)
     }
 }

@@ -49,7 +49,8 @@ impl Reader {
             codecs: ["enumerative", "grammar", "bwt"].map(|family| (family.to_owned(), 0)).into(),
             ..Info::default()
         };
-        for sample in self.unhashed().samples()? {
+        for sample in self.listed()? {
+            let sample = sample?;
             info.samples += 1;
             info.input_bytes = info.input_bytes.saturating_add(sample.content.bytes);
             let count = |id| self.count_chunk(id, &mut removed, &mut info);

@@ -8,6 +8,7 @@ use histone_sequence::region::Region;
 use histone_storage::printable;
 
 use super::tables::Extent;
+use crate::table::Headers;
 use crate::{Error, Reader, Result, Sample};
 
 /// How many records are compared with an unknown name: better suggestions, against a prompt error.
@@ -30,35 +31,31 @@ impl Reader {
     /// Finds a region in the sample that it names, or else in `sample`, or else in the one sample that has it.
     pub fn locate(&self, region: &Region, sample: Option<&[u8]>) -> Result<Located> {
         let chosen = sample.map(|name| self.required(name)).transpose()?;
-        let chosen = chosen.as_ref().map(std::slice::from_ref);
         let ways = region.in_samples();
         // In a chosen sample a name with `@` is first what it is to samtools. Otherwise that reading comes
-        // last, since it looks through the whole catalog.
-        let plain = chosen.map(|chosen| self.locate_among(region, chosen));
+        // last, since it may look through the whole catalog.
+        let plain = chosen.as_ref().map(|chosen| self.locate_in(region, Some(chosen)));
         if let Some(Ok(Some(found))) = plain {
             return Ok(found);
         }
         let mut missed = None;
         for (region, name) in &ways {
             let Some(sample) = self.known_sample(name)? else { continue };
-            let samples = [sample];
-            match self.locate_among(region, &samples)? {
+            match self.locate_in(region, Some(&sample))? {
                 Some(found) => return Ok(found),
-                None => missed = missed.or(Some((region, samples))),
+                None => missed = missed.or(Some((region, sample))),
             }
         }
-        let all = if chosen.is_none() { self.known_samples()? } else { Arc::default() };
-        let samples = chosen.unwrap_or(&all);
-        match (plain.unwrap_or_else(|| self.locate_among(region, samples)), missed, ways.first()) {
+        match (plain.unwrap_or_else(|| self.locate_in(region, None)), missed, ways.first()) {
             (Ok(Some(found)), ..) => Ok(found),
-            (_, Some((region, samples)), _) => Err(self.unknown_record(region, &samples)),
+            (_, Some((region, sample)), _) => self.unknown_record(region, Some(&sample)),
             (Ok(None) | Err(Error::Region { .. }), _, Some((_, name)))
                 if self.unhashed().sample(name)?.is_none() =>
             {
-                self.find(name).and_then(|_| Err(self.unknown_record(region, samples)))
+                self.find(name).and_then(|_| self.unknown_record(region, chosen.as_deref()))
             }
             (Err(error), ..) => Err(error),
-            (Ok(None), ..) => Err(self.unknown_record(region, samples)),
+            (Ok(None), ..) => self.unknown_record(region, chosen.as_deref()),
         }
     }
 
@@ -66,41 +63,45 @@ impl Reader {
         self.known_sample(name)?.map_or_else(|| self.find(name).map(Arc::new), Ok)
     }
 
-    fn locate_among(&self, region: &Region, samples: &[Arc<Sample>]) -> Result<Option<Located>> {
+    /// Seeks a region in one sample, or else in all.
+    fn locate_in(&self, region: &Region, sample: Option<&Arc<Sample>>) -> Result<Option<Located>> {
         let label = region.label();
         let bad = |reason: String| Error::Region { region: printable(&label), reason };
         let mut found = Vec::new();
         for reading in region.readings().map_err(|why| bad(why.to_string()))? {
-            let mut holders = Vec::new();
-            let may_hold = |sample: &&Arc<Sample>| {
-                sample.filter.admits(reading.name, &sample.name) || sample.name == reading.name
+            let (mut last, mut holders) = (None, Vec::new());
+            let mut try_sample = |sample: Arc<Sample>| {
+                if let Some(record) =
+                    self.record(&sample, reading.name).map_err(|error| error.affecting(&sample.name))?
+                {
+                    holders.push(printable(&sample.name));
+                    last = Some((sample, record));
+                }
+                Ok(())
             };
-            for sample in samples.iter().filter(may_hold) {
-                let record =
-                    self.record(sample, reading.name).map_err(|error| error.affecting(&sample.name))?;
-                holders.extend(record.map(|record| (sample, record)));
+            match sample {
+                Some(sample) if sample.may_have(reading.name) => try_sample(sample.clone())?,
+                Some(_) => {}
+                None => self.each_candidate(reading.name, try_sample)?,
             }
-            if !holders.is_empty() {
-                found.push((reading, holders));
-            }
+            found.extend(last.map(|last| (reading, last, holders)));
         }
-        let Some((reading, holders)) = found.pop() else { return Ok(None) };
+        let Some((reading, (sample, record), samples)) = found.pop() else { return Ok(None) };
         if !found.is_empty() {
             let (name, span) = (printable(reading.name), printable(&label[reading.name.len()..]));
             return Err(bad(format!("it is ambiguous; write {{{name}{span}}} or {{{name}}}{span}")));
         }
         let span = reading.span.map_err(|why| bad(why.to_string()))?;
-        let [(sample, record)] = &holders[..] else {
-            let samples = holders.iter().map(|(sample, _)| printable(&sample.name)).collect();
+        if samples.len() > 1 {
             return Err(Error::AmbiguousRecord {
                 path: self.path().into(),
                 name: printable(reading.name),
                 samples,
             });
-        };
+        }
         let (range, warning) = span.within(record.end - record.start);
         Ok(Some(Located {
-            sample: Arc::clone(sample),
+            sample,
             warning: warning.map(|warning| format!("{} {warning}", printable(&label))),
             label,
             residues: record.start + range.start..record.start + range.end,
@@ -110,8 +111,8 @@ impl Reader {
     /// The place in its sample of the first record of this name, preferring one that is not empty.
     fn record(&self, sample: &Sample, name: &[u8]) -> Result<Option<Range<u64>>> {
         let (extents, mut found) = (self.extents(sample)?, None);
-        for (index, extent) in extents.iter().enumerate().filter(|(_, extent)| extent.has_headers) {
-            let Some(&(start, end)) = self.names(extent.id)?.records.get(name) else { continue };
+        for (index, extent) in extents.iter().enumerate().filter(|(_, extent)| extent.headers.admit(name)) {
+            let Some(&(start, end)) = self.names(extent)?.records.get(name) else { continue };
             let end = match end {
                 Some(end) => extent.residues.start + u64::from(end),
                 None => self.next_header(&extents[index..])?,
@@ -123,7 +124,7 @@ impl Reader {
         if found.is_none() && name == sample.name {
             // Bases before any header go by the name of their sample.
             let end = match extents.first() {
-                Some(first) if first.has_headers => self.names(first.id)?.lead,
+                Some(first) if first.has_headers() => self.lead(first)?,
                 _ => self.next_header(&extents)?,
             };
             found = (end > 0).then_some(0..end);
@@ -133,16 +134,26 @@ impl Reader {
 
     /// Where the last record of the first of `extents` ends.
     fn next_header(&self, extents: &[Extent]) -> Result<u64> {
-        match extents.iter().skip(1).find(|extent| extent.has_headers) {
-            Some(extent) => Ok(extent.residues.start + self.names(extent.id)?.lead),
+        match extents.iter().skip(1).find(|extent| extent.has_headers()) {
+            Some(extent) => Ok(extent.residues.start + self.lead(extent)?),
             None => Ok(extents.last().map_or(0, |extent| extent.residues.end)),
         }
     }
 
-    fn unknown_record(&self, region: &Region, samples: &[Arc<Sample>]) -> Error {
+    /// The residues before a chunk's first header.
+    fn lead(&self, extent: &Extent) -> Result<u64> {
+        if let Headers::Within { lead, .. } = extent.headers {
+            Ok(lead)
+        } else {
+            Ok(self.names(extent)?.lead)
+        }
+    }
+
+    fn unknown_record<T>(&self, region: &Region, sample: Option<&Sample>) -> Result<T> {
         let readings = region.readings().unwrap_or_default();
         let likeliest = readings.iter().rfind(|reading| reading.span.is_ok()).or(readings.first());
         let name = likeliest.map_or(&[][..], |reading| reading.name);
+        let samples = sample.map_or_else(|| self.samples_near(name), |sample| Ok(vec![sample.clone()]))?;
         // The distance takes time in the product of the lengths.
         let folded = |name: &[u8]| printable(&name[..name.len().min(100)]).to_lowercase();
         let (sought, mut nearest) = (folded(name), BTreeSet::new());
@@ -152,11 +163,11 @@ impl Reader {
                 nearest.pop_last();
             }
         }
-        Error::UnknownRecord {
+        Err(Error::UnknownRecord {
             path: self.path().into(),
-            sample: if let [sample] = samples { Some(printable(&sample.name)) } else { None },
+            sample: if let [sample] = &samples[..] { Some(printable(&sample.name)) } else { None },
             name: printable(name),
             nearest: nearest.iter().map(|(_, name)| printable(name)).collect(),
-        }
+        })
     }
 }

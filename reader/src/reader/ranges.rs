@@ -19,6 +19,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Fault, OUT_OF_ORDER};
 use crate::fetched::Fetched;
+use crate::spill::SourceBases;
 use crate::{ChunkEntry, ChunkId, Reader, Result};
 
 /// The default size of the cache: about 400 Mb of distinct sequence.
@@ -58,7 +59,7 @@ impl Cache {
 }
 
 /// Gives all the bases of a chunk if they are at hand, which ends a read's way down.
-type AtHand<'a> = &'a (dyn Fn(ChunkId) -> Option<Arc<Bases>> + Sync);
+type AtHand<'a> = &'a (dyn Fn(ChunkId) -> Option<SourceBases> + Sync);
 
 /// A chunk that a read has yet to visit.
 struct Pending {
@@ -77,7 +78,7 @@ struct Visited {
 }
 
 enum Spelled {
-    Whole(Arc<Bases>),
+    Whole(SourceBases),
     Excerpt(ExcerptBases),
 }
 
@@ -89,8 +90,8 @@ impl Sources for SpelledSources<'_> {
     fn append(&self, number: u32, range: Range<usize>, out: &mut Bases) -> Result<(), Fault> {
         match self.0.get(number as usize).copied().flatten() {
             Some(Spelled::Excerpt(bases)) => bases.append(range, out)?,
-            Some(Spelled::Whole(bases)) if range.end <= bases.len() => out.extend_from(bases, range),
-            _ => return Err(Fault::OUTSIDE),
+            Some(Spelled::Whole(bases)) => Fault::append(bases, range, out)?,
+            None => return Err(Fault::OUTSIDE),
         }
         Ok(())
     }
@@ -136,6 +137,22 @@ impl Reader {
         self.spell(id, parsed, range, &|_| None, out)
     }
 
+    #[doc(hidden)]
+    pub fn bases_len(&self, id: ChunkId) -> Result<usize> {
+        Ok(self.parsed(id)?.chunk.bases_len())
+    }
+
+    /// Ranges of a chunk's bases, of whose ancestors some may be at hand.
+    #[doc(hidden)]
+    pub fn slices(&self, id: ChunkId, ranges: Vec<Range<usize>>, at_hand: AtHand) -> Result<Vec<Bases>> {
+        let spelled = self.spelled(id, self.parsed(id)?, ranges.clone(), at_hand)?;
+        let slice = |range| {
+            let mut slice = Bases::new();
+            SpelledSources(vec![Some(&spelled)]).append(0, range, &mut slice).map(|()| slice)
+        };
+        ranges.into_iter().map(slice).collect::<Result<_, _>>().map_err(|fault| self.blame(id, fault))
+    }
+
     /// All the bases of a chunk.
     pub fn chunk_bases(&self, id: ChunkId) -> Result<Bases> {
         self.chunk_bases_given(id, &|_| None)
@@ -156,7 +173,7 @@ impl Reader {
     /// All the bases of a chunk, which are kept for a while. Chunks that are read in order find their sources there.
     #[doc(hidden)]
     pub fn chunk_bases_in_order(&self, id: ChunkId) -> Result<Bases> {
-        let at_hand = |source| self.tables.kept::<Bases>(source);
+        let at_hand = |source| self.tables.kept(source).map(SourceBases::Held);
         let keep = |id| {
             self.tables.get(id, || {
                 self.chunk_bases_given(id, &at_hand).map(|bases| {
@@ -180,13 +197,24 @@ impl Reader {
         at_hand: AtHand,
         out: &mut Bases,
     ) -> Result<()> {
-        let first =
-            Pending { entry: parsed.entry.clone(), parsed: Some(parsed), ranges: vec![range.clone()] };
-        let spelled = match self.spell_by_range(id, first, at_hand)? {
-            Some(spelled) => spelled,
-            None => Spelled::Whole(self.chunk_bases_from_whole_ancestors(id, self.most_held())?),
-        };
+        let spelled = self.spelled(id, parsed, vec![range.clone()], at_hand)?;
         SpelledSources(vec![Some(&spelled)]).append(0, range, out).map_err(|fault| self.blame(id, fault))
+    }
+
+    fn spelled(
+        &self,
+        id: ChunkId,
+        parsed: Arc<Parsed>,
+        ranges: Vec<Range<usize>>,
+        at_hand: AtHand,
+    ) -> Result<Spelled> {
+        let first = Pending { entry: parsed.entry.clone(), parsed: Some(parsed), ranges };
+        Ok(match self.spell_by_range(id, first, at_hand)? {
+            Some(spelled) => spelled,
+            None => Spelled::Whole(SourceBases::Held(
+                self.chunk_bases_from_whole_ancestors(id, self.most_held())?,
+            )),
+        })
     }
 
     fn most_held(&self) -> usize {

@@ -42,7 +42,7 @@ impl Reader {
 
     fn extend_records(&self, sample: &Sample, id: ChunkId, records: &mut Vec<Record>) -> Result<()> {
         let chunk = self.peek(id, &self.chunk(id)?)?;
-        self.check_fits(id, &chunk.summary(), sample)?;
+        self.check_fits(id, &chunk.summary(), sample.content.bytes)?;
         let found = records_of(&chunk).map_err(|why| self.damaged_chunk(id, why))?;
         for record in found.iter() {
             let residues = record.residues.end - record.residues.start;

@@ -74,9 +74,10 @@ impl Reader {
         Ok(())
     }
 
-    fn stretch(&self, Extent { id, residues, .. }: &Extent, wanted: &Range<u64>) -> Result<Stretch> {
+    fn stretch(&self, extent: &Extent, wanted: &Range<u64>) -> Result<Stretch> {
+        let Extent { id, residues, .. } = extent;
         let local = |at: u64| at.clamp(residues.start, residues.end) - residues.start;
-        let (id, range, symbols) = (*id, local(wanted.start)..local(wanted.end), self.symbols(*id)?);
+        let (id, range, symbols) = (*id, local(wanted.start)..local(wanted.end), self.symbols(extent)?);
         let needed = symbols.bases_for(range.clone()).map_err(|why| self.damaged_chunk(id, why))?;
         let (mut bases, mut first_base) = (Bases::new(), needed.start);
         if needed.len() as u64 >= LONG.max((residues.end - residues.start) / 2) {

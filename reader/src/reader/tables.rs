@@ -9,19 +9,34 @@ use histone_storage::ByteCache;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
+use super::finder::Finder;
+use super::ranges::Parsed;
 use crate::catalog::Revision;
 use crate::fetched::records_of;
+use crate::table::{Headers, Row};
 use crate::{ChunkId, Reader, Result, Sample};
 
 /// What a table takes beside its catalog.
 const OVERHEAD: usize = 256;
+
+/// How many samples are kept by name. Past that they are all forgotten.
+const KNOWN_SAMPLES: usize = 1 << 15;
+
+const WRONG_TABLE: &str = "its sample's table of records does not agree with it";
 
 /// A chunk's place in its sample.
 pub(super) struct Extent {
     pub(super) id: ChunkId,
     /// Counted through the whole sample.
     pub(super) residues: Range<u64>,
-    pub(super) has_headers: bool,
+    pub(super) headers: Headers,
+    sample_bytes: u64,
+}
+
+impl Extent {
+    pub(super) fn has_headers(&self) -> bool {
+        !matches!(self.headers, Headers::None)
+    }
 }
 
 /// The records that start in a chunk.
@@ -36,11 +51,11 @@ pub(super) struct Names {
 /// One of the tables of a chunk, which its type tells apart from the others.
 type Table = Arc<dyn Any + Send + Sync>;
 
-/// The samples that have been read from one revision of the catalog.
+/// What has been read from one revision of the catalog.
 #[derive(Default)]
 struct Known {
     revision: Revision,
-    all: Option<Arc<[Arc<Sample>]>>,
+    finder: Option<Arc<Finder>>,
     named: FxHashMap<Vec<u8>, Arc<Sample>>,
 }
 
@@ -94,22 +109,19 @@ impl Reader {
         read(known)
     }
 
-    pub(super) fn known_samples(&self) -> Result<Arc<[Arc<Sample>]>> {
-        let (revision, all) = self.with_known(|known| Ok((known.revision, known.all.clone())))?;
-        if let Some(all) = all {
-            return Ok(all);
-        }
-        // Listing may run other jobs of rayon's pool on this thread, so no lock is held meanwhile.
-        let all: Arc<[_]> = self.unhashed().samples()?.into_iter().map(Arc::new).collect();
+    pub(super) fn finder(&self) -> Result<Arc<Finder>> {
         self.with_known(|known| {
-            known.all = (known.revision == revision).then(|| all.clone());
-            Ok(all)
+            let new = || Ok(Arc::new(Finder::new(self.catalog.clone().listing()?)));
+            known.finder.clone().map_or_else(new, Ok).inspect(|finder| known.finder = Some(finder.clone()))
         })
     }
 
     pub(super) fn known_sample(&self, name: &[u8]) -> Result<Option<Arc<Sample>>> {
         self.with_known(|known| {
             if !known.named.contains_key(name) {
+                if known.named.len() == KNOWN_SAMPLES {
+                    known.named.clear();
+                }
                 known
                     .named
                     .extend(self.unhashed().sample(name)?.map(|sample| (name.into(), Arc::new(sample))));
@@ -121,24 +133,61 @@ impl Reader {
     pub(super) fn extents(&self, sample: &Sample) -> Result<Arc<Vec<Extent>>> {
         let Some(&first) = sample.chunks.first() else { return Ok(Arc::default()) };
         self.tables.get(first, || {
-            let (mut extents, mut end) = (Vec::new(), 0);
-            for &id in &sample.chunks {
+            let from_header = |&id: &ChunkId| {
                 let summary = self.parsed(id)?.chunk.summary();
-                self.check_fits(id, &summary, sample)?;
-                extents.push(Extent {
-                    id,
-                    residues: end..end + summary.residues,
-                    has_headers: summary.records > 0,
-                });
-                end += summary.residues;
-            }
-            Ok((extents, sample.chunks.len() * size_of::<Extent>()))
+                Ok(Row {
+                    residues: summary.residues,
+                    headers: if summary.records > 0 { Headers::Any } else { Headers::None },
+                })
+            };
+            let rows = match sample.table.0.is_empty() {
+                true => sample.chunks.iter().map(from_header).collect::<Result<_>>()?,
+                false => sample
+                    .table
+                    .rows(sample.chunks.len())
+                    .ok_or_else(|| self.damaged_chunk(first, WRONG_TABLE))?,
+            };
+            let mut end = 0;
+            let extent = |(&id, Row { residues, headers })| {
+                end += residues;
+                Extent { id, residues: end - residues..end, headers, sample_bytes: sample.content.bytes }
+            };
+            let extents = sample.chunks.iter().zip(rows).map(extent).collect();
+            Ok((extents, sample.chunks.len() * 2 * size_of::<Extent>() + sample.table.0.len()))
         })
     }
 
-    pub(super) fn names(&self, id: ChunkId) -> Result<Arc<Names>> {
-        self.tables.get(id, || {
-            let records = records_of(&self.parsed(id)?.chunk).map_err(|why| self.damaged_chunk(id, why))?;
+    /// A chunk whose header agrees with its extent.
+    fn parsed_as(&self, extent: &Extent) -> Result<Arc<Parsed>> {
+        let parsed = self.parsed(extent.id)?;
+        let summary = parsed.chunk.summary();
+        self.check_fits(extent.id, &summary, extent.sample_bytes)?;
+        if (summary.residues, summary.records > 0)
+            != (extent.residues.end - extent.residues.start, extent.has_headers())
+        {
+            return Err(self.damaged_chunk(extent.id, WRONG_TABLE));
+        }
+        Ok(parsed)
+    }
+
+    /// Compares a sample's table with its chunks.
+    pub(crate) fn check_table(&self, sample: &Sample) -> Result<()> {
+        for extent in self.extents(sample)?.iter() {
+            self.parsed_as(extent)?;
+            if let Headers::Within { lead, .. } = extent.headers {
+                let names = self.names(extent)?;
+                if lead != names.lead || !names.records.keys().all(|name| extent.headers.admit(name)) {
+                    return Err(self.damaged_chunk(extent.id, WRONG_TABLE));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn names(&self, extent: &Extent) -> Result<Arc<Names>> {
+        self.tables.get(extent.id, || {
+            let records = records_of(&self.parsed_as(extent)?.chunk)
+                .map_err(|why| self.damaged_chunk(extent.id, why))?;
             let (mut names, count) = (Names::default(), records.iter().len());
             names.records.reserve(count);
             for (number, record) in (1..).zip(records.iter()) {
@@ -158,9 +207,9 @@ impl Reader {
         })
     }
 
-    pub(super) fn symbols(&self, id: ChunkId) -> Result<Arc<Residues>> {
-        self.tables.get(id, || {
-            let chunk = &self.parsed(id)?.chunk;
+    pub(super) fn symbols(&self, extent: &Extent) -> Result<Arc<Residues>> {
+        self.tables.get(extent.id, || {
+            let (id, chunk) = (extent.id, &self.parsed_as(extent)?.chunk);
             let streams = chunk.streams_of(Residues::STREAMS).map_err(|why| self.damaged_chunk(id, why))?;
             let residues =
                 Residues::new(&chunk.summary(), &streams).map_err(|why| self.damaged_chunk(id, why))?;

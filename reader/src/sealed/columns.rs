@@ -9,13 +9,18 @@ use crate::fields::Fields;
 /// forged page's memory.
 const EXPANSION: usize = 256;
 
+/// A longer column of numbers gets a codec that is quick to decode, since every region read of a large genome waits for it.
+const LONG: usize = 8 << 10;
+
 /// Appends a column: its length, and unless that is 0 its codec and its coded bytes.
 pub(super) fn write_column(out: &mut Vec<u8>, bytes: &[u8], class: StreamClass, samples: usize) {
     varint::write(out, bytes.len() as u64);
     if bytes.is_empty() {
         return;
     }
-    match smallest(bytes, class, Level::Default) {
+    let level =
+        if class == StreamClass::Numbers && bytes.len() > LONG { Level::Fast } else { Level::Default };
+    match smallest(bytes, class, level) {
         (codec, coded) if codec != Codec::Stored && bytes.len() <= (coded.len() + samples) * EXPANSION => {
             out.push(codec.id());
             varint::write_bytes(out, &coded);

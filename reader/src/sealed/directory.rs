@@ -16,6 +16,9 @@ pub(super) const HEADER_BYTES: usize = MAGIC.len() + 5 + GUARD;
 /// A page takes no more groups once it has this many samples. More code smaller, and a look-up decodes more.
 pub(super) const PAGE_SAMPLES: usize = 256;
 
+/// The most bytes in a page's filters, for each byte of the page.
+const FILTER_PER_PAGE_BYTE: u64 = 32;
+
 /// The seeds of the guards. That of a page is the number of its first sample.
 pub(super) const HEADER_SEED: u64 = u64::MAX;
 pub(super) const DIRECTORY_SEED: u64 = u64::MAX - 1;
@@ -50,8 +53,10 @@ pub(super) struct PageEntry {
     pub(super) bytes: Range<u64>,
     /// Among the chunks' bytes.
     pub(super) chunk_bytes: Range<u64>,
-    /// Among the filters' bytes: one for each sample, or none.
+    /// Among the filters' bytes. It is that of the samples' names, which may be empty, and then that of the records'.
     pub(super) filter: Range<u64>,
+    /// The size of the filter of those records whose names lack their sample's. Without it any record may be here.
+    pub(super) record_filter: Option<u64>,
     /// The least and the greatest of its samples' names. The only page of a file has none.
     pub(super) names: Option<[Vec<u8>; 2]>,
 }
@@ -62,10 +67,15 @@ impl PageEntry {
     }
 
     /// The entry that follows, whose ranges have these lengths.
-    pub(super) fn next(&self, lengths: [u64; 5], names: Option<[Vec<u8>; 2]>) -> Self {
+    pub(super) fn next(
+        &self,
+        lengths: [u64; 5],
+        record_filter: Option<u64>,
+        names: Option<[Vec<u8>; 2]>,
+    ) -> Self {
         let [samples, ids, bytes, chunk_bytes, filter] =
             std::array::from_fn(|index| self.ranges()[index].end..self.ranges()[index].end + lengths[index]);
-        Self { samples, ids, bytes, chunk_bytes, filter, names }
+        Self { samples, ids, bytes, chunk_bytes, filter, record_filter, names }
     }
 
     pub(super) fn spans(&self, name: &[u8]) -> bool {
@@ -78,6 +88,7 @@ pub(super) fn write(pages: &[PageEntry]) -> Vec<u8> {
     varint::write(&mut out, pages.len() as u64);
     for page in pages {
         write_numbers(&mut out, page.ranges().map(|range| range.end - range.start));
+        write_numbers(&mut out, page.names.as_ref().map(|_| page.record_filter.map_or(0, |len| len + 1)));
         for name in page.names.iter().flatten() {
             let common = name.iter().zip(last).take(255).take_while(|(a, b)| a == b).count();
             out.push(common as u8);
@@ -96,20 +107,23 @@ pub(super) fn read(bytes: &[u8]) -> Option<Vec<PageEntry>> {
             let [Some(samples), Some(ids), Some(bytes), Some(chunk_bytes), Some(filter)] = lengths else {
                 return None;
             };
+            let record_filter = if count > 1 { fields.number::<u64>()?.checked_sub(1) } else { None };
             let mut name = || {
                 last = [last.get(..fields.array::<1>()?[0].into())?, fields.bytes()?].concat();
                 Some(last.clone())
             };
             let names = if count > 1 { Some([name()?, name()?]) } else { None };
-            let page = pages
-                .last()
-                .unwrap_or(&PageEntry::default())
-                .next([samples, ids, bytes, chunk_bytes, filter], names);
+            let page = pages.last().unwrap_or(&PageEntry::default()).next(
+                [samples, ids, bytes, chunk_bytes, filter],
+                record_filter,
+                names,
+            );
             // With these bounds no sum overflows, and no count is more than the file has room for.
             let is_sound = samples < (PAGE_SAMPLES + MAX_MEMBERS) as u64
                 && ids <= samples + chunk_bytes
                 && bytes >= samples.max(1) + GUARD as u64
-                && [0, samples].contains(&filter)
+                && record_filter.unwrap_or(0) <= filter
+                && filter <= bytes * FILTER_PER_PAGE_BYTE
                 && page.ids.end <= u64::from(u32::MAX)
                 && page.bytes.end.max(page.chunk_bytes.end) < 1 << 60;
             pages.push(is_sound.then_some(page)?);

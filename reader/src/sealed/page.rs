@@ -10,8 +10,9 @@ use histone_sequence::{Content, StreamClass, varint};
 use super::columns::{read_column, read_line, write_column, write_line};
 use super::directory::PageEntry;
 use crate::chunk::Member;
-use crate::fields::{Fields, write_list, write_numbers};
+use crate::fields::{Fields, write_numbers};
 use crate::filter::NameFilter;
+use crate::table::RecordTable;
 use crate::{ChunkEntry, ChunkId, Location, Sample};
 
 /// A longer form is written out each time, so that a page cannot repeat one until it fills the memory.
@@ -24,28 +25,28 @@ pub struct Group {
     pub samples: Vec<Sample>,
     pub chunks: Vec<ChunkEntry>,
     pub is_bundle: bool,
+    /// The number of its first chunk.
+    pub first_id: u32,
 }
 
 impl Group {
-    pub(super) fn ids(&self) -> usize {
+    pub fn ids(&self) -> usize {
         self.chunks.len() + if self.is_bundle { self.samples.len() } else { 0 }
     }
 }
 
-/// The page of these groups, whose first chunk is `id`.
-pub(super) fn write(groups: &[Group], mut id: u32) -> Vec<u8> {
+pub(super) fn write(groups: &[Group]) -> Vec<u8> {
     let [mut counts, mut chunks, mut names, mut forms, mut sizes, mut rest] = [const { Vec::new() }; 6];
     let (mut last_form, mut member_sizes) = (Vec::new(), Vec::new());
     for group in groups {
         let count = if group.is_bundle { group.samples.len() } else { group.chunks.len() };
         varint::write(&mut counts, (count as u64) << 1 | u64::from(group.is_bundle));
-        for (id, chunk) in (id..).zip(&group.chunks) {
+        for (id, chunk) in (group.first_id..).zip(&group.chunks) {
             write_numbers(&mut sizes, [chunk.location.stored_bytes()]);
             write_numbers(&mut chunks, [chunk.depth.into()]);
-            write_list(&mut chunks, chunk.sources.iter().map(|source| id - source.get()));
+            write_sources(&mut chunks, id, &chunk.sources);
         }
-        id += group.ids() as u32;
-        for Sample { name, file_name, content, settings, filter, .. } in &group.samples {
+        for Sample { name, file_name, content, settings, filter, table, chunks, .. } in &group.samples {
             write_line(&mut names, name);
             let common = name.iter().zip(file_name).take_while(|(a, b)| a == b).count();
             let mut form = Vec::new();
@@ -65,7 +66,10 @@ pub(super) fn write(groups: &[Group], mut id: u32) -> Vec<u8> {
                 varint::write(&mut rest, content.bytes);
                 rest.extend(content.hash.to_le_bytes());
             }
-            if *filter != NameFilter::named_after_sample() {
+            if chunks.len() >= RecordTable::FEWEST_CHUNKS {
+                varint::write_bytes(&mut rest, &table.0);
+            }
+            if !filter.is_named_after_sample() {
                 rest.extend_from_slice(&filter.0);
             }
         }
@@ -80,6 +84,26 @@ pub(super) fn write(groups: &[Group], mut id: u32) -> Vec<u8> {
     // A byte for each sample at least, so that a small file cannot list more than fit in memory.
     page.resize(page.len().max(samples), 0);
     page
+}
+
+/// Each source is given by its distance from the one before, and the first by that from the chunk `id` itself.
+fn write_sources(out: &mut Vec<u8>, id: u32, sources: &[ChunkId]) {
+    varint::write(out, sources.len() as u64);
+    sources.iter().fold(id, |last, source| {
+        varint::write(out, 2 * u64::from(last.abs_diff(source.get())) - u64::from(source.get() < last));
+        source.get()
+    });
+}
+
+fn read_sources(fields: &mut Fields, id: u32) -> Option<Vec<ChunkId>> {
+    let count = fields.number().filter(|&count| count <= fields.0.len())?;
+    let (mut sources, mut last) = (Vec::with_capacity(count), i64::from(id));
+    for _ in 0..count {
+        let step: i64 = fields.number().filter(|&step| step < 1 << 33)?;
+        last += (step >> 1) ^ -(step & 1);
+        sources.push(ChunkId::new(u32::try_from(last).ok().filter(|&source| source < id)?));
+    }
+    Some(sources)
 }
 
 /// A group's place in its page.
@@ -121,7 +145,7 @@ impl Page {
             let end = id.checked_add(count + u32::from(is_bundle)).filter(|_| number != 1)?;
             for id in id..if is_bundle { id + 1 } else { end } {
                 let (location, depth) = (Location { pack: 0, offset, len: sizes.number()? }, lists.number()?);
-                let sources = lists.list(|fields| id.checked_sub(fields.number()?).map(ChunkId::new))?;
+                let sources = read_sources(&mut lists, id)?;
                 chunks.push(ChunkEntry::new(location, depth, sources));
                 offset = location.end();
             }
@@ -198,6 +222,9 @@ impl Page {
                     sample.chunks.extend((id..).take(count).map(ChunkId::new));
                     sample.stored_bytes =
                         self.chunks[chunk..][..count].iter().map(|chunk| chunk.location.stored_bytes()).sum();
+                }
+                if sample.chunks.len() >= RecordTable::FEWEST_CHUNKS {
+                    sample.table = RecordTable(rest.bytes()?.to_vec().into());
                 }
                 sample.filter = match filter_len {
                     1 => NameFilter::named_after_sample(),

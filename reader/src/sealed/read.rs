@@ -7,18 +7,20 @@ use std::sync::{Arc, OnceLock};
 
 use histone_storage::{ByteCache, ByteSource, printable};
 use parking_lot::Mutex;
-use rayon::prelude::*;
 
 use super::directory::{self, DIRECTORY_SEED, FILTERS_SEED, HEADER_BYTES, Header, PageEntry};
 use super::guard::{GUARD, checked};
 use super::page::Page;
-use crate::catalog::{Catalog, Revision, missing_chunk};
+use crate::catalog::{Catalog, Listing, Revision, missing_chunk};
 use crate::error::DamageReport;
 use crate::filter::bloom_admits;
 use crate::{ChunkEntry, ChunkId, Error, Result, Sample};
 
 /// The memory for pages that have been read: about 120,000 samples.
 const KEPT_BYTES: usize = 32 << 20;
+
+/// A longer name of a record has too many parts to try each as a sample's name, and is sought in every page.
+const LONGEST_SOUGHT: usize = 256;
 
 pub(super) struct Sealed {
     pack: Arc<dyn ByteSource>,
@@ -122,11 +124,59 @@ impl Sealed {
             .as_ref()
     }
 
+    /// A page's filter of samples and its filter of records, unless they are damaged.
+    fn filters_of(&self, page: &PageEntry) -> Option<(&[u8], &[u8])> {
+        if page.filter.is_empty() {
+            return Some((&[], &[]));
+        }
+        let both = &self.filters()?.0[page.filter.start as usize..page.filter.end as usize];
+        Some(both.split_at(both.len() - page.record_filter.unwrap_or(0) as usize))
+    }
+
     fn may_hold(&self, page: &PageEntry, name: &[u8]) -> bool {
-        let filter = page.filter.start as usize..page.filter.end as usize;
         page.spans(name)
-            && (filter.is_empty()
-                || self.filters().is_none_or(|(filters, _)| bloom_admits(&filters[filter], name)))
+            && (page.filter.end - page.filter.start == page.record_filter.unwrap_or(0)
+                || self.filters_of(page).is_none_or(|(samples, _)| bloom_admits(samples, name)))
+    }
+
+    /// `ends` are the sorted suffixes of the record's name.
+    fn may_hold_record(&self, page: &PageEntry, name: &[u8], ends: &[&[u8]]) -> bool {
+        let (Some(_), Some([least, greatest])) = (page.record_filter, &page.names) else { return true };
+        let shared = &least[..common_prefix(least, greatest)];
+        let ends = ends[ends.partition_point(|&end| end < shared)..]
+            .iter()
+            .take_while(|end| end.starts_with(shared));
+        let mut parts = ends.flat_map(|end| (shared.len()..=end.len()).map(|len| &end[..len]));
+        parts.any(|part| self.may_hold(page, part))
+            || self.filters_of(page).is_none_or(|(_, records)| bloom_admits(records, name))
+    }
+}
+
+fn common_prefix(a: &[u8], b: &[u8]) -> usize {
+    a.iter().zip(b).take_while(|(a, b)| a == b).count()
+}
+
+impl Listing for Sealed {
+    fn sections(&self) -> usize {
+        self.directory.len()
+    }
+
+    fn section(&self, number: usize) -> Vec<Result<Sample>> {
+        let samples = self.with_samples(number, |samples| samples.iter().cloned().map(Ok).collect());
+        samples.unwrap_or_else(|damage| vec![Err(damage)])
+    }
+
+    fn sections_with_record(&self, name: &[u8]) -> Vec<usize> {
+        let mut ends: Vec<_> = (0..=name.len().min(LONGEST_SOUGHT)).map(|start| &name[start..]).collect();
+        ends.sort_unstable();
+        let may_hold = |page| name.len() > LONGEST_SOUGHT || self.may_hold_record(page, name, &ends);
+        (0..self.directory.len()).filter(|&number| may_hold(&self.directory[number])).collect()
+    }
+
+    fn nearness(&self, number: usize, name: &[u8]) -> usize {
+        let page = &self.directory[number];
+        let shared = page.names.iter().flatten().map(|end| common_prefix(end, name)).max().unwrap_or(0);
+        2 * shared + usize::from(page.spans(name))
     }
 }
 
@@ -135,12 +185,8 @@ impl Catalog for Sealed {
         self.pack.path()
     }
 
-    fn samples(&self) -> Result<Vec<Result<Sample>>> {
-        let of_page = |number| {
-            let samples = self.with_samples(number, |samples| samples.iter().cloned().map(Ok).collect());
-            samples.unwrap_or_else(|damage| vec![Err(damage)])
-        };
-        Ok((0..self.directory.len()).into_par_iter().with_min_len(8).flat_map_iter(of_page).collect())
+    fn listing(self: Arc<Self>) -> Result<Arc<dyn Listing>> {
+        Ok(self)
     }
 
     fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {

@@ -14,7 +14,7 @@ use lru::LruCache;
 use parking_lot::Mutex;
 
 use self::layout::{Entry, Header, MAX_HEADER, matches_checksum};
-use crate::catalog::{Catalog, Revision, missing_chunk};
+use crate::catalog::{Catalog, Listing, Revision, SECTION_SAMPLES, missing_chunk};
 use crate::error::DamageReport;
 use crate::fields::Fields;
 use crate::{ChunkEntry, ChunkId, Error, Result, Sample};
@@ -164,6 +164,17 @@ impl Sealed {
     }
 }
 
+impl Listing for Sealed {
+    fn sections(&self) -> usize {
+        (self.header.samples as usize).div_ceil(SECTION_SAMPLES)
+    }
+
+    fn section(&self, number: usize) -> Vec<Result<Sample>> {
+        let rows = ((number * SECTION_SAMPLES) as u32..self.header.samples).take(SECTION_SAMPLES);
+        rows.map(|row| Ok(self.entry(row)?.sample.clone())).collect()
+    }
+}
+
 impl Catalog for Sealed {
     fn path(&self) -> &Path {
         self.pack.path()
@@ -173,8 +184,8 @@ impl Catalog for Sealed {
         1
     }
 
-    fn samples(&self) -> Result<Vec<Result<Sample>>> {
-        Ok((0..self.header.samples).map(|row| Ok(self.entry(row)?.sample.clone())).collect())
+    fn listing(self: Arc<Self>) -> Result<Arc<dyn Listing>> {
+        Ok(self)
     }
 
     fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {

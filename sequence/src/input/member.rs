@@ -10,6 +10,21 @@ const BUFFER: usize = 64 << 10;
 /// The largest window that `zstd --long` writes.
 const ZSTD_WINDOW_LOG: u32 = if usize::BITS < 64 { 30 } else { 31 };
 
+/// The most bytes in the header of a zstd frame.
+pub(super) const ZSTD_HEADER: usize = 18;
+
+/// How much of its content the frame that starts with these bytes keeps in memory. See RFC 8878, section 3.1.1.1.
+pub(super) fn zstd_window(start: &[u8]) -> Option<u64> {
+    let &[0x28, _, _, _, flags, window, ..] = start else { return None };
+    let content = zstd::zstd_safe::get_frame_content_size(start).ok()?.unwrap_or(u64::MAX);
+    let is_one_segment = flags & 0x20 != 0;
+    Some(if is_one_segment {
+        content
+    } else {
+        content.min((8 + u64::from(window & 7)) << (7 + (window >> 3)))
+    })
+}
+
 /// A buffered reader that can look ahead. Plain reads pass the buffer by once it is empty.
 pub(super) struct Source<R> {
     reader: R,

@@ -1,0 +1,179 @@
+//! Entries of the index: their keys, the bits that they take, and how sorted streams of them are merged.
+
+use histone_codec::fingerprint::Fingerprint;
+use histone_reader::internal::{Fields, write_numbers};
+
+use crate::{ChunkId, Place, Result};
+
+pub(crate) type Entry = (Fingerprint, Place);
+
+/// Entries by fingerprint, and then by age.
+pub(crate) type Sorted<'a> = Box<dyn Iterator<Item = Result<Entry>> + 'a>;
+
+/// The top bits of a fingerprint that the planner keeps. More make the index larger, and fewer give more false hits:
+/// one look-up in 2,000 meets one among a billion entries.
+const KEY_BITS: u32 = 41;
+
+/// The planner keeps positions in whole multiples of this.
+const POSITION_GRAIN: u32 = 256;
+
+/// What the planner keeps of a fingerprint and its position. The index stores only the bits that its entries use.
+pub fn shortened((fingerprint, at): (Fingerprint, u32)) -> (Fingerprint, u32) {
+    (Fingerprint(fingerprint.0 & !(u64::MAX >> KEY_BITS)), at / POSITION_GRAIN * POSITION_GRAIN)
+}
+
+/// A second key for a [shortened] fingerprint, which lies next to it in the index.
+pub fn beside(key: Fingerprint) -> Fingerprint {
+    Fingerprint(key.0 | 1 << (63 - KEY_BITS))
+}
+
+/// Enough of some entries to choose the widths of their fields.
+#[derive(Clone, Copy)]
+pub(crate) struct Shape {
+    /// At least as many as there are.
+    pub(crate) count: u64,
+    /// The bits that any of them sets.
+    key_bits: u64,
+    position_bits: u32,
+    least_chunk: u32,
+    greatest_chunk: u32,
+}
+
+impl Shape {
+    pub(crate) const EMPTY: Self =
+        Self { count: 0, key_bits: 0, position_bits: 0, least_chunk: u32::MAX, greatest_chunk: 0 };
+
+    pub(crate) fn with(self, (fingerprint, Place { chunk, at }): Entry) -> Self {
+        let (least_chunk, greatest_chunk) = (chunk.get(), chunk.get());
+        self.union(Self { count: 1, key_bits: fingerprint.0, position_bits: at, least_chunk, greatest_chunk })
+    }
+
+    pub(crate) fn union(self, other: Self) -> Self {
+        Self {
+            count: self.count + other.count,
+            key_bits: self.key_bits | other.key_bits,
+            position_bits: self.position_bits | other.position_bits,
+            least_chunk: self.least_chunk.min(other.least_chunk),
+            greatest_chunk: self.greatest_chunk.max(other.greatest_chunk),
+        }
+    }
+
+    /// That of any `count` entries with shortened keys, whose chunks come before `next_chunk`.
+    pub(crate) fn of_shortened(count: u64, next_chunk: u32) -> Self {
+        let (key, position_bits) =
+            shortened((Fingerprint(u64::MAX), histone_sequence::MAX_PIECE_BASES as u32 - 1));
+        Self { count, key_bits: beside(key).0, position_bits, least_chunk: 0, greatest_chunk: next_chunk }
+    }
+
+    pub(crate) fn write(self, out: &mut Vec<u8>) {
+        write_numbers(out, [self.count, self.key_bits]);
+        write_numbers(out, [self.position_bits, self.least_chunk, self.greatest_chunk].map(u64::from));
+    }
+
+    pub(crate) fn read(fields: &mut Fields) -> Option<Self> {
+        Some(Self {
+            count: fields.number().filter(|&count| count < 1 << 40)?,
+            key_bits: fields.number()?,
+            position_bits: fields.number()?,
+            least_chunk: fields.number()?,
+            greatest_chunk: fields.number()?,
+        })
+    }
+}
+
+/// How the entries of one shape lie in pages that the top `page_bits` of their keys choose. Each is a number: the rest
+/// of its key, then its chunk, then its position.
+#[derive(Clone, Copy)]
+pub(super) struct Packing {
+    page_bits: u32,
+    key_shift: u32,
+    least_chunk: u32,
+    chunk_bits: u32,
+    position_shift: u32,
+    position_bits: u32,
+    /// The bytes of an entry.
+    pub(super) width: usize,
+}
+
+impl Packing {
+    pub(super) fn new(shape: Shape, page_bits: u32) -> Self {
+        let (key_shift, position_shift) =
+            (shape.key_bits.trailing_zeros().min(63 - page_bits), shape.position_bits.trailing_zeros() % 32);
+        let bits = |greatest: u32| u32::BITS - greatest.leading_zeros();
+        let chunk_bits = bits(shape.greatest_chunk.saturating_sub(shape.least_chunk));
+        let position_bits = bits(shape.position_bits >> position_shift);
+        let width = (64 - page_bits - key_shift + chunk_bits + position_bits).div_ceil(8) as usize;
+        Self {
+            page_bits,
+            key_shift,
+            least_chunk: shape.least_chunk,
+            chunk_bits,
+            position_shift,
+            position_bits,
+            width,
+        }
+    }
+
+    pub(super) fn page_of(self, fingerprint: Fingerprint) -> usize {
+        fingerprint.0.unbounded_shr(64 - self.page_bits) as usize
+    }
+
+    pub(super) fn pack(self, (fingerprint, Place { chunk, at }): Entry, out: &mut Vec<u8>) {
+        let key = u128::from((fingerprint.0 & u64::MAX >> self.page_bits) >> self.key_shift);
+        let number =
+            (key << self.chunk_bits | u128::from(chunk.get() - self.least_chunk)) << self.position_bits;
+        out.extend((number | u128::from(at >> self.position_shift)).to_le_bytes());
+        out.truncate(out.len() - (16 - self.width));
+    }
+
+    /// The entry with which `bytes` start, in this page.
+    pub(super) fn unpack(self, page: usize, bytes: &[u8]) -> Entry {
+        let number = bytes.first_chunk().copied().unwrap_or_else(|| {
+            let mut padded = [0; 16];
+            padded[..bytes.len()].copy_from_slice(bytes);
+            padded
+        });
+        let field =
+            |from: u32, bits: u32| (u128::from_le_bytes(number) >> from & !(u128::MAX << bits)) as u64;
+        let key = field(self.position_bits + self.chunk_bits, 64 - self.page_bits - self.key_shift);
+        let chunk = self.least_chunk.wrapping_add(field(self.position_bits, self.chunk_bits) as u32);
+        let at = (field(0, self.position_bits) as u32) << self.position_shift;
+        let key = (page as u64).unbounded_shl(64 - self.page_bits) | key << self.key_shift;
+        (Fingerprint(key), Place { chunk: ChunkId::new(chunk), at })
+    }
+}
+
+/// The entries of a page, or the error that kept it from being read.
+pub(crate) fn entries_or_error(page: Result<Vec<Entry>>) -> impl Iterator<Item = Result<Entry>> {
+    let (entries, error) =
+        page.map_or_else(|error| (Vec::new(), Some(Err(error))), |entries| (entries, None));
+    entries.into_iter().map(Ok).chain(error)
+}
+
+/// Merges sorted streams. Among equal fingerprints, those of earlier streams come first.
+pub(crate) fn merged(mut streams: Vec<Sorted>) -> Sorted {
+    if streams.len() < 2 {
+        return streams.pop().unwrap_or_else(|| Box::new(std::iter::empty()));
+    }
+    let mut newer = merged(streams.split_off(streams.len() / 2)).peekable();
+    let mut older = merged(streams).peekable();
+    // An error sorts first, so that it is met at once.
+    let key = |entry: &Result<Entry>| entry.as_ref().ok().map(|entry| entry.0);
+    Box::new(std::iter::from_fn(move || match (older.peek().map(key), newer.peek().map(key)) {
+        (Some(old), new) if new.is_none_or(|new| old <= new) => older.next(),
+        _ => newer.next(),
+    }))
+}
+
+/// Leaves out the entries that later ones hide.
+pub(crate) fn latest(entries: Sorted) -> Sorted {
+    let mut entries = entries.peekable();
+    Box::new(std::iter::from_fn(move || {
+        loop {
+            match (entries.next()?, entries.peek()) {
+                (Ok(entry), Some(Ok(next))) if entry.0 == next.0 => {}
+                (entry, _) => return Some(entry),
+            }
+        }
+    }))
+}

@@ -1,0 +1,42 @@
+//! Keeps the lines of descent among bundles short.
+//!
+//! In an epidemic that is stored in the order of time, each virus copies from one in a recent bundle, so a read would
+//! visit a share of all the bundles. Starting afresh costs one tiny genome and the variants that are about. It is done
+//! only where a line has grown long, which in any other order it does not.
+
+use histone_archive::ChunkId;
+
+use super::sketch::Sketch;
+use super::{Fingerprints, Holder};
+
+/// A line starts afresh after this many steps. Each is a new fingerprint, which one mutation in eight gives.
+const MOST_STEPS: u32 = 10;
+
+/// A step counts if it goes back no more chunk ids than this. Longer ones are too few to make a read slow.
+const SHORT_STEP: u32 = 1 << 14;
+
+/// A bundle's place in its line of descent.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Lineage {
+    pub(super) steps: u32,
+    /// The chunk with which the line began. It copies from none before that.
+    pub(super) start: u32,
+}
+
+impl Lineage {
+    /// That of the bundle `id`, judged by its first member, which has about `first_bases`. Its `holders` are oldest first.
+    pub(super) fn of(id: ChunkId, fingerprints: &Fingerprints, first_bases: u32, holders: &[Holder]) -> Self {
+        let lineage = |holder: &Holder| Sketch::of(&holder.profile).lineage;
+        let start = holders.iter().map(|holder| lineage(holder).start).max().unwrap_or(0);
+        let holds_first = |holder: &&Holder| {
+            holder.hits.iter().any(|hit| fingerprints.get(hit.fingerprint).1 < first_bases)
+        };
+        let newest = holders.iter().rfind(holds_first).filter(|holder| holder.chunk.get() >= start);
+        match newest.map_or(0, |holder| {
+            lineage(holder).steps + u32::from(id.get().abs_diff(holder.chunk.get()) <= SHORT_STEP)
+        }) {
+            MOST_STEPS.. => Self { steps: 0, start: id.get() },
+            steps => Self { steps, start },
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! What a chunk's profile keeps for later plans, as a list of numbers.
+
+use histone_archive::Profile;
+
+use super::lineage::Lineage;
+
+/// The least fingerprints of a chunk are a fair sample of it, by which its likeness to another is estimated.
+pub(super) const LEAST: usize = 32;
+
+/// Version 1 of the format has only the first field.
+pub(super) struct Sketch<'a> {
+    pub(super) least: &'a [u32],
+    /// How many fingerprints the chunk was the first to hold, or gained.
+    pub(super) rare: Option<u32>,
+    pub(super) lineage: Lineage,
+    pub(super) relatives: &'a [u32],
+}
+
+impl<'a> Sketch<'a> {
+    pub(super) fn of(profile: &'a Profile) -> Self {
+        let (least, rest) = profile.sketch.split_at(LEAST.min(profile.sketch.len()));
+        match *rest {
+            [rare, steps, start, ref relatives @ ..] => Self {
+                least,
+                rare: Some(rare),
+                lineage: Lineage { steps: steps.min(u32::MAX - 1), start },
+                relatives,
+            },
+            _ => Self { least, rare: None, lineage: Lineage::default(), relatives: &[] },
+        }
+    }
+
+    /// A chunk with few fingerprints keeps only those, unless it has a lineage. Then they are repeated to fill their place.
+    pub(super) fn to_numbers(&self) -> Vec<u32> {
+        let Self { least, rare, lineage: Lineage { steps, start }, relatives } = *self;
+        if least.is_empty() || (least.len() < LEAST && steps == 0 && start == 0) {
+            return least.into();
+        }
+        least
+            .iter()
+            .cycle()
+            .take(LEAST)
+            .chain(&[rare.unwrap_or(0), steps, start])
+            .chain(relatives)
+            .copied()
+            .collect()
+    }
+}
