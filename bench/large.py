@@ -62,6 +62,13 @@ def records(root: Path, count: int) -> Path:
     return once(root / f"ten/records{count}.fa", write)
 
 
+def epidemic(root: Path) -> list[Path]:
+    """A million viruses, each as small as hepatitis B's so that their files fit in 4 GB."""
+    founder = sets.lay(root, "ecoli") / "MG1655-K12.fa"
+    folder = sets.made(root / "epidemic", lambda out: sets.viruses(out, founder, 10**6, seed=1, length=3200))
+    return [folder / name for name in sorted(os.listdir(folder))]
+
+
 def isolates(root: Path, count: int) -> Iterator[bytearray]:
     """The outbreak set, and after it descendants: each is an earlier isolate plus substitutions."""
     founders = sorted(sets.lay(root, "outbreak").iterdir())

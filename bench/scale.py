@@ -164,25 +164,25 @@ CASES: dict[str, Callable[[Bench], None]] = {
 }
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(prog="python3 -m bench.scale", description=__doc__)
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of: {' '.join(CASES)} (default: all)")
+def run_cases(command: str, description: str | None, cases: dict[str, Callable[[Bench], None]]) -> int:
+    parser = argparse.ArgumentParser(prog=command, description=description)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of: {' '.join(cases)} (default: all)")
     parser.add_argument("--data", type=Path, default=REPOSITORY / "target/genomes", help="where inputs are kept")
     parser.add_argument("--histone", help="the binary to measure (default: build this checkout)")
     args = parser.parse_args()
     for name in args.cases:
-        if name not in CASES:
-            parser.error(f"there is no case {name!r}; choose among {', '.join(CASES)}")
+        if name not in cases:
+            parser.error(f"there is no case {name!r}; choose among {', '.join(cases)}")
     args.data.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=args.data.resolve()) as scratch:
         bench = Bench(args.histone or built(), args.data.resolve(), Path(scratch))
         print(HEADING)
-        for name in args.cases or CASES:
+        for name in args.cases or cases:
             emptied(bench.scratch)
-            CASES[name](bench)
+            cases[name](bench)
     print("", *(f"- {'holds' if holds else 'FAILS'}: {text}" for holds, text in bench.verdicts), sep="\n")
     return 0 if all(holds for holds, _ in bench.verdicts) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_cases("python3 -m bench.scale", __doc__, CASES))

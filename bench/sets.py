@@ -144,18 +144,18 @@ def pangenome(out: Path, founder: Path, size: int, seed: int) -> None:
         write_draft(rng, out / f"assembly{index}.fa", b"".join(map(rng.choice, blocks)), breaks=600)
 
 
-def viruses(out: Path, founder: Path, size: int, seed: int) -> None:
+def viruses(out: Path, founder: Path, size: int, seed: int, length: int = 30_000) -> None:
     """Simulated epidemic: each genome is a recent one plus a few mutations, with N where amplicons failed."""
     rng = random.Random(seed)
-    recent = [bases_of(founder)[:30_000]]
-    amplicons = [(300 * number, rng.randrange(50, 300), rng.random() ** 12 / 4) for number in range(98)]
+    recent = [bases_of(founder)[:length]]
+    amplicons = [(300 * number, rng.randrange(50, 300), rng.random() ** 12 / 4) for number in range(length // 300 - 2)]
     for index in range(size):
         parent = rng.choice(recent)
         recent = [*recent[-999:], mutated(rng, parent, rng.randrange(5), rng.random() < 0.02)]
         masked = bytearray(recent[-1])
-        for start, length, chance in amplicons:
-            if rng.random() < chance and start + length < len(masked):
-                masked[start : start + length] = b"N" * length
+        for start, lost, chance in amplicons:
+            if rng.random() < chance and start + lost < len(masked):
+                masked[start : start + lost] = b"N" * lost
         with open(out / f"virus{index:06}.fa", "wb") as file:
             write_record(file, b"simulated/virus%06d/%d" % (index, 2020 + 4 * index // size), bytes(masked))
 
@@ -173,17 +173,20 @@ NAMES = [*CLONED, *COPIED, *MADE]
 USUAL = [name for name in NAMES if name != "sars2"]
 
 
-def lay(root: Path, name: str) -> Path:
-    """The folder of the set `name` under `root`, made if it is not there."""
-    out = root / name
+def made(out: Path, fill: Callable[[Path], None]) -> Path:
+    """The folder `out`, filled if it is not there."""
     if not out.exists():
-        partial = root / f".{name}"
+        partial = out.with_name(f".{out.name}")
         partial.mkdir(parents=True, exist_ok=True)
-        if name in COPIED:
-            copy(root, partial, COPIED[name])
-        elif name in CLONED:
-            clone(partial, *CLONED[name])
-        else:
-            MADE[name](root, partial)
+        fill(partial)
         partial.rename(out)
     return out
+
+
+def lay(root: Path, name: str) -> Path:
+    """The folder of the set `name` under `root`, made if it is not there."""
+    if name in COPIED:
+        return made(root / name, lambda out: copy(root, out, COPIED[name]))
+    if name in CLONED:
+        return made(root / name, lambda out: clone(out, *CLONED[name]))
+    return made(root / name, lambda out: MADE[name](root, out))
