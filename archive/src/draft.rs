@@ -11,7 +11,7 @@ use histone_reader::internal::{Catalog, Listing, Revision, SECTION_SAMPLES, miss
 use histone_storage::{ByteSource, OpenFile};
 use parking_lot::{Mutex, RwLock};
 
-use self::committed::Committed;
+use self::committed::{Committed, Row};
 use crate::destination::{check_commit, listed, next_id};
 use crate::index::through;
 use crate::{
@@ -114,22 +114,22 @@ impl Shared {
     }
 }
 
-/// The first `count` samples that were committed, less those that have been removed.
 struct DraftListing {
     draft: Arc<Shared>,
-    count: usize,
+    rows: Vec<Row>,
 }
 
 impl Listing for DraftListing {
     fn sections(&self) -> usize {
-        self.count.div_ceil(SECTION_SAMPLES)
+        self.rows.len().div_ceil(SECTION_SAMPLES)
     }
 
     fn section(&self, number: usize) -> Vec<Result<Sample>> {
         let catalog = self.draft.catalog.read();
-        (number * SECTION_SAMPLES..self.count)
+        self.rows[number * SECTION_SAMPLES..]
+            .iter()
             .take(SECTION_SAMPLES)
-            .filter_map(|number| catalog.sample_at(number))
+            .map(|&row| catalog.sample_at(row))
             .collect()
     }
 }
@@ -140,8 +140,8 @@ impl Catalog for Shared {
     }
 
     fn listing(self: Arc<Self>) -> Result<Arc<dyn Listing>> {
-        let (count, _) = self.catalog.read().counts();
-        Ok(Arc::new(DraftListing { draft: self, count }))
+        let rows = self.catalog.read().sample_rows();
+        Ok(Arc::new(DraftListing { draft: self, rows }))
     }
 
     fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {

@@ -165,7 +165,7 @@ impl Destination for Store {
 
     fn append(&self, coded: &[u8]) -> Result<Location> {
         self.0.check_writable()?;
-        self.0.database.check_indexed()?;
+        self.0.database.check_sled()?;
         self.0.packs.append(coded)
     }
 
@@ -194,7 +194,7 @@ impl Destination for Store {
     fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
         let (state, database) = (self.0.state.read(), &self.0.database);
         database.or_from_log(|| {
-            database.check_indexed()?;
+            database.check_sled()?;
             state.index.holders(self.0.index_home(), fingerprints, self.0.index_memory.load(Relaxed))
         })
     }

@@ -38,7 +38,7 @@ pub(crate) struct Uncommitted {
     /// The samples that have ended and are not committed.
     expected: FxHashMap<Vec<u8>, Content>,
     /// If the job may replace samples, the hashes of the names that it has given content. Those it may not replace.
-    replaced: Option<FxHashSet<u128>>,
+    own_names: Option<FxHashSet<u128>>,
     profiles: FxHashMap<ChunkId, Profile>,
     /// The merged chunks of the sample that is not whole yet.
     merged: Vec<NewChunk>,
@@ -58,7 +58,7 @@ impl Uncommitted {
             overlay: FingerprintIndex::new(&pipeline.spill_dir, pipeline.budget.overlay()),
             is_indexed: true,
             expected: FxHashMap::default(),
-            replaced: replace.then(FxHashSet::default),
+            own_names: replace.then(FxHashSet::default),
             profiles: FxHashMap::default(),
             merged: Vec::new(),
             whole: Vec::new(),
@@ -70,9 +70,9 @@ impl Uncommitted {
 
     /// The content that a name has and will keep. A name given twice is met the same way before and after its commit.
     pub(crate) fn held(&self, name: &[u8]) -> Result<Option<Content>> {
-        match (self.expected.get(name), &self.replaced) {
+        match (self.expected.get(name), &self.own_names) {
             (Some(&content), _) => Ok(Some(content)),
-            (None, Some(replaced)) if !replaced.contains(&xxh3_128(name)) => Ok(None),
+            (None, Some(own_names)) if !own_names.contains(&xxh3_128(name)) => Ok(None),
             _ => Ok(self.destination.sample(name)?.map(|sample| sample.content)),
         }
     }
@@ -80,7 +80,7 @@ impl Uncommitted {
     /// Notes a sample that has ended, and will be [closed](Self::close).
     pub(crate) fn expect(&mut self, name: &[u8], content: Content) {
         self.expected.insert(name.into(), content);
-        self.replaced.iter_mut().for_each(|replaced| _ = replaced.insert(xxh3_128(name)));
+        self.own_names.iter_mut().for_each(|own_names| _ = own_names.insert(xxh3_128(name)));
     }
 
     /// Makes a chunk known to the plans that follow.
@@ -106,7 +106,7 @@ impl Uncommitted {
 
     /// Makes a sample of the chunks merged since the last one.
     pub(crate) fn close(&mut self, Ended { header, content, reached }: Ended) {
-        let replace = self.replaced.is_some();
+        let replace = self.own_names.is_some();
         let (Header { name, file_name, settings }, chunks) = (header, std::mem::take(&mut self.merged));
         self.whole.push(NewSample { name, file_name, content, settings, chunks, replace });
         self.reached = reached;

@@ -15,7 +15,7 @@ use crate::{ChunkEntry, ChunkId, Error, Profile, Result, Sample};
 /// Where a row lies in the file.
 #[derive(Clone, Copy)]
 #[repr(Rust, packed(4))]
-struct Row {
+pub(super) struct Row {
     offset: u64,
     len: u32,
 }
@@ -59,9 +59,13 @@ impl Committed {
         (self.samples.len(), self.names.len())
     }
 
-    /// The sample with this number, unless it was removed.
-    pub(super) fn sample_at(&self, number: usize) -> Option<Result<Sample>> {
-        self.samples.get(number).filter(|row| row.len > 0).map(|&row| self.read(row, read_sample))
+    /// The rows of the samples that it has now. They can be read even after those are removed.
+    pub(super) fn sample_rows(&self) -> Vec<Row> {
+        self.samples.iter().copied().filter(|row| row.len > 0).collect()
+    }
+
+    pub(super) fn sample_at(&self, row: Row) -> Result<Sample> {
+        self.read(row, read_sample)
     }
 
     /// The sample of this name, and its number.

@@ -63,6 +63,10 @@ pub(crate) struct Run {
     held: OnceLock<Vec<u8>>,
 }
 
+fn page_bits(shape: Shape) -> u32 {
+    shape.count.div_ceil(PAGE_ENTRIES).next_power_of_two().ilog2().min(MOST_PAGE_BITS)
+}
+
 fn check(page: usize, entries: &[u8]) -> [u8; CHECK_BYTES] {
     (xxh3_64_with_seed(entries, page as u64) as u16).to_le_bytes()
 }
@@ -72,9 +76,15 @@ pub(crate) fn damaged(path: &std::path::Path) -> Error {
 }
 
 impl Run {
+    /// The most room that a run of this shape takes.
+    pub(crate) fn most_bytes(shape: Shape) -> u64 {
+        shape.count * Packing::new(shape, page_bits(shape)).width as u64
+            + ((CHECK_BYTES as u64 + 6) << page_bits(shape))
+    }
+
     /// Fills an empty file with `entries`, all of which fit `shape`.
     pub(crate) fn write(file: OpenFile, mut shape: Shape, entries: Sorted) -> Result<Self> {
-        let page_bits = shape.count.div_ceil(PAGE_ENTRIES).next_power_of_two().ilog2().min(MOST_PAGE_BITS);
+        let page_bits = page_bits(shape);
         let (packing, mut entries) = (Packing::new(shape, page_bits), entries.peekable());
         let mut out = BufWriter::with_capacity(64 << 10, &file.file);
         let (mut bytes, mut directory, mut starts) =

@@ -98,13 +98,13 @@ impl Database {
     }
 
     /// Fails if the log is standing in for sled, since that needs mending before more is built on it.
-    pub(super) fn check_indexed(&self) -> Result<()> {
+    pub(super) fn check_sled(&self) -> Result<()> {
         self.rescued.get().map_or(Ok(()), |(reason, _)| Err(Error::repairable(&self.path, reason)))
     }
 
     /// Reads the whole log, and compares sled with it.
     pub(super) fn check(&self) -> Result<()> {
-        self.check_indexed()?;
+        self.check_sled()?;
         let log = self.log.lock();
         let log_damage = |reason: &str| Error::repairable(histone_storage::parent(&self.path), reason);
         log.finished().or_else(|error| Err(log_damage(&error.into_damage()?)))?;
@@ -124,7 +124,7 @@ impl Database {
     }
 
     fn tree(&self) -> Result<&Tree> {
-        self.check_indexed()?;
+        self.check_sled()?;
         let tree = self.tree.as_ref().filter(|_| !self.failed.load(Relaxed));
         tree.ok_or_else(|| Error::invalid(&self.path, "an earlier write failed; open the store again"))
     }

@@ -170,6 +170,8 @@ impl Generation {
             for (id, entry, profile) in chunks {
                 rows::put_chunk(&mut changes, id, &entry, &profile);
                 state.chunks += 1;
+                // Ids that were only reserved are used again after a restart, so that plans do not depend on when that came.
+                state.next_chunk = state.next_chunk.max(id.get().saturating_add(1));
                 if entry.member.is_none() {
                     state.end = state.end.max((entry.location.pack, entry.location.end()));
                 }
@@ -177,7 +179,6 @@ impl Generation {
         }
         state.index =
             state.index.extended(self.index_home(), shape, Box::new(through(last, entries.sorted())))?;
-        state.next_chunk = self.next_chunk.load(Relaxed);
         state.put(&mut changes);
         {
             let mut current = self.state.write();
@@ -287,7 +288,13 @@ impl Catalog for Generation {
     fn check(&self) -> Result<()> {
         self.folder.check()?;
         let state = self.state.read();
-        self.database
-            .or_from_log(|| self.database.check().and_then(|()| state.index.check(self.index_home())))
+        self.database.or_from_log(|| {
+            self.database.check()?;
+            // A compaction deletes this generation's index, which its readers do without.
+            state
+                .index
+                .check(self.index_home())
+                .or_else(|error| if self.folder.current()? > self.number { Ok(()) } else { Err(error) })
+        })
     }
 }

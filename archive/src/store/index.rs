@@ -28,9 +28,6 @@ const TIER: u64 = 3;
 /// A run below this size is always merged, since rewriting it costs less than searching it.
 const SMALL_RUN: u64 = if cfg!(test) { 32 } else { 1 << 14 };
 
-/// The most room that an entry takes.
-const ENTRY_BYTES: u64 = 18;
-
 const SUFFIX: &str = "index";
 
 /// A run that is opened when it is first needed, so that reading a store leaves its index alone.
@@ -135,9 +132,10 @@ impl StoredIndex {
         let mut sought = unfound(fingerprints, &holders);
         if self.in_sled.count() > 0 {
             // A whole fingerprint finds its entry too. The planner's keys are short already, and end in zeros.
+            let is_whole = |key: Fingerprint| key.0.trailing_zeros() < 16;
             sought
                 .iter_mut()
-                .filter(|(key, _)| key.0 as u16 > 0)
+                .filter(|(key, _)| is_whole(*key))
                 .for_each(|(key, _)| *key = shortened((*key, 0)).0);
             sought.sort_unstable();
         }
@@ -158,7 +156,7 @@ impl StoredIndex {
         let first = if self.in_sled.count() > 0 { 0 } else { self.first_to_merge(shape.count) };
         let (older, id) = (self.opened(home, first)?, self.runs.last().map_or(0, |run| run.id + 1));
         let shape = older.iter().map(|run| run.description.shape).fold(shape, Shape::union);
-        check_room(home.folder, ENTRY_BYTES * shape.count)?;
+        check_room(home.folder, Run::most_bytes(shape))?;
         // An earlier attempt may have left a file under this id.
         let path = path_of(home.folder, id);
         let file = File::options().read(true).write(true).create(true).truncate(true).open(&path);

@@ -35,7 +35,8 @@ impl StoreListing {
             _ => Err(database.damaged(LOST)),
         };
         // No count is believed that is more than the store has bytes.
-        let has_no_gap = state.next_sample == state.samples && state.samples <= generation.stored_bytes()?;
+        let has_no_gap = state.next_sample == state.samples
+            && generation.stored_bytes().is_ok_and(|bytes| state.samples <= bytes);
         // If the log is damaged too, sled may still have some.
         let numbers =
             (!has_no_gap).then(|| database.or_from_log(all_keys).or_else(|_| keys())).transpose()?;

@@ -3,6 +3,7 @@
 mod crashes;
 mod damage;
 mod fixture;
+mod listing;
 mod ranges;
 mod reading;
 mod store;

@@ -13,7 +13,7 @@ use crate::support::{Sandbox, fasta, relative, succeeded};
 const V1: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/v1");
 
 /// A copy to work on, since opening a store writes to it.
-fn golden() -> Sandbox {
+pub(crate) fn golden() -> Sandbox {
     let sandbox = Sandbox::new();
     succeeded(sandbox.program("cp").args(["-R", &format!("{V1}/."), "."]).output().unwrap());
     succeeded(sandbox.shell("chmod -R u+w ."));

@@ -20,4 +20,5 @@ mod reference;
 mod regions;
 mod removing;
 mod round_trip;
+mod scale;
 mod support;

@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::catalog::Listing;
+use crate::table::RecordTable;
 use crate::{Reader, Result, Sample};
 
 /// A section is indexed at this visit. One region makes up to three.
@@ -97,6 +98,8 @@ impl Reader {
 
     /// A section that is damaged, or does not fit, is left to be read each time.
     fn index_section(&self, finder: &Finder, section: usize, samples: &[Sample]) -> Option<()> {
+        // A large sample's filter and table are quicker than reading all of its headers.
+        samples.iter().all(|sample| sample.chunks.len() < RecordTable::FEWEST_CHUNKS).then_some(())?;
         let room = self.tables.budget().checked_sub(finder.index.lock().bytes)?;
         let (mut hashes, mut bytes) = (Vec::new(), 0);
         for (number, sample) in (0..).zip(samples) {

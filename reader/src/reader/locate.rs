@@ -86,13 +86,15 @@ impl Reader {
             }
             found.extend(last.map(|last| (reading, last, holders)));
         }
-        let Some((reading, (sample, record), samples)) = found.pop() else { return Ok(None) };
+        let Some((reading, (sample, record), mut samples)) = found.pop() else { return Ok(None) };
         if !found.is_empty() {
             let (name, span) = (printable(reading.name), printable(&label[reading.name.len()..]));
             return Err(bad(format!("it is ambiguous; write {{{name}{span}}} or {{{name}}}{span}")));
         }
         let span = reading.span.map_err(|why| bad(why.to_string()))?;
         if samples.len() > 1 {
+            // They come in an order that depends on what has been indexed.
+            samples.sort_unstable();
             return Err(Error::AmbiguousRecord {
                 path: self.path().into(),
                 name: printable(reading.name),

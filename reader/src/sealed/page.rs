@@ -182,7 +182,12 @@ impl Page {
     }
 
     pub(super) fn samples(&self) -> Option<&[Sample]> {
-        self.samples.get_or_init(|| self.read_samples(&mut Fields(&self.rest))).as_deref()
+        // Decoding may run other jobs of rayon's pool on this thread, which must not find the cell locked.
+        let read = || {
+            let samples = self.read_samples(&mut Fields(&self.rest));
+            self.samples.get_or_init(|| samples)
+        };
+        self.samples.get().unwrap_or_else(read).as_deref()
     }
 
     fn read_samples(&self, rest: &mut Fields) -> Option<Vec<Sample>> {

@@ -25,10 +25,10 @@ pub fn is_full_page(samples: usize, numbers: usize) -> bool {
 /// A page, with what the directory needs to know of it.
 pub struct CodedPage {
     bytes: Vec<u8>,
-    listed: Listed,
+    summary: Summary,
 }
 
-struct Listed {
+struct Summary {
     /// Of its samples, chunk numbers, bytes and chunks' bytes.
     lengths: [u64; 4],
     names: [Vec<u8>; 2],
@@ -45,13 +45,13 @@ impl CodedPage {
             groups.iter().flat_map(|group| &group.chunks).map(|chunk| chunk.location.stored_bytes()).sum();
         let ids = groups.iter().map(Group::ids).sum::<usize>() as u64;
         let record_hashes: Option<Vec<_>> = samples().map(|sample| record_hashes(reader, sample)).collect();
-        let listed = Listed {
+        let summary = Summary {
             lengths: [samples().count() as u64, ids, (bytes.len() + GUARD) as u64, chunk_bytes],
             names: [names().min(), names().max()].map(|name| name.cloned().unwrap_or_default()),
             sample_hashes: names().map(|name| xxh3_64(name)).collect(),
             record_hashes: record_hashes.map(|hashes| hashes.concat()),
         };
-        Self { bytes, listed }
+        Self { bytes, summary }
     }
 }
 
@@ -73,16 +73,16 @@ fn record_hashes(reader: &Reader, sample: &Sample) -> Option<Vec<u64>> {
 /// Takes the pages in order, and then gives what goes before them. It holds 8 bytes for each name.
 #[derive(Default)]
 pub struct CatalogWriter {
-    pages: Vec<Listed>,
+    pages: Vec<Summary>,
     samples: u64,
 }
 
 impl CatalogWriter {
     /// Gives the bytes of the next page.
-    pub fn push(&mut self, CodedPage { bytes, listed }: CodedPage) -> Vec<u8> {
+    pub fn push(&mut self, CodedPage { bytes, summary }: CodedPage) -> Vec<u8> {
         let bytes = guarded(bytes, self.samples);
-        self.samples += listed.lengths[0];
-        self.pages.push(listed);
+        self.samples += summary.lengths[0];
+        self.pages.push(summary);
         bytes
     }
 
@@ -93,7 +93,7 @@ impl CatalogWriter {
         leasts.sort_unstable();
         greatests.sort_unstable();
         let (mut entries, mut filters) = (Vec::<PageEntry>::new(), Vec::new());
-        for Listed { lengths: [samples, ids, bytes, chunk_bytes], names, sample_hashes, record_hashes } in
+        for Summary { lengths: [samples, ids, bytes, chunk_bytes], names, sample_hashes, record_hashes } in
             &self.pages
         {
             let overlapping = leasts.partition_point(|&other| *other <= names[1])
