@@ -3,7 +3,8 @@
 #   docker build -f deploy/Dockerfile -t histone .
 #   docker build -f deploy/Dockerfile -t histone --build-arg BINARY=target/release/histone .
 #
-# The first compiles the source. The second takes a static binary, and needs no other image.
+# The first compiles the source. The second takes a static binary, and needs no other image. Podman needs
+# --format docker, since its own format has no ONBUILD.
 ARG BINARY=
 ARG RUST_IMAGE=rust:1-bookworm
 

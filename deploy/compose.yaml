@@ -8,7 +8,7 @@ x-histone: &histone
   restart: unless-stopped
   stop_grace_period: 60s
   read_only: true
-  tmpfs: [/tmp]
+  tmpfs: ["/tmp:mode=1777"]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 

@@ -6,6 +6,7 @@ use std::fmt;
 use std::io::{Read, Write};
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use histone_pipeline as pipeline;
 use histone_proto::transport::is_url;
@@ -20,6 +21,10 @@ use crate::remote::Remote;
 use crate::{
     Compaction, Credentials, Error, ErrorKind, Info, Input, Options, Record, Report, Result, Sample,
 };
+
+/// How long a coordinator is dialled. A job is often started beside it, or before the network lets it through.
+const READ_PATIENCE: Duration = Duration::from_secs(2);
+const WRITE_PATIENCE: Duration = Duration::from_secs(20);
 
 /// A sealed file, a store, or the store that a coordinator serves. Many threads can read one at once.
 ///
@@ -50,7 +55,7 @@ impl Archive {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn open_with(location: impl AsRef<OsStr>, credentials: &Credentials) -> Result<Self> {
-        Self::connect_or(location.as_ref(), credentials, Local::open)
+        Self::connect_or(location.as_ref(), credentials, READ_PATIENCE, Local::open)
     }
 
     /// Opens an archive, or starts one if there is nothing at the path: a sealed file if the path ends in
@@ -61,7 +66,7 @@ impl Archive {
 
     /// Like [`open_or_create`](Self::open_or_create), with the token and the certificate authority for a URL.
     pub fn open_or_create_with(location: impl AsRef<OsStr>, credentials: &Credentials) -> Result<Self> {
-        Self::connect_or(location.as_ref(), credentials, Local::open_or_create)
+        Self::connect_or(location.as_ref(), credentials, WRITE_PATIENCE, Local::open_or_create)
     }
 
     /// Opens the sealed file that `stream` holds, by way of a temporary file. Errors call it `label`.
@@ -72,10 +77,19 @@ impl Archive {
     fn connect_or(
         location: &OsStr,
         credentials: &Credentials,
+        patience: Duration,
         open: fn(&Path) -> Result<Local>,
     ) -> Result<Self> {
         let backend: Box<dyn Backend> = match location.to_str().filter(|text| is_url(text)) {
-            Some(url) => Box::new(Remote::connect(url, credentials)?),
+            Some(url) => Box::new(Remote::connect(url, credentials, patience)?),
+            None if location.to_str().is_some_and(is_mistyped_url) && !Path::new(location).exists() => {
+                let advice =
+                    "is not a coordinator's URL; write it as http://HOST:PORT, or start a path with ./";
+                return Err(Error::new(
+                    ErrorKind::InvalidInput,
+                    format!("{} {advice}", printable(location.as_encoded_bytes())),
+                ));
+            }
             None => Box::new(open(location.as_ref())?),
         };
         Ok(Self { backend })
@@ -307,6 +321,14 @@ impl Archive {
         let report = tally.report();
         Ok(Report { unchanged: report.unchanged + unchanged, ..report })
     }
+}
+
+/// Whether `text` is `HOST:PORT`, or a URL of a scheme that no coordinator speaks. It would become a new store's folder.
+fn is_mistyped_url(text: &str) -> bool {
+    let has_scheme = text.split_once("://").is_some_and(|(scheme, _)| !scheme.contains('/'));
+    let address = text.trim_end_matches('/').rsplit_once(':');
+    let is_address = address.is_some_and(|(host, port)| !host.contains('/') && port.parse::<u16>().is_ok());
+    !is_url(text) && (has_scheme || is_address)
 }
 
 /// Lets a backend `list` items to a caller's `each`, whose errors may be of any type.

@@ -8,6 +8,7 @@ mod wire;
 use std::collections::HashMap;
 use std::io::Write;
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use histone_archive::{Info, Record, Sample};
@@ -40,7 +41,23 @@ pub(crate) struct Remote {
 }
 
 impl Remote {
-    pub(crate) fn connect(url: &str, credentials: &Credentials) -> Result<Self> {
+    /// Dials, and again for as long as `patience` if the coordinator cannot be reached.
+    pub(crate) fn connect(url: &str, credentials: &Credentials, patience: Duration) -> Result<Self> {
+        let (start, mut backoff) = (Instant::now(), Duration::from_millis(50));
+        loop {
+            match Self::dial(url, credentials) {
+                Err(error)
+                    if error.kind() == ErrorKind::Unreachable && start.elapsed() + backoff < patience =>
+                {
+                    std::thread::sleep(backoff);
+                    backoff = (backoff * 2).min(Duration::from_secs(1));
+                }
+                dialled => return dialled,
+            }
+        }
+    }
+
+    fn dial(url: &str, credentials: &Credentials) -> Result<Self> {
         let endpoint = transport::endpoint(url, credentials)
             .map_err(|error| Error::new(ErrorKind::InvalidInput, error))?;
         // A thread of its own answers the coordinator's pings while the caller is busy or its output is blocked.

@@ -5,6 +5,7 @@ mod routes;
 
 use std::fmt;
 use std::net::SocketAddr;
+use std::path::PathBuf;
 
 use histone_proto::Token;
 use tonic::Status;
@@ -74,12 +75,29 @@ fn token_in(header: &[u8]) -> Option<Token> {
 
 /// What a coordinator shows over TLS.
 #[derive(Clone)]
-pub struct Identity(pub(crate) tonic::transport::Identity);
+pub struct Identity {
+    pub(crate) chain: Vec<u8>,
+    pub(crate) key: Vec<u8>,
+    files: Option<[PathBuf; 2]>,
+}
 
 impl Identity {
     /// A certificate, followed by any intermediate ones, and its private key.
     pub fn from_pem(chain: impl AsRef<[u8]>, key: impl AsRef<[u8]>) -> Self {
-        Self(tonic::transport::Identity::from_pem(chain, key))
+        Self { chain: chain.as_ref().into(), key: key.as_ref().into(), files: None }
+    }
+
+    /// Has each new connection read these files again, so that a renewed certificate is shown.
+    #[doc(hidden)]
+    pub fn renewed_from(self, chain: PathBuf, key: PathBuf) -> Self {
+        // A pipe can be read only once.
+        Self { files: Some([chain, key]).filter(|files| files.iter().all(|file| file.is_file())), ..self }
+    }
+
+    /// What its files hold now, if that is something else.
+    pub(crate) fn renewed(&self) -> Option<Self> {
+        let [Ok(chain), Ok(key)] = self.files.as_ref()?.each_ref().map(std::fs::read) else { return None };
+        ((&chain, &key) != (&self.chain, &self.key)).then(|| Self { chain, key, files: self.files.clone() })
     }
 }
 

@@ -27,6 +27,7 @@ mod access;
 mod batch;
 mod cluster;
 mod job;
+mod listener;
 mod meter;
 mod metrics;
 mod monitor;
@@ -37,6 +38,8 @@ mod service;
 
 pub use access::{Identity, Tokens};
 pub use job::{compact, compact_with};
+#[doc(hidden)]
+pub use listener::bind;
 pub use monitor::Monitor;
 #[doc(hidden)]
 pub use released::*;

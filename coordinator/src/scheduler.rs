@@ -198,7 +198,7 @@ impl<T> Scheduler<T> {
     pub(crate) fn fail(&mut self, lease: LeaseId, reason: &str) {
         let Some(&Lease { worker, batch, .. }) = self.leases.get(&lease) else { return };
         self.lent.entry(batch).and_modify(|lent| lent.batch.failed_on.push(worker));
-        let Some(batch) = self.end(lease) else { return };
+        let Some(batch) = self.end(lease).or_else(|| self.take_from_stuck(batch)) else { return };
         let untried =
             self.workers.iter().any(|(id, worker)| worker.room.slots > 0 && !batch.failed_on.contains(id));
         let failures = batch.failed_on.len();

@@ -14,11 +14,11 @@ use histone_proto::v1::job_service_server::JobServiceServer;
 use histone_proto::v1::upkeep_service_server::UpkeepServiceServer;
 use histone_proto::v1::worker_service_server::WorkerServiceServer;
 use tokio::net::TcpListener;
-use tonic::transport::Server;
 
 use crate::access::{Gate, Identity, Tokens};
 use crate::cluster::Cluster;
 use crate::job::{Jobs, SPOOL_FOLDER};
+use crate::listener::{self, Tls};
 use crate::monitor::Monitor;
 use crate::service::{ArchiveEndpoint, JobEndpoint, UpkeepEndpoint, WorkerEndpoint, standard_services};
 
@@ -97,7 +97,7 @@ pub enum ServeError {
 pub struct Coordinator {
     listener: TcpListener,
     url: String,
-    server: Server,
+    tls: Option<Tls>,
     tokens: Arc<Tokens>,
     cluster: Arc<Cluster>,
     jobs: Arc<Jobs>,
@@ -112,10 +112,9 @@ impl Coordinator {
         let Options { archive, listen, insecure, tokens, identity, budget, spool_bytes } = options;
         tokens.check(listen, insecure)?;
         let scheme = if identity.is_some() { "https" } else { "http" };
-        let server = transport::server(identity.map(|identity| identity.0));
-        let server = server.map_err(|error| ServeError::Tls(root_cause(&error)))?;
+        let tls = identity.map(Tls::new).transpose().map_err(ServeError::Tls)?;
         let unbound = |cause| ServeError::Listen(listen, cause);
-        let listener = TcpListener::bind(listen).await.map_err(unbound)?;
+        let listener = listener::bind(listen).await.map_err(unbound)?;
         let address = listener.local_addr().map_err(unbound)?;
 
         let store = Store::open_or_create(&archive)?;
@@ -128,7 +127,7 @@ impl Coordinator {
         let pipeline = Pipeline::new(Arc::new(store.clone()), budget, spool_dir.clone());
         let jobs = Jobs::open(store, pipeline, cluster.clone(), spool_dir.clone(), spool_bytes)?;
         let archive = ArchiveEndpoint::new(jobs.clone(), budget, spool_dir);
-        Ok(Self { listener, url, server, tokens: Arc::new(tokens), cluster, jobs, archive })
+        Ok(Self { listener, url, tls, tokens: Arc::new(tokens), cluster, jobs, archive })
     }
 
     /// The URL of the address that it is bound to.
@@ -156,18 +155,24 @@ impl Coordinator {
     ///
     /// The process may end at any moment: what is committed is safe, and so is any upload that has returned.
     pub async fn serve(self) -> Result<(), ServeError> {
-        let Self { listener, server, tokens, cluster, jobs, archive, .. } = self;
-        let (connections, metrics) = (transport::connections(listener), cluster.metrics.clone());
+        let Self { listener, tls, tokens, cluster, jobs, archive, .. } = self;
+        let server = transport::server(None).map_err(|error| ServeError::Transport(root_cause(&error)))?;
+        let metrics = cluster.metrics.clone();
         let gate = move |services| Gate { services, tokens: tokens.clone(), metrics: metrics.clone() };
         let standard = standard_services().await.map_err(|error| ServeError::Transport(error.to_string()))?;
-        let serving = server
+        let router = server
             .layer(tower::layer::layer_fn(gate))
             .add_routes(standard)
             .add_service(ArchiveServiceServer::new(archive))
             .add_service(UpkeepServiceServer::new(UpkeepEndpoint { jobs: jobs.clone() }))
             .add_service(JobServiceServer::new(JobEndpoint { jobs, cluster: cluster.clone() }))
-            .add_service(WorkerServiceServer::new(WorkerEndpoint { cluster: cluster.clone() }))
-            .serve_with_incoming(connections);
+            .add_service(WorkerServiceServer::new(WorkerEndpoint { cluster: cluster.clone() }));
+        let serving = async {
+            match tls {
+                Some(tls) => router.serve_with_incoming(listener::with_tls(listener, tls)).await,
+                None => router.serve_with_incoming(listener::plain(listener)).await,
+            }
+        };
         let ticking = async {
             loop {
                 tokio::time::sleep(TICK).await;

@@ -1,17 +1,21 @@
 //! How both ends set up their connections. Every channel and server is made here.
 
 mod tls;
+mod watched;
 
 use std::error::Error;
 use std::net::IpAddr;
 use std::time::Duration;
 
-use tokio::net::TcpListener;
+use hyper_util::rt::TokioIo;
+use tokio::net::{TcpListener, TcpStream};
 use tonic::Status;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Identity, Server, ServerTlsConfig, Uri};
 
+#[doc(hidden)]
+pub use self::watched::Watched;
 use crate::{Bearer, Credentials};
 
 /// What a call may have in flight. It fills 10 Gbit/s at a round trip of 3 ms, and it is what a call that
@@ -27,8 +31,12 @@ const HTTP2_FRAME_BYTES: u32 = 512 << 10;
 /// How long a connection may be quiet before it is pinged.
 const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(5);
 
-/// How long a ping may go unanswered. It queues behind a window of data, so slow links need this long.
-const KEEPALIVE_TIMEOUT: Duration = Duration::from_secs(20);
+/// How long a connection may be silent. A sender may hear nothing until half a window has arrived, which at 1 Mbit/s
+/// takes 17 s.
+const SILENCE: Duration = Duration::from_secs(45);
+
+/// How long a ping may go unanswered. It queues behind whole windows of data, so it is [`SILENCE`] that ends a connection.
+const KEEPALIVE_TIMEOUT: Duration = Duration::from_secs(3600);
 
 /// How long an attempt to connect may take.
 pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -64,7 +72,11 @@ pub struct Endpoint {
 impl Endpoint {
     /// Dials. The error is `FAILED_PRECONDITION` if dialling again would not help, and else `UNAVAILABLE`.
     pub async fn connect(&self) -> Result<Channel, Status> {
-        match self.inner.connect().await {
+        let dial = tower::service_fn(|uri: Uri| async move {
+            let port = uri.port_u16().unwrap_or(if uri.scheme_str() == Some("https") { 443 } else { 80 });
+            TcpStream::connect((host(&uri), port)).await.map(|stream| TokioIo::new(watched(stream)))
+        });
+        match self.inner.connect_with_connector(dial).await {
             Ok(channel) => Ok(Channel::new(channel, self.bearer.clone())),
             Err(error) => Err(match tls::cause(&error).and_then(tls::advice) {
                 Some(advice) => Status::failed_precondition(advice),
@@ -85,7 +97,7 @@ impl Endpoint {
     async fn wants_tls(&self) -> Option<bool> {
         let uri = Some(self.inner.uri()).filter(|uri| uri.scheme_str() == Some("http"))?;
         let address = format!("https://{}:{}", uri.host()?, uri.port_u16().unwrap_or(80));
-        let probe = vectorized(address.parse().ok()?).tls_config(tls::client(host(uri))).ok()?;
+        let probe = with_settings(address.parse().ok()?).tls_config(tls::client(host(uri))).ok()?;
         let error = probe.connect().await.err()?;
         Some(matches!(tls::cause(&error)?, rustls::Error::InvalidCertificate(_)))
     }
@@ -113,7 +125,7 @@ pub fn endpoint(url: &str, credentials: &Credentials) -> Result<Endpoint, Endpoi
     }
     let uri = url.parse().ok().filter(|uri| is_url(url) && !host(uri).is_empty());
     let uri: Uri = uri.ok_or_else(|| EndpointError::Url(url.to_owned()))?;
-    let mut inner = vectorized(uri.clone());
+    let mut inner = with_settings(uri.clone());
     if uri.scheme_str() == Some("https") {
         let config = tls::client(host(&uri));
         let config = match &credentials.ca {
@@ -130,7 +142,7 @@ fn host(uri: &Uri) -> &str {
     uri.host().unwrap_or_default().trim_matches(['[', ']'])
 }
 
-fn vectorized(uri: Uri) -> tonic::transport::Endpoint {
+fn with_settings(uri: Uri) -> tonic::transport::Endpoint {
     tonic::transport::Endpoint::from(uri)
         .connect_timeout(CONNECT_TIMEOUT)
         .tcp_nodelay(true)
@@ -139,6 +151,7 @@ fn vectorized(uri: Uri) -> tonic::transport::Endpoint {
         .max_frame_size(HTTP2_FRAME_BYTES)
         .http2_keep_alive_interval(KEEPALIVE_INTERVAL)
         .keep_alive_timeout(KEEPALIVE_TIMEOUT)
+        .keep_alive_while_idle(true)
 }
 
 /// A server that matches [`endpoint`]. It speaks TLS if it has an `identity`, and fails if that is unusable.
@@ -150,11 +163,15 @@ pub fn server(identity: Option<Identity>) -> Result<Server, tonic::transport::Er
         .http2_keepalive_interval(Some(KEEPALIVE_INTERVAL))
         .http2_keepalive_timeout(Some(KEEPALIVE_TIMEOUT));
     match identity {
-        Some(identity) => {
-            server.tls_config(ServerTlsConfig::new().identity(identity).timeout(KEEPALIVE_TIMEOUT))
-        }
+        Some(identity) => server.tls_config(ServerTlsConfig::new().identity(identity).timeout(SILENCE)),
         None => Ok(server),
     }
+}
+
+/// Makes a connection fail once it has been silent for too long.
+#[doc(hidden)]
+pub fn watched(stream: TcpStream) -> Watched {
+    Watched::new(stream, SILENCE)
 }
 
 /// The connections for a [`server`] to serve.

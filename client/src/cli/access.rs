@@ -78,7 +78,8 @@ impl Host {
 
     pub(super) fn identity(&self) -> Result<Option<Identity>, Failure> {
         let (Some(chain), Some(key)) = (&self.tls_cert, &self.tls_key) else { return Ok(None) };
-        Ok(Some(Identity::from_pem(read(chain, "--tls-cert")?, read_secret(key, "--tls-key")?)))
+        let identity = Identity::from_pem(read(chain, "--tls-cert")?, read_secret(key, "--tls-key")?);
+        Ok(Some(identity.renewed_from(chain.clone(), key.clone())))
     }
 }
 

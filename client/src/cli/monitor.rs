@@ -14,7 +14,7 @@ use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
 use prometheus_client::encoding::text::encode;
 use prometheus_client::registry::Registry;
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpStream;
 use tokio::sync::Semaphore;
 use tracing_subscriber::EnvFilter;
 
@@ -71,7 +71,7 @@ impl Monitoring {
                 "cannot listen on {address}: {cause}; choose another address with --metrics"
             ))
         };
-        let listener = TcpListener::bind(address).await.map_err(unbound)?;
+        let listener = histone_coordinator::bind(address).await.map_err(unbound)?;
         let bound = listener.local_addr().map_err(unbound)?;
         let (subject, room) = (Arc::new(subject), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
         tokio::spawn(async move {

@@ -6,11 +6,9 @@ use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileTypeExt;
-use std::path::Path;
 
-use histone::{Archive, Credentials};
-use histone_proto::transport::is_url;
-use histone_storage::{printable, printable_path};
+use histone::Archive;
+use histone_storage::printable;
 
 use super::{Common, Failure};
 
@@ -21,7 +19,7 @@ pub(super) fn is_dash(argument: impl AsRef<OsStr>) -> bool {
 /// Opens the ARCHIVE of a verb that only reads it.
 pub(super) fn open_archive(location: &OsStr, common: &Common) -> Result<Archive, Failure> {
     if !is_dash(location) {
-        return Ok(Archive::open_with(location, &check_location(location, common)?)?);
+        return Ok(Archive::open_with(location, &common.credentials(location)?)?);
     }
     if io::stdin().is_terminal() {
         return Err(Failure::new("an archive cannot be typed in; name its file, or pipe it to `-`".into()));
@@ -34,7 +32,7 @@ pub(super) fn open_archive_to_write(location: &OsStr, common: &Common) -> Result
     if is_dash(location) {
         return Err(Failure::Usage("standard output cannot be added to; use `histone compress -o -`"));
     }
-    Ok(Archive::open_or_create_with(location, &check_location(location, common)?)?)
+    Ok(Archive::open_or_create_with(location, &common.credentials(location)?)?)
 }
 
 /// Opens the ARCHIVE of a verb that takes from it.
@@ -42,27 +40,7 @@ pub(super) fn open_archive_to_shrink(location: &OsStr, common: &Common) -> Resul
     if is_dash(location) {
         return Err(Failure::Usage("an archive on standard input cannot be changed; name its file"));
     }
-    Ok(Archive::open_with(location, &check_location(location, common)?)?)
-}
-
-/// Gives the credentials for `location`, unless it is a mistyped URL, which would become a new store's folder.
-fn check_location(location: &OsStr, common: &Common) -> Result<Credentials, Failure> {
-    let path = Path::new(location);
-    if location.to_str().is_some_and(is_mistyped_url) && !path.exists() {
-        return Err(Failure::new(format!(
-            "{} is not a coordinator's URL; write it as http://HOST:PORT, or start a path with ./",
-            printable_path(path)
-        )));
-    }
-    common.credentials(location)
-}
-
-/// Whether `text` is `HOST:PORT`, or a URL of a scheme that no coordinator speaks.
-fn is_mistyped_url(text: &str) -> bool {
-    let has_scheme = text.split_once("://").is_some_and(|(scheme, _)| !scheme.contains('/'));
-    let address = text.trim_end_matches('/').rsplit_once(':');
-    let is_address = address.is_some_and(|(host, port)| !host.contains('/') && port.parse::<u16>().is_ok());
-    !is_url(text) && (has_scheme || is_address)
+    Ok(Archive::open_with(location, &common.credentials(location)?)?)
 }
 
 /// Whether another program reads standard output, and so may be writing to the same terminal.

@@ -1,6 +1,8 @@
 //! Uploading a job's samples, from whichever of them the coordinator lacks.
 
+use std::collections::VecDeque;
 use std::io::{self, Write};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use bytes::Bytes;
@@ -18,6 +20,10 @@ use crate::{Error, ErrorKind, Result};
 
 /// Requests that are read ahead of the network.
 const REQUESTS_AHEAD: usize = 8;
+
+/// The most inputs that are unpacked at once, and the frames of each that may wait.
+const MOST_UNPACKED: usize = 16;
+const FRAMES_AHEAD: usize = 64;
 
 /// The inputs of a job, for as many uploads as it takes.
 pub(super) struct Inputs {
@@ -42,8 +48,7 @@ impl Inputs {
         observer: &Observer,
     ) -> io::Result<ReceiverStream<UploadRequest>> {
         let (sender, requests) = mpsc::channel(REQUESTS_AHEAD);
-        let (mut upload, inputs, observer) =
-            (Upload { sender, hasher: Xxh3::new() }, self.clone(), observer.clone());
+        let (mut upload, inputs, observer) = (Upload(sender), self.clone(), observer.clone());
         // It is not joined: if the job fails, it may be waiting on a pipe that never ends.
         std::thread::Builder::new().name("upload".into()).spawn(move || {
             match upload.send_all(start, &inputs, &observer) {
@@ -65,6 +70,13 @@ impl Inputs {
         self.unreadable.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 
+    /// A pipe waits for its turn, since its writer may be busy with an earlier input's.
+    fn can_start_early(&self, number: usize) -> bool {
+        self.inputs.lock().unwrap_or_else(PoisonError::into_inner)[number]
+            .as_ref()
+            .is_some_and(|input| input.size().is_some())
+    }
+
     fn open(&self, number: usize) -> Result<Input> {
         let slot = &mut self.inputs.lock().unwrap_or_else(PoisonError::into_inner)[number];
         slot.as_ref().and_then(Input::try_clone).or_else(|| slot.take()).ok_or_else(|| {
@@ -76,16 +88,23 @@ impl Inputs {
     }
 }
 
-/// The requests of an upload. Writing to it sends a sample's bytes, and fails once the call has ended.
-struct Upload {
-    sender: mpsc::Sender<UploadRequest>,
-    hasher: Xxh3,
-}
+/// The requests of an upload. Sending fails once the call has ended.
+struct Upload(mpsc::Sender<UploadRequest>);
 
 impl Upload {
     fn send_all(&mut self, start: UploadStart, inputs: &Inputs, observer: &Observer) -> Result<()> {
         self.send(Step::Start(start)).map_err(Error::output)?;
-        for (number, header) in inputs.headers.iter().enumerate().skip(start.first_sample as usize) {
+        let (first, mut unpacking) = (start.first_sample as usize, VecDeque::new());
+        for (number, header) in inputs.headers.iter().enumerate().skip(first) {
+            for next in (number..inputs.headers.len())
+                .take(rayon::current_num_threads().min(MOST_UNPACKED))
+                .skip(unpacking.len())
+            {
+                if next > number && !inputs.can_start_early(next) {
+                    break;
+                }
+                unpacking.push_back(unpack(inputs.open(next)?, observer.clone())?);
+            }
             let start = SampleStart {
                 name: header.name.clone().into(),
                 file_name: header.file_name.clone().into(),
@@ -95,26 +114,44 @@ impl Upload {
                 verbatim: true,
             };
             self.send(Step::Sample(start)).map_err(Error::output)?;
-            self.hasher.reset();
-            inputs.open(number)?.copy_to(self, observer)?;
-            let end = SampleEnd { content_hash: hash_to_bytes(self.hasher.digest128()) };
-            self.send(Step::SampleEnd(end)).map_err(Error::output)?;
+            for step in unpacking.pop_front().into_iter().flatten() {
+                self.send(step?).map_err(Error::output)?;
+            }
         }
         self.send(Step::Finish(UploadFinish {})).map_err(Error::output)
     }
 
     fn send(&self, step: Step) -> io::Result<()> {
-        self.sender
-            .blocking_send(UploadRequest { step: Some(step) })
-            .map_err(|_| io::ErrorKind::BrokenPipe.into())
+        self.0.blocking_send(UploadRequest { step: Some(step) }).map_err(|_| io::ErrorKind::BrokenPipe.into())
     }
 }
 
-impl Write for Upload {
+/// A sample's data and its end, which a thread of its own unpacks and hashes.
+fn unpack(input: Input, observer: Observer) -> Result<Receiver<Result<Step>>> {
+    let (sender, steps) = sync_channel(FRAMES_AHEAD);
+    let unpack = move || {
+        let mut frames = Frames { sender, hasher: Xxh3::new() };
+        let end = input
+            .copy_to(&mut frames, &observer)
+            .map(|()| SampleEnd { content_hash: hash_to_bytes(frames.hasher.digest128()) });
+        // An upload that has ended has no use for it.
+        let _ = frames.sender.send(end.map(Step::SampleEnd).map_err(Error::from));
+    };
+    let spawned = std::thread::Builder::new().name("unpack".into()).spawn(unpack);
+    spawned.map(|_| steps).map_err(|cause| failure(format!("cannot start a thread: {cause}")))
+}
+
+struct Frames {
+    sender: SyncSender<Result<Step>>,
+    hasher: Xxh3,
+}
+
+impl Write for Frames {
     fn write(&mut self, text: &[u8]) -> io::Result<usize> {
         let data = &text[..text.len().min(FRAME_BYTES)];
         self.hasher.update(data);
-        self.send(Step::Data(Bytes::copy_from_slice(data))).map(|()| data.len())
+        let sent = self.sender.send(Ok(Step::Data(Bytes::copy_from_slice(data))));
+        sent.map(|()| data.len()).map_err(|_| io::ErrorKind::BrokenPipe.into())
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -62,3 +62,10 @@ fn each_kind_of_archive_is_made_listed_and_read_from_many_threads() {
         assert_eq!(error.output_error().map(std::io::Error::kind), Some(std::io::ErrorKind::WriteZero));
     }
 }
+
+#[test]
+fn an_address_without_its_scheme_is_no_new_store() {
+    let error = histone::Archive::open_or_create("localhost:50051").unwrap_err();
+    assert_eq!(error.kind(), histone::ErrorKind::InvalidInput);
+    assert!(!std::path::Path::new("localhost:50051").exists());
+}

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use histone_pipeline::internal::Cancel;
 use histone_pipeline::{self as pipeline};
-use histone_proto::{RESUME_PATIENCE, v1};
+use histone_proto::v1;
 
 use super::spool::Writer;
 use super::{Job, JobError, JobStatus, Jobs, KEPT_JOBS, notes};
@@ -50,9 +50,9 @@ impl Job {
         *self.parked.lock() = Some((writer, Instant::now()));
     }
 
-    /// Closes the spool if the client has stayed away too long.
-    pub(super) fn expire_parked_upload(&self) {
-        let expired = self.parked.lock().take_if(|(_, since)| since.elapsed() > RESUME_PATIENCE);
+    /// Closes the spool if the client has stayed away for longer than `patience`.
+    pub(super) fn expire_parked_upload(&self, patience: Duration) {
+        let expired = self.parked.lock().take_if(|(_, since)| since.elapsed() > patience);
         if expired.is_some() {
             self.status.end_upload(Some("the upload was cut off, and its client did not come back".into()));
         }

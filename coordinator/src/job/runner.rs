@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use histone_pipeline::internal::{ReadAhead, Step, StepSource};
 use histone_pipeline::{self as pipeline, Event};
+use histone_proto::RESUME_PATIENCE;
 use histone_proto::v1::NoticeKind;
 use parking_lot::Mutex;
 
@@ -86,7 +87,7 @@ fn feed(jobs: &Jobs, job: &Job, steps: &mut ReadAhead<Reader>) -> Result<(), Job
             }
             Some(Err(cause)) => break Err(job.spool_error(cause)),
             None => {
-                job.expire_parked_upload();
+                job.expire_parked_upload(RESUME_PATIENCE);
                 ingest.poll()?;
             }
         }

@@ -16,6 +16,9 @@ use super::{JobError, JobStatus, Jobs, SPOOL_FOLDER, notes};
 /// How long a compaction waits for jobs: enough for one whose client has heard of its end to clear up.
 const PATIENCE: Duration = Duration::from_secs(2);
 
+/// How long a compaction waits for a client that was cut off in its upload. One that lives dials every 3 s at most.
+const CLIENT_PATIENCE: Duration = Duration::from_secs(10);
+
 /// A store with what reads and writes it. A compaction replaces them together, since it gives chunks new ids.
 pub(super) struct Current {
     store: Store,
@@ -48,11 +51,14 @@ impl Jobs {
 
     /// Compacts the store unless a job is running. New jobs and removals wait until it is done.
     pub(crate) fn compact(&self, recoding: Recoding) -> Result<Compaction, JobError> {
-        let (_turn, start) = (self.turn.lock(), Instant::now());
-        let oldest_job = || self.live.lock().jobs.keys().next().copied();
-        while let Some(id) = oldest_job() {
-            if start.elapsed() > PATIENCE {
-                return Err(pipeline::Error::Unfinished(id).into());
+        let (_turn, mut since) = (self.turn.lock(), Instant::now());
+        let live_jobs = || self.live.lock().jobs.values().cloned().collect::<Vec<_>>();
+        while let jobs @ [oldest, ..] = &live_jobs()[..] {
+            if jobs.iter().all(|job| job.parked.lock().is_some()) {
+                jobs.iter().for_each(|job| job.expire_parked_upload(CLIENT_PATIENCE));
+                since = Instant::now();
+            } else if since.elapsed() > PATIENCE {
+                return Err(pipeline::Error::Unfinished(oldest.id.0).into());
             }
             std::thread::sleep(Duration::from_millis(10));
         }

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::time::Duration;
 
-use super::{JobId, Lent, Scheduler, WorkerId};
+use super::{Batch, JobId, Lent, MAX_FAILURES, Scheduler, WorkerId};
 
 /// A batch is late after this many times its job's pace. Fewer would copy batches that are merely large.
 const LATE_PACES: u32 = 3;
@@ -38,6 +38,20 @@ impl<T> Scheduler<T> {
     pub(super) fn copy_straggler(&mut self) -> bool {
         let found = self.lent.iter().find_map(|(&number, lent)| Some((number, self.stand_in(lent)?)));
         found.map(|(batch, worker)| self.grant(batch, worker)).is_some()
+    }
+
+    /// Takes a batch from the workers that still hold it, once it has failed often enough on all the others. That counts
+    /// as a failure on each, so that a stuck worker cannot keep a job from hearing of it.
+    pub(super) fn take_from_stuck(&mut self, number: u64) -> Option<Batch<T>> {
+        let Lent { batch, leases } = self.lent.get_mut(&number)?;
+        let holders: Vec<_> = leases.iter().map(|lease| self.leases[lease].worker).collect();
+        let has_tried = |id: &WorkerId| holders.contains(id) || batch.failed_on.contains(id);
+        let is_untried = self.workers.iter().any(|(id, worker)| worker.room.slots > 0 && !has_tried(id));
+        if is_untried || batch.failed_on.len() + holders.len() < MAX_FAILURES {
+            return None;
+        }
+        batch.failed_on.extend(holders);
+        leases.clone().into_iter().filter_map(|lease| self.revoke(lease)).last()
     }
 
     /// Heartbeats do not show that a worker will ever answer, so neither the number of copies nor an earlier

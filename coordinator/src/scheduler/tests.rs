@@ -111,6 +111,21 @@ fn a_worker_that_never_answers_does_not_keep_a_batch_from_one_that_has_failed_it
 }
 
 #[test]
+fn a_worker_that_never_answers_does_not_keep_a_job_from_failing() {
+    let mut scheduler = with_batches(1);
+    let stuck = scheduler.join(ONE, START);
+    let held = only_lent(&mut scheduler).1;
+    scheduler.join(ONE, START);
+    for seconds in [0..=40, 41..=200, 201..=600] {
+        let [(.., lease)] = lent_during(&mut scheduler, seconds)[..] else { panic!("one copy") };
+        scheduler.fail(lease, "it is malformed");
+    }
+    let orders = scheduler.decide(Duration::from_secs(600));
+    assert_eq!(orders[0], Order::Revoke(stuck, held));
+    assert!(matches!(&orders[1], Order::GiveUp(0, reason) if reason.contains("malformed")));
+}
+
+#[test]
 fn a_failed_batch_waits_for_another_worker() {
     let mut scheduler = with_batches(2);
     let (_broken, good) = (scheduler.join(ONE, START), scheduler.join(ONE, START));

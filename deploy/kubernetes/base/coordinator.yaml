@@ -33,8 +33,8 @@ spec:
             - coordinator
             # Below the volume's root, which may hold lost+found.
             - --archive=/data/store
-            - --listen=0.0.0.0:50051
-            - --metrics=0.0.0.0:9090
+            - --listen=[::]:50051
+            - --metrics=[::]:9090
             - --log=json
             - --threads=4
             - --memory=3G
@@ -51,7 +51,7 @@ spec:
             - {name: metrics, containerPort: 9090}
           # The limit leaves room beyond --memory for connections and the catalog.
           resources:
-            requests: {cpu: "4", memory: 4Gi}
+            requests: {cpu: 3500m, memory: 4Gi}
             limits: {memory: 4Gi}
           # The probes use plain HTTP, so that they keep working when the gRPC port has TLS.
           startupProbe:

@@ -29,7 +29,7 @@ spec:
           args:
             - worker
             - --coordinator=http://histone:50051
-            - --metrics=0.0.0.0:9090
+            - --metrics=[::]:9090
             - --log=json
             - --threads=4
             - --memory=2G
@@ -39,9 +39,9 @@ spec:
                 secretKeyRef: {name: histone, key: worker-token}
           ports:
             - {name: metrics, containerPort: 9090}
-          # A core for each thread, and a quarter more than --memory.
+          # Nearly a core for each thread, which a node of four can give, and a quarter more than --memory.
           resources:
-            requests: {cpu: "4", memory: 2560Mi}
+            requests: {cpu: 3500m, memory: 2560Mi}
             limits: {memory: 2560Mi}
           readinessProbe:
             httpGet: {path: /readyz, port: metrics}

@@ -51,6 +51,20 @@ fn a_job_runs_over_tls_and_a_caller_that_cannot_trust_it_says_why() {
 }
 
 #[test]
+fn a_renewed_certificate_is_shown_once_its_key_has_come_too() {
+    let sandbox = sandbox();
+    ["ours", "new"].iter().for_each(|name| certify(&sandbox, name, "127.0.0.1"));
+    let mut coordinator =
+        Server::run(&sandbox, &format!("{COORDINATOR} --tls-cert ours.crt --tls-key ours.key"));
+    let url = coordinator.url();
+    for (renewed, trusted, distrusted) in [("crt", "ours", "new"), ("key", "new", "ours")] {
+        sandbox.write(format!("ours.{renewed}"), sandbox.read(format!("new.{renewed}")));
+        sandbox.ok(&format!("list {url} --tls-ca {trusted}.ca"));
+        sandbox.fails(&format!("list {url} --tls-ca {distrusted}.ca"), &["not signed by a trusted"]);
+    }
+}
+
+#[test]
 fn a_coordinator_that_is_set_up_wrongly_is_one_message() {
     let sandbox = sandbox();
     certify(&sandbox, "ours", "elsewhere.invalid");

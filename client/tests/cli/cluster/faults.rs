@@ -10,7 +10,7 @@ use serde_json::Value;
 use tonic::transport::server::{Server, TcpIncoming};
 use tonic::{Request, Response, Status, Streaming};
 
-use super::proxy::Proxy;
+use super::proxy::{Proxy, slow_relay};
 use super::{Process, coordinator, worker};
 use crate::support::{HISTONE, Sandbox, fasta, genome, relative, three_relatives};
 
@@ -194,6 +194,55 @@ fn a_cancelled_job_keeps_what_it_stored_and_stays_cancelled() {
     sandbox.fails(&format!("cancel {url} 2"), &["no job 2"]);
     sandbox.fails("jobs store", &["only a coordinator"]);
     assert_as_one_process(sandbox, url, "0.fa 1.fa");
+}
+
+#[test]
+fn a_killed_client_does_not_hold_up_a_compaction() {
+    let HalfWay { sandbox, coordinator: _coordinator, url, proxy, submit } = HalfWay::new();
+    drop(submit);
+    proxy.close();
+    wait_until(|| sandbox.feed(&format!("compact {url}"), b"").status.success());
+    assert_eq!(job(&sandbox, &url)["state"], "failed");
+    assert_as_one_process(&sandbox, &url, "0.fa 1.fa");
+}
+
+#[test]
+fn a_job_may_start_before_the_network_lets_it_through() {
+    let sandbox = three_relatives();
+    let (_coordinator, url) = coordinator(&sandbox, "");
+    let (_worker, proxy) = (worker(&sandbox, &url), Proxy::new("", None));
+    let mut submit = start(&sandbox, &format!("submit {} a.fa", proxy.url));
+    std::thread::sleep(Duration::from_secs(1));
+    proxy.cut_and_lead_to(&url);
+    submit.exits_with(0);
+}
+
+#[test]
+fn a_coordinator_that_runs_out_of_descriptors_says_so_and_drops_silent_callers() {
+    let sandbox = Sandbox::new();
+    let script = "ulimit -n 64; exec \"$0\" coordinator --archive store --listen 127.0.0.1:0";
+    let mut limited = Process::start(sandbox.program("sh").args(["-c", script, HISTONE]));
+    let line = BufReader::new(limited.0.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap();
+    let address = line.strip_prefix("listening on http://").unwrap();
+    let _silent: Vec<_> = (0..64).map(|_| std::net::TcpStream::connect(address).unwrap()).collect();
+    limited.wait_for("ulimit -n");
+    wait_until(|| sandbox.feed(&format!("list http://{address}"), b"").status.success());
+}
+
+#[test]
+fn a_slow_link_that_buffers_is_not_cut() {
+    let (sandbox, mut random) = (Sandbox::new(), fastrand::Rng::with_seed(1));
+    sandbox.write(
+        "a.fa",
+        fasta("chr1", &(0..6_000_000).map(|_| b"ACGT"[random.usize(..4)]).collect::<Vec<_>>()),
+    );
+    sandbox.ok("add store a.fa --level fast");
+    let (_coordinator, url) = coordinator(&sandbox, "");
+    let _worker = worker(&sandbox, &url);
+    let [up, down] = [(); 2].map(|()| slow_relay(&url));
+    let mut submit = start(&sandbox, &format!("submit {up} a.fa --name b --level fast"));
+    assert!(sandbox.ok(&format!("decompress {down} a -c")) == sandbox.read("a.fa"));
+    submit.exits_with(0);
 }
 
 #[test]

@@ -72,3 +72,31 @@ fn pump(mut from: TcpStream, mut to: TcpStream, counts: Option<&(Mutex<State>, C
     }
     let _ = to.shutdown(Shutdown::Both);
 }
+
+/// The URL of a relay that takes one connection, accepts whatever is sent, and passes it on at 1 Mbit/s.
+pub(super) fn slow_relay(target: &str) -> String {
+    let (listener, target) =
+        (TcpListener::bind("127.0.0.1:0").unwrap(), target.trim_start_matches("http://").to_owned());
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    std::thread::spawn(move || {
+        let (near, far) = (listener.accept().unwrap().0, TcpStream::connect(target).unwrap());
+        for (from, to) in [(&near, &far), (&far, &near)] {
+            let (mut from, mut to, (queue, queued)) =
+                (from.try_clone().unwrap(), to.try_clone().unwrap(), std::sync::mpsc::channel());
+            std::thread::spawn(move || {
+                let mut buffer = [0; 8192];
+                while let Ok(len @ 1..) = from.read(&mut buffer)
+                    && queue.send(buffer[..len].to_vec()).is_ok()
+                {}
+            });
+            std::thread::spawn(move || {
+                let _ = queued.iter().try_for_each(|bytes: Vec<u8>| {
+                    std::thread::sleep(std::time::Duration::from_micros(8 * bytes.len() as u64));
+                    to.write_all(&bytes)
+                });
+                to.shutdown(Shutdown::Both)
+            });
+        }
+    });
+    url
+}
