@@ -2,6 +2,8 @@
 
 import argparse
 import filecmp
+import gzip
+import json
 import os
 import random
 import re
@@ -175,6 +177,44 @@ def crowd(bench: Bench) -> None:
     ]
 
 
+def gzipped(bench: Bench, name: str) -> list[Path]:
+    def fill(out: Path) -> None:
+        def pack(path: Path) -> None:
+            (out / f"{path.name}.gz").write_bytes(gzip.compress(path.read_bytes(), 1))
+
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(pack, sets.lay(bench.data, name).iterdir()))
+
+    return sorted(sets.made(bench.data / f"{name}-gz", fill).iterdir())
+
+
+def in_place(bench: Bench) -> None:
+    """What a job in place costs the coordinator and the whole cluster, beside an upload and one process."""
+    from . import mammal  # Only this case needs numpy.
+
+    columns = ["Set", "Job", "Wall, s", "Coordinator CPU, s", "All CPU, s", "Through the coordinator, % of input"]
+    print(f"{cells(columns)}\n|---|---|{'--:|' * (len(columns) - 2)}")
+    flags = ["--scratch", str(bench.scratch / "scratch"), "--inputs", str(bench.data)]
+    alone, exported = bench.scratch / "alone.hst", bench.scratch / "cluster.hst"
+    for name, files in [("gonococcus", gzipped(bench, "gonococcus")), ("mammal", mammal.mammal(bench.data)[:2])]:
+        usual = run([bench.program, "-q", "compress", "-t", "2", "-f", "-o", alone, *files])
+        input_bytes = json.loads(subprocess.check_output([bench.program, "info", "--json", alone]))["input_bytes"]
+        print(cells([name, "one process", f"{usual.seconds:.1f}", "", f"{usual.cpu_seconds:.1f}", ""]))
+        for job, workers, how in [
+            ("uploaded", 2, []),
+            ("in place, one worker", 1, ["--in-place"]),
+            ("in place", 2, ["--in-place"]),
+        ]:
+            with bench.cluster(workers, *flags) as cluster:
+                client = run([bench.program, "-q", "submit", cluster.url, *how, *files])
+                ours, theirs = cpu_seconds(cluster.pid), sum(map(cpu_seconds, cluster.worker_pids))
+                traffic = sum(cluster.metric(f"histone_{way}_bytes_total") for way in ["sent", "received"])
+                bench.histone("export", cluster.url, "-f", "-o", exported)
+            figures = [client.seconds, ours, ours + theirs + client.cpu_seconds, 100 * traffic / input_bytes]
+            print(cells([name, job, *(f"{figure:.1f}" for figure in figures)]), flush=True)
+            bench.verdicts.append((same(alone, exported), f"{name}, {job}: the bytes that one process makes"))
+
+
 def feeding(bench: Bench) -> None:
     """What a gigabyte of input costs the coordinator, and from that how many worker threads it keeps busy."""
     columns = ["Set", "Coordinator CPU, s/GB", "Worker CPU, s/GB", "Sent, MB/GB", "Received, MB/GB"]
@@ -191,7 +231,9 @@ def feeding(bench: Bench) -> None:
         print(cells([name, *costs, *(f"{count:.1f}" for count in threads)]), flush=True)
 
 
-CASES: dict[str, Callable[[Bench], None]] = {case.__name__: case for case in [scaling, overhead, crowd, feeding]}
+CASES: dict[str, Callable[[Bench], None]] = {
+    case.__name__: case for case in [in_place, scaling, overhead, crowd, feeding]
+}
 
 
 def arguments() -> argparse.Namespace:

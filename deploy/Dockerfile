@@ -26,6 +26,7 @@ ONBUILD COPY ${BINARY} /histone
 FROM ${WAY:-source} AS build
 # Without a shell, this is the way to make a folder.
 WORKDIR /folders/data
+WORKDIR /folders/scratch
 WORKDIR /folders/tmp
 
 FROM scratch

@@ -23,6 +23,8 @@ services:
     command: [coordinator]
     environment:
       HISTONE_ARCHIVE: /data/store
+      HISTONE_INPUTS: /genomes
+      HISTONE_SCRATCH: /scratch
       HISTONE_LISTEN: 0.0.0.0:50051
       HISTONE_TOKEN: ${HISTONE_TOKEN:?set it to a long random secret}
     ports:
@@ -30,6 +32,8 @@ services:
       - 127.0.0.1:${HISTONE_PORT:-50051}:50051
     volumes:
       - data:/data
+      - scratch:/scratch
+      - ${HISTONE_GENOMES:-../examples}:/genomes:ro
 
   worker:
     <<: *histone
@@ -38,9 +42,13 @@ services:
       HISTONE_COORDINATOR: http://coordinator:50051
       HISTONE_THREADS: ${HISTONE_WORKER_THREADS:-2}
       HISTONE_TOKEN: ${HISTONE_TOKEN:?set it to a long random secret}
+    volumes:
+      - scratch:/scratch
+      - ${HISTONE_GENOMES:-../examples}:/genomes:ro
     depends_on: [coordinator]
     deploy:
       replicas: 2
 
 volumes:
   data:
+  scratch:

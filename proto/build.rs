@@ -2,8 +2,9 @@
 
 use protox::prost::Message;
 
-const FILES: [&str; 4] = [
+const FILES: [&str; 5] = [
     "histone/v1/archive.proto",
+    "histone/v1/in_place.proto",
     "histone/v1/job.proto",
     "histone/v1/upkeep.proto",
     "histone/v1/worker.proto",

@@ -130,7 +130,7 @@ impl Archive {
         self.coordinator()?.cancel(id).map(Job::new)
     }
 
-    fn coordinator(&self) -> Result<&Remote> {
+    pub(crate) fn coordinator(&self) -> Result<&Remote> {
         (&*self.backend as &dyn std::any::Any)
             .downcast_ref()
             .ok_or_else(|| Error::new(ErrorKind::InvalidInput, "only a coordinator has jobs"))

@@ -51,6 +51,7 @@ mod bgzip;
 mod coding;
 mod compress;
 mod error;
+mod in_place;
 mod input;
 mod job;
 mod options;
@@ -68,6 +69,8 @@ pub use error::{Error, ErrorKind, Result};
 pub use histone_archive::{Info, Record};
 pub use histone_pipeline::Compaction;
 pub use histone_proto::{Credentials, Token, TokenError};
+#[doc(hidden)]
+pub use in_place::InPlace;
 pub use input::Input;
 pub use job::{Job, JobState};
 pub use options::Options;

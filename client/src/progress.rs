@@ -54,6 +54,13 @@ impl Tally {
         Arc::new(Self { options: options.clone(), counts: Mutex::default() })
     }
 
+    /// For inputs that are read elsewhere. Progress is then counted in the unpacked bytes that are coded.
+    pub(crate) fn of_unknown_size(options: &Options) -> Arc<Self> {
+        options.start(None);
+        let counts = Counts { read: u64::MAX, split: u64::MAX, ..Counts::default() };
+        Arc::new(Self { options: options.clone(), counts: counts.into() })
+    }
+
     pub(crate) fn observer(self: &Arc<Self>) -> Observer {
         let tally = self.clone();
         Arc::new(move |event| tally.note(event))

@@ -1,24 +1,29 @@
 //! The tasks of one lease, as a worker is told of them, is sent their input, and answers for them.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use histone_codec::chunk::{Chunk, Encoded};
-use histone_pipeline::internal::{SourceChunk, Task};
+use histone_pipeline::internal::{SourceChunk, Task, TaskPiece, Whereabouts};
 use histone_proto::hash_to_bytes;
-use histone_proto::v1::{self, CodedChunk, LeaseResult, SourceRanges};
+use histone_proto::v1::{self, CodedChunk, LeaseResult, ScratchObject, SourceRanges};
+use histone_sequence::Piece;
 use prost::Message;
 use tonic::Status;
 
 use crate::scheduler::Footprint;
+use crate::site::{Site, object};
 
 pub(crate) struct Batch {
     tasks: Vec<Task>,
     described: Vec<v1::Task>,
     sources: HashMap<u128, SourceChunk>,
+    /// That of a job in place.
+    pub(crate) site: Option<Arc<Site>>,
 }
 
 impl Batch {
-    pub(crate) fn new(tasks: Vec<Task>) -> (Self, Footprint) {
+    pub(crate) fn new(tasks: Vec<Task>, site: Option<Arc<Site>>) -> (Self, Footprint) {
         let (mut described, mut sources, mut footprint) = (Vec::new(), HashMap::new(), Footprint::default());
         for task in &tasks {
             let mut ranges = Vec::new();
@@ -33,21 +38,35 @@ impl Batch {
             let settings = task.settings.to_bytes().to_vec().into();
             described.push(v1::Task { settings, content_hash: hash_to_bytes(key), sources: ranges });
         }
-        (Self { tasks, described, sources }, footprint)
+        (Self { tasks, described, sources, site }, footprint)
     }
 
     /// The memory that its pieces take.
     pub(crate) fn heap_bytes(&self) -> usize {
-        self.tasks.iter().map(|task| task.piece.heap_bytes()).sum()
+        self.tasks.iter().filter_map(|task| task.piece.held()).map(Piece::heap_bytes).sum()
     }
 
     pub(crate) fn describe(&self) -> Vec<v1::Task> {
         self.described.clone()
     }
 
+    /// The pieces and the sources that a worker reads from the scratch location.
+    pub(crate) fn objects(&self) -> Vec<ScratchObject> {
+        let piece = |task: &Task| match &task.piece {
+            TaskPiece::InScratch(piece) => object(task.key, Whereabouts::InScratch(piece.clone())),
+            TaskPiece::Held(_) => None,
+        };
+        let sources = self.sources.iter().filter(|(key, _)| self.tasks.iter().all(|task| task.key != **key));
+        self.tasks
+            .iter()
+            .filter_map(piece)
+            .chain(sources.filter_map(|(&key, source)| object(key, source.whereabouts())))
+            .collect()
+    }
+
     /// The payloads that answer a fetch, made one at a time. This may read the disk and decode.
     pub(crate) fn input(&self, missing: &[SourceRanges]) -> impl Iterator<Item = Result<Vec<u8>, Status>> {
-        let pieces = self.tasks.iter().map(|task| Ok(task.piece.to_bytes()));
+        let pieces = self.tasks.iter().filter_map(|task| task.piece.held()).map(|piece| Ok(piece.to_bytes()));
         pieces.chain(missing.iter().map(|wanted| self.pack(wanted)))
     }
 
@@ -71,8 +90,7 @@ impl Batch {
         let accept = |(task, CodedChunk { data, slots }): (&Task, CodedChunk)| {
             let chunk = Chunk::parse(&data[..]).map_err(|error| error.to_string())?;
             chunk.check().map_err(|error| error.to_string())?;
-            let fits = chunk.summary() == task.piece.summary
-                && chunk.bases_len() == task.piece.bases.len()
+            let fits = (chunk.summary(), chunk.bases_len()) == task.piece.outline()
                 && chunk.source_count() == slots.len()
                 && slots.iter().all(|&slot| (slot as usize) < task.sources.len());
             fits.then(|| Encoded { bytes: data.to_vec(), slots })

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use crossbeam_channel::Receiver;
 use histone_codec::chunk::Encoded;
 use histone_pipeline::internal::{Done, Executor, Task};
 use histone_pipeline::{self as pipeline};
@@ -16,14 +17,45 @@ use tonic::Status;
 use crate::batch::Batch;
 use crate::meter::{Charge, Meter};
 use crate::metrics::Metrics;
-use crate::scheduler::{Census, JobId, LeaseId, Order, Room, Scheduler, WorkerId};
+use crate::scheduler::{Census, Footprint, JobId, LeaseId, Order, Room, Scheduler, WorkerId};
+use crate::site::Site;
+use crate::splitting::{Splits, Splitting};
 
 /// The way to a worker. It carries no bulk, and no more leases than the worker has room for.
 pub(crate) type Link = UnboundedSender<Result<WorkResponse, Status>>;
 
+/// What a lease is for.
+#[derive(Clone)]
+pub(crate) enum Lent {
+    Coding(Arc<Batch>),
+    Splitting(Arc<Splitting>),
+}
+
+/// A worker's result, once it has been checked.
+pub(crate) enum Answer {
+    Coded(Vec<Encoded>),
+    Split(Splits),
+}
+
+type Outcome = Box<dyn FnOnce(pipeline::Result<Answer>) + Send>;
+
+impl Lent {
+    pub(crate) fn accept(&self, payload: Vec<u8>) -> Result<Answer, String> {
+        match self {
+            Self::Coding(batch) => batch.accept(payload).map(Answer::Coded),
+            Self::Splitting(splitting) => splitting.accept(payload).map(Answer::Split),
+        }
+    }
+}
+
+/// A job's splits queue as a job of their own, since they take another time than its chunks do.
+fn splits_of(job: JobId) -> JobId {
+    JobId(!job.0)
+}
+
 struct Work {
-    batch: Arc<Batch>,
-    done: Done,
+    lent: Lent,
+    done: Outcome,
     /// Counts the batch's memory for as long as the scheduler holds it.
     _charge: Charge,
 }
@@ -57,8 +89,28 @@ impl Cluster {
     }
 
     /// The executor for one job. Dropping it withdraws the job's tasks.
-    pub(crate) fn executor(self: &Arc<Self>, job: JobId) -> Arc<dyn Executor> {
-        Arc::new(JobExecutor { cluster: self.clone(), job })
+    pub(crate) fn executor(self: &Arc<Self>, job: JobId, site: Option<Arc<Site>>) -> Arc<dyn Executor> {
+        Arc::new(JobExecutor { cluster: self.clone(), job, site })
+    }
+
+    /// Has a worker split inputs, for as long as the job has its executor.
+    pub(crate) fn split(&self, job: JobId, splitting: Splitting) -> Receiver<pipeline::Result<Splits>> {
+        let (sender, receiver) = crossbeam_channel::bounded(1);
+        let done = Box::new(move |outcome| match outcome {
+            Ok(Answer::Split(splits)) => drop(sender.send(Ok(splits))),
+            Ok(Answer::Coded(_)) => unreachable!("a lease accepts only its own kind of answer"),
+            Err(error) => drop(sender.send(Err(error))),
+        });
+        let work = Work { lent: Lent::Splitting(splitting.into()), done, _charge: self.held.charge(0) };
+        self.change(|state, _| state.scheduler.submit(splits_of(job), Footprint::default(), work));
+        receiver
+    }
+
+    /// How many leases of splits a job should have under way or done, if each result may take `bytes`.
+    pub(crate) fn splits_ahead(&self, job: JobId, bytes: usize) -> usize {
+        (2 * self.state.lock().scheduler.window(splits_of(job)))
+            .min(self.memory as usize / 2 / bytes.max(1))
+            .max(1)
     }
 
     pub(crate) fn join(&self, room: Room, link: Link) -> WorkerId {
@@ -85,13 +137,13 @@ impl Cluster {
     }
 
     /// The holder of a lease and its tasks, unless it has ended.
-    pub(crate) fn lease(&self, lease: LeaseId) -> Option<(WorkerId, Arc<Batch>)> {
-        self.state.lock().scheduler.lease(lease).map(|(worker, work)| (worker, work.batch.clone()))
+    pub(crate) fn lease(&self, lease: LeaseId) -> Option<(WorkerId, Lent)> {
+        self.state.lock().scheduler.lease(lease).map(|(worker, work)| (worker, work.lent.clone()))
     }
 
-    pub(crate) fn complete(&self, lease: LeaseId, results: Vec<Encoded>) {
+    pub(crate) fn complete(&self, lease: LeaseId, answer: Answer) {
         if let Some(work) = self.change(|state, _| state.scheduler.complete(lease)) {
-            (work.done)(Ok(results));
+            (work.done)(Ok(answer));
         }
     }
 
@@ -104,7 +156,8 @@ impl Cluster {
     }
 
     pub(crate) fn is_stalled(&self, job: JobId) -> bool {
-        self.state.lock().scheduler.is_stalled(job)
+        let scheduler = &self.state.lock().scheduler;
+        scheduler.is_stalled(job) || scheduler.is_stalled(splits_of(job))
     }
 
     pub(crate) fn census(&self) -> Census {
@@ -131,7 +184,11 @@ impl State {
         let (worker, message) = match order {
             Order::Lend(worker, lease) => {
                 let Some((_, work)) = self.scheduler.lease(lease) else { return };
-                (worker, Ok(Kind::Lease(Lease { id: lease.0, tasks: work.batch.describe() })))
+                let tasks = match &work.lent {
+                    Lent::Coding(batch) if batch.site.is_none() => batch.describe(),
+                    _ => Vec::new(),
+                };
+                (worker, Ok(Kind::Lease(Lease { id: lease.0, tasks })))
             }
             Order::Revoke(worker, lease) => (worker, Ok(Kind::Revocation(Revocation { lease_id: lease.0 }))),
             Order::Dismiss(worker) => {
@@ -149,6 +206,7 @@ impl State {
 struct JobExecutor {
     cluster: Arc<Cluster>,
     job: JobId,
+    site: Option<Arc<Site>>,
 }
 
 impl Executor for JobExecutor {
@@ -163,15 +221,21 @@ impl Executor for JobExecutor {
 
     fn submit(&self, tasks: Vec<Task>, done: Done) {
         let done = self.cluster.metrics.follow(done);
-        let (batch, footprint) = Batch::new(tasks);
+        let (batch, footprint) = Batch::new(tasks, self.site.clone());
+        let done = Box::new(move |outcome| match outcome {
+            Ok(Answer::Coded(results)) => done(Ok(results)),
+            Ok(Answer::Split(_)) => unreachable!("a lease accepts only its own kind of answer"),
+            Err(error) => done(Err(error)),
+        });
         let _charge = self.cluster.held.charge(batch.heap_bytes() as u64);
-        let work = Work { batch: Arc::new(batch), done, _charge };
+        let work = Work { lent: Lent::Coding(batch.into()), done, _charge };
         self.cluster.change(|state, _| state.scheduler.submit(self.job, footprint, work));
     }
 }
 
 impl Drop for JobExecutor {
     fn drop(&mut self) {
-        self.cluster.change(|state, _| state.scheduler.withdraw(self.job));
+        self.cluster
+            .change(|state, _| [self.job, splits_of(self.job)].map(|job| state.scheduler.withdraw(job)));
     }
 }

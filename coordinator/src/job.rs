@@ -6,6 +6,7 @@
 
 mod control;
 mod error;
+mod in_place;
 mod notes;
 mod record;
 mod runner;
@@ -19,7 +20,7 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Instant, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use histone_archive::Store;
 use histone_pipeline::Pipeline;
@@ -36,6 +37,7 @@ pub use self::upkeep::{compact, compact_with};
 use crate::cluster::Cluster;
 use crate::meter::Meter;
 use crate::scheduler::JobId;
+use crate::site::Sharing;
 
 /// How many ended jobs keep their records. It exceeds [`MAX_LIVE_JOBS`], so the highest id is always kept.
 const KEPT_JOBS: usize = if cfg!(test) { 3 } else { 1000 };
@@ -46,6 +48,9 @@ pub(crate) const SPOOL_FOLDER: &str = "spool";
 /// Each job takes three threads and a few pieces of memory.
 const MAX_LIVE_JOBS: usize = 128;
 
+/// How long after a job in place has ended its objects are deleted once more.
+const LATE_WRITES: Duration = Duration::from_secs(5);
+
 /// A job that has not ended.
 struct Job {
     id: JobId,
@@ -53,6 +58,7 @@ struct Job {
     spool: Arc<Spool>,
     /// Whether an upload, or the lack of one, has taken charge of it.
     claimed: AtomicBool,
+    is_in_place: AtomicBool,
     /// Held from reading the status to writing it, so that an older record never replaces a newer.
     saving: Mutex<()>,
     /// The spool's writer while the job waits for its client to come back, and since when.
@@ -88,6 +94,7 @@ pub(crate) struct Jobs {
     /// Counts the threads that run jobs.
     runners: Meter,
     spool_limit: u64,
+    sharing: Option<Arc<Sharing>>,
     live: Mutex<Live>,
 }
 
@@ -99,6 +106,7 @@ impl Jobs {
         cluster: Arc<Cluster>,
         spool_dir: PathBuf,
         spool_limit: u64,
+        sharing: Option<Sharing>,
     ) -> Result<Arc<Self>, histone_archive::Error> {
         let records = notes::read_records(&store)?;
         let (spooled, spool_kept, runners, live) = Default::default();
@@ -114,12 +122,14 @@ impl Jobs {
             spool_kept,
             runners,
             spool_limit,
+            sharing: sharing.map(Arc::new),
             live,
         });
         for (id, record) in records {
             jobs.live.lock().last_id = id;
             jobs.recover(jobs.job(id, JobStatus::from_record(id, &record)));
         }
+        jobs.sweep_scratch(None);
         Ok(jobs)
     }
 
@@ -149,6 +159,10 @@ impl Jobs {
         let first = stood.samples_stored.max(notes::read_stored_count(&self.store(), stood.id)?);
         tracing::info!(job = stood.id, from_sample = first, "carrying on with a job");
         job.status.update(|job| job.samples_stored = first);
+        if job.list_path().exists() {
+            // One that was cut off before it was recorded has no input that its client counts on.
+            return if stood.failure.is_empty() { self.run_in_place(job) } else { Err(JobError::CutOff) };
+        }
         let reader = if stood.state() == JobState::Uploading {
             job.spool.resume(first).map(|(writer, reader)| {
                 job.status.update(|job| job.samples_received = writer.samples());
@@ -158,7 +172,7 @@ impl Jobs {
         } else {
             job.spool.reopen(first)
         };
-        runner::spawn(self, job, reader.map_err(|cause| job.spool_error(cause))?)
+        runner::spawn_on_spool(self, job, reader.map_err(|cause| job.spool_error(cause))?)
     }
 
     /// Records a new job, which waits for its upload.
@@ -218,7 +232,8 @@ impl Jobs {
             return Ok((job, writer));
         }
         let ends = job.spool.create().map_err(|cause| job.spool_error(cause));
-        let started = ends.and_then(|(writer, reader)| runner::spawn(self, &job, reader).map(|()| writer));
+        let started =
+            ends.and_then(|(writer, reader)| runner::spawn_on_spool(self, &job, reader).map(|()| writer));
         let writer = started.inspect_err(|error| self.end(&job, Some(error.to_string())))?;
         Ok((job, writer))
     }
@@ -244,8 +259,17 @@ impl Jobs {
             &self.spool_kept,
             self.spool_limit,
         );
-        let (claimed, saving, parked, control) = Default::default();
-        Arc::new(Job { id: JobId(id), status: Arc::new(status), spool, claimed, saving, parked, control })
+        let (claimed, is_in_place, saving, parked, control) = Default::default();
+        Arc::new(Job {
+            id: JobId(id),
+            status: Arc::new(status),
+            spool,
+            claimed,
+            is_in_place,
+            saving,
+            parked,
+            control,
+        })
     }
 
     fn claim(&self, id: u64) -> Result<Arc<Job>, JobError> {
@@ -265,8 +289,24 @@ impl Jobs {
         Ok(self.store().write_notes(vec![notes::record(job.id.0, Some(&record))])?)
     }
 
+    /// Deletes the objects of the jobs that have ended, and of one that is `ending`.
+    fn sweep_scratch(&self, ending: Option<u64>) {
+        if let Some(sharing) = &self.sharing {
+            sharing.sweep(|id| Some(id) != ending && self.live.lock().jobs.contains_key(&id));
+        }
+    }
+
     /// Ends a job, which has failed if there is a `failure` or if its upload did.
     fn end(&self, job: &Job, failure: Option<String>) {
+        if job.is_in_place.load(Ordering::Relaxed) {
+            self.sweep_scratch(Some(job.id.0));
+            // A worker may have been writing when its lease was revoked.
+            let (sharing, id) = (self.sharing.clone(), job.id.0);
+            let _ = std::thread::Builder::new().spawn(move || {
+                std::thread::sleep(LATE_WRITES);
+                sharing.inspect(|sharing| sharing.sweep(|other| other != id));
+            });
+        }
         let is_cancelled = failure.is_some() && job.is_cancelled();
         let (id, ended) =
             (job.id.0, if is_cancelled { job.status.cancel() } else { job.status.end(failure) });

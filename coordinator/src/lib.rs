@@ -35,6 +35,8 @@ mod released;
 mod scheduler;
 mod server;
 mod service;
+mod site;
+mod splitting;
 
 pub use access::{Identity, Tokens};
 pub use job::{compact, compact_with};

@@ -11,7 +11,7 @@ use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::ServerConfig;
-use tokio_rustls::rustls::crypto::ring::default_provider;
+use tokio_rustls::rustls::crypto::ring;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::server::TlsStream;
@@ -33,7 +33,8 @@ pub(crate) struct Tls(Mutex<(Identity, TlsAcceptor)>);
 
 fn acceptor(identity: &Identity) -> Result<TlsAcceptor, Box<dyn std::error::Error>> {
     let chain = CertificateDer::pem_slice_iter(&identity.chain).collect::<Result<_, _>>()?;
-    let builder = ServerConfig::builder_with_provider(default_provider().into())
+    #[allow(deprecated, reason = "tonic uses ring too; the other provider takes a long build of C")]
+    let builder = ServerConfig::builder_with_provider(ring::default_provider().into())
         .with_safe_default_protocol_versions()?;
     // The parser's own message could quote the key.
     let key = PrivateKeyDer::from_pem_slice(&identity.key).map_err(|_| "there is no private key")?;

@@ -1,5 +1,6 @@
-//! A coordinator as a process runs it: one store, one address, three services.
+//! A coordinator as a process runs it: one store, one address, and its services.
 
+use std::ffi::OsString;
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
@@ -10,6 +11,7 @@ use histone_archive::Store;
 use histone_pipeline::{Budget, Pipeline};
 use histone_proto::transport::{self, root_cause};
 use histone_proto::v1::archive_service_server::ArchiveServiceServer;
+use histone_proto::v1::in_place_service_server::InPlaceServiceServer;
 use histone_proto::v1::job_service_server::JobServiceServer;
 use histone_proto::v1::upkeep_service_server::UpkeepServiceServer;
 use histone_proto::v1::worker_service_server::WorkerServiceServer;
@@ -20,7 +22,10 @@ use crate::cluster::Cluster;
 use crate::job::{Jobs, SPOOL_FOLDER};
 use crate::listener::{self, Tls};
 use crate::monitor::Monitor;
-use crate::service::{ArchiveEndpoint, JobEndpoint, UpkeepEndpoint, WorkerEndpoint, standard_services};
+use crate::service::{
+    ArchiveEndpoint, InPlaceEndpoint, JobEndpoint, UpkeepEndpoint, WorkerEndpoint, standard_services,
+};
+use crate::site::Sharing;
 
 /// How often the scheduler looks for silent workers.
 const TICK: Duration = Duration::from_millis(500);
@@ -44,6 +49,10 @@ pub struct Options {
     /// How many bytes of uploads, at four bases a byte, may wait on disk to be committed. A job that has
     /// planned all of its upload may pass this, since a sample is committed whole.
     pub spool_bytes: u64,
+    /// A folder or a bucket's URL that it and all its workers can write, for jobs in place.
+    pub scratch: Option<OsString>,
+    /// The folders and URL prefixes under which such jobs may name inputs.
+    pub inputs: Vec<OsString>,
 }
 
 impl Options {
@@ -60,6 +69,8 @@ impl Options {
             identity: None,
             budget,
             spool_bytes: 8 << 30,
+            scratch: None,
+            inputs: Vec::new(),
         }
     }
 }
@@ -85,6 +96,9 @@ pub enum ServeError {
     /// The folder for uploads could not be made.
     #[error("cannot create {}: {}", .0.display(), .1)]
     Spool(PathBuf, io::Error),
+    /// What a flag names cannot be used.
+    #[error("cannot use {0} {1}: {2}")]
+    Location(&'static str, String, io::Error),
     /// The store could not be opened.
     #[error(transparent)]
     Archive(#[from] histone_archive::Error),
@@ -109,7 +123,8 @@ impl Coordinator {
     ///
     /// It blocks while it opens the store, so call it before the runtime has other work.
     pub async fn bind(options: Options) -> Result<Self, ServeError> {
-        let Options { archive, listen, insecure, tokens, identity, budget, spool_bytes } = options;
+        let Options { archive, listen, insecure, tokens, identity, budget, spool_bytes, scratch, inputs } =
+            options;
         tokens.check(listen, insecure)?;
         let scheme = if identity.is_some() { "https" } else { "http" };
         let tls = identity.map(Tls::new).transpose().map_err(ServeError::Tls)?;
@@ -125,7 +140,20 @@ impl Coordinator {
         // Tasks in flight get the share of memory that coding has in one process.
         let cluster = Arc::new(Cluster::new(budget.memory() / 2));
         let pipeline = Pipeline::new(Arc::new(store.clone()), budget, spool_dir.clone());
-        let jobs = Jobs::open(store, pipeline, cluster.clone(), spool_dir.clone(), spool_bytes)?;
+        let (inputs, workers, folder) = (
+            inputs.into_iter().map(OsString::into_encoded_bytes).collect::<Vec<_>>(),
+            cluster.clone(),
+            spool_dir.clone(),
+        );
+        let open = move || {
+            let sharing = scratch
+                .map(|scratch| Sharing::open(scratch.as_encoded_bytes(), &inputs, &store))
+                .transpose()?;
+            Ok::<_, ServeError>(Jobs::open(store, pipeline, workers, folder, spool_bytes, sharing)?)
+        };
+        let jobs = tokio::task::spawn_blocking(open)
+            .await
+            .map_err(|error| ServeError::Transport(error.to_string()))??;
         let archive = ArchiveEndpoint::new(jobs.clone(), budget, spool_dir);
         Ok(Self { listener, url, tls, tokens: Arc::new(tokens), cluster, jobs, archive })
     }
@@ -165,6 +193,10 @@ impl Coordinator {
             .add_routes(standard)
             .add_service(ArchiveServiceServer::new(archive))
             .add_service(UpkeepServiceServer::new(UpkeepEndpoint { jobs: jobs.clone() }))
+            .add_service(InPlaceServiceServer::new(InPlaceEndpoint {
+                jobs: jobs.clone(),
+                cluster: cluster.clone(),
+            }))
             .add_service(JobServiceServer::new(JobEndpoint { jobs, cluster: cluster.clone() }))
             .add_service(WorkerServiceServer::new(WorkerEndpoint { cluster: cluster.clone() }));
         let serving = async {

@@ -2,6 +2,7 @@
 //! therefore never run on the network's threads.
 
 mod archive;
+mod in_place;
 mod job;
 mod standard;
 mod upkeep;
@@ -12,6 +13,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Response, Status};
 
 pub(crate) use self::archive::ArchiveEndpoint;
+pub(crate) use self::in_place::InPlaceEndpoint;
 pub(crate) use self::job::JobEndpoint;
 pub(crate) use self::standard::standard_services;
 pub(crate) use self::upkeep::UpkeepEndpoint;

@@ -14,6 +14,8 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::plan::{Fingerprints, ShortFingerprints};
+use crate::step::ScratchPiece;
+use crate::task::Whereabouts;
 use crate::{Error, Result};
 
 /// How many spill files keep committed chunks, and the size of each. Reading one back is much quicker than decoding it,
@@ -39,6 +41,10 @@ struct Holdings {
     newest_segment: u64,
     /// Chunks that the archive cannot give back yet, and that must therefore stay in memory or spilled.
     uncommitted: FxHashSet<ChunkId>,
+    /// Such chunks whose bases only workers have, each with its fingerprints, which could not be made again here.
+    in_scratch: FxHashMap<ChunkId, (Arc<ScratchPiece>, ShortFingerprints)>,
+    /// The names of the objects of those that have been committed since.
+    objects: ByteCache<ChunkId, u128>,
 }
 
 pub(crate) struct Cache {
@@ -70,6 +76,8 @@ impl Cache {
             spilled: FxHashMap::default(),
             newest_segment: 0,
             uncommitted: FxHashSet::default(),
+            in_scratch: FxHashMap::default(),
+            objects: ByteCache::new(limit / 16),
         };
         let random = |half: u8| u128::from(RandomState::new().hash_one(half));
         Self {
@@ -100,11 +108,37 @@ impl Cache {
         self.keep_bases(id, bases)
     }
 
+    /// Takes in a chunk that is not committed yet, and whose bases are in a scratch location.
+    pub(crate) fn insert_away(&self, id: ChunkId, piece: Arc<ScratchPiece>, fingerprints: ShortFingerprints) {
+        self.holdings.lock().in_scratch.insert(id, (piece, fingerprints));
+    }
+
+    pub(crate) fn whereabouts(&self, id: ChunkId) -> Whereabouts {
+        let holdings = self.holdings.lock();
+        match holdings.in_scratch.get(&id) {
+            Some((piece, _)) => Whereabouts::InScratch(piece.clone()),
+            None if holdings.uncommitted.contains(&id) => Whereabouts::Held,
+            None => {
+                drop(holdings);
+                self.committed_whereabouts(id)
+            }
+        }
+    }
+
+    pub(crate) fn committed_whereabouts(&self, id: ChunkId) -> Whereabouts {
+        Whereabouts::Committed(id, self.holdings.lock().objects.get(&id).unwrap_or(self.key(id)))
+    }
+
     /// Notes that the archive holds these chunks now.
     pub(crate) fn committed(&self, ids: impl IntoIterator<Item = ChunkId>) {
         let mut holdings = self.holdings.lock();
         for id in ids {
             holdings.uncommitted.remove(&id);
+            if let Some((piece, fingerprints)) = holdings.in_scratch.remove(&id) {
+                holdings.objects.put(id, piece.name, ENTRY_BYTES / 2);
+                holdings.objects.make_room(0);
+                self.keep_fingerprints(id, fingerprints);
+            }
         }
     }
 
@@ -113,6 +147,7 @@ impl Cache {
         let mut holdings = self.holdings.lock();
         for id in ids {
             holdings.uncommitted.remove(&id);
+            holdings.in_scratch.remove(&id);
             holdings.spilled.remove(&id);
             holdings.memory.remove(&id);
         }
@@ -179,7 +214,10 @@ impl Cache {
 
     /// The fingerprints of these chunks. Those that must be made again are made on all threads.
     pub(crate) fn fingerprints(&self, ids: &[ChunkId]) -> Result<Vec<ShortFingerprints>> {
-        let kept: Vec<_> = ids.iter().map(|id| self.fingerprints.lock().get(id)).collect();
+        let pinned =
+            |id| self.holdings.lock().in_scratch.get(id).map(|(_, fingerprints)| fingerprints.clone());
+        let kept: Vec<_> =
+            ids.iter().map(|id| pinned(id).or_else(|| self.fingerprints.lock().get(id))).collect();
         let kept_or_made = |(&id, kept): (&ChunkId, Option<ShortFingerprints>)| {
             kept.map_or_else(
                 || {

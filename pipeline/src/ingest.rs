@@ -10,6 +10,8 @@ use histone_sequence::{Bases, Content, Summary};
 use histone_storage::printable;
 
 use crate::plan::{Fingerprints, Role, Subject, plan, replay};
+use crate::step::ScratchPiece;
+use crate::task::TaskPiece;
 use crate::tiny::{Ended, TinyPiece, Waiting};
 use crate::uncommitted::Uncommitted;
 use crate::window::Window;
@@ -56,6 +58,7 @@ enum Planned {
 /// What becomes a chunk.
 pub(crate) enum Work {
     Piece(FingerprintedPiece),
+    InScratch(Arc<ScratchPiece>, Fingerprints),
     /// With its depth.
     Verbatim(Verbatim, u8, Arc<Bases>, Arc<Fingerprints>),
 }
@@ -81,6 +84,7 @@ impl Work {
     fn summary(&self) -> Summary {
         match self {
             Self::Piece(piece) => piece.piece.summary,
+            Self::InScratch(piece, _) => piece.summary,
             Self::Verbatim(chunk, ..) => chunk.summary,
         }
     }
@@ -111,6 +115,12 @@ impl Ingest {
     pub fn push(&mut self, step: Step) -> Result<()> {
         self.make_room()?;
         self.take(step)
+    }
+
+    /// Takes the next piece of the open sample, which only workers can read, after waiting for room in the window.
+    pub fn push_from_scratch(&mut self, piece: ScratchPiece, fingerprints: Fingerprints) -> Result<()> {
+        self.make_room()?;
+        self.take_work(Work::InScratch(piece.into(), fingerprints)).map(drop)
     }
 
     /// Sends a waiting batch, merges what has come and commits what is due. For when the input is idle.
@@ -313,25 +323,31 @@ impl Ingest {
         role: Role,
     ) -> Result<(ChunkId, u8)> {
         let id = self.pipeline.destination.reserve()?;
+        let (subject, cache) = (Subject { id, role }, self.pipeline.cache.clone());
         match work {
             Work::Piece(FingerprintedPiece { piece, bases, fingerprints }) => {
-                let plan = plan(Subject { id, role }, &fingerprints, settings, &self.uncommitted)?;
-                let depth = plan.profile.depth;
-                self.uncommitted.enter(id, bases, fingerprints, plan.profile, &plan.entries)?;
-                self.planned.push_back(Planned::Chunk {
-                    id,
-                    sources: plan.sources.iter().map(|(id, _)| *id).collect(),
+                let (task, depth) =
+                    self.plan_task(subject, TaskPiece::Held(*piece), &fingerprints, settings, summary)?;
+                cache.insert(id, bases, fingerprints.short.clone())?;
+                self.window.push(task);
+                Ok((id, depth))
+            }
+            Work::InScratch(piece, fingerprints) => {
+                let (task, depth) = self.plan_task(
+                    subject,
+                    TaskPiece::InScratch(piece.clone()),
+                    &fingerprints,
+                    settings,
                     summary,
-                });
-                let handle = |(id, ranges)| SourceChunk { ranges, id, cache: self.pipeline.cache.clone() };
-                let sources = plan.sources.into_iter().map(handle).collect();
-                self.window.push(Task { piece: *piece, settings, sources, key: self.pipeline.cache.key(id) });
+                )?;
+                cache.insert_away(id, piece, fingerprints.short);
+                self.window.push(task);
                 Ok((id, depth))
             }
             Work::Verbatim(chunk, depth, bases, fingerprints) => {
-                let (profile, entries) =
-                    replay(Subject { id, role }, &fingerprints, depth, &self.uncommitted)?;
-                self.uncommitted.enter(id, bases, fingerprints, profile, &entries)?;
+                let (profile, entries) = replay(subject, &fingerprints, depth, &self.uncommitted)?;
+                self.uncommitted.enter(id, profile, &entries)?;
+                cache.insert(id, bases, fingerprints.short.clone())?;
                 self.verbatim_bytes += chunk.coded.len();
                 self.planned.push_back(Planned::Verbatim(id, Verbatim { summary, ..chunk }));
                 while self.verbatim_bytes > self.pipeline.budget.queue() {
@@ -343,6 +359,32 @@ impl Ingest {
                 Ok((id, depth))
             }
         }
+    }
+
+    /// Chooses a chunk's sources, and gives its task and its depth.
+    fn plan_task(
+        &mut self,
+        subject: Subject,
+        piece: TaskPiece,
+        fingerprints: &Fingerprints,
+        settings: Settings,
+        summary: Summary,
+    ) -> Result<(Task, u8)> {
+        let (plan, id, cache) =
+            (plan(subject, fingerprints, settings, &self.uncommitted)?, subject.id, &self.pipeline.cache);
+        let depth = plan.profile.depth;
+        self.uncommitted.enter(id, plan.profile, &plan.entries)?;
+        self.planned.push_back(Planned::Chunk {
+            id,
+            sources: plan.sources.iter().map(|(id, _)| *id).collect(),
+            summary,
+        });
+        let sources = plan
+            .sources
+            .into_iter()
+            .map(|(id, ranges)| SourceChunk { ranges, id, cache: cache.clone() })
+            .collect();
+        Ok((Task { piece, settings, sources, key: cache.key(id) }, depth))
     }
 
     /// Merges the results whose turn has come, after waiting up to `patience` for news.

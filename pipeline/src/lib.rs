@@ -60,8 +60,9 @@ pub mod internal {
     pub use crate::coding::contain;
     pub use crate::ingest::Ingest;
     pub use crate::local::peak_bytes;
-    pub use crate::step::{FingerprintedPiece, Step};
-    pub use crate::task::{Done, Executor, SourceChunk, Task};
+    pub use crate::plan::Fingerprints;
+    pub use crate::step::{FingerprintedPiece, ScratchPiece, Step};
+    pub use crate::task::{Chunks, Done, Executor, SourceChunk, Task, TaskPiece, Whereabouts};
     pub use crate::window::Cancel;
 }
 
@@ -85,6 +86,11 @@ impl Pipeline {
     #[doc(hidden)]
     pub fn budget(&self) -> Budget {
         self.budget
+    }
+
+    #[doc(hidden)]
+    pub fn chunks(&self) -> internal::Chunks {
+        internal::Chunks { cache: self.cache.clone(), reader: self.destination.reader() }
     }
 
     /// Starts a job. With `replace`, its samples take the place of those with the same names.

@@ -69,7 +69,7 @@ impl Executor for Local {
         // A batch's tasks run one after another, so the largest sets the peak.
         let bytes = tasks
             .iter()
-            .map(|task| peak_bytes(&task.piece, task.settings, self.budget.threads()))
+            .filter_map(|task| Some(peak_bytes(task.piece.held()?, task.settings, self.budget.threads())))
             .max()
             .unwrap_or(0);
         let mut queue = self.queue.lock();

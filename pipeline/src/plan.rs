@@ -13,7 +13,8 @@ mod whole;
 
 use std::ops::Range;
 
-pub(crate) use fingerprints::{Fingerprints, ShortFingerprints};
+pub use fingerprints::Fingerprints;
+pub(crate) use fingerprints::ShortFingerprints;
 use histone_archive::{ChunkId, Place, Profile};
 use histone_codec::{chunk::Settings, fingerprint::Fingerprint};
 use lineage::Lineage;

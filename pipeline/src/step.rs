@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use histone_codec::chunk::Settings;
-use histone_sequence::{Bases, Content, Piece};
+use histone_sequence::{Bases, Content, Piece, Summary};
 
 use crate::plan::Fingerprints;
 
@@ -91,3 +91,19 @@ pub enum Event {
 
 /// Hears of a job's events, on any thread.
 pub type Observer = Arc<dyn Fn(Event) + Send + Sync>;
+
+/// A piece that a worker has split and left in a scratch location.
+pub struct ScratchPiece {
+    /// Its sizes and its checksum.
+    pub summary: Summary,
+    /// The name of its object.
+    pub name: u128,
+    /// How many bases it has.
+    pub bases: usize,
+    /// The size of its object.
+    pub size: usize,
+    /// The path or the URL of its input, from which it can be made again.
+    pub input: Arc<[u8]>,
+    /// What that was split by.
+    pub settings: Settings,
+}

@@ -3,11 +3,12 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use histone_archive::ChunkId;
+use histone_archive::{ChunkId, Reader};
 use histone_codec::chunk::{Encoded, Settings, Source};
-use histone_sequence::{Bases, Piece};
+use histone_sequence::{Bases, Piece, Summary};
 
 use crate::cache::Cache;
+use crate::step::ScratchPiece;
 use crate::{Error, Result};
 
 /// Takes the outcome of a batch: one result for each task, in order. Dropping it uncalled fails the job.
@@ -22,10 +23,66 @@ pub trait Executor: Send + Sync {
     fn submit(&self, batch: Vec<Task>, done: Done);
 }
 
+/// A task's piece.
+pub enum TaskPiece {
+    /// In this process.
+    Held(Piece),
+    /// Where only workers read it.
+    InScratch(Arc<ScratchPiece>),
+}
+
+impl TaskPiece {
+    /// The piece, if it is in this process.
+    pub fn held(&self) -> Option<&Piece> {
+        if let Self::Held(piece) = self { Some(piece) } else { None }
+    }
+
+    /// Its summary, and its count of bases.
+    pub fn outline(&self) -> (Summary, usize) {
+        match self {
+            Self::Held(piece) => (piece.summary, piece.bases.len()),
+            Self::InScratch(piece) => (piece.summary, piece.bases),
+        }
+    }
+
+    /// The memory that it takes wherever it is coded.
+    pub(crate) fn bytes(&self) -> usize {
+        match self {
+            Self::Held(piece) => piece.heap_bytes(),
+            Self::InScratch(piece) => piece.size,
+        }
+    }
+}
+
+/// Where a worker that has a scratch location gets a chunk's bases.
+pub enum Whereabouts {
+    /// From the coordinator, which holds a chunk that is not committed.
+    Held,
+    /// From a piece's object.
+    InScratch(Arc<ScratchPiece>),
+    /// From the object of this name, which can be made by decoding the chunk.
+    Committed(ChunkId, u128),
+}
+
+/// The chunks of an archive, as a coordinator tells workers of them.
+#[derive(Clone)]
+pub struct Chunks {
+    pub(crate) cache: Arc<Cache>,
+    pub(crate) reader: Reader,
+}
+
+impl Chunks {
+    /// A committed chunk's bytes, and the key and the whereabouts of each of its sources.
+    pub fn stored(&self, id: ChunkId) -> Result<(Vec<u8>, impl Iterator<Item = (u128, Whereabouts)>)> {
+        let source = |id| (self.cache.key(id), self.cache.committed_whereabouts(id));
+        Ok((self.reader.coded(id)?, self.reader.chunk(id)?.sources.into_iter().map(source)))
+    }
+}
+
 /// One chunk to be coded. Running it anywhere, any number of times, gives the same bytes.
 pub struct Task {
     /// What the chunk holds.
-    pub piece: Piece,
+    pub piece: TaskPiece,
     /// How to code it.
     pub settings: Settings,
     /// What it may copy from. A source's index is its slot.
@@ -42,7 +99,11 @@ impl Task {
             let slices = source.ranges.iter().zip(source.slices(&source.ranges)?);
             sources.extend(slices.map(|(range, bases)| Source { slot, start: range.start, bases }));
         }
-        crate::code(&self.piece, &sources, self.settings).map_err(|error| Error::Task(error.to_string()))
+        let piece = self
+            .piece
+            .held()
+            .ok_or_else(|| Error::Task("only a worker can read a scratch location".into()))?;
+        crate::code(piece, &sources, self.settings).map_err(|error| Error::Task(error.to_string()))
     }
 }
 
@@ -59,6 +120,11 @@ impl SourceChunk {
     /// Copies of any ranges of the chunk, each cut off at its end. This may read the disk and decode.
     pub fn slices(&self, ranges: &[Range<usize>]) -> Result<Vec<Bases>> {
         self.cache.slices(self.id, ranges)
+    }
+
+    /// Where its bases are, for a worker that has a scratch location.
+    pub fn whereabouts(&self) -> Whereabouts {
+        self.cache.whereabouts(self.id)
     }
 
     /// What workers cache the chunk's bases under. No other bases ever have it.

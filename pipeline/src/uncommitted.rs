@@ -7,12 +7,12 @@ use histone_archive::{
     ChunkId, Destination, FingerprintIndex, Location, NewChunk, NewSample, Note, Place, Profile,
 };
 use histone_codec::fingerprint::Fingerprint;
-use histone_sequence::{Bases, Content};
+use histone_sequence::Content;
 use rustc_hash::{FxHashMap, FxHashSet};
 use xxhash_rust::xxh3::xxh3_128;
 
 use crate::cache::Cache;
-use crate::plan::{Fingerprints, History, ShortFingerprints};
+use crate::plan::{History, ShortFingerprints};
 use crate::tiny::Ended;
 use crate::{Error, Event, Header, Observer, Pipeline, Result};
 
@@ -83,18 +83,16 @@ impl Uncommitted {
         self.own_names.iter_mut().for_each(|own_names| _ = own_names.insert(xxh3_128(name)));
     }
 
-    /// Makes a chunk known to the plans that follow.
+    /// Makes a chunk known to the plans that follow. The caller puts its bases in the cache.
     pub(crate) fn enter(
         &mut self,
         id: ChunkId,
-        bases: Arc<Bases>,
-        fingerprints: Arc<Fingerprints>,
         profile: Profile,
         entries: &[(Fingerprint, Place)],
     ) -> Result<()> {
         entries.iter().try_for_each(|&entry| self.overlay.push(entry))?;
         self.profiles.insert(id, profile);
-        self.cache.insert(id, bases, fingerprints.short.clone())
+        Ok(())
     }
 
     /// Writes the coded bytes of the oldest chunk that has none yet.

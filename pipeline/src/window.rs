@@ -107,7 +107,7 @@ impl Window {
     }
 
     pub(crate) fn push(&mut self, task: Task) {
-        self.filling_bytes += task.piece.heap_bytes();
+        self.filling_bytes += task.piece.bytes();
         self.filling.push(task);
         if self.filling_bytes >= BATCH_BYTES || self.filling.len() >= BATCH_TASKS {
             self.flush();

@@ -21,6 +21,9 @@ mod atomic;
 mod cache;
 mod error;
 mod file;
+#[cfg(feature = "objects")]
+#[doc(hidden)]
+pub mod objects;
 mod source;
 mod temporary;
 mod text;

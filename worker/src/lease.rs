@@ -7,13 +7,15 @@ use bytes::Bytes;
 use histone_codec::chunk::{Settings, Source};
 use histone_pipeline::internal::{contain, peak_bytes};
 use histone_pipeline::{TaskError, code};
-use histone_proto::v1::{self, CodedChunk, LeaseResult, SourceRanges};
+use histone_proto::v1::{self, CodedChunk, LeaseResult, ScratchObject, SourceRanges};
 use histone_proto::{FrameError, hash_from_bytes};
 use histone_sequence::{Bases, MAX_PIECE_BASES, Piece};
+use histone_storage::objects::Address;
 use prost::Message;
 use rayon::prelude::*;
 
 use crate::cache::{Cache, Segments};
+use crate::objects::Objects;
 
 /// Ranges of the chunk with a key.
 type Ranges = (u128, Vec<Range<usize>>);
@@ -27,6 +29,12 @@ pub(crate) enum LeaseError {
     Malformed(&'static str),
     #[error("its input could not be fetched: {0}")]
     Fetch(String),
+    #[error("cannot use the scratch location {0}: {1}")]
+    Scratch(Address, std::io::Error),
+    #[error("{0}: {1}")]
+    Input(String, String),
+    #[error("a stored chunk cannot be decoded: {0}")]
+    Restore(#[from] histone_codec::Error),
     #[error(transparent)]
     Frame(#[from] FrameError),
     #[error(transparent)]
@@ -55,7 +63,10 @@ impl Task {
 /// A lease's tasks and as much of their input as has come.
 pub(crate) struct Batch {
     tasks: Vec<Task>,
-    pieces: Vec<Piece>,
+    /// By the keys of their tasks.
+    pieces: BTreeMap<u128, Piece>,
+    /// The pieces and the sources that are not to be fetched from the coordinator.
+    objects: BTreeMap<u128, ScratchObject>,
     /// Every chunk that the tasks read or are.
     chunks: BTreeMap<u128, Segments>,
     missing: Vec<Ranges>,
@@ -63,7 +74,11 @@ pub(crate) struct Batch {
 
 impl Batch {
     /// Checks the tasks, and takes what the cache has of their sources.
-    pub(crate) fn new(tasks: &[v1::Task], cache: &mut Cache) -> Result<Self, LeaseError> {
+    pub(crate) fn new(
+        tasks: &[v1::Task],
+        objects: Vec<ScratchObject>,
+        cache: &mut Cache,
+    ) -> Result<Self, LeaseError> {
         let tasks: Option<Vec<Task>> = tasks.iter().map(Task::parse).collect();
         let tasks = tasks.ok_or(LeaseError::Malformed("a task that makes no sense"))?;
         // The tiny tasks of a batch mostly copy from each other, and those bases come with the pieces.
@@ -80,26 +95,35 @@ impl Batch {
             missing.extend((!gaps.is_empty()).then_some((key, gaps)));
             chunks.insert(key, known);
         }
-        Ok(Self { tasks, pieces: Vec::new(), chunks, missing })
+        let objects =
+            objects.into_iter().filter_map(|object| Some((hash_from_bytes(&object.key)?, object))).collect();
+        Ok(Self { tasks, pieces: BTreeMap::new(), objects, chunks, missing })
     }
 
-    /// The source ranges to ask for.
+    /// The source ranges to ask the coordinator for.
     pub(crate) fn missing(&self) -> Vec<SourceRanges> {
-        self.missing.iter().map(|(key, ranges)| SourceRanges::new(*key, ranges)).collect()
+        let held = self.missing.iter().filter(|(key, _)| !self.objects.contains_key(key));
+        held.map(|(key, ranges)| SourceRanges::new(*key, ranges)).collect()
     }
 
-    /// Takes the payloads that were fetched, and leaves their bases in the cache too.
-    pub(crate) fn fill(&mut self, payloads: Vec<Vec<u8>>, cache: &mut Cache) -> Result<(), LeaseError> {
-        if payloads.len() != self.tasks.len() + self.missing.len() {
+    /// How many payloads the coordinator has for it.
+    pub(crate) fn payloads(&self) -> usize {
+        let keys = self.tasks.iter().map(|task| task.key).chain(self.missing.iter().map(|&(key, _)| key));
+        keys.filter(|key| !self.objects.contains_key(key)).count()
+    }
+
+    /// Takes the payloads that were fetched.
+    pub(crate) fn fill(&mut self, payloads: Vec<Vec<u8>>) -> Result<(), LeaseError> {
+        if payloads.len() != self.payloads() {
             return Err(LeaseError::Malformed("the wrong number of payloads"));
         }
-        let mut payloads = payloads.into_iter();
-        for (task, payload) in self.tasks.iter().zip(&mut payloads) {
+        let (mut payloads, is_held) = (payloads.into_iter(), |key: &u128| !self.objects.contains_key(key));
+        for (key, payload) in self.tasks.iter().map(|task| task.key).filter(is_held).zip(&mut payloads) {
             let piece = Piece::from_bytes(&payload)?;
-            self.chunks.entry(task.key).or_default().insert(0, piece.bases.clone());
-            self.pieces.push(piece);
+            self.chunks.entry(key).or_default().insert(0, piece.bases.clone());
+            self.pieces.insert(key, piece);
         }
-        for ((key, ranges), payload) in std::mem::take(&mut self.missing).into_iter().zip(payloads) {
+        for ((key, ranges), payload) in self.missing.extract_if(.., |(key, _)| is_held(key)).zip(payloads) {
             let (known, mut rest) = (self.chunks.entry(key).or_default(), &payload[..]);
             for range in ranges {
                 let packed = rest.split_off(..range.len().div_ceil(4));
@@ -107,32 +131,53 @@ impl Batch {
                 known.insert(range.start, bases.ok_or(LeaseError::Malformed("too few source bases"))?);
             }
         }
-        self.chunks.iter().for_each(|(&key, known)| cache.put(key, known.clone()));
         Ok(())
+    }
+
+    /// Reads the rest of its input from the scratch location.
+    pub(crate) fn fill_from(&mut self, scratch: &Objects) -> Result<(), LeaseError> {
+        for (key, object) in self.tasks.iter().filter_map(|task| self.objects.get_key_value(&task.key)) {
+            let piece = scratch.piece(object)?;
+            self.chunks.entry(*key).or_default().insert(0, piece.bases.clone());
+            self.pieces.insert(*key, piece);
+        }
+        let missing = std::mem::take(&mut self.missing);
+        let wanted: Vec<_> = missing.iter().map(|(key, ranges)| (&self.objects[key], &ranges[..])).collect();
+        for ((key, _), slices) in missing.iter().zip(scratch.sources(&wanted)?) {
+            slices
+                .into_iter()
+                .for_each(|(start, bases)| self.chunks.entry(*key).or_default().insert(start, bases));
+        }
+        Ok(())
+    }
+
+    /// Leaves its bases in the cache, for later leases.
+    pub(crate) fn keep_in(&self, cache: &mut Cache) {
+        self.chunks.iter().for_each(|(&key, known)| cache.put(key, known.clone()));
     }
 
     /// The most memory that running it takes: each task's coding, and its sources both as fetched and as given to that.
     pub(crate) fn peak_bytes(&self) -> u64 {
-        let bytes = |(task, piece): (&Task, &Piece)| {
+        let bytes = |task: &Task| {
             let source_bases: usize =
                 task.sources.iter().flat_map(|(_, ranges)| ranges).map(Range::len).sum();
-            (peak_bytes(piece, task.settings, rayon::current_num_threads()) + source_bases / 2) as u64
+            (peak_bytes(&self.pieces[&task.key], task.settings, rayon::current_num_threads())
+                + source_bases / 2) as u64
         };
-        self.tasks.iter().zip(&self.pieces).map(bytes).sum()
+        self.tasks.iter().map(bytes).sum()
     }
 
     /// Codes the tasks on rayon for as long as they are `wanted`, and gives the payload of the result.
     pub(crate) fn run(&self, wanted: impl Fn() -> bool + Sync) -> Result<Bytes, LeaseError> {
-        let run_task = |(task, piece): (&Task, &Piece)| {
+        let run_task = |task: &Task| {
             if !wanted() {
                 return Err(LeaseError::Revoked);
             }
             let sources = self.sources(task).ok_or(LeaseError::Malformed("a range outside its chunk"))?;
-            let encoded = code(piece, &sources, task.settings)?;
+            let encoded = code(&self.pieces[&task.key], &sources, task.settings)?;
             Ok(CodedChunk { data: encoded.bytes.into(), slots: encoded.slots })
         };
-        let chunks =
-            contain(|| self.tasks.par_iter().zip(&self.pieces).map(run_task).collect::<Result<_, _>>())??;
+        let chunks = contain(|| self.tasks.par_iter().map(run_task).collect::<Result<_, _>>())??;
         Ok(LeaseResult { chunks }.encode_to_vec().into())
     }
 
@@ -152,7 +197,7 @@ impl Batch {
 }
 
 /// The same positions as ascending, disjoint ranges.
-fn union(mut ranges: Vec<Range<usize>>) -> Vec<Range<usize>> {
+pub(crate) fn union(mut ranges: Vec<Range<usize>>) -> Vec<Range<usize>> {
     ranges.sort_unstable_by_key(|range| range.start);
     ranges.dedup_by(|next, kept| {
         let joins = next.start <= kept.end;
@@ -192,26 +237,27 @@ mod tests {
     fn only_ranges_that_the_worker_lacks_are_asked_for() {
         let (piece, mut cache) = (piece(), Cache::new(1 << 20));
         let tasks = [task(1, &[(9, 1024..3000)]), task(2, &[(1, 0..8000), (9, 2048..4096)])];
-        let mut batch = Batch::new(&tasks, &mut cache).unwrap();
+        let mut batch = Batch::new(&tasks, Vec::new(), &mut cache).unwrap();
         assert_eq!(batch.missing, [(9, union(vec![1024..3000, 3000..4096]))]);
         let range = piece.bases.slice(1024..4096).as_packed().to_vec();
-        batch.fill(vec![piece.to_bytes(), piece.to_bytes(), range], &mut cache).unwrap();
+        batch.fill(vec![piece.to_bytes(), piece.to_bytes(), range]).unwrap();
+        batch.keep_in(&mut cache);
 
         let result = LeaseResult::decode(batch.run(|| true).unwrap()).unwrap();
         let source = Source { slot: 0, start: 1024, bases: piece.bases.slice(1024..3000) };
         assert_eq!(result.chunks[0].data, code(&piece, &[source], Settings::default()).unwrap().bytes);
 
-        let later = Batch::new(&[task(3, &[(2, 0..8000), (9, 0..8000)])], &mut cache).unwrap();
+        let later = Batch::new(&[task(3, &[(2, 0..8000), (9, 0..8000)])], Vec::new(), &mut cache).unwrap();
         assert_eq!(later.missing, [(9, vec![0..1024, 4096..8000])]);
     }
 
     #[test]
     fn input_that_does_not_fit_its_tasks_is_an_error() {
         let mut cache = Cache::new(1 << 20);
-        assert!(Batch::new(&[task(1, &[(9, 0..u32::MAX as usize)])], &mut cache).is_err());
+        assert!(Batch::new(&[task(1, &[(9, 0..u32::MAX as usize)])], Vec::new(), &mut cache).is_err());
         for payloads in [vec![], vec![vec![1], vec![0; 25]], vec![piece().to_bytes(), vec![0; 24]]] {
-            let mut batch = Batch::new(&[task(1, &[(9, 0..100)])], &mut cache).unwrap();
-            assert!(batch.fill(payloads, &mut cache).is_err());
+            let mut batch = Batch::new(&[task(1, &[(9, 0..100)])], Vec::new(), &mut cache).unwrap();
+            assert!(batch.fill(payloads).is_err());
         }
     }
 }

@@ -8,12 +8,15 @@
 
 mod cache;
 mod drain;
+mod fetch;
 mod lease;
+mod objects;
 mod probe;
 mod released;
 mod serve;
 mod session;
 mod slots;
+mod split;
 
 pub use drain::Drain;
 pub use probe::coding_hash;

@@ -98,8 +98,8 @@ pub async fn serve(options: Options) -> Result<(), Error> {
     // Fetching takes a fraction of the time of coding, so a few leases in hand keep every thread busy.
     let room = Room { slots: slots as u32, prefetch: slots.div_ceil(4) as u32 };
     // Both outlive a connection: the cache stays valid, and a task of a lost connection still takes a thread.
-    let (mut cache, slots) =
-        (Cache::new(options.cache_bytes as usize), Slots::new(slots, options.coding_bytes));
+    let (cache, slots) =
+        (Arc::new(Cache::new(options.cache_bytes as usize).into()), Slots::new(slots, options.coding_bytes));
     let mut backoff = FIRST_BACKOFF;
     loop {
         let Some(opened) = options.drain.unless(Session::open(&endpoint, &options.name, room)).await else {
@@ -110,7 +110,7 @@ pub async fn serve(options: Options) -> Result<(), Error> {
                 tracing::info!(slots = room.slots, "joined {url}");
                 backoff = FIRST_BACKOFF;
                 options.joined.store(true, Ordering::Relaxed);
-                session.serve(&mut cache, &slots, &options.drain).await
+                session.serve(&cache, &slots, &options.drain).await
             }
             Err(status) => endpoint.diagnose(status).await,
         };

@@ -4,20 +4,21 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use histone_proto::transport::{CONNECT_TIMEOUT, Channel, Endpoint, explain};
+use histone_proto::transport::{CONNECT_TIMEOUT, Channel, Endpoint};
 use histone_proto::v1::work_request::Kind as Request;
 use histone_proto::v1::work_response::Kind as Response;
 use histone_proto::v1::worker_service_client::WorkerServiceClient;
-use histone_proto::v1::{Failure, FetchRequest, Hello, Lease, ResultFrame, Room, WorkRequest, WorkResponse};
-use histone_proto::{Assembler, PROTOCOL_VERSION, frames};
+use histone_proto::v1::{Failure, Hello, Lease, ResultFrame, Room, WorkRequest, WorkResponse};
+use histone_proto::{PROTOCOL_VERSION, frames};
 use parking_lot::Mutex;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio_stream::wrappers::UnboundedReceiverStream;
-use tonic::{Code, Status, Streaming};
+use tonic::{Status, Streaming};
 
 use crate::Drain;
 use crate::cache::Cache;
-use crate::lease::{Batch, LeaseError};
+use crate::fetch::{Fetcher, Fetching};
+use crate::lease::LeaseError;
 use crate::slots::Slots;
 
 /// The leases that are wanted still, and the way to answer them. The coordinator lends no more than the
@@ -56,7 +57,7 @@ impl Held {
 
 /// A worker that a coordinator has admitted.
 pub(crate) struct Session {
-    client: WorkerServiceClient<Channel>,
+    channel: Channel,
     responses: Streaming<WorkResponse>,
     held: Held,
     room: Room,
@@ -66,7 +67,7 @@ pub(crate) struct Session {
 impl Session {
     pub(crate) async fn open(endpoint: &Endpoint, name: &str, room: Room) -> Result<Self, Status> {
         let channel = endpoint.connect().await?;
-        let mut client = WorkerServiceClient::new(channel);
+        let mut client = WorkerServiceClient::new(channel.clone());
         let (requests, outbound) = unbounded_channel();
         let held = Held { leases: Arc::default(), requests };
         held.send(Request::Hello(Hello {
@@ -86,7 +87,7 @@ impl Session {
         let greeted = tokio::time::timeout(CONNECT_TIMEOUT, greet).await;
         let (responses, heartbeat) = greeted.map_err(|_| Status::unavailable("it does not answer"))??;
         Ok(Self {
-            client,
+            channel,
             responses,
             held,
             room,
@@ -95,8 +96,8 @@ impl Session {
     }
 
     /// Serves until the call ends, and says why it did. A lease runs only while it has one of the `slots`.
-    pub(crate) async fn serve(self, cache: &mut Cache, slots: &Slots, drain: &Drain) -> Status {
-        let Self { client, responses, held, room, heartbeat } = self;
+    pub(crate) async fn serve(self, cache: &Arc<Mutex<Cache>>, slots: &Slots, drain: &Drain) -> Status {
+        let Self { channel, responses, held, room, heartbeat } = self;
         let (received, to_fetch) = unbounded_channel();
         let (fetched, to_start) = unbounded_channel();
         let beat = async {
@@ -110,7 +111,11 @@ impl Session {
             }
         };
         let work = async {
-            tokio::join!(fetch(client, to_fetch, fetched, cache, &held), start(to_start, slots, &held), beat)
+            tokio::join!(
+                fetch(Fetcher { channel, cache: cache.clone() }, to_fetch, fetched, &held),
+                start(to_start, slots, &held),
+                beat
+            )
         };
         let status = tokio::select! {
             status = receive(responses, received, &held) => status,
@@ -142,50 +147,35 @@ async fn receive(
     }
 }
 
-/// Fetches one lease at a time, so that each finds in the cache what the one before it brought.
+/// Asks the coordinator for one lease at a time, so that each finds in the cache what the one before it brought. Reads of
+/// the scratch location go on side by side.
 async fn fetch(
-    mut client: WorkerServiceClient<Channel>,
+    fetcher: Fetcher,
     mut leases: UnboundedReceiver<Lease>,
-    fetched: UnboundedSender<(u64, Batch)>,
-    cache: &mut Cache,
+    fetched: UnboundedSender<(u64, Fetching)>,
     held: &Held,
 ) {
     while let Some(lease) = leases.recv().await {
-        match fetch_input(&mut client, &lease, cache).await {
-            Ok(batch) => drop(fetched.send((lease.id, batch))),
-            Err(error) => held.answer(lease.id, Err(error)),
+        let (id, holder) = (lease.id, held.clone());
+        match fetcher.fetch(lease, move || holder.is_wanted(id)).await {
+            Ok(fetching) => drop(fetched.send((id, fetching))),
+            Err(error) => held.answer(id, Err(error)),
         }
     }
 }
 
-async fn fetch_input(
-    client: &mut WorkerServiceClient<Channel>,
-    lease: &Lease,
-    cache: &mut Cache,
-) -> Result<Batch, LeaseError> {
-    let failed = |status: Status| match status.code() {
-        Code::NotFound => LeaseError::Revoked,
-        _ => LeaseError::Fetch(explain(&status)),
-    };
-    let mut batch = Batch::new(&lease.tasks, cache)?;
-    let request = FetchRequest { lease_id: lease.id, missing: batch.missing() };
-    let expected = lease.tasks.len() + request.missing.len();
-    let mut responses = client.fetch(request).await.map_err(failed)?.into_inner();
-    let (mut assembler, mut payloads) = (Assembler::default(), Vec::new());
-    while payloads.len() <= expected
-        && let Some(response) = responses.message().await.map_err(failed)?
-    {
-        payloads.extend(assembler.push(response.frame.unwrap_or_default())?);
-    }
-    batch.fill(payloads, cache)?;
-    Ok(batch)
-}
-
-async fn start(mut batches: UnboundedReceiver<(u64, Batch)>, slots: &Slots, held: &Held) {
-    while let Some((lease_id, batch)) = batches.recv().await {
-        let (slot, held) = (slots.take(batch.peak_bytes()).await, held.clone());
+async fn start(mut fetched: UnboundedReceiver<(u64, Fetching)>, slots: &Slots, held: &Held) {
+    while let Some((lease_id, fetching)) = fetched.recv().await {
+        let work = match fetching.await {
+            Ok(work) => work,
+            Err(error) => {
+                held.answer(lease_id, Err(error));
+                continue;
+            }
+        };
+        let (slot, held) = (slots.take(work.peak_bytes()).await, held.clone());
         rayon::spawn_fifo(move || {
-            let result = batch.run(|| held.is_wanted(lease_id));
+            let result = work.run(|| held.is_wanted(lease_id));
             drop(slot);
             held.answer(lease_id, result);
         });

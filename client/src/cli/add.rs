@@ -1,7 +1,8 @@
 //! `histone add`, also called `submit`
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 
+use histone::Archive;
 use histone_proto::transport::is_url;
 
 use super::inputs::Inputs;
@@ -16,7 +17,8 @@ simply be repeated.
 Examples:
   histone add genomes/ *.fa.gz
   histone add genomes.hst isolate7.fa --replace
-  histone submit http://localhost:50051 --files-from assemblies.txt";
+  histone submit http://localhost:50051 --files-from assemblies.txt
+  histone submit http://localhost:50051 --in-place /shared/*.fa.gz s3://lab/isolate7.fa.gz";
 
 /// Add files to an archive, which is made if need be
 #[derive(clap::Args)]
@@ -33,6 +35,10 @@ pub(crate) struct Args {
     #[arg(long)]
     detach: bool,
 
+    /// With a URL: the workers read these paths or URLs themselves, which must lie under the coordinator's --inputs
+    #[arg(long)]
+    in_place: bool,
+
     #[command(flatten)]
     inputs: Inputs,
 }
@@ -40,18 +46,37 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     let (mut options, meter) = common.options("Adding");
     options.replace = args.replace;
-    // The inputs come first, so that a mistyped path does not leave a new, empty store.
-    let inputs = args.inputs.open(&mut options)?;
     if !common.quiet && args.archive.to_str().is_some_and(is_url) {
         signals::note_on_interrupt(
             "a job that has started stays on the coordinator; see `histone jobs` and `histone cancel`",
         );
     }
+    if args.in_place {
+        let inputs = args.inputs.in_place(&mut options)?;
+        let mut coordinator = open_to_submit(&args.archive, common)?;
+        if !args.detach {
+            meter.close_with(coordinator.add_in_place(inputs, &options)?);
+            return Ok(());
+        }
+        let id = coordinator.submit_in_place(inputs, &options)?;
+        meter.close(|| format!("job {id} started"));
+        return print(format!("{id}\n"));
+    }
+    // The inputs come first, so that a mistyped path does not leave a new, empty store.
+    let inputs = args.inputs.open(&mut options)?;
     if args.detach {
-        let id = open_coordinator(&args.archive.to_string_lossy(), common)?.submit(inputs, &options)?;
+        let id = open_to_submit(&args.archive, common)?.submit(inputs, &options)?;
         meter.close(|| format!("job {id} uploaded"));
         return print(format!("{id}\n"));
     }
     meter.close_with(open_archive_to_write(&args.archive, common)?.add(inputs, &options)?);
     Ok(())
+}
+
+/// Opens a coordinator, and nothing else, with the patience of a writer.
+fn open_to_submit(location: &OsStr, common: &Common) -> Result<Archive, Failure> {
+    match location.to_string_lossy() {
+        url if is_url(&url) => open_archive_to_write(location, common),
+        other => open_coordinator(&other, common),
+    }
 }

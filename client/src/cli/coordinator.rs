@@ -1,5 +1,6 @@
 //! `histone coordinator`
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -44,6 +45,14 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SIZE", env = "HISTONE_SPOOL", value_parser = parse_size)]
     spool: Option<u64>,
 
+    /// A folder or bucket prefix that it and all its workers can write, for `submit --in-place`
+    #[arg(long, value_name = "LOCATION", env = "HISTONE_SCRATCH")]
+    scratch: Option<OsString>,
+
+    /// A folder or URL prefix under which `submit --in-place` may name inputs; repeatable
+    #[arg(long, value_name = "PREFIX", env = "HISTONE_INPUTS", requires = "scratch")]
+    inputs: Vec<OsString>,
+
     #[command(flatten)]
     host: Host,
 
@@ -60,6 +69,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     options.tokens = args.host.tokens(&common.caller)?;
     options.identity = args.host.identity()?;
     options.spool_bytes = args.spool.unwrap_or(options.spool_bytes);
+    (options.scratch, options.inputs) = (args.scratch, args.inputs);
     server::run(threads, async {
         let mut stops = signals::Stops::listen()?;
         let coordinator = Coordinator::bind(options).await?;

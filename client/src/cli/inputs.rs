@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use histone::{Input, Level, Method, Options};
+use histone::{InPlace, Input, Level, Method, Options};
 use histone_storage::printable_path;
 
 use super::streams::is_dash;
@@ -44,9 +44,37 @@ where
     PossibleValuesParser::new(names).try_map(|name| name.parse::<T>())
 }
 
+struct Named {
+    paths: Vec<PathBuf>,
+    /// Where standard input comes among them.
+    stdin_at: Option<usize>,
+    name: Option<Vec<u8>>,
+}
+
 impl Inputs {
     /// Checks that every file can be read, and puts the level and codec into `options`. There is at least one input.
     pub(super) fn open(self, options: &mut Options) -> Result<Vec<Input>, Failure> {
+        let Named { paths, stdin_at, name } = self.named(options)?;
+        let mut inputs = Input::files(&paths)?;
+        match (stdin_at, name) {
+            (Some(at), name) => inputs.insert(at, Input::stream(name.unwrap_or("stdin".into()), io::stdin())),
+            (None, Some(name)) => inputs[0].rename(name),
+            (None, None) => {}
+        }
+        Ok(inputs)
+    }
+
+    /// Like [`open`](Self::open), for inputs that only workers read.
+    pub(super) fn in_place(self, options: &mut Options) -> Result<Vec<InPlace>, Failure> {
+        let Named { paths, stdin_at: None, name } = self.named(options)? else {
+            return Err(Failure::Usage("workers cannot read standard input; leave out --in-place"));
+        };
+        let mut inputs = InPlace::all(&paths)?;
+        name.into_iter().for_each(|name| inputs[0].rename(name));
+        Ok(inputs)
+    }
+
+    fn named(self, options: &mut Options) -> Result<Named, Failure> {
         (options.level, options.codec) = (self.level, self.codec);
         if self.files.iter().chain(&self.files_from).filter(|path| is_dash(path)).count() > 1 {
             return Err(Failure::Usage("standard input can be read only once, but `-` is given twice"));
@@ -70,13 +98,7 @@ impl Inputs {
         if name.is_some() && stdin_at.is_none() && paths.len() > 1 {
             return Err(Failure::Usage("--name is for standard input or a single FILE"));
         }
-        let mut inputs = Input::files(&paths)?;
-        match (stdin_at, name) {
-            (Some(at), name) => inputs.insert(at, Input::stream(name.unwrap_or("stdin".into()), io::stdin())),
-            (None, Some(name)) => inputs[0].rename(name),
-            (None, None) => {}
-        }
-        Ok(inputs)
+        Ok(Named { paths, stdin_at, name })
     }
 }
 

@@ -105,15 +105,7 @@ impl Upload {
                 }
                 unpacking.push_back(unpack(inputs.open(next)?, observer.clone())?);
             }
-            let start = SampleStart {
-                name: header.name.clone().into(),
-                file_name: header.file_name.clone().into(),
-                level: header.settings.level.to_string(),
-                codec: header.settings.method.to_string(),
-                // It is unpacked here, since the coordinator's processor is the one that all jobs share.
-                verbatim: true,
-            };
-            self.send(Step::Sample(start)).map_err(Error::output)?;
+            self.send(Step::Sample(sample_start(header))).map_err(Error::output)?;
             for step in unpacking.pop_front().into_iter().flatten() {
                 self.send(step?).map_err(Error::output)?;
             }
@@ -123,6 +115,17 @@ impl Upload {
 
     fn send(&self, step: Step) -> io::Result<()> {
         self.0.blocking_send(UploadRequest { step: Some(step) }).map_err(|_| io::ErrorKind::BrokenPipe.into())
+    }
+}
+
+pub(super) fn sample_start(header: &Header) -> SampleStart {
+    SampleStart {
+        name: header.name.clone().into(),
+        file_name: header.file_name.clone().into(),
+        level: header.settings.level.to_string(),
+        codec: header.settings.method.to_string(),
+        // It is unpacked here, since the coordinator's processor is the one that all jobs share.
+        verbatim: true,
     }
 }
 

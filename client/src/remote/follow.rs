@@ -4,24 +4,29 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use histone_pipeline::{Event, Input, Observer};
+use histone_pipeline::{Event, Header, Input, Observer};
 use histone_proto::RESUME_PATIENCE;
 use histone_proto::transport::explain;
+use histone_proto::v1::in_place_service_client::InPlaceServiceClient;
 use histone_proto::v1::job_service_client::JobServiceClient;
 use histone_proto::v1::{
-    CancelJobRequest, CreateJobRequest, Job, JobState, ListJobsRequest, Notice, NoticeKind, UploadStart,
-    WatchJobRequest, WatchJobResponse,
+    CancelJobRequest, CreateJobRequest, InPlaceInput, Job, JobState, ListJobsRequest, Notice, NoticeKind,
+    SubmitInPlaceRequest, UploadStart, WatchJobRequest, WatchJobResponse,
 };
+use histone_storage::objects::Address;
 use histone_storage::printable;
 use tonic::{Code, Status};
 
-use super::add::Inputs;
+use super::add::{Inputs, sample_start};
 use super::{Remote, failure, wire};
 use crate::Result;
 
 /// The wait before dialling again doubles from the first of these to the second.
 const FIRST_BACKOFF: Duration = Duration::from_millis(50);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(3);
+
+/// With the longest names and addresses, these stay under the size limit of a message.
+const INPUTS_PER_REQUEST: usize = 100;
 
 /// How far a job is followed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,6 +51,43 @@ impl Remote {
         let followed = follower.follow(Some(&inputs));
         // An input that could not be read is the better reason for the job's failure.
         inputs.take_error().map_or(followed, Err)?;
+        self.conclude(follower, &inputs.headers)
+    }
+
+    /// Like [`submit`](Self::submit), for inputs that the workers read at these addresses.
+    pub(crate) fn submit_in_place(
+        &self,
+        addresses: Vec<Address>,
+        headers: &[Header],
+        replace: bool,
+        until: Until,
+        observer: &Observer,
+    ) -> Result<u64> {
+        let input = |(address, header): (Address, _)| InPlaceInput {
+            address: address.as_bytes().to_vec().into(),
+            sample: Some(sample_start(header)),
+        };
+        let (mut inputs, mut requests) =
+            (addresses.into_iter().zip(headers).map(input).peekable(), Vec::new());
+        while requests.is_empty() || inputs.peek().is_some() {
+            let some = inputs.by_ref().take(INPUTS_PER_REQUEST).collect();
+            requests.push(SubmitInPlaceRequest { inputs: some, replace, last: inputs.peek().is_none() });
+        }
+        let id = self
+            .call(
+                InPlaceServiceClient::new(self.channel.clone()).submit_in_place(tokio_stream::iter(requests)),
+            )?
+            .job_id;
+        if until == Until::Uploaded {
+            return Ok(id);
+        }
+        let mut follower = Follower::new(self, id, until, observer);
+        follower.follow(None).and_then(|()| self.conclude(follower, headers))
+    }
+
+    /// The id of a job that has been followed, unless it has failed.
+    fn conclude(&self, mut follower: Follower, headers: &[Header]) -> Result<u64> {
+        let id = follower.job.id;
         match follower.job.state() {
             JobState::Cancelled => return Err(failure(format!("job {id} on {} was cancelled", self.url))),
             _ if !follower.job.failure.is_empty() => {
@@ -55,7 +97,7 @@ impl Remote {
                     wire::text(&follower.job.failure)
                 )));
             }
-            JobState::Succeeded => follower.tell_unheard(&inputs),
+            JobState::Succeeded => follower.tell_unheard(headers),
             _ => {}
         }
         Ok(id)
@@ -215,8 +257,8 @@ impl<'a> Follower<'a> {
     }
 
     /// Tells of the samples of a job that has succeeded whose notices a restart lost.
-    fn tell_unheard(&mut self, inputs: &Inputs) {
-        for header in &inputs.headers {
+    fn tell_unheard(&mut self, headers: &[Header]) {
+        for header in headers {
             let notice = |kind: NoticeKind| Notice {
                 sample: header.name.clone().into(),
                 kind: kind.into(),

@@ -1,8 +1,10 @@
 //! A real coordinator and real workers on loopback.
 
 mod faults;
+mod in_place;
 mod protocol;
 mod proxy;
+mod web;
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
@@ -37,7 +39,12 @@ impl Drop for Process {
 
 /// A coordinator of the folder `store`, and its URL.
 pub(crate) fn coordinator(sandbox: &Sandbox, flags: &str) -> (Process, String) {
+    coordinator_with(sandbox, flags, &[])
+}
+
+fn coordinator_with(sandbox: &Sandbox, flags: &str, environment: &[(&str, &str)]) -> (Process, String) {
     let mut command = sandbox.command(&format!("coordinator --archive store {flags}"));
+    command.envs(environment.iter().copied());
     let mut process = Process::start(command.env("HISTONE_LISTEN", "127.0.0.1:0").stderr(Stdio::null()));
     let mut line = String::new();
     BufReader::new(process.0.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();

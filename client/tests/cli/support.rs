@@ -59,6 +59,7 @@ impl Sandbox {
         {
             command.env_remove(name);
         }
+        command.env("NO_PROXY", "127.0.0.1");
         command.current_dir(&self.0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

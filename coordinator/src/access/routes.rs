@@ -22,9 +22,11 @@ pub(super) fn audience(path: &str) -> Option<Audience> {
         | ("histone.v1.ArchiveService", "ReadSamples" | "GetRegions" | "Verify" | "Export") => {
             Audience::Readers
         }
-        ("histone.v1.WorkerService", "Work" | "Fetch") => Audience::Workers,
+        ("histone.v1.WorkerService", "Work" | "Fetch")
+        | ("histone.v1.InPlaceService", "GetOrders" | "GetChunk") => Audience::Workers,
         ("histone.v1.JobService", "CreateJob" | "Upload" | "WatchJob" | "ListJobs" | "CancelJob")
         | ("histone.v1.JobService", "RemoveSamples" | "Compact")
+        | ("histone.v1.InPlaceService", "SubmitInPlace")
         | ("histone.v1.UpkeepService", "Recode") => Audience::NoOther,
         _ => return None,
     })

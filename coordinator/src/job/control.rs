@@ -120,7 +120,7 @@ mod tests {
     fn open(folder: &Path) -> Arc<Jobs> {
         let store = Store::open_or_create(&folder.join("store")).unwrap();
         let pipeline = Pipeline::new(Arc::new(store.clone()), Budget::new(1, None), folder.into());
-        Jobs::open(store, pipeline, Arc::new(Cluster::new(1 << 20)), folder.into(), 1 << 20).unwrap()
+        Jobs::open(store, pipeline, Arc::new(Cluster::new(1 << 20)), folder.into(), 1 << 20, None).unwrap()
     }
 
     #[test]

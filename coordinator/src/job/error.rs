@@ -20,6 +20,10 @@ pub(crate) enum JobError {
     CutOff,
     #[error("{0}")]
     Upload(String),
+    #[error("this coordinator takes no jobs in place; start it with --scratch and --inputs")]
+    NotInPlace,
+    #[error("{0}: {1}")]
+    Input(String, io::Error),
     #[error("the coordinator cannot use its spool {}: {cause}", folder.display())]
     Spool { folder: PathBuf, cause: io::Error },
     #[error("the coordinator cannot start a thread: {0}")]

@@ -1,4 +1,4 @@
-//! Feeds the pipeline from a job's spool, and keeps the job's record up with what is committed.
+//! Feeds the pipeline from a job's spool or its workers' splits, and keeps the job's record up with what is committed.
 
 use std::collections::VecDeque;
 use std::io;
@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use histone_pipeline::internal::{ReadAhead, Step, StepSource};
+use histone_pipeline::internal::{Fingerprints, ReadAhead, ScratchPiece, Step, StepSource};
 use histone_pipeline::{self as pipeline, Event};
 use histone_proto::RESUME_PATIENCE;
 use histone_proto::v1::NoticeKind;
@@ -15,6 +15,7 @@ use parking_lot::Mutex;
 
 use super::spool::Reader;
 use super::{Job, JobError, JobStatus, Jobs, notes};
+use crate::site::Site;
 
 /// How long the upload may be idle before a part-filled batch is sent and results are merged.
 const IDLE: Duration = Duration::from_millis(20);
@@ -23,19 +24,52 @@ const IDLE: Duration = Duration::from_millis(20);
 /// stored count is committed with its samples.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
 
-/// Starts the threads that run `job` to its end.
-pub(super) fn spawn(jobs: &Arc<Jobs>, job: &Arc<Job>, spool: Reader) -> Result<(), JobError> {
+/// What a job's samples come from.
+pub(super) trait Feed: Send + 'static {
+    /// Waits up to `patience` for what comes next.
+    fn next(&mut self, job: &Job, patience: Duration) -> Result<Next, JobError>;
+}
+
+pub(super) enum Next {
+    Step(Step),
+    InScratch(ScratchPiece, Fingerprints),
+    Idle,
+    End,
+}
+
+impl Feed for ReadAhead<Reader> {
+    fn next(&mut self, job: &Job, patience: Duration) -> Result<Next, JobError> {
+        if !self.wait(patience) {
+            return Ok(Next::End);
+        }
+        self.try_next()
+            .map_or(Ok(Next::Idle), |step| step.map(Next::Step).map_err(|cause| job.spool_error(cause)))
+    }
+}
+
+/// Runs an uploaded job to its end.
+pub(super) fn spawn_on_spool(jobs: &Arc<Jobs>, job: &Arc<Job>, spool: Reader) -> Result<(), JobError> {
     // A read waits for the upload, so it has a thread of its own.
     let id = job.id.0;
     let pool =
         rayon::ThreadPoolBuilder::new().num_threads(1).thread_name(move |_| format!("spool-{id}")).build();
     let pool = pool.map_err(|error| JobError::Thread(io::Error::other(error)))?;
-    let mut steps = ReadAhead::new(vec![spool], 0, Some(pool));
+    spawn(jobs, job, ReadAhead::new(vec![spool], 0, Some(pool)), None)
+}
+
+/// Starts the thread that runs `job` to its end. One in place has a `site`.
+pub(super) fn spawn(
+    jobs: &Arc<Jobs>,
+    job: &Arc<Job>,
+    mut steps: impl Feed,
+    site: Option<Arc<Site>>,
+) -> Result<(), JobError> {
+    let id = job.id.0;
     let (run, jobs, job) = (thread::Builder::new().name(format!("job-{id}")), jobs.clone(), job.clone());
     let running = jobs.runners.charge(1);
     let run_to_end = move || {
         let _running = running;
-        let failure = match catch_unwind(AssertUnwindSafe(|| feed(&jobs, &job, &mut steps))) {
+        let failure = match catch_unwind(AssertUnwindSafe(|| feed(&jobs, &job, &mut steps, site))) {
             Ok(Err(JobError::Pipeline(pipeline::Error::Cancelled))) if !job.is_cancelled() => {
                 // The coordinator is stopping, and the next one carries on.
                 return drop(jobs.checkpoint(&job));
@@ -60,36 +94,36 @@ impl StepSource for Reader {
     }
 }
 
-fn feed(jobs: &Jobs, job: &Job, steps: &mut ReadAhead<Reader>) -> Result<(), JobError> {
+fn feed(jobs: &Jobs, job: &Job, steps: &mut impl Feed, site: Option<Arc<Site>>) -> Result<(), JobError> {
     let progress = Arc::new(Progress { status: job.status.clone(), pending: Mutex::default() });
     let observer = progress.clone();
     let observer = Arc::new(move |event| observer.observe(event));
     let pipeline = jobs.current.lock().pipeline.clone();
-    let mut ingest = pipeline.ingest(jobs.cluster.executor(job.id), job.status.job().replace, observer);
+    let mut ingest = pipeline.ingest(jobs.cluster.executor(job.id, site), job.status.job().replace, observer);
     let (id, first) = (job.id.0, job.status.job().samples_stored);
     ingest.note_stored_count(move |samples| notes::stored_count(id, Some(first + samples)));
     job.attach(ingest.cancel_handle());
     let (mut recorded, mut checked) = (0, Instant::now());
     // As in one process, a sample that cannot be read or added does not take the ones before it along.
     let stopped = loop {
-        if !steps.wait(IDLE) {
-            break Ok(());
-        }
-        match steps.try_next() {
-            Some(Ok(step)) => {
+        let pushed = match steps.next(job, IDLE) {
+            Ok(Next::Step(step)) => {
                 if let Step::Begin(header) = &step {
                     progress.pending.lock().push_back(Some(header.name.clone()));
                 }
-                match ingest.push(step) {
-                    Err(error @ pipeline::Error::Held(_)) => break Err(error.into()),
-                    pushed => pushed?,
-                }
+                ingest.push(step)
             }
-            Some(Err(cause)) => break Err(job.spool_error(cause)),
-            None => {
+            Ok(Next::InScratch(piece, fingerprints)) => ingest.push_from_scratch(piece, fingerprints),
+            Ok(Next::Idle) => {
                 job.expire_parked_upload(RESUME_PATIENCE);
-                ingest.poll()?;
+                ingest.poll()
             }
+            Ok(Next::End) => break Ok(()),
+            Err(error) => break Err(error),
+        };
+        match pushed {
+            Err(error @ pipeline::Error::Held(_)) => break Err(error.into()),
+            pushed => pushed?,
         }
         if checked.elapsed() >= CHECKPOINT_INTERVAL && job.status.job().samples_stored > recorded {
             (recorded, checked) = (jobs.checkpoint(job)?, Instant::now());

@@ -62,6 +62,7 @@ impl Jobs {
             }
             std::thread::sleep(Duration::from_millis(10));
         }
+        self.sweep_scratch(None);
         let mut store = self.store();
         let budget = self.current.lock().pipeline.budget();
         let compaction = compact_with(&mut store, recoding, budget, Arc::new(drop));

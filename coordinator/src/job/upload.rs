@@ -20,7 +20,7 @@ use super::spool::{Writer, Written};
 use super::{Job, JobError};
 
 /// The longest name or file name, which is the longest path on Linux.
-const MAX_NAME_BYTES: usize = 4096;
+pub(super) const MAX_NAME_BYTES: usize = 4096;
 
 const OUT_OF_ORDER: &str = "the upload's steps are out of order";
 
@@ -110,7 +110,7 @@ fn receive_sample(
     Ok(())
 }
 
-fn header(start: &SampleStart) -> Result<Header, String> {
+pub(super) fn header(start: &SampleStart) -> Result<Header, String> {
     if start.name.len().max(start.file_name.len()) > MAX_NAME_BYTES {
         return Err(format!("a sample's name is longer than {MAX_NAME_BYTES} bytes"));
     }

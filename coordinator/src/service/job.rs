@@ -148,11 +148,14 @@ impl From<JobError> for Status {
                 Code::NotFound
             }
             JobError::TooMany => Code::ResourceExhausted,
-            JobError::NotWaiting(_) | JobError::Pipeline(pipeline::Error::Unfinished(_)) => {
-                Code::FailedPrecondition
-            }
+            JobError::NotInPlace
+            | JobError::NotWaiting(_)
+            | JobError::Pipeline(pipeline::Error::Unfinished(_)) => Code::FailedPrecondition,
             JobError::OutOfStep(_) => Code::Aborted,
-            JobError::Upload(_) | JobError::CutOff => Code::InvalidArgument,
+            JobError::Input(_, ref cause) if cause.kind() == std::io::ErrorKind::PermissionDenied => {
+                Code::PermissionDenied
+            }
+            JobError::Upload(_) | JobError::CutOff | JobError::Input(..) => Code::InvalidArgument,
             _ => Code::Internal,
         };
         short_status(code, error.to_string())

@@ -16,7 +16,7 @@ use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::{Responses, blocking, stream};
-use crate::cluster::{Cluster, Link};
+use crate::cluster::{Cluster, Lent, Link};
 use crate::scheduler::{LeaseId, Room, SILENCE, WorkerId};
 
 /// A worker has to miss five in a row to count as silent.
@@ -78,7 +78,9 @@ impl WorkerService for WorkerEndpoint {
     async fn fetch(&self, request: Request<FetchRequest>) -> Result<Response<Self::FetchStream>, Status> {
         let FetchRequest { lease_id, missing } = request.into_inner();
         let lease = self.cluster.lease(LeaseId(lease_id));
-        let (_, batch) = lease.ok_or_else(|| Status::not_found("the lease has ended"))?;
+        let Some((_, Lent::Coding(batch))) = lease else {
+            return Err(Status::not_found("the lease has ended"));
+        };
         Ok(stream(move |sink| {
             for payload in batch.input(&missing) {
                 frames(payload?.into())
@@ -132,16 +134,16 @@ impl Member {
 
     fn receive(&mut self, lease: LeaseId, frame: Frame) {
         let mut assembler = self.results.remove(&lease).unwrap_or_default();
-        let Some((_, batch)) = self.cluster.lease(lease).filter(|(holder, _)| *holder == self.id) else {
+        let Some((_, lent)) = self.cluster.lease(lease).filter(|(holder, _)| *holder == self.id) else {
             return;
         };
         let result = match assembler.push(frame) {
             Ok(None) => return drop(self.results.insert(lease, assembler)),
-            Ok(Some(payload)) => batch.accept(payload),
+            Ok(Some(payload)) => lent.accept(payload),
             Err(error) => Err(error.to_string()),
         };
         match result {
-            Ok(results) => self.cluster.complete(lease, results),
+            Ok(answer) => self.cluster.complete(lease, answer),
             Err(reason) => self.fail(lease, &format!("its result was discarded: {reason}")),
         }
     }

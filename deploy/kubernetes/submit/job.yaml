@@ -30,6 +30,7 @@ spec:
           args:
             - submit
             - http://histone:50051
+            - --in-place
             - --files-from=genomes.txt
             - --threads=2
             - --memory=512M

@@ -9,11 +9,14 @@ use histone_sequence::{Bases, cpu::vectorized};
 /// There is a fingerprint for about this many bases.
 pub(super) const BASES_EACH: usize = 256;
 
+/// The low bits that shortening clears in a position.
+const POSITION_SHIFT: u32 = 8;
+
 /// The top halves of a chunk's fingerprints, ascending. They are enough to compare it with another.
 pub(crate) type ShortFingerprints = Arc<[u32]>;
 
 /// The distinct fingerprints of a chunk, each with its first position, shortened as the index keeps them.
-pub(crate) struct Fingerprints {
+pub struct Fingerprints {
     values: Vec<Fingerprint>,
     positions: Vec<u32>,
     pub(crate) short: ShortFingerprints,
@@ -29,16 +32,38 @@ pub(super) struct Difference {
 }
 
 impl Fingerprints {
-    pub(crate) fn of(bases: &Bases) -> Self {
+    /// Those of a chunk with these bases.
+    pub fn of(bases: &Bases) -> Self {
         let mut fingerprints = sorted(fingerprints(bases).into_iter().map(shortened).collect());
         fingerprints.dedup_by_key(|&mut (fingerprint, _)| fingerprint);
-        let (values, positions): (Vec<_>, _) = fingerprints.into_iter().unzip();
-        Self {
-            short: values.iter().map(|value| (value.0 >> 32) as u32).collect(),
-            values,
-            positions,
-            bases: bases.len(),
-        }
+        Self::new(fingerprints.into_iter(), bases.len())
+    }
+
+    /// Eight bytes for each: its key, and in the bits that shortening has cleared, its position.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        self.values
+            .iter()
+            .zip(&self.positions)
+            .flat_map(|(key, &at)| (key.0 | u64::from(at >> POSITION_SHIFT)).to_le_bytes())
+            .collect()
+    }
+
+    /// Those of a chunk of `bases`, unless they cannot be.
+    pub fn from_bytes(bytes: &[u8], bases: usize) -> Option<Self> {
+        let (words, []) = bytes.as_chunks() else { return None };
+        let split = |word: u64| {
+            let (key, _) = shortened((Fingerprint(word), 0));
+            (key, ((word ^ key.0) as u32) << POSITION_SHIFT)
+        };
+        let all = Self::new(words.iter().map(|&word| split(u64::from_le_bytes(word))), bases);
+        let is_sound =
+            all.values.is_sorted_by(|a, b| a < b) && all.positions.iter().all(|&at| (at as usize) < bases);
+        (is_sound && bases <= histone_sequence::MAX_PIECE_BASES).then_some(all)
+    }
+
+    fn new(fingerprints: impl Iterator<Item = (Fingerprint, u32)>, bases: usize) -> Self {
+        let (values, positions): (Vec<_>, _) = fingerprints.unzip();
+        Self { short: values.iter().map(|value| (value.0 >> 32) as u32).collect(), values, positions, bases }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -114,6 +139,18 @@ fn sorted(fingerprints: Vec<(Fingerprint, u32)>) -> Vec<(Fingerprint, u32)> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn they_travel_whole_and_out_of_order_are_refused() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let own = Fingerprints::of(&(0..60_000).map(|_| rng.u8(..4)).collect());
+        let mut bytes = own.to_bytes();
+        let read = Fingerprints::from_bytes(&bytes, 60_000).unwrap();
+        assert_eq!((read.values, read.positions, read.short), (own.values, own.positions, own.short));
+        assert!(Fingerprints::from_bytes(&bytes, 30_000).is_none());
+        bytes.rotate_left(8);
+        assert!(Fingerprints::from_bytes(&bytes, 60_000).is_none());
+    }
 
     #[test]
     fn comparing_agrees_with_a_search_for_each() {

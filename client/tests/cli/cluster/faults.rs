@@ -40,7 +40,7 @@ impl Process {
 }
 
 #[track_caller]
-fn wait_until(mut condition: impl FnMut() -> bool) {
+pub(super) fn wait_until(mut condition: impl FnMut() -> bool) {
     let start = Instant::now();
     while !condition() {
         assert!(start.elapsed() < Duration::from_secs(120), "it never came about");
@@ -58,7 +58,7 @@ fn start(sandbox: &Sandbox, line: &str) -> Process {
 }
 
 #[track_caller]
-fn assert_as_one_process(sandbox: &Sandbox, url: &str, files: &str) {
+pub(super) fn assert_as_one_process(sandbox: &Sandbox, url: &str, files: &str) {
     assert!(sandbox.ok(&format!("export {url} -o -")) == sandbox.ok(&format!("compress -t 1 {files} -o -")));
     let info: Value = serde_json::from_slice(&sandbox.ok(&format!("info {url} --json"))).unwrap();
     assert_eq!(info["removed_bytes"], 0, "a sample was stored twice");

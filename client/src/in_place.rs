@@ -1,0 +1,66 @@
+//! Jobs whose inputs a coordinator's workers read themselves.
+
+use std::ffi::OsStr;
+
+use histone_pipeline::Header;
+use histone_sequence::names::{self, SampleName};
+use histone_storage::objects::{Address, shown};
+
+use crate::progress::Tally;
+use crate::remote::Until;
+use crate::{Archive, Error, ErrorKind, Options, Report, Result};
+
+/// A file on a shared disk, or an object at a URL, to be stored as one sample.
+#[doc(hidden)]
+pub struct InPlace {
+    address: Address,
+    name: SampleName,
+}
+
+impl InPlace {
+    /// These paths and URLs, named as [`Input::files`](crate::Input::files) names files. They need not be readable here.
+    pub fn all(locations: &[impl AsRef<OsStr>]) -> Result<Vec<Self>> {
+        let parse = |text: &[u8]| {
+            Address::parse(text)
+                .map_err(|cause| Error::new(ErrorKind::InvalidInput, format!("{}: {cause}", shown(text))))
+        };
+        let addresses: Vec<_> =
+            locations.iter().map(|text| parse(text.as_ref().as_encoded_bytes())).collect::<Result<_>>()?;
+        let names = names::from_paths(&addresses.iter().map(Address::naming_path).collect::<Vec<_>>());
+        Ok(addresses.into_iter().zip(names).map(|(address, name)| Self { address, name }).collect())
+    }
+
+    /// Gives the sample this name, and a file name to match.
+    pub fn rename(&mut self, name: impl AsRef<[u8]>) {
+        self.name = names::from_name(name.as_ref());
+    }
+}
+
+#[doc(hidden)]
+impl Archive {
+    /// Like [`add`](Self::add), on a coordinator that has a scratch location.
+    pub fn add_in_place(&mut self, inputs: Vec<InPlace>, options: &Options) -> Result<Report> {
+        self.run_in_place(inputs, Until::Ended, options).map(|(_, report)| report)
+    }
+
+    /// Like [`submit`](Self::submit): it gives the job's id as soon as the coordinator has the list.
+    pub fn submit_in_place(&mut self, inputs: Vec<InPlace>, options: &Options) -> Result<u64> {
+        self.run_in_place(inputs, Until::Uploaded, options).map(|(id, _)| id)
+    }
+
+    fn run_in_place(&self, inputs: Vec<InPlace>, until: Until, options: &Options) -> Result<(u64, Report)> {
+        let header =
+            |SampleName { name, file_name }| Header { name, file_name, settings: options.settings() };
+        let (addresses, headers): (Vec<_>, Vec<_>) =
+            inputs.into_iter().map(|input| (input.address, header(input.name))).unzip();
+        let tally = Tally::of_unknown_size(options);
+        let id = self.coordinator()?.submit_in_place(
+            addresses,
+            &headers,
+            options.replace,
+            until,
+            &tally.observer(),
+        )?;
+        Ok((id, tally.report()))
+    }
+}

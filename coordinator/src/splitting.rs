@@ -1,0 +1,85 @@
+//! The inputs of one lease that a worker splits, and what it sends back of them.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use histone_pipeline::Header;
+use histone_pipeline::internal::ScratchPiece;
+use histone_proto::hash_from_bytes;
+use histone_proto::v1::{self, Orders, SplitResult};
+use histone_sequence::{Content, Piece, Summary};
+use prost::Message;
+
+use crate::site::{Site, split};
+
+/// An input of a job in place.
+#[derive(Clone)]
+pub(crate) struct Input {
+    pub(crate) header: Header,
+    pub(crate) address: Arc<[u8]>,
+}
+
+pub(crate) struct Splitting {
+    pub(crate) site: Arc<Site>,
+    pub(crate) inputs: Vec<Input>,
+}
+
+pub(crate) enum SplitPiece {
+    Whole(Piece),
+    /// With its fingerprints as they came, which take less room so.
+    InScratch(ScratchPiece, Bytes),
+}
+
+pub(crate) struct SplitInput {
+    pub(crate) input: Input,
+    pub(crate) warnings: Vec<String>,
+    /// Or why it could not be read.
+    pub(crate) read: Result<(Vec<SplitPiece>, Content), String>,
+}
+
+/// What came of a lease, and the memory that it takes.
+pub(crate) struct Splits {
+    pub(crate) inputs: Vec<SplitInput>,
+    pub(crate) bytes: usize,
+}
+
+impl Splitting {
+    pub(crate) fn orders(&self) -> Orders {
+        Orders {
+            splits: self.inputs.iter().map(|input| split(&input.address, input.header.settings)).collect(),
+            ..self.site.orders()
+        }
+    }
+
+    /// Reads a worker's result, and checks all that can be checked without the pieces.
+    pub(crate) fn accept(&self, payload: Vec<u8>) -> Result<Splits, String> {
+        let bytes = payload.len();
+        let results = SplitResult::decode(Bytes::from(payload)).map_err(|error| error.to_string())?.inputs;
+        let has_failed = results.last().is_some_and(|last| !last.failure.is_empty());
+        if results.len() != self.inputs.len() && !has_failed {
+            return Err("it has the wrong number of inputs".into());
+        }
+        let inputs: Option<_> =
+            self.inputs.iter().zip(results).map(|(input, result)| accept(input, result)).collect();
+        Ok(Splits { inputs: inputs.ok_or("its pieces make no sense")?, bytes })
+    }
+}
+
+fn accept(input: &Input, result: v1::SplitInput) -> Option<SplitInput> {
+    let piece = |v1::SplitPiece { data, object, fingerprints }| {
+        let Some(object) = object else { return Piece::from_bytes(&data).ok().map(SplitPiece::Whole) };
+        let (summary, bases) = (Summary::read(&mut &data[..]).ok()?, object.bases as usize);
+        let (name, size, settings) =
+            (hash_from_bytes(&object.name)?, object.size as usize, input.header.settings);
+        let piece = ScratchPiece { summary, name, bases, size, input: input.address.clone(), settings };
+        Some(SplitPiece::InScratch(piece, fingerprints))
+    };
+    let read = match result.failure.is_empty() {
+        true => Ok((
+            result.pieces.into_iter().map(piece).collect::<Option<_>>()?,
+            Content { bytes: result.input_bytes, hash: hash_from_bytes(&result.content_hash)? },
+        )),
+        false => Err(result.failure),
+    };
+    Some(SplitInput { input: input.clone(), warnings: result.warnings, read })
+}

@@ -1,0 +1,113 @@
+//! Reads an input from start to end, and fails if it changes meanwhile.
+
+use std::fs::{File, Metadata};
+use std::io::{self, ErrorKind, Read};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+
+use bytes::{Buf, Bytes};
+use futures_util::TryStreamExt;
+use futures_util::stream::BoxStream;
+use object_store::path::Path;
+use object_store::{GetOptions, GetRange, ObjectMeta, ObjectStoreExt};
+use rustix::fs::OFlags;
+
+use super::network::{FIRST_BACKOFF, LONGEST_BACKOFF, RETRIES, Store, reach, wait};
+use super::{Address, Allowed};
+
+pub(super) fn changed() -> io::Error {
+    io::Error::other("it has changed since the job began to read it")
+}
+
+/// An input that is being read.
+pub struct Opened(Kind);
+
+enum Kind {
+    File(File, Box<Metadata>),
+    Object(Box<Download>),
+}
+
+struct Download {
+    store: Store,
+    path: Path,
+    meta: ObjectMeta,
+    body: BoxStream<'static, object_store::Result<Bytes>>,
+    unread: Bytes,
+    received: u64,
+}
+
+impl Opened {
+    /// Opens an input, unless it lies outside what is `allowed`.
+    pub fn new(address: &Address, allowed: &Allowed) -> io::Result<Self> {
+        match allowed.admit(address)? {
+            Address::Path(path) => {
+                // A pipe must not make this wait, and a link must not have appeared since the path was resolved.
+                let file = File::options()
+                    .read(true)
+                    .custom_flags((OFlags::NONBLOCK | OFlags::NOFOLLOW).bits() as i32)
+                    .open(&path)?;
+                let metadata = file.metadata()?;
+                if !metadata.is_file() {
+                    return Err(io::Error::new(ErrorKind::InvalidInput, "it is not a regular file"));
+                }
+                if allowed.admit(address)? != Address::Path(path.clone())
+                    || path.metadata()?.ino() != metadata.ino()
+                {
+                    return Err(changed());
+                }
+                Ok(Self(Kind::File(file, metadata.into())))
+            }
+            Address::Url(url) => {
+                let (store, path) = reach(&url, allowed)?;
+                let reply = wait(store.get(&path))?;
+                let (meta, body) = (reply.meta.clone(), reply.into_stream());
+                Ok(Self(Kind::Object(
+                    Download { store, path, meta, body, unread: Bytes::new(), received: 0 }.into(),
+                )))
+            }
+        }
+    }
+}
+
+impl Read for Opened {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match &mut self.0 {
+            Kind::File(file, before) => {
+                let version = |metadata: &Metadata| (metadata.len(), metadata.mtime(), metadata.mtime_nsec());
+                match file.read(buffer)? {
+                    0 if version(&file.metadata()?) != version(before) => Err(changed()),
+                    len => Ok(len),
+                }
+            }
+            Kind::Object(download) => {
+                while download.unread.is_empty() && download.received < download.meta.size {
+                    download.receive()?;
+                }
+                let len = buffer.len().min(download.unread.len());
+                download.unread.copy_to_slice(&mut buffer[..len]);
+                Ok(len)
+            }
+        }
+    }
+}
+
+impl Download {
+    /// Takes more of the body. If that is cut or stalls, the rest is asked for again, however long it has been running.
+    fn receive(&mut self) -> io::Result<()> {
+        for attempt in 0..RETRIES {
+            if let Ok(Some(bytes)) = wait(self.body.try_next()) {
+                self.received += bytes.len() as u64;
+                self.unread = bytes;
+                return Ok(());
+            }
+            std::thread::sleep(LONGEST_BACKOFF.min(FIRST_BACKOFF * (1 << attempt)));
+            let range = Some(GetRange::Offset(self.received)).filter(|_| self.received > 0);
+            let reply = wait(self.store.get_opts(&self.path, GetOptions { range, ..GetOptions::default() }))?;
+            let version = |meta: &ObjectMeta| (meta.size, meta.e_tag.clone(), meta.last_modified);
+            if version(&reply.meta) != version(&self.meta) {
+                return Err(changed());
+            }
+            self.body = reply.into_stream();
+        }
+        Err(io::Error::other("its server keeps cutting the reply"))
+    }
+}

@@ -1,0 +1,226 @@
+//! A folder or a bucket prefix in which a job's workers leave objects for each other.
+//!
+//! An object is blocks of 4 KiB, each with a checksum that is tied to its name and place. So any range is checked as it
+//! is read, and an object that is missing, cut or changed is simply not there. Nothing is synced.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Write};
+use std::ops::Range;
+use std::os::unix::fs::{FileExt, PermissionsExt};
+use std::path::PathBuf;
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+use object_store::ObjectStoreExt;
+use object_store::path::Path;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::network::{Store, reach, wait};
+use super::{Address, Allowed};
+
+const BLOCK: usize = 4096;
+const STORED_BLOCK: usize = BLOCK + 8;
+
+/// The objects of a bucket that are read at once.
+const AT_ONCE: usize = 32;
+
+#[derive(Clone)]
+enum Place {
+    Folder(PathBuf),
+    Bucket(Store, Path),
+}
+
+/// A scratch location, or a part of one.
+#[derive(Clone)]
+pub struct Scratch {
+    address: Address,
+    place: Place,
+}
+
+fn checksum(name: u128, block: usize, content: &[u8]) -> [u8; 8] {
+    xxh3_64_with_seed(
+        content,
+        (name >> 64) as u64 ^ (name as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ block as u64,
+    )
+    .to_le_bytes()
+}
+
+fn file_name(name: u128) -> String {
+    format!("{name:032x}")
+}
+
+fn stored(range: &Range<usize>) -> Range<u64> {
+    (range.start / BLOCK * STORED_BLOCK) as u64..(range.end.div_ceil(BLOCK) * STORED_BLOCK) as u64
+}
+
+/// A range of an object, given the blocks that it lies in.
+fn checked(name: u128, range: &Range<usize>, blocks: &[u8]) -> Option<Vec<u8>> {
+    let (mut content, mut skipped) = (Vec::with_capacity(range.len() + BLOCK), range.start % BLOCK);
+    for (number, block) in (range.start / BLOCK..).zip(blocks.as_chunks::<STORED_BLOCK>().0) {
+        (block[BLOCK..] == checksum(name, number, &block[..BLOCK])).then_some(())?;
+        content.extend_from_slice(&block[std::mem::take(&mut skipped)..BLOCK]);
+    }
+    content.truncate(range.len());
+    (content.len() == range.len()).then_some(content)
+}
+
+impl Scratch {
+    pub fn new(address: Address) -> io::Result<Self> {
+        let place = match &address {
+            Address::Path(path) => Place::Folder(path.clone()),
+            Address::Url(url) if url.scheme().starts_with("http") || url.query().is_some() => {
+                return Err(io::Error::new(
+                    ErrorKind::InvalidInput,
+                    "it must be a folder, or a bucket's URL with no query",
+                ));
+            }
+            Address::Url(url) => {
+                reach(url, &Allowed::default()).map(|(store, path)| Place::Bucket(store, path))?
+            }
+        };
+        Ok(Self { address, place })
+    }
+
+    pub fn address(&self) -> &Address {
+        &self.address
+    }
+
+    /// The part of it that has this plain name.
+    pub fn part(&self, name: &str) -> io::Result<Self> {
+        let text = self.address.as_bytes();
+        Self::new(Address::parse(&[text.strip_suffix(b"/").unwrap_or(text), b"/", name.as_bytes()].concat())?)
+    }
+
+    /// Makes its folder, if it is one, so that objects can be put in it.
+    pub fn create(&self) -> io::Result<()> {
+        if let Place::Folder(folder) = &self.place { fs::create_dir_all(folder) } else { Ok(()) }
+    }
+
+    /// Stores `parts` end to end. A folder that is missing is made again.
+    pub fn put(&self, name: u128, parts: &[&[u8]]) -> io::Result<()> {
+        let len: usize = parts.iter().map(|part| part.len()).sum();
+        let (mut object, mut block) =
+            (Vec::with_capacity(len.div_ceil(BLOCK) * STORED_BLOCK), Vec::with_capacity(BLOCK));
+        for mut part in parts.iter().copied().chain([&[0; BLOCK][..len.next_multiple_of(BLOCK) - len]]) {
+            while !part.is_empty() {
+                block.extend_from_slice(
+                    part.split_off(..part.len().min(BLOCK - block.len())).unwrap_or_default(),
+                );
+                if block.len() == BLOCK {
+                    let checksum = checksum(name, object.len() / STORED_BLOCK, &block);
+                    object.append(&mut block);
+                    object.extend(checksum);
+                }
+            }
+        }
+        match &self.place {
+            Place::Folder(folder) => {
+                self.create()?;
+                let mut file = tempfile::Builder::new()
+                    .permissions(fs::Permissions::from_mode(0o660))
+                    .tempfile_in(folder)?;
+                file.write_all(&object)?;
+                Ok(file.persist(folder.join(file_name(name))).map(drop)?)
+            }
+            Place::Bucket(store, path) => {
+                wait(store.put(&path.clone().join(file_name(name)), object.into())).map(drop)
+            }
+        }
+    }
+
+    /// For each object, these ranges of it, or `None` if it is missing or they are damaged.
+    pub fn get(&self, wanted: &[(u128, Vec<Range<usize>>)]) -> io::Result<Vec<Option<Vec<Vec<u8>>>>> {
+        match &self.place {
+            Place::Folder(folder) => {
+                let read = |(name, ranges): &(u128, Vec<Range<usize>>)| {
+                    let (file, mut blocks) = (File::open(folder.join(file_name(*name))).ok()?, Vec::new());
+                    let read = |range| {
+                        blocks.resize((stored(range).end - stored(range).start) as usize, 0);
+                        file.read_exact_at(&mut blocks, stored(range).start)
+                            .ok()
+                            .and_then(|()| checked(*name, range, &blocks))
+                    };
+                    ranges.iter().map(read).collect()
+                };
+                Ok(wanted.iter().map(read).collect())
+            }
+            Place::Bucket(store, path) => {
+                let read = async |(name, ranges): &(u128, Vec<Range<usize>>)| {
+                    let (path, spans) =
+                        (path.clone().join(file_name(*name)), ranges.iter().map(stored).collect::<Vec<_>>());
+                    let end = spans.iter().map(|span| span.end).max().unwrap_or(0);
+                    match store.get_ranges(&path, &spans).await {
+                        Ok(spans) => Ok(ranges
+                            .iter()
+                            .zip(spans)
+                            .map(|(range, blocks)| checked(*name, range, &blocks))
+                            .collect()),
+                        Err(object_store::Error::NotFound { .. }) => Ok(None),
+                        Err(_) if store.head(&path).await.is_ok_and(|meta| meta.size < end) => Ok(None),
+                        Err(error) => Err(error),
+                    }
+                };
+                wait(stream::iter(wanted).map(read).buffered(AT_ONCE).try_collect())
+            }
+        }
+    }
+
+    /// Deletes all that is in it, and its folder.
+    pub fn delete(&self) -> io::Result<()> {
+        match &self.place {
+            Place::Folder(folder) => match fs::remove_dir_all(folder) {
+                Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+                removed => removed,
+            },
+            Place::Bucket(store, path) => {
+                let objects = store.list(Some(path)).map_ok(|meta| meta.location).boxed();
+                wait(store.delete_stream(objects).try_for_each(async |_| Ok(())))
+            }
+        }
+    }
+
+    /// The names of its parts.
+    pub fn parts(&self) -> io::Result<Vec<String>> {
+        match &self.place {
+            Place::Folder(folder) => {
+                fs::read_dir(folder)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into())).collect()
+            }
+            Place::Bucket(store, path) => {
+                let listed = wait(store.list_with_delimiter(Some(path)))?;
+                Ok(listed
+                    .common_prefixes
+                    .iter()
+                    .filter_map(|part| part.filename().map(String::from))
+                    .collect())
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_range_comes_back_and_a_damaged_one_is_not_there() {
+        let root = tempfile::tempdir().unwrap();
+        let scratch = Scratch::new(Address::Path(root.path().into())).unwrap().part("job").unwrap();
+        let content: Vec<_> = (0..10_000_u32).map(|at| (at % 251) as u8).collect();
+        scratch.put(7, &[&content[..5000], &[], &content[5000..]]).unwrap();
+        let get = |name, range: Range<usize>| {
+            scratch.get(&[(name, vec![range])]).unwrap().remove(0).map(|ranges| ranges.concat())
+        };
+        for range in [0..10_000, 0..1, 4095..4097, 4096..8192, 9999..10_000] {
+            assert_eq!(get(7, range.clone()).unwrap(), content[range]);
+        }
+        let [path, other] = [7, 8].map(|name| root.path().join("job").join(file_name(name)));
+        fs::copy(&path, other).unwrap();
+        File::options().write(true).open(path).unwrap().write_all_at(b"?", 5000).unwrap();
+        assert_eq!(
+            [get(7, 4000..4200), get(7, 9000..20_000), get(8, 0..10), get(9, 0..10)],
+            [None, None, None, None]
+        );
+        assert!(get(7, 0..4096).is_some());
+        scratch.delete().unwrap();
+        assert_eq!(root.path().read_dir().unwrap().count(), 0);
+    }
+}

@@ -1,0 +1,143 @@
+//! Gets what a lease needs: from the coordinator, and from its job's scratch location.
+
+use std::pin::Pin;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use histone_pipeline::internal::contain;
+use histone_proto::Assembler;
+use histone_proto::transport::{Channel, explain};
+use histone_proto::v1::in_place_service_client::InPlaceServiceClient;
+use histone_proto::v1::worker_service_client::WorkerServiceClient;
+use histone_proto::v1::{FetchRequest, Frame, GetChunkRequest, GetOrdersRequest, Lease, Orders, Split};
+use parking_lot::Mutex;
+use prost::Message;
+use tokio::sync::{mpsc, oneshot};
+use tonic::{Code, Response, Status, Streaming};
+
+use crate::cache::Cache;
+use crate::lease::{Batch, LeaseError};
+use crate::objects::Objects;
+use crate::split::{SPLITTING_BYTES, Site};
+
+/// A lease that has all its input.
+pub(crate) enum Work {
+    Code(Batch),
+    Split(Site, Vec<Split>),
+}
+
+pub(crate) type Fetching = Pin<Box<dyn Future<Output = Result<Work, LeaseError>> + Send>>;
+
+impl Work {
+    pub(crate) fn peak_bytes(&self) -> u64 {
+        if let Self::Code(batch) = self { batch.peak_bytes() } else { SPLITTING_BYTES }
+    }
+
+    /// Runs for as long as it is `wanted`, and gives the payload of the result.
+    pub(crate) fn run(&self, wanted: impl Fn() -> bool + Sync) -> Result<Bytes, LeaseError> {
+        match self {
+            Self::Code(batch) => batch.run(wanted),
+            Self::Split(site, splits) => {
+                Ok(contain(|| site.split_all(splits, &wanted))??.encode_to_vec().into())
+            }
+        }
+    }
+}
+
+pub(crate) struct Fetcher {
+    pub(crate) channel: Channel,
+    pub(crate) cache: Arc<Mutex<Cache>>,
+}
+
+impl Fetcher {
+    /// Returns once the coordinator has sent its part.
+    pub(crate) async fn fetch(
+        &self,
+        lease: Lease,
+        wanted: impl Fn() -> bool + Send + 'static,
+    ) -> Result<Fetching, LeaseError> {
+        let (lease_id, mut client) = (lease.id, InPlaceServiceClient::new(self.channel.clone()));
+        if !lease.tasks.is_empty() {
+            let batch = Batch::new(&lease.tasks, Vec::new(), &mut self.cache.lock())?;
+            let batch = self.filled(lease_id, batch).await?;
+            batch.keep_in(&mut self.cache.lock());
+            return Ok(Box::pin(std::future::ready(Ok(Work::Code(batch)))));
+        }
+        let mut orders: Orders =
+            message(client.get_orders(GetOrdersRequest { lease_id }).await, |part| part.frame).await?;
+        let batch = Batch::new(&orders.tasks, std::mem::take(&mut orders.objects), &mut self.cache.lock())?;
+        let (mut batch, cache) = (self.filled(lease_id, batch).await?, self.cache.clone());
+
+        // The thread that reads the scratch location must not drive this runtime, so it sends for chunks.
+        let (asks, mut asked) = mpsc::channel::<(u32, oneshot::Sender<_>)>(1);
+        tokio::spawn(async move {
+            while let Some((chunk_id, reply)) = asked.recv().await {
+                let _ = reply.send(
+                    message(client.get_chunk(GetChunkRequest { lease_id, chunk_id }).await, |part| {
+                        part.frame
+                    })
+                    .await,
+                );
+            }
+        });
+        let reading = tokio::task::spawn_blocking(move || {
+            let site = Site::of(&orders)?;
+            if orders.tasks.is_empty() {
+                return Ok(Work::Split(site, orders.splits));
+            }
+            let stored = |id| {
+                let (reply, replied) = oneshot::channel();
+                asks.blocking_send((id, reply))
+                    .ok()
+                    .and_then(|()| replied.blocking_recv().ok())
+                    .unwrap_or(Err(LeaseError::Revoked))
+            };
+            batch.fill_from(&Objects { site: &site, stored: &stored, wanted: &wanted })?;
+            batch.keep_in(&mut cache.lock());
+            Ok(Work::Code(batch))
+        });
+        Ok(Box::pin(async { reading.await.map_err(|panic| LeaseError::Fetch(panic.to_string()))? }))
+    }
+
+    async fn filled(&self, lease_id: u64, mut batch: Batch) -> Result<Batch, LeaseError> {
+        if batch.payloads() > 0 {
+            let request = FetchRequest { lease_id, missing: batch.missing() };
+            let reply = WorkerServiceClient::new(self.channel.clone()).fetch(request).await;
+            batch.fill(payloads(reply, batch.payloads(), |part| part.frame).await?)?;
+        }
+        Ok(batch)
+    }
+}
+
+type Reply<T> = Result<Response<Streaming<T>>, Status>;
+
+/// The payloads of a reply, of which no more are read than one past the `expected`.
+async fn payloads<T>(
+    reply: Reply<T>,
+    expected: usize,
+    frame: fn(T) -> Option<Frame>,
+) -> Result<Vec<Vec<u8>>, LeaseError> {
+    let failed = |status: Status| match status.code() {
+        Code::NotFound => LeaseError::Revoked,
+        _ => LeaseError::Fetch(explain(&status)),
+    };
+    let (mut parts, mut assembler, mut payloads) =
+        (reply.map_err(failed)?.into_inner(), Assembler::default(), Vec::new());
+    while payloads.len() <= expected
+        && let Some(part) = parts.message().await.map_err(failed)?
+    {
+        payloads.extend(assembler.push(frame(part).unwrap_or_default())?);
+    }
+    Ok(payloads)
+}
+
+/// The message that is a reply's one payload.
+async fn message<T, M: Message + Default>(
+    reply: Reply<T>,
+    frame: fn(T) -> Option<Frame>,
+) -> Result<M, LeaseError> {
+    let payload = payloads(reply, 1, frame).await?.pop();
+    payload
+        .and_then(|payload| M::decode(Bytes::from(payload)).ok())
+        .ok_or(LeaseError::Malformed("a reply that makes no sense"))
+}
