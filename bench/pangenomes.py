@@ -162,7 +162,8 @@ def descendants(bench: Bench) -> None:
 
 
 def million(bench: Bench) -> None:
-    inputs, seconds, reads = large.epidemic(bench.data), [], []
+    inputs, seconds = large.epidemic(bench.data), []
+    reads: list[dict[str, list[Command]]] = []
     for count in [len(inputs) // 10, len(inputs)]:
         archive, listing = bench.scratch / f"{count}.hst", bench.scratch / "inputs"
         listing.write_text("".join(f"{path}\n" for path in inputs[:count]))
