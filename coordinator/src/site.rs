@@ -77,7 +77,13 @@ impl Sharing {
             name.strip_prefix(&self.mark).and_then(|job| job.parse().ok()).is_some_and(|job| !live(job))
         };
         let swept = self.scratch.parts().and_then(|parts| {
-            parts.iter().filter(is_spent).try_for_each(|name| self.scratch.part(name)?.delete())
+            parts
+                .iter()
+                .filter(is_spent)
+                .map(|name| self.scratch.part(name)?.delete())
+                .collect::<Vec<_>>()
+                .into_iter()
+                .collect::<io::Result<()>>()
         });
         if let Err(error) = swept {
             tracing::warn!(%error, "cannot clear the scratch location {}", self.scratch.address());

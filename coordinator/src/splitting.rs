@@ -1,6 +1,7 @@
 //! The inputs of one lease that a worker splits, and what it sends back of them.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use bytes::Bytes;
 use histone_pipeline::Header;
@@ -8,9 +9,14 @@ use histone_pipeline::internal::ScratchPiece;
 use histone_proto::hash_from_bytes;
 use histone_proto::v1::{self, Orders, SplitResult};
 use histone_sequence::{Content, Piece, Summary};
+use histone_storage::objects::shown;
+use histone_storage::printable;
 use prost::Message;
 
 use crate::site::{Site, split};
+
+/// So many results that fail to read an input are not believed, since one worker may lack a mount or its credentials.
+const DOUBTED_FAILURES: u32 = 2;
 
 /// An input of a job in place.
 #[derive(Clone)]
@@ -21,7 +27,9 @@ pub(crate) struct Input {
 
 pub(crate) struct Splitting {
     pub(crate) site: Arc<Site>,
-    pub(crate) inputs: Vec<Input>,
+    inputs: Vec<Input>,
+    /// How many results have said that an input cannot be read.
+    failures: AtomicU32,
 }
 
 pub(crate) enum SplitPiece {
@@ -40,10 +48,16 @@ pub(crate) struct SplitInput {
 /// What came of a lease, and the memory that it takes.
 pub(crate) struct Splits {
     pub(crate) inputs: Vec<SplitInput>,
+    /// Those that the worker left to other leases.
+    pub(crate) rest: Vec<Input>,
     pub(crate) bytes: usize,
 }
 
 impl Splitting {
+    pub(crate) fn new(site: Arc<Site>, inputs: Vec<Input>) -> Self {
+        Self { site, inputs, failures: 0.into() }
+    }
+
     pub(crate) fn orders(&self) -> Orders {
         Orders {
             splits: self.inputs.iter().map(|input| split(&input.address, input.header.settings)).collect(),
@@ -55,13 +69,19 @@ impl Splitting {
     pub(crate) fn accept(&self, payload: Vec<u8>) -> Result<Splits, String> {
         let bytes = payload.len();
         let results = SplitResult::decode(Bytes::from(payload)).map_err(|error| error.to_string())?.inputs;
-        let has_failed = results.last().is_some_and(|last| !last.failure.is_empty());
-        if results.len() != self.inputs.len() && !has_failed {
+        let ([.., last], Some(rest)) = (&results[..], self.inputs.get(results.len()..).map(Vec::from)) else {
             return Err("it has the wrong number of inputs".into());
+        };
+        if !last.failure.is_empty() && self.failures.fetch_add(1, Relaxed) < DOUBTED_FAILURES {
+            return Err(format!(
+                "{}: {}",
+                shown(&self.inputs[results.len() - 1].address),
+                printable(last.failure.as_bytes())
+            ));
         }
         let inputs: Option<_> =
             self.inputs.iter().zip(results).map(|(input, result)| accept(input, result)).collect();
-        Ok(Splits { inputs: inputs.ok_or("its pieces make no sense")?, bytes })
+        Ok(Splits { inputs: inputs.ok_or("its pieces make no sense")?, rest, bytes })
     }
 }
 

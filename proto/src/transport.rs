@@ -7,12 +7,14 @@ use std::error::Error;
 use std::net::IpAddr;
 use std::time::Duration;
 
+use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::TokioIo;
 use tokio::net::{TcpListener, TcpStream};
 use tonic::Status;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Identity, Server, ServerTlsConfig, Uri};
+use tower::ServiceExt;
 
 #[doc(hidden)]
 pub use self::watched::Watched;
@@ -73,8 +75,10 @@ impl Endpoint {
     /// Dials. The error is `FAILED_PRECONDITION` if dialling again would not help, and else `UNAVAILABLE`.
     pub async fn connect(&self) -> Result<Channel, Status> {
         let dial = tower::service_fn(|uri: Uri| async move {
-            let port = uri.port_u16().unwrap_or(if uri.scheme_str() == Some("https") { 443 } else { 80 });
-            TcpStream::connect((host(&uri), port)).await.map(|stream| TokioIo::new(watched(stream)))
+            // It falls back from IPv6 to IPv4 without waiting for the first to fail.
+            let mut connector = HttpConnector::new();
+            connector.enforce_http(false);
+            connector.oneshot(uri).await.map(|stream| TokioIo::new(watched(stream.into_inner())))
         });
         match self.inner.connect_with_connector(dial).await {
             Ok(channel) => Ok(Channel::new(channel, self.bearer.clone())),

@@ -8,6 +8,7 @@ use histone_proto::v1::scratch_object::Origin;
 use histone_proto::v1::{ScratchObject, StoredChunk};
 use histone_sequence::{Bases, Piece};
 use histone_storage::objects::shown;
+use parking_lot::Mutex;
 
 use crate::cache::Segments;
 use crate::lease::{LeaseError, union};
@@ -105,6 +106,8 @@ impl Objects<'_> {
         object: &ScratchObject,
         read: impl Fn() -> Result<Option<T>, LeaseError>,
     ) -> Result<T, LeaseError> {
+        /// Splitting an input makes all of its objects, so the leases that lack some take turns.
+        static SPLITTING: Mutex<()> = Mutex::new(());
         if let Some(found) = read()? {
             return Ok(found);
         }
@@ -112,6 +115,10 @@ impl Objects<'_> {
             self.restore(object)?;
             return read()?.ok_or_else(|| self.lost());
         };
+        let _turn = SPLITTING.lock();
+        if let Some(found) = read()? {
+            return Ok(found);
+        }
         let failed = |why: &str| LeaseError::Input(shown(&split.address), why.into());
         let input =
             self.site.split_all(std::slice::from_ref(split), self.wanted)?.inputs.pop().unwrap_or_default();

@@ -14,6 +14,9 @@ use crate::lease::LeaseError;
 /// The most memory that splitting takes, at the highest level.
 pub(crate) const SPLITTING_BYTES: u64 = 100 << 20;
 
+/// A lease takes no further input once it has split this much.
+const ENOUGH_BYTES: u64 = 8 << 20;
+
 /// Where a job's inputs may lie, and where its objects go.
 pub(crate) struct Site {
     pub(crate) scratch: Scratch,
@@ -48,7 +51,8 @@ impl Site {
         LeaseError::Scratch(self.scratch.address().clone(), cause)
     }
 
-    /// Splits inputs for as long as that is `wanted`, up to the first that cannot be read.
+    /// Splits inputs for as long as that is `wanted`, up to the first that cannot be read. After large ones it leaves the
+    /// rest to other leases.
     pub(crate) fn split_all(
         &self,
         splits: &[Split],
@@ -56,6 +60,9 @@ impl Site {
     ) -> Result<SplitResult, LeaseError> {
         let mut inputs = Vec::new();
         for split in splits {
+            if inputs.iter().map(|input: &SplitInput| input.input_bytes).sum::<u64>() > ENOUGH_BYTES {
+                break;
+            }
             match self.split(split, wanted) {
                 Ok(input) => inputs.push(input),
                 Err(Stop::Lease(error)) => return Err(error),

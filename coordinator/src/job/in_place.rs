@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::fs::{self, File};
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -101,7 +102,8 @@ impl Jobs {
             ahead,
             inputs,
             steps,
-            largest: None,
+            results: 0,
+            largest: 0,
             lease_inputs: 1,
         };
         runner::spawn(self, job, feed, Some(site))
@@ -110,7 +112,6 @@ impl Jobs {
 
 /// Only its owner may read the list, since a URL in it may be signed.
 fn save_list(job: &Job, list: &mut File) -> io::Result<()> {
-    use std::os::unix::fs::OpenOptionsExt;
     fs::create_dir_all(job.spool.folder())?;
     let mut file =
         File::options().write(true).create(true).truncate(true).mode(0o600).open(job.list_path())?;
@@ -132,24 +133,31 @@ fn read_input(list: &mut impl io::BufRead) -> io::Result<Option<Input>> {
     input.map(Some).ok_or_else(|| io::Error::new(io::ErrorKind::InvalidData, "its list of inputs is damaged"))
 }
 
+/// The inputs of a lease, or once they are lent, its result.
+struct Ahead {
+    inputs: Vec<Input>,
+    result: Option<Receiver<pipeline::Result<Splits>>>,
+}
+
 /// Keeps workers splitting ahead of the planner, and gives it their results in order.
 struct InPlace {
     cluster: Arc<Cluster>,
     site: Arc<Site>,
     list: BufReader<File>,
-    ahead: VecDeque<Receiver<pipeline::Result<Splits>>>,
+    ahead: VecDeque<Ahead>,
     /// What has come and is not planned: whole inputs, and the rest of the one in hand.
     inputs: VecDeque<SplitInput>,
     steps: VecDeque<Step<SplitPiece>>,
-    /// The size of the largest result so far.
-    largest: Option<usize>,
+    /// How many results have come, and the size of the largest.
+    results: usize,
+    largest: usize,
     lease_inputs: usize,
 }
 
 impl InPlace {
     fn lend_more(&mut self, job: &Job) -> Result<(), JobError> {
-        // Until a result has come, each may be that of a mammal.
-        let wanted = self.cluster.splits_ahead(job.id, self.largest.unwrap_or(100 << 20)).max(2);
+        // The count grows by one with each result, since any input may be that of a mammal.
+        let wanted = self.cluster.splits_ahead(job.id, self.largest).min(self.results).max(2);
         while self.ahead.len() < wanted {
             let inputs =
                 std::iter::from_fn(|| read_input(&mut self.list).transpose()).take(self.lease_inputs);
@@ -157,7 +165,12 @@ impl InPlace {
             if inputs.is_empty() {
                 break;
             }
-            self.ahead.push_back(self.cluster.split(job.id, Splitting { site: self.site.clone(), inputs }));
+            self.ahead.push_back(Ahead { inputs, result: None });
+        }
+        for Ahead { inputs, result } in self.ahead.iter_mut().take(wanted) {
+            result.get_or_insert_with(|| {
+                self.cluster.split(job.id, Splitting::new(self.site.clone(), std::mem::take(inputs)))
+            });
         }
         Ok(())
     }
@@ -199,14 +212,23 @@ impl Feed for InPlace {
                 }
                 None => {
                     self.lend_more(job)?;
-                    match self.ahead.front().map(|oldest| oldest.recv_timeout(patience)) {
+                    match self
+                        .ahead
+                        .front()
+                        .and_then(|oldest| oldest.result.as_ref())
+                        .map(|result| result.recv_timeout(patience))
+                    {
                         None => Next::End,
                         Some(Err(RecvTimeoutError::Timeout)) => Next::Idle,
                         Some(outcome) => {
                             let splits = outcome.unwrap_or(Err(pipeline::Error::Cancelled))?;
                             (self.inputs, self.largest) =
-                                (splits.inputs.into(), self.largest.max(Some(splits.bytes)));
+                                (splits.inputs.into(), self.largest.max(splits.bytes));
+                            self.results += 1;
                             self.ahead.pop_front();
+                            for input in splits.rest.into_iter().rev() {
+                                self.ahead.push_front(Ahead { inputs: vec![input], result: None });
+                            }
                             continue;
                         }
                     }

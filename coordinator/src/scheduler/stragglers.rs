@@ -15,6 +15,9 @@ pub(super) const LEAST_LATE: Duration = Duration::from_secs(3);
 /// a broken worker use up the attempts of a batch that is only slow.
 const FAILURE_BACKOFF: u32 = 4;
 
+/// A worker that has held a batch this long, while it fails on all the others, is stuck and not just slow.
+const STUCK: Duration = Duration::from_secs(600);
+
 /// The pace of a job that has no result yet.
 const FIRST_PACE: Duration = Duration::from_secs(10);
 
@@ -47,7 +50,11 @@ impl<T> Scheduler<T> {
         let holders: Vec<_> = leases.iter().map(|lease| self.leases[lease].worker).collect();
         let has_tried = |id: &WorkerId| holders.contains(id) || batch.failed_on.contains(id);
         let is_untried = self.workers.iter().any(|(id, worker)| worker.room.slots > 0 && !has_tried(id));
-        if is_untried || batch.failed_on.len() + holders.len() < MAX_FAILURES {
+        let is_stuck = |lease| {
+            self.leases[lease].started.is_some_and(|started| self.now.saturating_sub(started) >= STUCK)
+        };
+        if is_untried || !leases.iter().all(is_stuck) || batch.failed_on.len() + holders.len() < MAX_FAILURES
+        {
             return None;
         }
         batch.failed_on.extend(holders);

@@ -73,6 +73,8 @@ impl Address {
             ))
         } else if !url.username().is_empty() || url.password().is_some() {
             Err(refused("a URL takes no name or password"))
+        } else if url.query().is_some() && !url.scheme().starts_with("http") {
+            Err(refused("a bucket's URL takes no query; write a signed one as https://"))
         } else if !parts(&url).all(is_plain) {
             Err(refused("a part of its path has an escaped slash or dots"))
         } else {
@@ -191,7 +193,13 @@ mod tests {
                 assert!(!admits(&allowed, &format!("{root}{bad}")), "{root}{bad}");
             }
         }
-        for bad in ["gs://lab/in/a", "http://data.invalid/in/a", "file:///in/a", "/in/a"] {
+        for bad in [
+            "s3://lab/in/a?versionId=1",
+            "gs://lab/in/a",
+            "http://data.invalid/in/a",
+            "file:///in/a",
+            "/in/a",
+        ] {
             assert!(!admits(&allowed, bad), "{bad}");
         }
         assert_eq!(shown(b"https://me:sesame@data.invalid/a@b?key=sesame"), "https://data.invalid/a@b");

@@ -99,6 +99,11 @@ impl Download {
                 self.unread = bytes;
                 return Ok(());
             }
+            if self.received > 0 && self.meta.e_tag.is_none() && self.meta.last_modified.timestamp() == 0 {
+                return Err(io::Error::other(
+                    "its reply was cut, and its server does not tell whether it has changed since",
+                ));
+            }
             std::thread::sleep(LONGEST_BACKOFF.min(FIRST_BACKOFF * (1 << attempt)));
             let range = Some(GetRange::Offset(self.received)).filter(|_| self.received > 0);
             let reply = wait(self.store.get_opts(&self.path, GetOptions { range, ..GetOptions::default() }))?;

@@ -47,7 +47,12 @@ fn plain(error: object_store::Error) -> io::Error {
         cause = source;
     }
     // A server's own words may repeat what it was sent.
-    let text = cause.to_string();
+    let mut text = cause.to_string();
+    if let Some((_, status)) = text.split_once("status code: ") {
+        text = format!("its server answers {}", status.split(':').next().unwrap_or_default());
+    } else if text.starts_with("Server returned") {
+        text = "its server answers with an error".into();
+    }
     let words = text.split('<').next().unwrap_or_default().split_whitespace().take(12);
     let text = words.map(|word| word.split('?').next().unwrap_or_default()).collect::<Vec<_>>().join(" ");
     match error {

@@ -63,15 +63,24 @@ fn checked(name: u128, range: &Range<usize>, blocks: &[u8]) -> Option<Vec<u8>> {
     (content.len() == range.len()).then_some(content)
 }
 
+/// Makes a folder that is as open as the one it lies in, so that the processes of other users can share it.
+fn create_like_parent(folder: &std::path::Path) -> io::Result<()> {
+    if !folder.is_dir() {
+        fs::create_dir_all(folder)?;
+        // Another process may have made it first.
+        let _ = crate::parent(folder)
+            .metadata()
+            .and_then(|parent| fs::set_permissions(folder, parent.permissions()));
+    }
+    Ok(())
+}
+
 impl Scratch {
     pub fn new(address: Address) -> io::Result<Self> {
         let place = match &address {
             Address::Path(path) => Place::Folder(path.clone()),
-            Address::Url(url) if url.scheme().starts_with("http") || url.query().is_some() => {
-                return Err(io::Error::new(
-                    ErrorKind::InvalidInput,
-                    "it must be a folder, or a bucket's URL with no query",
-                ));
+            Address::Url(url) if url.scheme().starts_with("http") => {
+                return Err(io::Error::new(ErrorKind::InvalidInput, "it must be a folder or a bucket's URL"));
             }
             Address::Url(url) => {
                 reach(url, &Allowed::default()).map(|(store, path)| Place::Bucket(store, path))?
@@ -88,11 +97,6 @@ impl Scratch {
     pub fn part(&self, name: &str) -> io::Result<Self> {
         let text = self.address.as_bytes();
         Self::new(Address::parse(&[text.strip_suffix(b"/").unwrap_or(text), b"/", name.as_bytes()].concat())?)
-    }
-
-    /// Makes its folder, if it is one, so that objects can be put in it.
-    pub fn create(&self) -> io::Result<()> {
-        if let Place::Folder(folder) = &self.place { fs::create_dir_all(folder) } else { Ok(()) }
     }
 
     /// Stores `parts` end to end. A folder that is missing is made again.
@@ -114,9 +118,9 @@ impl Scratch {
         }
         match &self.place {
             Place::Folder(folder) => {
-                self.create()?;
+                create_like_parent(folder)?;
                 let mut file = tempfile::Builder::new()
-                    .permissions(fs::Permissions::from_mode(0o660))
+                    .permissions(fs::Permissions::from_mode(0o666))
                     .tempfile_in(folder)?;
                 file.write_all(&object)?;
                 Ok(file.persist(folder.join(file_name(name))).map(drop)?)

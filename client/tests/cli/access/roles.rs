@@ -64,6 +64,7 @@ async fn each_role_reaches_its_own_routes_and_no_others() {
                 (Some("full"), _)
                 | (Some("reader"), "ArchiveService" | "ServerReflection")
                 | (Some("worker"), "WorkerService") => None,
+                (Some("worker"), "InPlaceService") if method != "SubmitInPlace" => None,
                 _ => Some(Code::PermissionDenied),
             };
             let path = format!("/{service}/{method}");

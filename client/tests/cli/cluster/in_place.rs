@@ -44,12 +44,13 @@ fn workers_make_the_archive_that_one_process_makes_and_send_little() {
     packed.write_all(&fasta("chr1", &ancestor)).unwrap();
     sandbox.write("in/long.fa.gz", packed.finish().unwrap());
     sandbox.write("in/empty.fa", "");
-    let mut files = "in/0.fa in/long.fa.gz in/empty.fa".to_owned();
+    // The tiny ones first make a lease take many inputs, of which its worker leaves those after the long one.
+    let mut files = "in/0.fa in/empty.fa".to_owned();
     for seed in 0..40 {
         sandbox.write(format!("in/virus{seed}.fa"), fasta("virus", &relative(seed, &ancestor[..5000])));
         files += &format!(" in/virus{seed}.fa");
     }
-    files += " in/1.fa in/2.fa";
+    files += " in/long.fa.gz in/1.fa in/2.fa";
     let (_coordinator, url) = coordinator(&sandbox, SHARING);
     let proxy = Proxy::new(&url, None);
     let _workers = [worker(&sandbox, &proxy.url), worker(&sandbox, &proxy.url)];
@@ -122,6 +123,7 @@ fn a_web_server_may_be_busy_cut_stall_and_redirect_but_not_lead_outside() {
         ("in/a.fa?to=/sesame.fa", "redirects"),
         ("in/b.fa?sesame", "no such object"),
         ("out/c.fa?sesame", "--inputs"),
+        ("in/d.fa?token=sesame", "400 Bad Request"),
     ] {
         let output = sandbox.feed(&format!("submit {url} --in-place {}/{target}", web.url), b"");
         assert!(!String::from_utf8_lossy(&output.stderr).contains("sesame"));

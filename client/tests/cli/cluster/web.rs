@@ -61,6 +61,7 @@ fn answer(
     let (head, body) = match (std::fs::read(folder.join(&path[1..])), query.strip_prefix("to="), from) {
         (_, Some(to), _) => (format!("302 Found\r\nlocation: {to}"), Vec::new()),
         _ if query == "busy" && is_first => ("503 Service Unavailable".into(), Vec::new()),
+        _ if query == "token=sesame" => ("400 Bad Request".into(), b"invalid token=sesame".into()),
         (Err(_), ..) => ("404 Not Found".into(), Vec::new()),
         (Ok(file), _, None) => ("200 OK".into(), file),
         (Ok(file), _, Some(from)) => (
@@ -68,7 +69,11 @@ fn answer(
             file[from..].into(),
         ),
     };
-    write!(stream, "HTTP/1.1 {head}\r\ncontent-length: {}\r\nconnection: close\r\n\r\n", body.len())?;
+    write!(
+        stream,
+        "HTTP/1.1 {head}\r\ncontent-length: {}\r\nlast-modified: Tue, 01 Dec 2026 00:00:00 GMT\r\nconnection: close\r\n\r\n",
+        body.len()
+    )?;
     stream.write_all(
         &body[..if is_first && ["cut", "stall"].contains(&query) { body.len() / 2 } else { body.len() }],
     )?;
