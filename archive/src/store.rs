@@ -1,5 +1,6 @@
 //! The store: a sled catalog beside append-only packs.
 
+mod catalog;
 mod database;
 mod folder;
 mod generation;

@@ -15,7 +15,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::plan::{Fingerprints, ShortFingerprints};
 use crate::step::ScratchPiece;
-use crate::task::Whereabouts;
 use crate::{Error, Result};
 
 /// How many spill files keep committed chunks, and the size of each. Reading one back is much quicker than decoding it,
@@ -34,6 +33,16 @@ const RANGE_BASES: usize = if cfg!(test) { 1 << 8 } else { 128 << 10 };
 
 /// A chunk is decoded whole, and kept, once the ranges that were read of it come to one in this many of its bases.
 const WHOLE_FROM: usize = 8;
+
+/// Where a worker that has a scratch location gets a chunk's bases.
+pub enum Whereabouts {
+    /// From the coordinator, which holds a chunk that is not committed.
+    Held,
+    /// From a piece's object.
+    InScratch(Arc<ScratchPiece>),
+    /// From the object of this name, which can be made by decoding the chunk.
+    Committed(ChunkId, u128),
+}
 
 struct Holdings {
     memory: ByteCache<ChunkId, Arc<Bases>>,

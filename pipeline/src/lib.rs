@@ -56,13 +56,14 @@ pub use self::step::{Event, Header, Observer};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::ahead::{ReadAhead, StepSource};
+    pub use crate::cache::Whereabouts;
     pub use crate::cgroup::allowed_memory;
     pub use crate::coding::contain;
     pub use crate::ingest::Ingest;
     pub use crate::local::peak_bytes;
     pub use crate::plan::Fingerprints;
     pub use crate::step::{FingerprintedPiece, ScratchPiece, Step};
-    pub use crate::task::{Chunks, Done, Executor, SourceChunk, Task, TaskPiece, Whereabouts};
+    pub use crate::task::{Chunks, Done, Executor, SourceChunk, Task, TaskPiece};
     pub use crate::window::Cancel;
 }
 

@@ -17,9 +17,9 @@ pub use fingerprints::Fingerprints;
 pub(crate) use fingerprints::ShortFingerprints;
 use histone_archive::{ChunkId, Place, Profile};
 use histone_codec::{chunk::Settings, fingerprint::Fingerprint};
-use lineage::Lineage;
 use relatives::Relative;
 use rustc_hash::FxHashMap;
+use sketch::Lineage;
 
 /// The most chunks that one copies from. Each must be fetched to code it, and decoded to read it whole.
 const MAX_SOURCES: usize = 256;

@@ -7,7 +7,7 @@ use histone_archive::{ChunkId, Reader};
 use histone_codec::chunk::{Encoded, Settings, Source};
 use histone_sequence::{Bases, Piece, Summary};
 
-use crate::cache::Cache;
+use crate::cache::{Cache, Whereabouts};
 use crate::step::ScratchPiece;
 use crate::{Error, Result};
 
@@ -52,16 +52,6 @@ impl TaskPiece {
             Self::InScratch(piece) => piece.size,
         }
     }
-}
-
-/// Where a worker that has a scratch location gets a chunk's bases.
-pub enum Whereabouts {
-    /// From the coordinator, which holds a chunk that is not committed.
-    Held,
-    /// From a piece's object.
-    InScratch(Arc<ScratchPiece>),
-    /// From the object of this name, which can be made by decoding the chunk.
-    Committed(ChunkId, u128),
 }
 
 /// The chunks of an archive, as a coordinator tells workers of them.

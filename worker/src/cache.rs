@@ -55,6 +55,19 @@ impl Segments {
     }
 }
 
+/// The same positions as ascending, disjoint ranges.
+pub(crate) fn union(mut ranges: Vec<Range<usize>>) -> Vec<Range<usize>> {
+    ranges.sort_unstable_by_key(|range| range.start);
+    ranges.dedup_by(|next, kept| {
+        let joins = next.start <= kept.end;
+        if joins {
+            kept.end = kept.end.max(next.end);
+        }
+        joins
+    });
+    ranges
+}
+
 /// Forgets the chunks that were used longest ago once it is over its budget.
 pub(crate) struct Cache(ByteCache<u128, Segments>);
 

@@ -16,7 +16,8 @@ use tokio::sync::{mpsc, oneshot};
 use tonic::{Code, Response, Status, Streaming};
 
 use crate::cache::Cache;
-use crate::lease::{Batch, LeaseError};
+use crate::error::LeaseError;
+use crate::lease::Batch;
 use crate::objects::Objects;
 use crate::split::{SPLITTING_BYTES, Site};
 

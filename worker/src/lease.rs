@@ -5,43 +5,20 @@ use std::ops::Range;
 
 use bytes::Bytes;
 use histone_codec::chunk::{Settings, Source};
+use histone_pipeline::code;
 use histone_pipeline::internal::{contain, peak_bytes};
-use histone_pipeline::{TaskError, code};
+use histone_proto::hash_from_bytes;
 use histone_proto::v1::{self, CodedChunk, LeaseResult, ScratchObject, SourceRanges};
-use histone_proto::{FrameError, hash_from_bytes};
 use histone_sequence::{Bases, MAX_PIECE_BASES, Piece};
-use histone_storage::objects::Address;
 use prost::Message;
 use rayon::prelude::*;
 
-use crate::cache::{Cache, Segments};
+use crate::cache::{Cache, Segments, union};
+use crate::error::LeaseError;
 use crate::objects::Objects;
 
 /// Ranges of the chunk with a key.
 type Ranges = (u128, Vec<Range<usize>>);
-
-/// Why a lease has no result.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum LeaseError {
-    #[error("the lease was revoked")]
-    Revoked,
-    #[error("the coordinator sent {0}")]
-    Malformed(&'static str),
-    #[error("its input could not be fetched: {0}")]
-    Fetch(String),
-    #[error("cannot use the scratch location {0}: {1}")]
-    Scratch(Address, std::io::Error),
-    #[error("{0}: {1}")]
-    Input(String, String),
-    #[error("a stored chunk cannot be decoded: {0}")]
-    Restore(#[from] histone_codec::Error),
-    #[error(transparent)]
-    Frame(#[from] FrameError),
-    #[error(transparent)]
-    Piece(#[from] histone_sequence::Error),
-    #[error(transparent)]
-    Task(#[from] TaskError),
-}
 
 struct Task {
     settings: Settings,
@@ -194,19 +171,6 @@ impl Batch {
         }
         Some(sources)
     }
-}
-
-/// The same positions as ascending, disjoint ranges.
-pub(crate) fn union(mut ranges: Vec<Range<usize>>) -> Vec<Range<usize>> {
-    ranges.sort_unstable_by_key(|range| range.start);
-    ranges.dedup_by(|next, kept| {
-        let joins = next.start <= kept.end;
-        if joins {
-            kept.end = kept.end.max(next.end);
-        }
-        joins
-    });
-    ranges
 }
 
 #[cfg(test)]

@@ -8,6 +8,7 @@
 
 mod cache;
 mod drain;
+mod error;
 mod fetch;
 mod lease;
 mod objects;

@@ -10,8 +10,8 @@ use histone_sequence::{Bases, Piece};
 use histone_storage::objects::shown;
 use parking_lot::Mutex;
 
-use crate::cache::Segments;
-use crate::lease::{LeaseError, union};
+use crate::cache::{Segments, union};
+use crate::error::LeaseError;
 use crate::split::Site;
 
 const SENSELESS: LeaseError = LeaseError::Malformed("an object that makes no sense");

@@ -17,8 +17,8 @@ use tonic::{Status, Streaming};
 
 use crate::Drain;
 use crate::cache::Cache;
+use crate::error::LeaseError;
 use crate::fetch::{Fetcher, Fetching};
-use crate::lease::LeaseError;
 use crate::slots::Slots;
 
 /// The leases that are wanted still, and the way to answer them. The coordinator lends no more than the

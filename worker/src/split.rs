@@ -9,7 +9,7 @@ use histone_sequence::{Bases, Piece, Splitter, input};
 use histone_storage::objects::{Address, Allowed, Opened, Scratch};
 use xxhash_rust::xxh3::{xxh3_128, xxh3_128_with_seed};
 
-use crate::lease::LeaseError;
+use crate::error::LeaseError;
 
 /// The most memory that splitting takes, at the highest level.
 pub(crate) const SPLITTING_BYTES: u64 = 100 << 20;

@@ -1,19 +1,18 @@
 //! One generation of a store: a catalog and its packs, and the commits that change them.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io;
 use std::path::Path;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
-use histone_reader::internal::{Catalog, During, Listing, Revision, missing_chunk};
-use histone_storage::ByteSource;
+use histone_reader::internal::{Catalog, During, missing_chunk};
 use parking_lot::{Mutex, RwLock};
 
-use super::database::{CHUNKS, Changes, Database, NOTES};
+use super::database::{Changes, Database, NOTES};
 use super::folder::{self, Folder};
 use super::index::Home;
-use super::listing::{Removed, StoreListing};
 use super::log;
 use super::packs::Packs;
 use super::rows::{self, State};
@@ -23,6 +22,9 @@ use crate::index::through;
 use crate::{ChunkEntry, ChunkId, Error, FingerprintIndex, NewSample, Note, Profile, Result, Sample};
 
 const MAX_NOTE_KEY: usize = 256;
+
+/// The samples that commits have removed since a listing was made, by their numbers.
+pub(super) type Removed = Mutex<BTreeMap<u64, Sample>>;
 
 pub(super) struct Generation {
     pub(super) number: u64,
@@ -225,76 +227,4 @@ fn copy_all(from: &Path, to: &Path) -> io::Result<()> {
         let name = entry?.file_name();
         copy_all(&from.join(&name), &to.join(&name))
     })
-}
-
-impl Catalog for Generation {
-    fn path(&self) -> &Path {
-        &self.folder.path
-    }
-
-    fn format_version(&self) -> u32 {
-        self.folder.version()
-    }
-
-    fn listing(self: Arc<Self>) -> Result<Arc<dyn Listing>> {
-        Ok(Arc::new(StoreListing::new(self)?))
-    }
-
-    fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
-        let _state = self.state.read();
-        Ok(self.database.or_from_log(|| rows::sample_named(&self.database, name))?.map(|(_, sample)| sample))
-    }
-
-    fn revision(&self) -> Revision {
-        let state = self.state.read();
-        (state.next_sample, state.samples)
-    }
-
-    fn chunk(&self, id: ChunkId) -> Result<ChunkEntry> {
-        Ok(self.chunk_row(id)?.0)
-    }
-
-    fn chunk_ids(&self) -> Result<Vec<ChunkId>> {
-        let state = self.state.read();
-        self.database.or_from_log(|| {
-            let ids: Vec<_> =
-                self.database.keys(CHUNKS)?.iter().filter_map(|key| rows::chunk_id(key)).collect();
-            if ids.len() as u64 == state.chunks {
-                Ok(ids)
-            } else {
-                Err(self.database.damaged("it has lost chunks"))
-            }
-        })
-    }
-
-    fn pack(&self, number: u32) -> Result<Arc<dyn ByteSource>> {
-        Ok(self.packs.get(number)?)
-    }
-
-    fn stored_bytes(&self) -> Result<u64> {
-        if self.number == 0 { Ok(0) } else { folder::size(&self.folder.generation(self.number)) }
-    }
-
-    fn removed_samples(&self) -> u64 {
-        let state = self.state.read();
-        state.next_sample.saturating_sub(state.samples)
-    }
-
-    fn abandoned_bytes(&self) -> Result<u64> {
-        let sizes = self.chunk_ids()?.into_iter().map(|id| Ok(self.chunk(id)?.location.stored_bytes()));
-        Ok(self.packs.bytes().saturating_sub(sizes.sum::<Result<u64>>()?))
-    }
-
-    fn check(&self) -> Result<()> {
-        self.folder.check()?;
-        let state = self.state.read();
-        self.database.or_from_log(|| {
-            self.database.check()?;
-            // A compaction deletes this generation's index, which its readers do without.
-            state
-                .index
-                .check(self.index_home())
-                .or_else(|error| if self.folder.current()? > self.number { Ok(()) } else { Err(error) })
-        })
-    }
 }

@@ -1,18 +1,13 @@
 //! The samples of a store at one moment, read while commits go on.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use histone_reader::internal::{Catalog, Listing, SECTION_SAMPLES};
-use parking_lot::Mutex;
 
 use super::database::SAMPLES;
-use super::generation::Generation;
+use super::generation::{Generation, Removed};
 use super::rows;
 use crate::{Result, Sample};
-
-/// The samples that commits have removed since a listing was made, by their numbers.
-pub(super) type Removed = Mutex<BTreeMap<u64, Sample>>;
 
 pub(super) struct StoreListing {
     generation: Arc<Generation>,

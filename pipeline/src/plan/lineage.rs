@@ -6,7 +6,7 @@
 
 use histone_archive::ChunkId;
 
-use super::sketch::Sketch;
+use super::sketch::{Lineage, Sketch};
 use super::{Fingerprints, Holder};
 
 /// A line starts afresh after this many steps. Each is a new fingerprint, which one mutation in eight gives.
@@ -14,14 +14,6 @@ const MOST_STEPS: u32 = 10;
 
 /// A step counts if it goes back no more chunk ids than this. Longer ones are too few to make a read slow.
 const SHORT_STEP: u32 = 1 << 14;
-
-/// A bundle's place in its line of descent.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Lineage {
-    pub(super) steps: u32,
-    /// The chunk with which the line began. It copies from none before that.
-    pub(super) start: u32,
-}
 
 impl Lineage {
     /// That of the bundle `id`, judged by its first member, which has about `first_bases`. Its `holders` are oldest first.

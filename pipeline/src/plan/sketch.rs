@@ -2,10 +2,16 @@
 
 use histone_archive::Profile;
 
-use super::lineage::Lineage;
-
 /// The least fingerprints of a chunk are a fair sample of it, by which its likeness to another is estimated.
 pub(super) const LEAST: usize = 32;
+
+/// A bundle's place in its line of descent.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Lineage {
+    pub(super) steps: u32,
+    /// The chunk with which the line began. It copies from none before that.
+    pub(super) start: u32,
+}
 
 /// Version 1 of the format has only the first field.
 pub(super) struct Sketch<'a> {

@@ -11,12 +11,8 @@ use object_store::path::Path;
 use object_store::{GetOptions, GetRange, ObjectMeta, ObjectStoreExt};
 use rustix::fs::OFlags;
 
-use super::network::{FIRST_BACKOFF, LONGEST_BACKOFF, RETRIES, Store, reach, wait};
+use super::network::{FIRST_BACKOFF, LONGEST_BACKOFF, RETRIES, Store, changed, reach, wait};
 use super::{Address, Allowed};
-
-pub(super) fn changed() -> io::Error {
-    io::Error::other("it has changed since the job began to read it")
-}
 
 /// An input that is being read.
 pub struct Opened(Kind);

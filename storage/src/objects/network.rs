@@ -31,6 +31,10 @@ const MOST_REDIRECTS: usize = 10;
 
 pub(super) type Store = Arc<dyn ObjectStore>;
 
+pub(super) fn changed() -> io::Error {
+    io::Error::other("it has changed since the job began to read it")
+}
+
 /// Waits for a request. The thread must not be one that drives another runtime.
 pub(super) fn wait<T>(request: impl Future<Output = object_store::Result<T>>) -> io::Result<T> {
     static RUNTIME: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
@@ -57,7 +61,7 @@ fn plain(error: object_store::Error) -> io::Error {
     let text = words.map(|word| word.split('?').next().unwrap_or_default()).collect::<Vec<_>>().join(" ");
     match error {
         NotFound { .. } => io::Error::new(ErrorKind::NotFound, "there is no such object"),
-        Precondition { .. } => super::input::changed(),
+        Precondition { .. } => changed(),
         PermissionDenied { .. } | Unauthenticated { .. } => {
             io::Error::new(ErrorKind::PermissionDenied, "access is denied; check the credentials")
         }
