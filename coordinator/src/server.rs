@@ -137,9 +137,9 @@ impl Coordinator {
         store.announce(&url);
         let spool_dir = store.path().join(SPOOL_FOLDER);
         std::fs::create_dir_all(&spool_dir).map_err(|cause| ServeError::Spool(spool_dir.clone(), cause))?;
-        // Tasks in flight get the share of memory that coding has in one process.
-        let cluster = Arc::new(Cluster::new(budget.memory() / 2));
-        let pipeline = Pipeline::new(Arc::new(store.clone()), budget, spool_dir.clone());
+        // Tasks in flight and the index get the share of memory that coding has in one process.
+        let cluster = Arc::new(Cluster::new(budget.memory() / 5 * 2));
+        let pipeline = Pipeline::new(Arc::new(store.clone()), budget.without_coding(), spool_dir.clone());
         let (inputs, workers, folder) = (
             inputs.into_iter().map(OsString::into_encoded_bytes).collect::<Vec<_>>(),
             cluster.clone(),

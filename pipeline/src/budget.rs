@@ -24,6 +24,8 @@ pub struct Budget {
     memory: u64,
     /// What the user or the system allows. Under that, the default grows for chunks of the highest level.
     ceiling: u64,
+    /// Whether chunks are coded in this process.
+    codes: bool,
 }
 
 impl Budget {
@@ -35,7 +37,13 @@ impl Budget {
     fn within(threads: usize, memory: Option<u64>, ceiling: u64) -> Self {
         let threads = threads.max(1);
         let default = DEFAULT_PER_THREAD.saturating_mul(threads.max(2) as u64);
-        Self { threads, memory: memory.unwrap_or(default).min(ceiling), ceiling }
+        Self { threads, memory: memory.unwrap_or(default).min(ceiling), ceiling, codes: true }
+    }
+
+    /// The same for a process that only plans and merges.
+    #[doc(hidden)]
+    pub fn without_coding(self) -> Self {
+        Self { codes: false, ..self }
     }
 
     /// The number of threads.
@@ -93,9 +101,9 @@ impl Budget {
         self.percent(4)
     }
 
-    /// Bytes for the archive's fingerprint index.
+    /// Bytes for the archive's fingerprint index. Look-ups are most of a coordinator's work, and it has room to spare.
     pub(crate) fn index(self) -> usize {
-        self.percent(10)
+        self.percent(if self.codes { 10 } else { 25 })
     }
 
     /// Bytes for the index entries that a job has not committed yet.

@@ -46,7 +46,7 @@ pub struct Options {
 
 impl Options {
     /// The defaults for serving the coordinator at `url`: a slot for each of rayon's threads, and a cache
-    /// of a gigabase.
+    /// of a gigabase, or half of that on one or two threads.
     pub fn new(url: impl Into<String>) -> Self {
         let host = std::env::var("HOSTNAME").or_else(|_| std::fs::read_to_string("/etc/hostname"));
         let name = format!("{}/{}", host.as_deref().map_or("worker", str::trim), std::process::id());
@@ -55,7 +55,7 @@ impl Options {
             credentials: Credentials::default(),
             joined: Arc::default(),
             name,
-            cache_bytes: 256 << 20,
+            cache_bytes: if rayon::current_num_threads() > 2 { 256 << 20 } else { 128 << 20 },
             slots: rayon::current_num_threads(),
             coding_bytes: None,
             drain: Drain::default(),

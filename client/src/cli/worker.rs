@@ -31,7 +31,7 @@ pub(crate) struct Args {
     #[arg(long, env = "HISTONE_WORKER_NAME")]
     name: Option<String>,
 
-    /// Memory for sequence that later tasks may copy from [default: a quarter of --memory, or 256M]
+    /// Memory for sequence that later tasks may copy from [default: a quarter of --memory, or 256M; 128M on up to two threads]
     #[arg(long, value_name = "SIZE", env = "HISTONE_CACHE", value_parser = parse_size)]
     cache: Option<u64>,
 
