@@ -3,6 +3,7 @@
 pub(crate) mod entries;
 mod filter;
 pub(crate) mod run;
+pub(crate) mod sorted;
 
 use std::path::{Path, PathBuf};
 
@@ -10,9 +11,10 @@ use hashbrown::HashTable;
 use histone_codec::fingerprint::Fingerprint;
 use histone_storage::OpenFile;
 
-use self::entries::{Entry, Shape, Sorted, merged};
+use self::entries::{Entry, Shape};
 use self::filter::Filter;
 use self::run::Run;
+use self::sorted::Sorted;
 use crate::{ChunkId, Place, Result};
 
 /// What an entry takes in memory, with its slot in the table and its share of the runs' filters.
@@ -104,7 +106,9 @@ impl FingerprintIndex {
     /// Drops the entries of `last` and of the chunks before it.
     pub fn drop_through(&mut self, last: ChunkId) -> Result<()> {
         let mut rest = Self::new(&self.folder, self.memory);
-        for entry in self.by_age() {
+        let runs = self.runs.iter().filter(|spilled| spilled.run.description.shape.last_chunk() > last);
+        for entry in runs.flat_map(|spilled| spilled.run.entries()).chain(self.recent.iter().copied().map(Ok))
+        {
             let entry = entry?;
             if entry.1.chunk > last {
                 rest.push(entry)?;
@@ -119,20 +123,31 @@ impl FingerprintIndex {
         self.runs.iter().flat_map(|spilled| spilled.run.entries()).chain(self.recent.iter().copied().map(Ok))
     }
 
+    /// A shape that fits the entries of `last` and of the chunks before it. Its count is 0 only if there are none.
+    pub(crate) fn shape_through(&self, last: Option<ChunkId>) -> Shape {
+        let runs = self
+            .runs
+            .iter()
+            .map(|spilled| spilled.run.description.shape)
+            .filter(|shape| shape.first_chunk() <= last);
+        let recent = self.recent.iter().copied().filter(|entry| Some(entry.1.chunk) <= last);
+        recent.fold(runs.fold(Shape::EMPTY, Shape::union), Shape::with)
+    }
+
     /// Every entry, by fingerprint and then by age.
-    pub(crate) fn sorted(&self) -> impl Iterator<Item = Result<Entry>> {
+    pub(crate) fn sorted(&self) -> Sorted<'_> {
         self.sorted_from(0)
     }
 
     fn sorted_from(&self, first_run: usize) -> Sorted<'_> {
         let runs = self.runs[first_run..].iter().map(|spilled| spilled.run.entries());
-        merged(runs.chain([self.sorted_recent()]).collect())
+        Sorted::merged(runs.chain([self.sorted_recent()]).collect())
     }
 
     fn sorted_recent(&self) -> Sorted<'_> {
-        let mut order: Vec<u32> = (0..self.recent.len() as u32).collect();
-        order.sort_unstable_by_key(|&number| (self.recent[number as usize].0, number));
-        Box::new(order.into_iter().map(|number| Ok(self.recent[number as usize])))
+        let mut order: Vec<_> = self.recent.iter().map(|entry| entry.0).zip(0u32..).collect();
+        order.sort_unstable();
+        Sorted::of(order.into_iter().map(|(_, number)| self.recent[number as usize]))
     }
 
     /// Writes the recent entries as a run, with the newest runs merged in as a counter carries.
@@ -146,9 +161,11 @@ impl FingerprintIndex {
         // A byte for each entry, until all the filters would take more than their share.
         let mut filter =
             Filter::new((shape.count / 8).min(shape.count * room as u64 / self.count() as u64) as usize);
-        let entries =
-            self.sorted_from(kept).inspect(|entry| entry.iter().for_each(|entry| filter.insert(entry.0)));
-        let run = Run::write(OpenFile::temporary(&self.folder)?, shape, Box::new(entries))?;
+        let entries = self.sorted_from(kept).retain(|entry| {
+            filter.insert(entry.0);
+            true
+        });
+        let run = Run::write(OpenFile::temporary(&self.folder)?, shape, entries)?;
         self.runs.truncate(kept);
         self.runs.push(Spilled { run, filter, tier });
         self.recent.clear();

@@ -13,6 +13,7 @@
 //! upload, with an executor that sends the tasks to workers.
 
 mod ahead;
+mod answers;
 mod budget;
 mod cache;
 mod cgroup;

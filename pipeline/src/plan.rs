@@ -32,6 +32,10 @@ pub(crate) trait History {
 
     /// Where each of these fingerprints is held.
     fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>, Self::Error>;
+    /// The same, for fingerprints that the next chunks are likely to ask for too.
+    fn recurring_holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>, Self::Error> {
+        self.holders(fingerprints)
+    }
     fn profile(&self, chunk: ChunkId) -> Result<Profile, Self::Error>;
     fn fingerprints(&self, chunks: &[ChunkId]) -> Result<Vec<ShortFingerprints>, Self::Error>;
 }
@@ -175,20 +179,22 @@ fn look_up<H: History>(
     fingerprints: &Fingerprints,
     history: &H,
 ) -> Result<Found, H::Error> {
-    // The two keys of a fingerprint lie side by side in the index, so one pass reads both.
-    let keys: Vec<_> = fingerprints
-        .values()
-        .iter()
-        .flat_map(|&fingerprint| [fingerprint, relatives::gained_key(fingerprint)])
-        .collect();
+    // The two keys of a fingerprint lie side by side in the index, so one pass reads both. Only relatives need the second.
+    let (found, each) = if subject.role.seeks_relatives() {
+        let keys: Vec<_> =
+            fingerprints.values().iter().map(|&key| [key, relatives::gained_key(key)]).collect();
+        (history.recurring_holders(keys.as_flattened())?, 2)
+    } else {
+        (history.holders(fingerprints.values())?, 1)
+    };
     let (mut hits, mut unheld, mut gainers) =
         (FxHashMap::<ChunkId, Vec<Hit>>::default(), Vec::new(), Vec::new());
-    for (fingerprint, [first, gained]) in (0..).zip(history.holders(&keys)?.as_chunks().0) {
-        match *first {
+    for (fingerprint, found) in (0..).zip(found.chunks(each)) {
+        match found[0] {
             Some(Place { chunk, at }) => hits.entry(chunk).or_default().push(Hit { fingerprint, at }),
             None => unheld.push(fingerprint),
         }
-        gainers.extend(gained.map(|place| place.chunk));
+        gainers.extend(found.get(1).copied().flatten().map(|place| place.chunk));
     }
     let holders =
         hits.into_iter().map(|(chunk, hits)| Ok(Holder { chunk, profile: history.profile(chunk)?, hits }));

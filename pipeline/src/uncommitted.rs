@@ -8,9 +8,12 @@ use histone_archive::{
 };
 use histone_codec::fingerprint::Fingerprint;
 use histone_sequence::Content;
+use parking_lot::Mutex;
+use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use xxhash_rust::xxh3::xxh3_128;
 
+use crate::answers::Answers;
 use crate::cache::Cache;
 use crate::plan::{History, ShortFingerprints};
 use crate::tiny::Ended;
@@ -24,6 +27,9 @@ const COMMIT_INTERVAL: Duration = Duration::from_secs(1);
 const COMMIT_SAMPLES: usize = 8192;
 const COMMIT_ENTRIES: usize = 1 << 19;
 
+/// Look-ups are shared among the threads in parts of this many keys, each of which takes about a millisecond.
+const KEYS_AT_ONCE: usize = 4096;
+
 /// Makes the note that says how many of a job's samples, from the first, the archive holds.
 pub(crate) type StoredCountNote = Box<dyn Fn(u64) -> Note + Send + Sync>;
 
@@ -34,6 +40,8 @@ pub(crate) struct Uncommitted {
     observer: Observer,
     /// The index entries of the uncommitted chunks.
     overlay: FingerprintIndex,
+    /// These may miss what other jobs commit meanwhile, which costs at most a better source.
+    answers: Mutex<Answers>,
     is_indexed: bool,
     /// The samples that have ended and are not committed.
     expected: FxHashMap<Vec<u8>, Content>,
@@ -56,6 +64,7 @@ impl Uncommitted {
             cache: pipeline.cache.clone(),
             observer,
             overlay: FingerprintIndex::new(&pipeline.spill_dir, pipeline.budget.overlay()),
+            answers: Answers::new(pipeline.budget.overlay()).into(),
             is_indexed: true,
             expected: FxHashMap::default(),
             own_names: replace.then(FxHashSet::default),
@@ -91,6 +100,7 @@ impl Uncommitted {
         entries: &[(Fingerprint, Place)],
     ) -> Result<()> {
         entries.iter().try_for_each(|&entry| self.overlay.push(entry))?;
+        self.answers.get_mut().amend(entries);
         self.profiles.insert(id, profile);
         Ok(())
     }
@@ -166,18 +176,43 @@ impl Uncommitted {
         }
         Ok(last.map_or(Ok(()), |last| self.overlay.drop_through(last))?)
     }
+
+    fn look_up(&self, keys: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
+        let mut holders = self.overlay.holders(keys)?;
+        let unknown = keys.iter().zip(&holders).filter(|(_, holder)| holder.is_none());
+        let committed = self.destination.holders(&unknown.map(|(&key, _)| key).collect::<Vec<_>>())?;
+        for (holder, place) in holders.iter_mut().filter(|holder| holder.is_none()).zip(committed) {
+            *holder = place;
+        }
+        Ok(holders)
+    }
 }
 
 impl History for Uncommitted {
     type Error = Error;
 
-    fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
-        let mut holders = self.overlay.holders(fingerprints)?;
-        let unknown = fingerprints.iter().zip(&holders).filter(|(_, holder)| holder.is_none());
-        let committed =
-            self.destination.holders(&unknown.map(|(&fingerprint, _)| fingerprint).collect::<Vec<_>>())?;
-        for (holder, place) in holders.iter_mut().filter(|holder| holder.is_none()).zip(committed) {
-            *holder = place;
+    fn holders(&self, keys: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
+        if keys.len() <= KEYS_AT_ONCE {
+            return self.look_up(keys);
+        }
+        let parts: Vec<_> =
+            keys.par_chunks(KEYS_AT_ONCE).map(|part| self.look_up(part)).collect::<Result<_>>()?;
+        Ok(parts.concat())
+    }
+
+    fn recurring_holders(&self, keys: &[Fingerprint]) -> Result<Vec<Option<Place>>> {
+        let (answers, mut holders, mut unanswered) =
+            (&mut *self.answers.lock(), vec![None; keys.len()], Vec::new());
+        for (index, (&key, holder)) in keys.iter().zip(&mut holders).enumerate() {
+            match answers.get(key) {
+                Some(answer) => *holder = answer,
+                None => unanswered.push(index),
+            }
+        }
+        let found = self.holders(&unanswered.iter().map(|&index| keys[index]).collect::<Vec<_>>())?;
+        for (index, holder) in unanswered.into_iter().zip(found) {
+            answers.note(keys[index], holder);
+            holders[index] = holder;
         }
         Ok(holders)
     }

@@ -1,14 +1,11 @@
-//! Entries of the index: their keys, the bits that they take, and how sorted streams of them are merged.
+//! Entries of the index: their keys, and the bits that they take.
 
 use histone_codec::fingerprint::Fingerprint;
 use histone_reader::internal::{Fields, write_numbers};
 
-use crate::{ChunkId, Place, Result};
+use crate::{ChunkId, Place};
 
 pub(crate) type Entry = (Fingerprint, Place);
-
-/// Entries by fingerprint, and then by age.
-pub(crate) type Sorted<'a> = Box<dyn Iterator<Item = Result<Entry>> + 'a>;
 
 /// The top bits of a fingerprint that the planner keeps. More make the index larger, and fewer give more false hits:
 /// one look-up in 2,000 meets one among a billion entries.
@@ -46,6 +43,14 @@ impl Shape {
     pub(crate) fn with(self, (fingerprint, Place { chunk, at }): Entry) -> Self {
         let (least_chunk, greatest_chunk) = (chunk.get(), chunk.get());
         self.union(Self { count: 1, key_bits: fingerprint.0, position_bits: at, least_chunk, greatest_chunk })
+    }
+
+    pub(super) fn first_chunk(self) -> Option<ChunkId> {
+        Some(ChunkId::new(self.least_chunk))
+    }
+
+    pub(super) fn last_chunk(self) -> ChunkId {
+        ChunkId::new(self.greatest_chunk)
     }
 
     pub(crate) fn union(self, other: Self) -> Self {
@@ -141,39 +146,4 @@ impl Packing {
         let key = (page as u64).unbounded_shl(64 - self.page_bits) | key << self.key_shift;
         (Fingerprint(key), Place { chunk: ChunkId::new(chunk), at })
     }
-}
-
-/// The entries of a page, or the error that kept it from being read.
-pub(crate) fn entries_or_error(page: Result<Vec<Entry>>) -> impl Iterator<Item = Result<Entry>> {
-    let (entries, error) =
-        page.map_or_else(|error| (Vec::new(), Some(Err(error))), |entries| (entries, None));
-    entries.into_iter().map(Ok).chain(error)
-}
-
-/// Merges sorted streams. Among equal fingerprints, those of earlier streams come first.
-pub(crate) fn merged(mut streams: Vec<Sorted>) -> Sorted {
-    if streams.len() < 2 {
-        return streams.pop().unwrap_or_else(|| Box::new(std::iter::empty()));
-    }
-    let mut newer = merged(streams.split_off(streams.len() / 2)).peekable();
-    let mut older = merged(streams).peekable();
-    // An error sorts first, so that it is met at once.
-    let key = |entry: &Result<Entry>| entry.as_ref().ok().map(|entry| entry.0);
-    Box::new(std::iter::from_fn(move || match (older.peek().map(key), newer.peek().map(key)) {
-        (Some(old), new) if new.is_none_or(|new| old <= new) => older.next(),
-        _ => newer.next(),
-    }))
-}
-
-/// Leaves out the entries that later ones hide.
-pub(crate) fn latest(entries: Sorted) -> Sorted {
-    let mut entries = entries.peekable();
-    Box::new(std::iter::from_fn(move || {
-        loop {
-            match (entries.next()?, entries.peek()) {
-                (Ok(entry), Some(Ok(next))) if entry.0 == next.0 => {}
-                (entry, _) => return Some(entry),
-            }
-        }
-    }))
 }

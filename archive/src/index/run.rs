@@ -13,7 +13,8 @@ use histone_sequence::varint;
 use histone_storage::{ByteSource, OpenFile};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::entries::{Entry, Packing, Shape, Sorted, entries_or_error};
+use super::entries::{Entry, Packing, Shape};
+use super::sorted::Sorted;
 use crate::{Error, Place, Result};
 
 /// The most entries of a page, on average: less to read for a look-up, against a larger directory.
@@ -59,7 +60,7 @@ pub(crate) struct Run {
     starts: Vec<u64>,
     /// What look-ups have cost so far, in bytes.
     spent: AtomicU64,
-    /// All the pages, once look-ups have cost as much as reading them.
+    /// All the pages, checked, once look-ups have cost as much as reading them.
     held: OnceLock<Vec<u8>>,
 }
 
@@ -83,19 +84,24 @@ impl Run {
     }
 
     /// Fills an empty file with `entries`, all of which fit `shape`.
-    pub(crate) fn write(file: OpenFile, mut shape: Shape, entries: Sorted) -> Result<Self> {
+    pub(crate) fn write(file: OpenFile, mut shape: Shape, mut entries: Sorted) -> Result<Self> {
         let page_bits = page_bits(shape);
-        let (packing, mut entries) = (Packing::new(shape, page_bits), entries.peekable());
+        let packing = Packing::new(shape, page_bits);
         let mut out = BufWriter::with_capacity(64 << 10, &file.file);
         let (mut bytes, mut directory, mut starts) =
             (Vec::new(), Vec::new(), Vec::with_capacity((1 << page_bits) + 1));
         shape.count = 0;
         starts.push(0);
         for page in 0..1 << page_bits {
-            let is_due =
-                |entry: &Result<Entry>| entry.as_ref().map_or(true, |entry| packing.page_of(entry.0) == page);
-            while let Some(entry) = entries.next_if(is_due) {
-                packing.pack(entry?, &mut bytes);
+            loop {
+                let ahead = entries.ahead()?;
+                let due = ahead.iter().take_while(|entry| packing.page_of(entry.0) == page);
+                let (count, len) =
+                    (due.inspect(|&&entry| packing.pack(entry, &mut bytes)).count(), ahead.len());
+                entries.pass(count);
+                if count < len || len == 0 {
+                    break;
+                }
             }
             let count = (bytes.len() / packing.width) as u64;
             shape.count += count;
@@ -149,9 +155,12 @@ impl Run {
 
     /// Takes the pages into memory if that has come to pay and they fit in `room`, and gives the room that is left.
     pub(crate) fn hold_within(&self, room: u64) -> Result<u64> {
-        if self.held.get().is_none() && self.bytes() <= room.min(self.spent.load(Relaxed)) {
+        let has_paid = |spent| (self.bytes() <= room.min(spent)).then_some(0);
+        // Of the threads that look up at once, only one reads it.
+        if self.held.get().is_none() && self.spent.fetch_update(Relaxed, Relaxed, has_paid).is_ok() {
             let mut held = vec![0; self.bytes() as usize];
             self.file.read_at(0, &mut held)?;
+            (0..self.starts.len() - 1).try_for_each(|page| self.page(page, 0, &held).map(drop))?;
             self.held.get_or_init(|| held);
         }
         Ok(room.saturating_sub(self.held_bytes()))
@@ -184,7 +193,7 @@ impl Run {
     ) -> Result<(usize, impl Fn(usize) -> Entry + use<'a>)> {
         let (bytes, packing) = (&read[(self.starts[page] - self.starts[first]) as usize..], self.packing);
         let len = (self.starts[page + 1] - self.starts[page]) as usize - CHECK_BYTES;
-        if bytes[len..][..CHECK_BYTES] != check(page, &bytes[..len]) {
+        if self.held.get().is_none() && bytes[len..][..CHECK_BYTES] != check(page, &bytes[..len]) {
             return Err(damaged(&self.file.path));
         }
         Ok((len / packing.width, move |index: usize| packing.unpack(page, &bytes[index * packing.width..])))
@@ -222,7 +231,7 @@ impl Run {
 
     pub(crate) fn entries(&self) -> Sorted<'_> {
         let (pages, mut buffer) = (self.starts.len() - 1, Vec::new());
-        let mut span = move |first: usize| {
+        let span = move |first: usize| {
             let (pages, mut entries) = (first..pages.min(first + SPAN), Vec::new());
             let read = self.read(pages.clone(), &mut buffer)?;
             for page in pages {
@@ -231,7 +240,7 @@ impl Run {
             }
             Ok(entries)
         };
-        Box::new((0..pages).step_by(SPAN).flat_map(move |first| entries_or_error(span(first))))
+        Sorted::of_blocks((0..pages).step_by(SPAN).map(span))
     }
 }
 
@@ -249,7 +258,7 @@ mod tests {
             OpenFile::temporary(&std::env::temp_dir()).unwrap(),
             entries.iter().copied().fold(Shape::EMPTY, Shape::with),
         );
-        let run = Run::write(file, shape, Box::new(entries.iter().copied().map(Ok))).unwrap();
+        let run = Run::write(file, shape, Sorted::of(entries.iter().copied())).unwrap();
         (Run::open(run.file, run.description).unwrap(), entries)
     }
 

@@ -17,8 +17,6 @@ use super::log;
 use super::packs::Packs;
 use super::rows::{self, State};
 use crate::destination::{Listed, check_commit, listed};
-use crate::index::entries::Shape;
-use crate::index::through;
 use crate::{ChunkEntry, ChunkId, Error, FingerprintIndex, NewSample, Note, Profile, Result, Sample};
 
 const MAX_NOTE_KEY: usize = 256;
@@ -159,8 +157,7 @@ impl Generation {
                 state.samples = state.samples.saturating_sub(1);
             }
         }
-        let shape = through(last, entries.by_age())
-            .try_fold(Shape::EMPTY, |shape, entry| entry.map(|entry| shape.with(entry)))?;
+        let shape = entries.shape_through(last);
         if !added.is_empty() || shape.count > 0 {
             self.packs.sync()?;
             self.folder.upgrade()?;
@@ -179,8 +176,11 @@ impl Generation {
                 }
             }
         }
-        state.index =
-            state.index.extended(self.index_home(), shape, Box::new(through(last, entries.sorted())))?;
+        state.index = state.index.extended(
+            self.index_home(),
+            shape,
+            entries.sorted().retain(|entry| Some(entry.1.chunk) <= last),
+        )?;
         state.put(&mut changes);
         {
             let mut current = self.state.write();

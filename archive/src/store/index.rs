@@ -17,8 +17,9 @@ use histone_storage::{OpenFile, sync_folder};
 use self::v1::SledIndex;
 use super::database::Database;
 use super::folder::check_room;
-use crate::index::entries::{Shape, Sorted, latest, merged, shortened};
+use crate::index::entries::{Shape, shortened};
 use crate::index::run::{Description, Run, damaged};
+use crate::index::sorted::Sorted;
 use crate::index::unfound;
 use crate::{Place, Result};
 
@@ -107,14 +108,9 @@ impl StoredIndex {
     fn opened(&self, home: Home, first: usize) -> Result<Vec<&Run>> {
         let copy = || {
             let shape = Shape::of_shortened(self.in_sled.count(), home.next_chunk);
-            let is_sound = |entry: &Result<_>| {
-                entry.as_ref().map_or(true, |(_, Place { chunk, .. })| chunk.get() < home.next_chunk)
-            };
-            Run::write(
-                OpenFile::temporary(home.folder)?,
-                shape,
-                Box::new(self.in_sled.entries(home.database).filter(is_sound)),
-            )
+            let entries =
+                self.in_sled.entries(home.database).retain(|entry| entry.1.chunk.get() < home.next_chunk);
+            Run::write(OpenFile::temporary(home.folder)?, shape, entries)
         };
         let copied = (self.in_sled.count() > 0).then(|| kept_in(&self.copied, copy));
         let runs = self.runs[first..].iter().map(|run| kept_in(&run.opened, || run.open(home.folder)));
@@ -164,7 +160,7 @@ impl StoredIndex {
         let run = Run::write(
             file,
             shape,
-            latest(merged(older.iter().map(|run| run.entries()).chain([added]).collect())),
+            Sorted::merged(older.iter().map(|run| run.entries()).chain([added]).collect()).latest(),
         )?;
         run.file.file.sync_data().during("write to", &run.file.path)?;
         sync_folder(home.folder)?;
@@ -216,7 +212,7 @@ mod tests {
     fn extended(index: &StoredIndex, home: Home, mut added: Vec<Entry>) -> StoredIndex {
         added.sort_by_key(|entry| entry.0);
         let shape = added.iter().copied().fold(Shape::EMPTY, Shape::with);
-        index.extended(home, shape, Box::new(added.into_iter().map(Ok))).unwrap()
+        index.extended(home, shape, Sorted::of(added.into_iter())).unwrap()
     }
 
     #[test]

@@ -89,35 +89,64 @@ impl Fingerprints {
     }
 
     pub(super) fn compare(&self, other: &[u32]) -> Difference {
-        let (own, mut missing, mut at, mut other_at) =
-            (&self.short[..], Vec::with_capacity(self.len() / 16), 0, 0);
-        // Near relatives agree in long runs. Eight are compared at once, with no branch on where they first differ.
+        let own = &self.short[..];
+        let bound =
+            |all: &[u32], quarter: u64| all.partition_point(|&short| u64::from(short) < quarter << 30);
+        let mut walks = [0, 1, 2, 3].map(|quarter| {
+            let (at, end) = (bound(own, quarter), bound(own, quarter + 1));
+            let other = &other[bound(other, quarter)..bound(other, quarter + 1)];
+            Walk { own: &own[..end], at, other, missing: vec![0; end - at + 1], count: 0 }
+        });
+        // Each step of a walk waits for the one before, so four go side by side.
         vectorized(
             #[inline(always)]
             || {
-                while let (Some(a), Some(b)) =
-                    (own[at..].first_chunk::<8>(), other[other_at..].first_chunk::<8>())
-                {
-                    let differ =
-                        (0..8).fold(0u32, |differ, lane| differ | u32::from(a[lane] != b[lane]) << lane);
-                    if differ == 0 {
-                        (at, other_at) = (at + 8, other_at + 8);
-                        continue;
-                    }
-                    let equal = differ.trailing_zeros() as usize % 8;
-                    let is_missing = usize::from(a[equal] < b[equal]);
-                    missing.push((at + equal) as u32);
-                    missing.truncate(missing.len() - 1 + is_missing);
-                    (at, other_at) = (at + equal + is_missing, other_at + equal + 1 - is_missing);
-                }
+                let [a, b, c, d] = &mut walks;
+                while a.stride() & b.stride() & c.stride() & d.stride() {}
+                walks.iter_mut().for_each(|walk| while walk.stride() {});
             },
         );
-        while let (Some(a), Some(b)) = (own.get(at), other.get(other_at)) {
-            missing.extend((a < b).then_some(at as u32));
-            (at, other_at) = (at + usize::from(a <= b), other_at + usize::from(b <= a));
-        }
-        missing.extend(at as u32..own.len() as u32);
+        let mut missing = Vec::with_capacity(walks.iter().map(|walk| walk.count + 16).sum());
+        walks.into_iter().for_each(|walk| walk.finish(&mut missing));
         Difference { extra: other.len() + missing.len() - own.len(), missing }
+    }
+}
+
+/// Two ascending lists, on the way through both.
+struct Walk<'a> {
+    own: &'a [u32],
+    at: usize,
+    other: &'a [u32],
+    /// The first `count` are the indexes that the other lacks.
+    missing: Vec<u32>,
+    count: usize,
+}
+
+impl Walk<'_> {
+    /// Near relatives agree in long runs. This passes up to 16 that are equal and one that is not, with no branch on
+    /// which, unless a list is near its end.
+    #[inline(always)]
+    fn stride(&mut self) -> bool {
+        let (Some(a), Some(b)) = (self.own[self.at..].first_chunk::<17>(), self.other.first_chunk::<17>())
+        else {
+            return false;
+        };
+        let differ = (0..16).fold(1u32 << 16, |differ, lane| differ | u32::from(a[lane] != b[lane]) << lane);
+        let equal = (differ.trailing_zeros() as usize).min(16);
+        self.missing[self.count] = (self.at + equal) as u32;
+        self.count += usize::from(a[equal] < b[equal]);
+        self.at += equal + usize::from(a[equal] <= b[equal]);
+        self.other = &self.other[equal + usize::from(b[equal] <= a[equal])..];
+        true
+    }
+
+    fn finish(mut self, missing: &mut Vec<u32>) {
+        missing.extend_from_slice(&self.missing[..self.count]);
+        while let (Some(a), Some(b)) = (self.own.get(self.at), self.other.first()) {
+            missing.extend((a < b).then_some(self.at as u32));
+            (self.at, self.other) = (self.at + usize::from(a <= b), &self.other[usize::from(b <= a)..]);
+        }
+        missing.extend(self.at as u32..self.own.len() as u32);
     }
 }
 

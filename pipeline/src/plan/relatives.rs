@@ -7,20 +7,25 @@
 //! - for each chunk, a few later ones that had it among their nearest. With the relatives that each chunk records,
 //!   they make a graph, which is searched from the nearest chunk so far.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use histone_archive::internal::{beside, shortened};
 use histone_archive::{ChunkId, Place, Profile};
 use histone_codec::fingerprint::Fingerprint;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::fingerprints::Difference;
 use super::sketch::{LEAST, Sketch};
 use super::{Entries, Fingerprints, Found, History, Holder, ShortFingerprints};
 
 /// The most chunks that are compared, and how many of those the votes choose. More miss the nearest less often, and
-/// each takes about 10 µs a megabase on the one thread that plans.
+/// each takes about 5 µs a megabase while the planner waits.
 const COMPARED: usize = 40;
 const VOTED: usize = 12;
+
+/// With this many threads the planner is what they wait for, so they share its comparisons.
+const SHARED_FROM: usize = 8;
 
 /// Only a sample's first chunks look for relatives. In a large genome no earlier chunk has the same contigs, ranges
 /// around the hits hold all that it shares, and a comparison would decode a whole chunk for nothing.
@@ -64,7 +69,7 @@ pub(super) fn find<H: History>(
     start: u32,
     history: &H,
 ) -> Result<Vec<Relative>, H::Error> {
-    let mut votes: BTreeMap<_, _> = holders.iter().map(|holder| (holder.chunk, holder.hits.len())).collect();
+    let mut votes: FxHashMap<_, _> = holders.iter().map(|holder| (holder.chunk, holder.hits.len())).collect();
     gainers.iter().for_each(|&chunk| *votes.entry(chunk).or_default() += 1);
     let mut voted = Vec::new();
     for (chunk, votes) in votes {
@@ -92,7 +97,11 @@ pub(super) fn find<H: History>(
             profile,
             difference: fingerprints.compare(&other),
         };
-        found.extend(alike.into_iter().zip(others).map(relative));
+        if rayon::current_num_threads() >= SHARED_FROM {
+            found.par_extend(alike.into_par_iter().zip(others).map(relative));
+        } else {
+            found.extend(alike.into_iter().zip(others).map(relative));
+        }
         // Of equals the oldest comes first, so that copies of one genome do not make a chain.
         found.sort_unstable_by_key(|relative| (relative.distance(), relative.chunk));
         let Some(nearest) =
@@ -101,7 +110,7 @@ pub(super) fn find<H: History>(
             return Ok(found);
         };
         let keys: Vec<_> = (0..FOLLOWERS).map(|slot| follower_key(nearest.chunk, slot)).collect();
-        next.extend(history.holders(&keys)?.into_iter().flatten().map(|place| place.chunk));
+        next.extend(history.recurring_holders(&keys)?.into_iter().flatten().map(|place| place.chunk));
         next.extend(Sketch::of(&nearest.profile).relatives.iter().copied().map(ChunkId::new));
     }
 }

@@ -4,7 +4,8 @@ use histone_codec::fingerprint::Fingerprint;
 use histone_reader::internal::{Fields, write_numbers};
 
 use super::super::database::Database;
-use crate::index::entries::{Entry, Sorted, entries_or_error, latest, merged, shortened};
+use crate::index::entries::{Entry, shortened};
+use crate::index::sorted::Sorted;
 use crate::{ChunkId, Place, Result};
 
 const PAGES: &[u8] = b"i";
@@ -38,7 +39,7 @@ impl SledRun {
     }
 
     fn entries(self, database: &Database) -> Sorted<'_> {
-        Box::new((0..1 << self.bits).flat_map(move |page| entries_or_error(self.page(database, page))))
+        Sorted::of_blocks((0..1 << self.bits).map(move |page| self.page(database, page)))
     }
 }
 
@@ -62,7 +63,7 @@ impl SledIndex {
 
     /// The latest entry for each key, shortened as the planner's now are.
     pub(super) fn entries<'a>(&self, database: &'a Database) -> Sorted<'a> {
-        latest(merged(self.0.iter().map(|run| run.entries(database)).collect()))
+        Sorted::merged(self.0.iter().map(|run| run.entries(database)).collect()).latest()
     }
 
     /// Reads every page.
