@@ -204,7 +204,7 @@ impl Jobs {
         self: &Arc<Self>,
         id: u64,
         first_sample: u64,
-        steps: impl FnMut() -> Option<UploadStep>,
+        steps: impl FnMut() -> Option<UploadStep> + Send + 'static,
     ) -> Result<v1::Job, JobError> {
         let (job, mut writer) = self.admit(id, first_sample)?;
         let received = upload::receive(&job, steps, &mut writer);

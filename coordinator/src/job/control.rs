@@ -143,7 +143,7 @@ mod tests {
             let start = v1::SampleStart { file_name: name.into(), ..Default::default() };
             [Step::Sample(start), Step::SampleEnd(Default::default())]
         });
-        assert!(matches!(jobs.upload(id, 0, || steps.next()), Err(JobError::CutOff)));
+        assert!(matches!(jobs.upload(id, 0, move || steps.next()), Err(JobError::CutOff)));
         while jobs.status(id).unwrap().job().samples_stored < 2 {
             std::thread::sleep(POLL);
         }

@@ -14,6 +14,7 @@ use histone_proto::v1::NoticeKind;
 use parking_lot::Mutex;
 
 use super::spool::Reader;
+use super::upload::MOST_LANES;
 use super::{Job, JobError, JobStatus, Jobs, notes};
 use crate::site::Site;
 
@@ -23,6 +24,9 @@ const IDLE: Duration = Duration::from_millis(20);
 /// The least time between two writes of a job's record. A record that lags loses nothing, since the job's
 /// stored count is committed with its samples.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
+
+/// The memory for pieces that each further thread reads ahead from a spool.
+const READ_AHEAD_BYTES: usize = 2 << 20;
 
 /// What a job's samples come from.
 pub(super) trait Feed: Send + 'static {
@@ -49,12 +53,14 @@ impl Feed for ReadAhead<Reader> {
 
 /// Runs an uploaded job to its end.
 pub(super) fn spawn_on_spool(jobs: &Arc<Jobs>, job: &Arc<Job>, spool: Reader) -> Result<(), JobError> {
-    // A read waits for the upload, so it has a thread of its own.
-    let id = job.id.0;
-    let pool =
-        rayon::ThreadPoolBuilder::new().num_threads(1).thread_name(move |_| format!("spool-{id}")).build();
+    // A read waits for the upload, so it has a pool of its own, whose other threads fingerprint.
+    let (id, threads) = (job.id.0, rayon::current_num_threads().min(MOST_LANES));
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .thread_name(move |_| format!("spool-{id}"))
+        .build();
     let pool = pool.map_err(|error| JobError::Thread(io::Error::other(error)))?;
-    spawn(jobs, job, ReadAhead::new(vec![spool], 0, Some(pool)), None)
+    spawn(jobs, job, ReadAhead::new(vec![spool], (threads - 1) * READ_AHEAD_BYTES, Some(pool)), None)
 }
 
 /// Starts the thread that runs `job` to its end. One in place has a `site`.

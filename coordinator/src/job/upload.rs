@@ -1,19 +1,24 @@
 //! Splits an upload into pieces as it arrives, and spools them.
+//!
+//! One thread deals the samples to lanes in turn, each lane's thread splits those that it gets, and the caller takes
+//! their pieces in the same turns.
 
 use std::cell::Cell;
 use std::fmt::Display;
 use std::io::{self, Read};
 use std::str::FromStr;
+use std::thread;
 
 use bytes::{Buf, Bytes};
+use crossbeam_channel::{Receiver, Sender, bounded};
 use histone_codec::chunk::Settings;
 use histone_pipeline::Header;
 use histone_pipeline::internal::Step;
-use histone_proto::hash_to_bytes;
 use histone_proto::v1::upload_request::Step as UploadStep;
 use histone_proto::v1::{NoticeKind, SampleEnd, SampleStart};
+use histone_proto::{FRAME_BYTES, hash_to_bytes};
 use histone_sequence::names::{self, SampleName};
-use histone_sequence::{Splitter, input};
+use histone_sequence::{Piece, Splitter, input};
 use histone_storage::printable;
 
 use super::spool::{Writer, Written};
@@ -22,92 +27,145 @@ use super::{Job, JobError};
 /// The longest name or file name, which is the longest path on Linux.
 pub(super) const MAX_NAME_BYTES: usize = 4096;
 
+/// The most samples that are split at once, and the frames that may wait for each: a bacterium's worth.
+pub(super) const MOST_LANES: usize = 8;
+const FRAMES_AHEAD: usize = 48;
+
 const OUT_OF_ORDER: &str = "the upload's steps are out of order";
+
+/// What a lane makes.
+enum Split {
+    Step(Step<Piece>),
+    Warning(String),
+    Failure(JobError),
+}
 
 /// Takes `steps` up to the last, and then syncs the spool. A sample's end is spooled only if it is whole.
 pub(super) fn receive(
     job: &Job,
-    mut steps: impl FnMut() -> Option<UploadStep>,
+    steps: impl FnMut() -> Option<UploadStep> + Send + 'static,
     spool: &mut Writer,
 ) -> Result<(), JobError> {
-    let (is_cut_off, mut aborted) = (Cell::new(false), None);
-    let mut steps = || match steps() {
-        Some(UploadStep::Abort(abort)) => {
-            aborted = Some(abort.reason.chars().take(MAX_NAME_BYTES / 4).collect::<String>());
-            None
-        }
-        step => {
-            is_cut_off.set(is_cut_off.get() || step.is_none());
-            step
-        }
+    let lane = |_| {
+        let ((dealt, steps), (made, splits)) = (bounded(FRAMES_AHEAD), bounded(4));
+        thread::Builder::new()
+            .name("split".into())
+            .spawn(move || split_all(&steps, &made))
+            .map(|_| (dealt, splits))
     };
-    let error = loop {
-        match steps() {
-            Some(UploadStep::Sample(start)) => {
-                if let Err(error) = receive_sample(job, &start, &mut steps, spool, &is_cut_off) {
-                    break error;
-                }
+    let lanes: io::Result<(Vec<_>, Vec<_>)> =
+        (0..rayon::current_num_threads().min(MOST_LANES)).map(lane).collect();
+    let (dealt, lanes) = lanes.map_err(JobError::Thread)?;
+    // After an error it is not joined, since it may be waiting for a client that sends nothing.
+    let dealer = thread::Builder::new().name("upload".into()).spawn(move || deal(steps, &dealt));
+    let (dealer, mut samples, mut name) = (dealer.map_err(JobError::Thread)?, 0, Vec::new());
+    while let Ok(split) = lanes[samples % lanes.len()].recv() {
+        let step = match split {
+            Split::Step(step) => step,
+            Split::Warning(warning) => {
+                job.status.notify(NoticeKind::Warning, name.clone(), warning);
+                continue;
             }
-            Some(UploadStep::Finish(_)) => return spool.sync().map_err(|cause| job.spool_error(cause)),
-            _ => break JobError::Upload(OUT_OF_ORDER.into()),
+            Split::Failure(error) => return Err(error),
+        };
+        if let Step::Begin(header) = &step {
+            name.clone_from(&header.name);
         }
-    };
-    Err(match aborted {
-        Some(reason) => JobError::Upload(format!("its client gave up: {}", printable(reason.as_bytes()))),
-        None if is_cut_off.get() => JobError::CutOff,
-        None => error,
-    })
+        match (spool.write(&step).map_err(|cause| job.spool_error(cause))?, step) {
+            (Written::Otherwise, _) => return Err(bad(&name, "it has changed since its upload was cut off")),
+            (Written::Now, Step::Piece(piece)) => {
+                job.status.update(|job| job.received_bytes += piece.summary.input_bytes)
+            }
+            (_, Step::End(_)) => {
+                job.status.update(|job| job.samples_received += 1);
+                samples += 1;
+            }
+            _ => {}
+        }
+    }
+    drop(lanes);
+    match dealer.join() {
+        Ok(Err(error)) => Err(error),
+        Ok(Ok(dealt)) if dealt == samples => spool.sync().map_err(|cause| job.spool_error(cause)),
+        _ => Err(JobError::Upload("splitting it panicked, which is a bug in Histone".into())),
+    }
 }
 
-fn receive_sample(
-    job: &Job,
+/// Gives how many samples a finished upload had.
+fn deal(
+    mut steps: impl FnMut() -> Option<UploadStep>,
+    lanes: &[Sender<UploadStep>],
+) -> Result<usize, JobError> {
+    let (mut samples, mut is_open) = (0, false);
+    loop {
+        let lane = &lanes[samples % lanes.len()];
+        let send = |step| lane.send(step).map_err(|_| JobError::CutOff);
+        match (steps().ok_or(JobError::CutOff)?, is_open) {
+            (UploadStep::Abort(abort), _) => {
+                let reason: String = abort.reason.chars().take(MAX_NAME_BYTES / 4).collect();
+                return Err(JobError::Upload(format!(
+                    "its client gave up: {}",
+                    printable(reason.as_bytes())
+                )));
+            }
+            (UploadStep::Finish(_), false) => return Ok(samples),
+            (start @ UploadStep::Sample(_), false) => is_open = send(start).map(|()| true)?,
+            (UploadStep::Data(data), true) => {
+                data.chunks(FRAME_BYTES)
+                    .try_for_each(|frame| send(UploadStep::Data(data.slice_ref(frame))))?;
+            }
+            (end @ UploadStep::SampleEnd(_), true) => {
+                (samples, is_open) = send(end).map(|()| (samples + 1, false))?
+            }
+            _ => return Err(JobError::Upload(OUT_OF_ORDER.into())),
+        }
+    }
+}
+
+/// Where the steps break off it ends in silence, since the dealer knows why they did.
+fn split_all(steps: &Receiver<UploadStep>, made: &Sender<Split>) {
+    while let Ok(UploadStep::Sample(start)) = steps.recv() {
+        let is_cut_off = Cell::new(false);
+        // A piece that the cut made short would not match the one that comes in its place.
+        let send =
+            |split| (!is_cut_off.get() && made.send(split).is_ok()).then_some(()).ok_or(JobError::CutOff);
+        let body = Body { steps, data: Bytes::new(), end: None, is_cut_off: &is_cut_off };
+        if let Err(error) = split(&start, body, &send) {
+            return drop(send(Split::Failure(error)));
+        }
+    }
+}
+
+fn split(
     start: &SampleStart,
-    steps: impl FnMut() -> Option<UploadStep>,
-    spool: &mut Writer,
-    is_cut_off: &Cell<bool>,
+    mut body: Body,
+    send: &dyn Fn(Split) -> Result<(), JobError>,
 ) -> Result<(), JobError> {
     let header = header(start).map_err(JobError::Upload)?;
     let (name, chunk_bases) = (header.name.clone(), header.settings.level.chunk_bases());
-    let bad = |cause: &dyn Display| JobError::Upload(format!("sample '{}': {cause}", printable(&name)));
-    let mut write = |step| {
-        // A piece that the cut made short would not match the one that comes in its place.
-        if is_cut_off.get() {
-            return Err(JobError::CutOff);
-        }
-        match spool.write(&step).map_err(|cause| job.spool_error(cause))? {
-            Written::Otherwise => Err(bad(&"it has changed since its upload was cut off")),
-            written => Ok(written),
-        }
-    };
-    write(Step::Begin(header))?;
-
-    let mut body = Body { steps, data: Bytes::new(), end: None };
+    send(Split::Step(Step::Begin(header)))?;
     let content = {
         let plain: Box<dyn Read> = match start.verbatim {
             true => Box::new(&mut body),
-            false => Box::new(input::unpack(&mut body).map_err(|error| bad(&error))?),
+            false => Box::new(input::unpack(&mut body).map_err(|error| bad(&name, error))?),
         };
         let mut splitter = Splitter::new(plain, chunk_bases);
         for piece in &mut splitter {
-            let piece = piece.map_err(|error| bad(&error))?;
-            let input_bytes = piece.summary.input_bytes;
-            if write(Step::Piece(piece))? == Written::Now {
-                job.status.update(|job| job.received_bytes += input_bytes);
-            }
+            send(Split::Step(Step::Piece(piece.map_err(|error| bad(&name, error))?)))?;
         }
-        for warning in splitter.warnings() {
-            job.status.notify(NoticeKind::Warning, name.clone(), warning.to_string());
-        }
+        splitter.warnings().iter().try_for_each(|warning| send(Split::Warning(warning.to_string())))?;
         splitter.finish()
     };
     let expected =
-        body.end.ok_or_else(|| bad(&"its bytes go on past the end of its packed data"))?.content_hash;
+        body.end.ok_or_else(|| bad(&name, "its bytes go on past the end of its packed data"))?.content_hash;
     if !expected.is_empty() && expected != hash_to_bytes(content.hash) {
-        return Err(bad(&"what arrived does not match its hash; send it again"));
+        return Err(bad(&name, "what arrived does not match its hash; send it again"));
     }
-    write(Step::End(content))?;
-    job.status.update(|job| job.samples_received += 1);
-    Ok(())
+    send(Split::Step(Step::End(content)))
+}
+
+fn bad(name: &[u8], cause: impl Display) -> JobError {
+    JobError::Upload(format!("sample '{}': {cause}", printable(name)))
 }
 
 pub(super) fn header(start: &SampleStart) -> Result<Header, String> {
@@ -133,20 +191,23 @@ fn or_default<T: Default + FromStr<Err: Display>>(name: &str) -> Result<T, Strin
 }
 
 /// The bytes of one sample. It ends at the sample's end and fails at any other, such as that of the call.
-struct Body<S> {
-    steps: S,
+struct Body<'a> {
+    steps: &'a Receiver<UploadStep>,
     data: Bytes,
     end: Option<SampleEnd>,
+    is_cut_off: &'a Cell<bool>,
 }
 
-impl<S: FnMut() -> Option<UploadStep>> Read for Body<S> {
+impl Read for Body<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.data.is_empty() && self.end.is_none() {
-            match (self.steps)() {
-                Some(UploadStep::Data(data)) => self.data = data,
-                Some(UploadStep::SampleEnd(end)) => self.end = Some(end),
-                Some(_) => return Err(io::Error::other(OUT_OF_ORDER)),
-                None => return Err(io::Error::other(JobError::CutOff)),
+            match self.steps.recv() {
+                Ok(UploadStep::Data(data)) => self.data = data,
+                Ok(UploadStep::SampleEnd(end)) => self.end = Some(end),
+                _ => {
+                    self.is_cut_off.set(true);
+                    return Err(io::Error::other(JobError::CutOff));
+                }
             }
         }
         let len = buffer.len().min(self.data.len());

@@ -96,11 +96,11 @@ impl JobService for JobEndpoint {
         };
         blocking(move || {
             // Requests are taken only as the splitter wants them, so HTTP/2's window holds the client back.
-            let mut broken = None;
+            let (broke, broken) = crossbeam_channel::unbounded();
             let next =
-                || runtime.block_on(requests.message()).map_err(|status| broken = Some(status)).ok()??.step;
+                move || runtime.block_on(requests.message()).map_err(|status| broke.send(status)).ok()??.step;
             let uploaded = jobs.upload(start.job_id, start.first_sample, next);
-            let job = uploaded.map_err(|error| broken.unwrap_or_else(|| error.into()))?;
+            let job = uploaded.map_err(|error| broken.try_recv().unwrap_or_else(|_| error.into()))?;
             Ok(Response::new(UploadResponse { job: Some(job) }))
         })
         .await
