@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from . import large, mammal
-from .cluster import started
+from .loopback import started
 from .measure import Command, median, run
 from .report import cells
 from .scale import Bench, run_cases

@@ -203,6 +203,32 @@ fn a_job_outlives_its_workers_and_its_coordinator() {
 }
 
 #[test]
+fn a_job_outlives_a_kill_while_sources_are_restored() {
+    for kills_coordinator in [false, true] {
+        let sandbox = line_of_descent(13);
+        let files = |numbers: std::ops::Range<u8>| {
+            numbers.map(|number| format!("in/{number}.fa ")).collect::<String>()
+        };
+        sandbox.ok(&format!("add store {}", files(0..12)));
+        let (mut first, mut url) = coordinator(&sandbox, SHARING);
+        sandbox.ok(&format!("submit {url} --in-place --detach {}", files(12..13)));
+        // Only the coded chunk of the founder is so long.
+        let proxy = Proxy::new(&url, None);
+        let (is_restoring, doomed) = (proxy.hold_replies_at(40_000), worker(&sandbox, &proxy.url));
+        wait_until(is_restoring);
+        drop(doomed);
+        if kills_coordinator {
+            drop(first);
+            (first, url) = coordinator(&sandbox, SHARING);
+        }
+        let _processes = (first, worker(&sandbox, &url));
+        sandbox.ok(&format!("jobs {url} 1 --wait"));
+        assert_as_one_process(&sandbox, &url, &files(0..13));
+        assert_scratch_empties(&sandbox);
+    }
+}
+
+#[test]
 fn compact_erases_what_a_job_left_and_nothing_of_anyone_elses() {
     let gated = Gated::new();
     let left = objects(&gated.sandbox).remove(0);

@@ -8,9 +8,9 @@ use std::sync::{Arc, Condvar, Mutex};
 struct State {
     target: String,
     connections: Vec<TcpStream>,
-    /// Bytes on their way to the coordinator, and the count at which they are held up.
-    sent: usize,
-    limit: Option<usize>,
+    /// Bytes on their way to the coordinator and from it, and the counts at which they are held up.
+    passed: [usize; 2],
+    limits: [Option<usize>; 2],
 }
 
 pub(super) struct Proxy {
@@ -25,16 +25,17 @@ impl Proxy {
             Self { url: format!("http://{}", listener.local_addr().unwrap()), shared: Arc::default() };
         proxy.cut_and_lead_to(target);
         let shared = proxy.shared.clone();
-        shared.0.lock().unwrap().limit = limit;
+        shared.0.lock().unwrap().limits[0] = limit;
         std::thread::spawn(move || {
             for near in listener.incoming().flatten() {
                 let mut state = shared.0.lock().unwrap();
                 let Ok(far) = TcpStream::connect(&state.target) else { continue };
-                for (from, to, counts) in [(&near, &far, Some(shared.clone())), (&far, &near, None)] {
+                for (way, (from, to)) in [(&near, &far), (&far, &near)].into_iter().enumerate() {
+                    let shared = shared.clone();
                     from.set_nodelay(true).unwrap();
                     state.connections.push(from.try_clone().unwrap());
                     let (from, to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
-                    std::thread::spawn(move || pump(from, to, counts.as_deref()));
+                    std::thread::spawn(move || pump(from, to, way, &shared));
                 }
             }
         });
@@ -45,7 +46,7 @@ impl Proxy {
     pub(super) fn cut_and_lead_to(&self, target: &str) {
         let mut state = self.shared.0.lock().unwrap();
         state.connections.drain(..).for_each(|connection| drop(connection.shutdown(Shutdown::Both)));
-        (state.target, state.limit) = (target.trim_start_matches("http://").into(), None);
+        (state.target, state.limits) = (target.trim_start_matches("http://").into(), [None; 2]);
         self.shared.1.notify_all();
     }
 
@@ -55,17 +56,21 @@ impl Proxy {
     }
 
     pub(super) fn sent(&self) -> usize {
-        self.shared.0.lock().unwrap().sent
+        self.shared.0.lock().unwrap().passed[0]
+    }
+
+    /// Holds up what the coordinator sends from this many bytes on, and gives a way to ask whether they have passed.
+    pub(super) fn hold_replies_at(&self, bytes: usize) -> impl Fn() -> bool {
+        self.shared.0.lock().unwrap().limits[1] = Some(bytes);
+        move || self.shared.0.lock().unwrap().passed[1] >= bytes
     }
 }
 
-fn pump(mut from: TcpStream, mut to: TcpStream, counts: Option<&(Mutex<State>, Condvar)>) {
+fn pump(mut from: TcpStream, mut to: TcpStream, way: usize, (state, changed): &(Mutex<State>, Condvar)) {
     let mut buffer = vec![0; 16 << 10];
     while let Ok(len @ 1..) = from.read(&mut buffer) {
-        if let Some((state, changed)) = counts {
-            let is_held = |state: &mut State| state.limit.is_some_and(|limit| state.sent >= limit);
-            changed.wait_while(state.lock().unwrap(), is_held).unwrap().sent += len;
-        }
+        let is_held = |state: &mut State| state.limits[way].is_some_and(|limit| state.passed[way] >= limit);
+        changed.wait_while(state.lock().unwrap(), is_held).unwrap().passed[way] += len;
         if to.write_all(&buffer[..len]).is_err() {
             break;
         }
