@@ -15,11 +15,17 @@ pub enum Error {
     #[error("no such file; check the path")]
     Missing,
     /// The input is a folder.
-    #[error("is a folder; name the files in it instead")]
+    #[error("is a folder; pass -r to take the files in it")]
     Folder,
     /// A packed input ends before its data does.
     #[error("the {0} data is cut short; copy or download the file again")]
     CutShort(Packing),
+    /// A bgzip input ends between two blocks, as a killed writer leaves it.
+    #[error(
+        "the bgzip data is cut short: it lacks the block that marks its end; copy or download the file again, or to \
+         store what there is, pipe `gzip -dc FILE` to histone"
+    )]
+    NoEndMark,
     /// A packed input cannot be unpacked, or fails its own checksum.
     #[error("the {0} data is damaged ({1}); copy or download the file again")]
     BadPacking(Packing, String),

@@ -56,7 +56,7 @@ fn successor(digits: &[u8]) -> Option<Decimal> {
 }
 
 /// A record's name: the first word of its header, as samtools reads it.
-pub(crate) fn name(header: &[u8]) -> &[u8] {
+pub fn name(header: &[u8]) -> &[u8] {
     let is_space = |byte| matches!(byte, b' ' | b'\t'..=b'\r');
     let header = &header[header.iter().take_while(|&&byte| is_space(byte)).count()..];
     &header[..leading(header, |byte| !is_space(byte))]

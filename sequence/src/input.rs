@@ -62,6 +62,10 @@ pub struct Input<R = File> {
     packing: Option<Packing>,
     window_bytes: u64,
     state: State<R>,
+    /// Whether the last bytes came from a block of bgzip, and no empty block has followed.
+    awaits_end_mark: bool,
+    /// Whether the present member has given any bytes.
+    has_given: bool,
 }
 
 enum State<R> {
@@ -90,7 +94,14 @@ pub fn unpack<R: Read>(reader: R) -> Result<Input<R>> {
         Some(packing) => State::Packed(Box::new(Member::new(packing, source)?)),
         None => State::Plain(source),
     };
-    Ok(Input { packing, window_bytes, state })
+    Ok(Input { packing, window_bytes, state, awaits_end_mark: false, has_given: false })
+}
+
+/// Takes `reader` as it is, since it has been unpacked already.
+#[doc(hidden)]
+pub fn verbatim<R: Read>(reader: R) -> Input<R> {
+    let state = State::Plain(Source::new(reader));
+    Input { packing: None, window_bytes: 0, state, awaits_end_mark: false, has_given: false }
 }
 
 impl<R: Read> Input<R> {
@@ -115,12 +126,20 @@ impl<R: Read> Input<R> {
                     return Ok(len);
                 }
                 State::Packed(mut member) => match member.read(out)? {
-                    0 => self.state = after(*member)?,
+                    0 => {
+                        if self.awaits_end_mark && !member.is_bgzip() {
+                            return Err(Error::NoEndMark);
+                        }
+                        self.awaits_end_mark = std::mem::take(&mut self.has_given) && member.is_bgzip();
+                        self.state = after(*member)?;
+                    }
                     len => {
+                        self.has_given = true;
                         self.state = State::Packed(member);
                         return Ok(len);
                     }
                 },
+                State::Ended if self.awaits_end_mark => return Err(Error::NoEndMark),
                 State::Ended => {
                     self.state = State::Ended;
                     return Ok(0);
@@ -209,6 +228,21 @@ mod tests {
                 [&text[..70_000], b"", &text[70_000..]].map(|part| pack(packing, part));
             let file = [first, empty, vec![0; 8], last, vec![0; 100_000]].concat();
             assert_eq!(content(file[..1].chain(&file[1..])).unwrap(), text, "{packing}");
+        }
+    }
+
+    #[test]
+    fn bgzip_must_end_with_an_empty_block() {
+        let block = |text: &[u8]| {
+            let mut encoder =
+                flate2::GzBuilder::new().extra(&b"BC\x02\0\0\0"[..]).write(Vec::new(), Default::default());
+            encoder.write_all(text).and_then(|()| encoder.finish()).unwrap()
+        };
+        let (full, end, other) = (block(b"AC"), block(b""), pack(Packing::Gzip, b"GT"));
+        let read = |members: &[&[u8]]| content(&members.concat()[..]);
+        assert_eq!(read(&[&full, &end, &other, &full, &full, &end]).unwrap(), b"ACGTACAC");
+        for cut in [&[&full[..]][..], &[&full, &end, &full], &[&full, &other], &[&full, &[0; 9]]] {
+            assert!(matches!(read(cut), Err(Error::NoEndMark)));
         }
     }
 

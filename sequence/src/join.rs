@@ -3,7 +3,7 @@
 mod page;
 
 use self::page::{Output, Page};
-use crate::layout::{ENDINGS, MAX_OVERRUN, Op, Shape, Sink};
+use crate::layout::{ENDINGS, MAX_OVERRUN, Op, Shape, Sink, UNWRITTEN};
 use crate::stream::Streams;
 use crate::{Bases, Error, Format, Piece, Records, Residues, Result, Stream, StreamKind, Summary};
 
@@ -119,9 +119,11 @@ impl Joiner<'_> {
                 self.lines(0)?;
                 self.record = self.records.get(self.next_record)?;
                 self.next_record += 1;
-                self.page.text(&[self.marker]);
-                self.page.text(self.record.0);
-                self.page.text(ENDINGS.get(value as usize)?);
+                if value != UNWRITTEN {
+                    self.page.text(&[self.marker]);
+                    self.page.text(self.record.0);
+                    self.page.text(ENDINGS.get(value as usize)?);
+                }
                 (self.position, self.left, self.page.in_qualities) = (0, self.record.1, false);
             }
             Op::Qualities => {

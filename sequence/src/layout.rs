@@ -13,6 +13,9 @@ use crate::varint;
 /// The line ends that can follow a header, by number.
 pub(crate) const ENDINGS: [&[u8]; 4] = [b"\n", b"\r\n", b"\r", b""];
 
+/// In place of the number of a line end: the header is not written, since the text that follows has its name.
+pub(crate) const UNWRITTEN: u32 = 4;
+
 /// The most bytes that a piece's layout may give past its end, as the line end that its last line lacks.
 pub(crate) const MAX_OVERRUN: usize = 64;
 
@@ -27,7 +30,7 @@ pub(crate) enum Op {
     Width,
     /// Sets the shape to that many parts, which follow.
     Shape,
-    /// Ends the record, and starts the next with its header and that one of [`ENDINGS`].
+    /// Ends the record, and starts the next with its header and that one of [`ENDINGS`], or with neither.
     Header,
     /// Does everything since the start of the last header that many times more.
     Repeat,

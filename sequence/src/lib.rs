@@ -29,6 +29,7 @@
 //! ```
 
 mod bases;
+mod container;
 pub mod cpu;
 mod ends;
 mod error;
@@ -41,6 +42,7 @@ pub mod names;
 mod numbers;
 mod outline;
 mod piece;
+mod qualities;
 mod records;
 pub mod region;
 mod residues;
@@ -63,7 +65,11 @@ pub use summary::{Encoding, Format, MAX_PIECE_BYTES, Summary};
 /// What Histone's other crates share with this one. None of it is offered.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::container::Container;
     pub use crate::ends::{RECORD_END_STREAMS, record_ends};
+    pub use crate::headers::name as record_name;
     pub use crate::outline::{Outline, Run};
+    pub use crate::qualities::Qualities;
+    pub use crate::region::bed::{Bed, Feature};
     pub use crate::summary::UNCHECKED;
 }

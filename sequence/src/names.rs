@@ -59,6 +59,31 @@ pub fn from_paths(paths: &[impl AsRef<Path>]) -> Vec<SampleName> {
     }
 }
 
+/// The other names that [`from_paths`] gives `path` among other inputs than those with which it got `own`.
+#[doc(hidden)]
+pub struct OtherNames {
+    /// Those that keep more of the path, the longest first.
+    pub longer: Vec<SampleName>,
+    /// All the rest.
+    pub shorter: Vec<SampleName>,
+}
+
+impl OtherNames {
+    /// The names of `path`, beside `own`.
+    pub fn of(path: &Path, own: &SampleName) -> Self {
+        let parts = parts(path);
+        let is_misnamed = own.file_name.ends_with(&parts[0]);
+        let details = (0..parts.len())
+            .flat_map(|folders| (0..3).map(move |suffixes| Detail { folders, suffixes, is_misnamed }));
+        let mut names: Vec<_> = details.map(|detail| detail.name(&parts)).collect();
+        names.dedup_by(|a, b| a.name == b.name);
+        names.retain(|other| other.name != own.name);
+        let keeps_own = |other: &SampleName| memchr::memmem::find(&other.name, &own.name).is_some();
+        let (longer, shorter) = names.into_iter().rev().partition(keeps_own);
+        Self { longer, shorter }
+    }
+}
+
 /// Names an input that has no path, such as standard input. The name is kept as it is given, and the file
 /// is called after it, with `.fa` added if it has no such suffix.
 pub fn from_name(name: &[u8]) -> SampleName {

@@ -75,6 +75,12 @@ impl Records {
         })
     }
 
+    /// The whole header of each record that does not continue an earlier one.
+    #[doc(hidden)]
+    pub fn headers(&self) -> impl Iterator<Item = &[u8]> {
+        (0..self.bounds.len() - 1).map(|index| self.header(index))
+    }
+
     /// The bytes that it takes in memory.
     pub fn heap_bytes(&self) -> usize {
         self.text.len() + 2 * size_of_val(&self.bounds[..])

@@ -3,7 +3,9 @@
 //! A name may hold `:` or `@`, so what a region means depends on the names that exist. A [`Region`] gives the
 //! ways in which it can be read, and the caller, who knows the names, chooses.
 
-mod bed;
+pub(crate) mod bed;
+mod cells;
+mod position;
 mod span;
 
 use std::ops::Range;
@@ -58,6 +60,27 @@ impl Region {
         Self::Text(text.as_ref().into())
     }
 
+    /// The region on a line of a list, without the quotes, row names and empty cells that R and spreadsheets add.
+    #[doc(hidden)]
+    pub fn listed(line: &[u8]) -> Option<Self> {
+        let line = line.trim_ascii();
+        let bare = &line[..line.len() - line.iter().rev().take_while(|byte| b",;".contains(byte)).count()];
+        let quoted =
+            [b',', b';', b'\t', b' '].into_iter().filter(|_| bare.ends_with(b"\"")).find_map(|mark| {
+                match &cells::split(bare, mark)?[..] {
+                    [last] if last.is_quoted => Some(last.text.clone()),
+                    [row, last] if last.is_quoted && row.text.iter().all(u8::is_ascii_digit) => {
+                        Some(last.text.clone())
+                    }
+                    _ => None,
+                }
+            });
+        let ends_with_span = bare.contains(&b':') && bare.last().is_some_and(u8::is_ascii_digit);
+        let text =
+            quoted.unwrap_or_else(|| if ends_with_span || bare.is_empty() { bare } else { line }.to_vec());
+        (!text.is_empty()).then_some(Self::Text(text))
+    }
+
     /// The region as a FASTA header names it.
     pub fn label(&self) -> Vec<u8> {
         match self {
@@ -82,7 +105,7 @@ impl Region {
                 .map(|colon| Reading { name: &text[..colon], span: Span::parse(&text[colon + 1..]) });
             return Ok([whole(text)].into_iter().chain(split).collect());
         };
-        let close = memchr::memchr(b'}', inside)
+        let close = memchr::memrchr(b'}', inside)
             .ok_or_else(|| Malformed::new("the name", text, "has no closing brace"))?;
         match (&inside[..close], &inside[close + 1..]) {
             (name, []) => Ok(vec![whole(name)]),
@@ -95,7 +118,7 @@ impl Region {
     pub fn in_samples(&self) -> Vec<(Self, &[u8])> {
         let (Self::Text(text) | Self::Interval { name: text, .. }) = self;
         let is_braced = matches!(self, Self::Text(_)) && text.starts_with(b"{");
-        let braced = if is_braced { memchr::memchr(b'}', text).unwrap_or(text.len()) } else { 0 };
+        let braced = if is_braced { closing_brace(text) } else { 0 };
         let mut ways = Vec::new();
         for mark in memchr::memrchr_iter(b'@', text).filter(|&mark| mark >= braced).take(MOST_MARKS) {
             let (name, rest) = (&text[..mark], &text[mark + 1..]);
@@ -110,6 +133,16 @@ impl Region {
         }
         ways
     }
+}
+
+/// Where the brace that `text` starts with is closed: by its match, or else by the first that closes.
+fn closing_brace(text: &[u8]) -> usize {
+    let mut depth = 0;
+    let matching = text.iter().position(|&byte| {
+        depth += i64::from(byte == b'{') - i64::from(byte == b'}');
+        depth == 0
+    });
+    matching.or_else(|| memchr::memchr(b'}', text)).unwrap_or(text.len())
 }
 
 const COMPLEMENTS: [u8; 256] = {
@@ -147,10 +180,23 @@ mod tests {
         };
         assert_eq!(names("a:b:1-2").unwrap(), [&b"a:b:1-2"[..], b"a:b"]);
         assert_eq!(names("{a:b}:1-2").unwrap(), [b"a:b"]);
+        assert_eq!(
+            [names("{a{b}}").unwrap(), names("{a}b}:1").unwrap()],
+            [[b"a{b}"[..].to_vec()], [b"a}b"[..].to_vec()]]
+        );
+        assert_eq!(Region::new("{a{b}@c}@s").in_samples(), [(Region::new("{a{b}@c}"), &b"s"[..])]);
         assert_eq!(names("{a").unwrap_err().to_string(), "the name '{a' has no closing brace");
         let region = Region::new("{a@b}@s:1-2");
         assert_eq!(region.in_samples()[0], (Region::new("{a@b}:1-2"), &b"s"[..]));
         assert_eq!(region.in_samples().len(), 2);
+    }
+
+    #[test]
+    fn a_listed_region_loses_what_a_spreadsheet_added() {
+        for line in ["c:1-5", " c:1-5\t", "c:1-5,,", "\"c:1-5\";", "\"7\" \"c:1-5\"", "\"7\",\"c:1-5\""] {
+            assert_eq!(Region::listed(line.as_bytes()), Some(Region::new("c:1-5")), "{line}");
+        }
+        assert_eq!([&b",,"[..], b"a;size=2;"].map(Region::listed), [None, Some(Region::new("a;size=2;"))]);
     }
 
     #[test]

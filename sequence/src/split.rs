@@ -1,5 +1,6 @@
 //! Cuts a file into pieces as it is read.
 
+mod annotated;
 mod builder;
 mod line;
 mod scan;
@@ -28,8 +29,6 @@ pub struct Splitter<R> {
     window: Window<R>,
     chunk_bases: usize,
     scanner: Scanner,
-    /// What the file is, once its start has been seen.
-    format: Option<Format>,
     failed: bool,
 }
 
@@ -45,14 +44,18 @@ impl<R: Read> Splitter<R> {
             window: Window::new(reader, window),
             chunk_bases: chunk_bases.clamp(1, MAX_PIECE_BASES),
             scanner: Scanner::default(),
-            format: None,
             failed: false,
         }
     }
 
     /// What the user should hear of the pieces so far: the first few cases, then a count of the rest.
     pub fn warnings(&self) -> Vec<Warning> {
-        self.scanner.warnings.list()
+        self.scanner
+            .warnings
+            .list()
+            .into_iter()
+            .chain(self.scanner.awaits_fasta.then_some(Warning::NotSequence))
+            .collect()
     }
 
     /// The length and hash of all the pieces that it gave.
@@ -66,15 +69,10 @@ impl<R: Read> Splitter<R> {
             if !self.window.fall_back_to_bytes()? {
                 return Ok(None);
             }
-            self.format = Some(Format::Opaque);
+            (self.scanner.format, self.scanner.awaits_fasta) = (Some(Format::Opaque), false);
             self.scanner.warnings.push(Warning::NotUtf16 { line: self.scanner.line_number() });
         }
-        let text = self.window.text();
-        let format = match *self.format.get_or_insert_with(|| self.scanner.start(text)) {
-            Format::Fasta if sniff::is_protein(text) => Format::Protein,
-            format => format,
-        };
-        let mut builder = Builder::new(format, self.chunk_bases);
+        let mut builder = Builder::new(self.scanner.format_of(self.window.text()), self.chunk_bases);
         self.scanner.resume(&mut builder);
         while self.step(&mut builder)? && !builder.is_full() {}
         let mut piece = builder.finish();
@@ -85,6 +83,9 @@ impl<R: Read> Splitter<R> {
     /// Takes some lines or reads more, and says whether there may be more to take.
     fn step(&mut self, builder: &mut Builder) -> Result<bool> {
         let text = self.window.text();
+        if self.scanner.has_reached_fasta(text) {
+            return Ok(false);
+        }
         let mut taken = self.scanner.take_many(text, builder);
         if taken == 0 {
             let line = TextLine::first(text);
@@ -166,6 +167,9 @@ mod tests {
             "_",
             "[@`{",
             "MKLVE",
+            "\nLOCUS  x 9 bp\n",
+            "\nORIGIN\n",
+            "\n//\n",
             ";",
             "1",
             "  5 ",
@@ -177,8 +181,18 @@ mod tests {
             "é",
             "🧬",
         ];
-        let mut text =
-            rng.choice([">s\nAC", ">s\nAC", "@r\nAC\n+\nII\n", "ACGTACGTAC", ""]).unwrap().to_owned();
+        let mut text = rng
+            .choice([
+                ">s\nAC",
+                ">s\nAC",
+                "@r\nAC\n+\nII\n",
+                "ACGTACGTAC",
+                "",
+                "ID   x;\nSQ \n",
+                "##gff-version 3\n",
+            ])
+            .unwrap()
+            .to_owned();
         for _ in 0..rng.usize(..12) {
             let phrase: String = (0..rng.usize(1..6)).map(|_| SCRAPS[rng.usize(..SCRAPS.len())]).collect();
             text += &phrase.repeat(rng.choice([1, 1, 1, 2, 3, 40]).unwrap());

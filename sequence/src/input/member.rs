@@ -125,6 +125,12 @@ impl<R: Read> Member<R> {
         })
     }
 
+    /// Whether it is a block of bgzip, which says so in a subfield of its header.
+    pub(super) fn is_bgzip(&self) -> bool {
+        let Self::Gzip(decoder) = self else { return false };
+        decoder.header().and_then(|header| header.extra()).is_some_and(|extra| extra.starts_with(b"BC\x02\0"))
+    }
+
     pub(super) fn finish(self) -> (Packing, Source<R>) {
         match self {
             Self::Gzip(decoder) => (Packing::Gzip, decoder.into_inner()),

@@ -3,7 +3,7 @@
 use std::mem;
 
 use super::shape::{Line, MAX_RUNS};
-use super::{ENDINGS, MAX_OVERRUN, Op, Shape, Sink};
+use super::{ENDINGS, MAX_OVERRUN, Op, Shape, Sink, UNWRITTEN};
 
 /// What comes after a line, which decides how it may differ from the shape.
 #[derive(Clone, Copy, PartialEq)]
@@ -85,6 +85,12 @@ impl LayoutWriter {
         self.end_record(Next::Section);
         let number = ENDINGS.iter().position(|&known| known == ending).expect("a line end");
         Op::Header.write(number as u64, &mut self.program);
+    }
+
+    /// Starts a record that has no header line.
+    pub(crate) fn unwritten_header(&mut self) {
+        self.end_record(Next::Section);
+        Op::Header.write(UNWRITTEN.into(), &mut self.program);
     }
 
     /// Starts the record's qualities, right after a copy of its header if `echo` is set.

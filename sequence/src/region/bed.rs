@@ -1,30 +1,263 @@
-//! Lines of BED.
+//! BED, as programs, R and spreadsheets save it.
 
-use super::{Malformed, Region, Span};
+use std::ops::Range;
+
+use super::cells::{self, Cell};
+use super::{Malformed, Region, Span, position};
+
+/// What may stand between cells, in the order tried.
+const MARKS: [u8; 4] = *b"\t ;,";
+
+/// The headings that say what a column is, in lower case and with only their letters.
+const RECORD: &[&str] = &["chrom", "chr", "chromosome", "seqnames", "seqname", "seqid", "contig", "scaffold"];
+const START: &[&str] = &["start", "chromstart", "txstart", "begin", "from", "startposition", "startpos"];
+const END: &[&str] = &["end", "chromend", "txend", "stop", "to", "endposition", "endpos"];
 
 impl Region {
     /// Reads the first three columns of a line of BED. Blank lines, comments and headers have no region.
     pub fn from_bed(line: &[u8]) -> Result<Option<Self>, Malformed> {
-        let mut columns = line.split(u8::is_ascii_whitespace).filter(|column| !column.is_empty());
-        let Some(name) = columns.next().filter(|name| !name.starts_with(b"#")) else { return Ok(None) };
-        let mut number = |part| {
-            let short = || Malformed::new("the line", line, "lacks one of name, start and end");
-            let text = columns.next().ok_or_else(short)?;
-            let number = str::from_utf8(text).ok().and_then(|text| text.parse::<u64>().ok());
-            number.ok_or_else(|| Malformed::new(part, text, "is not a position"))
+        Ok(Bed { has_begun: true, ..Bed::default() }.read(line)?.map(|feature| feature.region()))
+    }
+}
+
+/// A row of BED. Its further columns are read only when they are asked for.
+#[doc(hidden)]
+pub struct Feature {
+    pub record: Vec<u8>,
+    pub range: Range<u64>,
+    cells: Vec<Cell>,
+    columns: Columns,
+}
+
+/// Where each column is.
+#[derive(Clone, Copy)]
+struct Columns {
+    record: usize,
+    start: usize,
+    end: usize,
+    name: Option<usize>,
+    strand: Option<usize>,
+    /// The count of blocks, which their sizes and their starts follow.
+    blocks: usize,
+    width: Option<usize>,
+}
+
+impl Columns {
+    fn standard(first: usize) -> Self {
+        let (name, strand) = (Some(first + 3), Some(first + 5));
+        Self { record: first, start: first + 1, end: first + 2, name, strand, blocks: first + 9, width: None }
+    }
+
+    /// Those under `headings`, after the cells of `row_names`.
+    fn under(headings: &[String], row_names: usize) -> Self {
+        let find = |known: &[&str]| {
+            headings.iter().position(|heading| known.contains(&&heading[..])).map(|at| at + row_names)
         };
-        let range = match number("the start") {
-            Err(_) if matches!(name, b"track" | b"browser") => return Ok(None),
-            start => start?..number("the end")?,
+        let (Some(start), Some(end)) = (find(START), find(END)) else {
+            return Self::standard(row_names + usize::from(headings[0].is_empty()));
         };
+        let standard = Self::standard(find(RECORD).unwrap_or(start.saturating_sub(1)));
+        let name = find(&["name", "gene", "id"]).filter(|&name| name != standard.record);
+        let (strand, width) = (find(&["strand"]), find(&["width"]));
+        let name = name
+            .or(standard.name.filter(|&name| ![Some(start), Some(end), strand, width].contains(&Some(name))));
+        Self { start, end, name, strand: strand.or(standard.strand), width, ..standard }
+    }
+}
+
+/// Reads the lines of one file in order.
+#[derive(Default)]
+pub struct Bed {
+    has_begun: bool,
+    /// The header row, and what stands between its cells.
+    header: Option<(Vec<String>, u8)>,
+}
+
+impl Bed {
+    /// Blank lines, comments, and a header row have no feature.
+    pub fn read(&mut self, line: &[u8]) -> Result<Option<Feature>, Malformed> {
+        let start = line.trim_ascii_start().strip_prefix(b"\"").unwrap_or(line.trim_ascii_start());
+        if start.starts_with(b"#")
+            || start.starts_with(b"sep=")
+            || line.iter().all(|byte| b"\t ;,\"\r\n".contains(byte))
+        {
+            return Ok(None);
+        }
+        // A spreadsheet that took each line for one cell may have quoted it.
+        let line = match cells::split(line, b',').as_deref() {
+            Some([Cell { text, is_quoted: true }]) => &text.clone()[..],
+            _ => line,
+        };
+        let marks = self
+            .header
+            .iter()
+            .map(|&(_, mark)| mark)
+            .chain(MARKS.into_iter().filter(|_| self.header.is_none()));
+        let tables = || {
+            marks
+                .clone()
+                .filter_map(|mark| Some((cells::split(line, mark).filter(|cells| cells.len() >= 3)?, mark)))
+        };
+        let mut failure = None;
+        for (cells, mark) in tables().chain(plain_words(line)) {
+            match self.feature(cells, mark, line) {
+                Ok(feature) => {
+                    self.has_begun = true;
+                    return Ok(Some(feature));
+                }
+                Err(why) => failure = failure.or(Some(why)),
+            }
+        }
+        if [&b"track"[..], b"browser"]
+            .contains(&start.split(|byte| MARKS.contains(byte)).next().unwrap_or_default())
+        {
+            return Ok(None);
+        }
+        let heading = |cell: &Cell| {
+            cell.text
+                .iter()
+                .filter(|byte| byte.is_ascii_alphabetic())
+                .map(|&byte| char::from(byte.to_ascii_lowercase()))
+                .collect()
+        };
+        // With a position in it, it is a row with a mistake.
+        let is_header = |cells: &[Cell]| {
+            cells.iter().all(|cell| !matches!(&cell.text[..], [b'0'..=b'9' | b'-', ..] | b"NA"))
+        };
+        let header = tables()
+            .next()
+            .filter(|(cells, _)| is_header(cells))
+            .map(|(cells, mark)| (cells.iter().map(heading).collect(), mark));
+        if header.is_some() && (!self.has_begun || header == self.header) {
+            (self.header, self.has_begun) = (header, true);
+            return Ok(None);
+        }
+        Err(failure.unwrap_or_else(|| Malformed::new("the line", line, "lacks one of name, start and end")))
+    }
+
+    fn feature(&self, cells: Vec<Cell>, mark: u8, line: &[u8]) -> Result<Feature, Malformed> {
+        let ambiguous = |why| Err(Malformed::new("the line", line, why));
+        let headings = self.header.as_ref().map(|(headings, _)| &headings[..]);
+        let surplus = headings.map(|headings| cells.len().saturating_sub(headings.len()));
+        // R gives the names of rows no heading.
+        let is_row_name = |cell: &Cell| cell.text.iter().all(u8::is_ascii_digit);
+        let row_names = usize::from(surplus == Some(1) && is_row_name(&cells[0]));
+        let columns = headings.map_or(Columns::standard(0), |headings| Columns::under(headings, row_names));
+        let cell = |at: usize| {
+            cells.get(at).ok_or_else(|| Malformed::new("the line", line, "lacks one of name, start and end"))
+        };
+        let number = |part, at| {
+            let text = &cell(at)?.text;
+            position::read(text, mark == b';').map_err(|why| Malformed::new(part, text, why))
+        };
+        let range = number("the start", columns.start)?..number("the end", columns.end)?;
+        if mark == b',' && surplus != Some(row_names) && has_split_number(&cells[columns.start..]) {
+            return ambiguous(
+                "is ambiguous, since its commas may set off cells or thousands; use tabs, or quote the numbers",
+            );
+        }
+        if headings.is_none() && cells[1].is_quoted && !cells[2].is_quoted && is_row_name(&cells[0]) {
+            return ambiguous(
+                "is ambiguous, since it may start with the name of its row; save it without those",
+            );
+        }
         Span::of(range.clone())?;
-        Ok(Some(Self::Interval { name: name.into(), range }))
+        if columns.width.is_some_and(|at| {
+            number("the width", at).is_ok_and(|width| width.checked_sub(1) == Some(range.end - range.start))
+        }) {
+            return ambiguous(
+                "counts from 1, going by its width, and BED counts from 0; take 1 from each start",
+            );
+        }
+        Ok(Feature { record: cell(columns.record)?.text.clone(), range, cells, columns })
+    }
+}
+
+/// The words of a line, in which a quote is a character like any other.
+fn plain_words(line: &[u8]) -> Option<(Vec<Cell>, u8)> {
+    let words = line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
+    let cells: Vec<_> = words.map(|word| Cell { text: word.into(), is_quoted: false }).collect();
+    (cells.len() >= 3 && cells::split(line, b' ').is_none()).then_some((cells, b' '))
+}
+
+/// Whether these cells also start with a start and an end of which one has commas for its thousands.
+fn has_split_number(cells: &[Cell]) -> bool {
+    let groups: Vec<_> = cells
+        .iter()
+        .take(8)
+        .map_while(|cell| str::from_utf8(&cell.text).ok().filter(|_| !cell.is_quoted))
+        .collect();
+    let number = |groups: &[&str]| position::grouped(groups.iter().copied())?.parse::<u64>().ok();
+    let is_range = |cut: usize, end: usize| {
+        number(&groups[..cut]).zip(number(&groups[cut..end])).is_some_and(|(start, end)| start <= end)
+    };
+    (3..=groups.len()).any(|end| (1..end).any(|cut| is_range(cut, end)))
+}
+
+#[doc(hidden)]
+impl Feature {
+    pub fn region(&self) -> Region {
+        Region::Interval { name: self.record.clone(), range: self.range.clone() }
+    }
+
+    fn cell(&self, column: Option<usize>) -> Option<&[u8]> {
+        Some(&self.cells.get(column?)?.text[..]).filter(|text| !matches!(*text, b"" | b"."))
+    }
+
+    pub fn name(&self) -> Option<&[u8]> {
+        self.cell(self.columns.name)
+    }
+
+    pub fn is_reversed(&self) -> Result<bool, Malformed> {
+        match self.cell(self.columns.strand) {
+            None | Some(b"+" | b"*" | b"1" | b"+1") => Ok(false),
+            Some(b"-" | b"-1" | b"\xe2\x88\x92" | b"\xe2\x80\x93") => Ok(true),
+            Some(other) => Err(Malformed::new("the strand", other, "is none of '+', '-' and '.'")),
+        }
+    }
+
+    /// The ranges of its blocks, in the order written. A row that has none is one.
+    pub fn blocks(&self) -> Result<Vec<Range<u64>>, Malformed> {
+        let [Some(count), Some(sizes), Some(starts)] =
+            [0, 1, 2].map(|at| self.cell(Some(self.columns.blocks + at)))
+        else {
+            return Ok(vec![self.range.clone()]);
+        };
+        let numbers = |text: &[u8]| -> Option<Vec<u64>> {
+            let numbers = text.strip_suffix(b",").unwrap_or(text).split(|&byte| byte == b',');
+            numbers.map(|number| position::read(number.trim_ascii(), false).ok()).collect()
+        };
+        let block = |(&size, &start): (&u64, &u64)| {
+            let start = self.range.start.checked_add(start)?;
+            Some(start..start.checked_add(size)?).filter(|block| block.end <= self.range.end)
+        };
+        let blocks = || {
+            let (count, sizes, starts) =
+                (position::read(count, false).ok()? as usize, numbers(sizes)?, numbers(starts)?);
+            (sizes.len() == count && starts.len() == count)
+                .then(|| sizes.iter().zip(&starts).map(block).collect::<Option<Vec<_>>>())?
+        };
+        blocks().ok_or_else(|| {
+            Malformed::new(
+                "the list of blocks",
+                &[count, sizes, starts].join(&b' '),
+                "does not fit its count or its feature",
+            )
+        })
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn read(text: &str) -> Result<String, String> {
+        let mut bed = Bed::default();
+        let features: Result<Vec<_>, _> =
+            text.lines().filter_map(|line| bed.read(line.as_bytes()).transpose()).collect();
+        let label = |feature: &Feature| String::from_utf8(feature.region().label()).unwrap();
+        features.map(|features| features.iter().map(label).collect()).map_err(|why| why.to_string())
+    }
 
     #[test]
     fn only_lines_of_data_have_regions() {
@@ -33,5 +266,43 @@ mod tests {
         }
         assert_eq!(Region::from_bed(b"track\t0\t9\tgene\r").unwrap().unwrap().label(), b"track:1-9");
         assert_eq!(Region::from_bed(b"a 1 -2").unwrap_err().to_string(), "the end '-2' is not a position");
+    }
+
+    #[test]
+    fn tables_are_read_as_r_pandas_and_spreadsheets_save_them() {
+        for text in [
+            "7\t1200\t1e+05",
+            "7\t\t1200 100000\ta \"gene",
+            "V1 V2 V3\n7 1,200 100000.0",
+            "\"chrom\" \"start\" \"end\"\n\"1\" \"7\" 1200 1e+05",
+            "\"\",\"V1\",\"V2\",\"V3\"\n\"1\",\"7\",1200,1e+05",
+            "\tchrom\tstart\tend\n0\t7\t1200.0\t100000.0",
+            "sep=;\nGene name;Chr;Start;End\nmy gene;7;1.200;1,00E+05\n;;;",
+            "7,\"1,200\",\"100,000\",,",
+            "\"7\t1200\t100000\"",
+            "7, 1200, 100000",
+        ] {
+            assert_eq!(read(text).as_deref(), Ok("7:1201-100000"), "{text}");
+        }
+        assert_eq!(read("v/Far Land/2\t0\t5").as_deref(), Ok("v/Far Land/2:1-5"));
+        assert_eq!(read("chrom,start,end,name\nc,100,200,300").as_deref(), Ok("c:101-200"));
+    }
+
+    #[test]
+    fn what_is_ambiguous_or_wrong_is_refused() {
+        for (text, why) in [
+            ("c,1,200,1,300", "commas"),
+            ("c,0,1,200", "commas"),
+            ("chrom,start,end\nc,5,1,200", "commas"),
+            ("c;1,000;2000", "thousands or a fraction"),
+            ("\"1\" \"1\" 100 200", "name of its row"),
+            ("seqnames start end width\nc 1 10 10", "counts from 1"),
+            ("c\tx\t5", "not a position"),
+            ("c\tNA\tNA", "not a position"),
+            ("c\t0\t5\nchrom\tstart\tend", "not a position"),
+            ("c\t0\t10.5", "not a position"),
+        ] {
+            assert!(read(text).is_err_and(|error| error.contains(why)), "{text}: {:?}", read(text));
+        }
     }
 }

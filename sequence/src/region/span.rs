@@ -26,10 +26,12 @@ impl Span {
 
     /// Reads what follows the colon: `from`, `from-to`, `from-` or `-to`. An end of 0 is no end.
     pub(super) fn parse(text: &[u8]) -> Result<Self, Malformed> {
-        let (from, to) = match memchr::memchr(b'-', text) {
-            Some(hyphen) => (&text[..hyphen], Some(&text[hyphen + 1..])),
-            None => (text, None),
+        // A word processor makes a dash of the hyphen, and GenBank writes two dots.
+        let cut = |mark: &str| {
+            memchr::memmem::find(text, mark.as_bytes())
+                .map(|at| (&text[..at], Some(&text[at + mark.len()..])))
         };
+        let (from, to) = ["-", "\u{2013}", ".."].into_iter().find_map(cut).unwrap_or((text, None));
         let first = position(from).ok_or_else(|| Malformed::new("the start", from, NOT_A_NUMBER))?;
         let Some(to) = to else { return Ok(Self { start: Some(first.saturating_sub(1)), end: None }) };
         let last = position(to).ok_or_else(|| Malformed::new("the end", to, NOT_A_NUMBER))?;

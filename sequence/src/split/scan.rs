@@ -1,8 +1,9 @@
 //! Decides what each byte of the text is: a header, a residue, a quality, or layout.
 
+use super::annotated::{self, Entry};
 use super::builder::Builder;
 use super::line::{TextLine, is_residue, starts_comment};
-use super::sniff;
+use super::sniff::{self, Start};
 use super::warnings::{Warning, Warnings};
 use crate::kernels::{copy_line, leading};
 use crate::layout::Sink;
@@ -22,6 +23,8 @@ enum Section {
     Qualities,
     /// After a read's last quality.
     Between,
+    /// All of an entry of GenBank or EMBL but its residues.
+    Annotation,
 }
 
 /// How far into a line the last step got.
@@ -48,17 +51,47 @@ pub(super) struct Scanner {
     place: Place,
     /// The residues of this record, less its qualities so far.
     unscored: u64,
+    /// What the file is, once its start has been seen.
+    pub(super) format: Option<Format>,
+    /// Whether the file has said what its residues are.
+    has_entries: bool,
+    /// Whether it is GFF whose FASTA has not begun.
+    pub(super) awaits_fasta: bool,
 }
 
 impl Scanner {
-    /// Finds what the file is from its first bytes.
-    pub(super) fn start(&mut self, text: &[u8]) -> Format {
-        let format;
-        (format, self.title) = sniff::start(text);
-        if format == Format::Opaque {
-            self.warnings.push(Warning::NotSequence);
+    /// The format of the piece that starts with `text`.
+    pub(super) fn format_of(&mut self, text: &[u8]) -> Format {
+        let mut format = self.format.unwrap_or_else(|| self.start(text));
+        if self.has_reached_fasta(text) {
+            (format, self.awaits_fasta) = (Format::Fasta, false);
         }
-        format
+        self.format = Some(format);
+        if format == Format::Fasta && !self.has_entries && sniff::is_protein(text) {
+            Format::Protein
+        } else {
+            format
+        }
+    }
+
+    fn start(&mut self, text: &[u8]) -> Format {
+        let start = sniff::start(text);
+        self.has_entries = matches!(start, Start::Entries(..));
+        match start {
+            Start::Records(format, title) | Start::Entries(format, title) => {
+                self.title = title;
+                return format;
+            }
+            Start::Annotation => self.awaits_fasta = true,
+            Start::Container => self.warnings.push(Warning::Container),
+            Start::Other => self.warnings.push(Warning::NotSequence),
+        }
+        Format::Opaque
+    }
+
+    /// Whether `text` ends the annotation of GFF, and so its piece.
+    pub(super) fn has_reached_fasta(&self, text: &[u8]) -> bool {
+        self.awaits_fasta && self.place == Place::Start && text.starts_with(b">")
     }
 
     /// Carries on in a new piece.
@@ -75,6 +108,14 @@ impl Scanner {
     /// Takes the start of `text` if it needs no decision line by line, and says how many bytes that was.
     pub(super) fn take_many(&mut self, text: &[u8], builder: &mut Builder) -> usize {
         if builder.format == Format::Opaque {
+            let mut text = text;
+            if self.awaits_fasta && !text.is_empty() {
+                text =
+                    &text[..annotated::first_header(text, self.place == Place::Start).unwrap_or(text.len())];
+                self.lines_ended += memchr::memchr_iter(b'\n', text).count() as u64;
+                self.place =
+                    if matches!(text.last(), Some(b'\n' | b'\r')) { Place::Start } else { Place::Literal };
+            }
             builder.verbatim.extend_from_slice(text);
             return text.len();
         }
@@ -128,7 +169,19 @@ impl Scanner {
             (Section::Residues, Place::Start, [b'+', rest @ ..]) if is_fastq => {
                 self.take_separator(rest, builder)
             }
+            (_, Place::Start, content) if !is_fastq && Entry::of(content).is_some() => {
+                self.take_entry(content, builder)
+            }
             (Section::Between, _, content) => self.take_literal(content, builder),
+            (Section::Annotation, _, content) => {
+                self.take_literal(content, builder);
+                self.section =
+                    if annotated::starts_residues(content) { Section::Residues } else { self.section };
+            }
+            (_, Place::Start, [b'/', b'/', ..]) if self.has_entries => {
+                self.take_literal(line.content, builder);
+                self.section = Section::Annotation;
+            }
             (_, Place::Start, [first, ..]) if starts_comment(*first) => {
                 self.take_literal(line.content, builder)
             }
@@ -167,6 +220,16 @@ impl Scanner {
             self.end_line();
         }
         line.len()
+    }
+
+    /// The line stays in the layout, and the record has only the name from it.
+    fn take_entry(&mut self, line: &[u8], builder: &mut Builder) {
+        let name = Entry::of(line).map_or(&[][..], |entry| entry.name);
+        self.warnings.see_name(name, self.line_number());
+        builder.records.push(name, builder.residues.len());
+        builder.layout.unwritten_header();
+        self.take_literal(line, builder);
+        (self.section, self.has_entries) = (Section::Annotation, true);
     }
 
     fn take_residues(&mut self, content: &[u8], builder: &mut Builder) -> usize {

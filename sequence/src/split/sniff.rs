@@ -1,7 +1,9 @@
 //! Guesses what a file is from its start. A wrong guess costs room, and never a byte.
 
+use super::annotated;
 use super::line::{TextLine, is_residue, starts_comment};
 use crate::Format;
+use crate::container::Container;
 
 /// How many bytes of sequence lines a guess rests on. Most files are settled by far fewer.
 const SAMPLE: usize = 4 << 10;
@@ -73,10 +75,48 @@ impl Census {
     }
 }
 
-/// What a file that starts with `text` is, and how many bytes come before its first record. FASTA stands
-/// for proteins too, which are told apart piece by piece.
-pub(super) fn start(text: &[u8]) -> (Format, usize) {
+/// What a file is, by its start.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Start {
+    /// With the bytes before its first record. FASTA stands for proteins too, which are told apart piece by piece.
+    Records(Format, usize),
+    /// Likewise for GenBank or EMBL, which say what they hold.
+    Entries(Format, usize),
+    /// GFF, which FASTA may follow.
+    Annotation,
+    Container,
+    Other,
+}
+
+pub(super) fn start(text: &[u8]) -> Start {
+    if Container::detect(text).is_some() {
+        return Start::Container;
+    }
     let body = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text);
+    if annotated::is_gff(body) {
+        return Start::Annotation;
+    }
+    let (start, title) = match (annotated::first_entry(body), records(text, body)) {
+        (Some((entry, before)), _) => {
+            let title = text.len() - body.len() + before;
+            (Start::Entries(if entry.is_protein { Format::Protein } else { Format::Fasta }, title), title)
+        }
+        (None, (Format::Opaque, _)) => return Start::Other,
+        (None, (format, title)) => (Start::Records(format, title), title),
+    };
+    // Other programs' containers, such as cpio and ar, have their members' text after a header of their own.
+    if text[..title].contains(&0) || text.starts_with(b"!<arch>\n") || is_cpio(text) {
+        Start::Other
+    } else {
+        start
+    }
+}
+
+fn is_cpio(text: &[u8]) -> bool {
+    text.starts_with(b"07070") && text[..text.len().min(512)].contains(&0)
+}
+
+fn records(text: &[u8], body: &[u8]) -> (Format, usize) {
     let place = |rest: &[u8]| text.len() - rest.len();
     let first = body.trim_ascii_start();
     if first.starts_with(b">") {
@@ -135,8 +175,14 @@ mod tests {
             ("# run 1\n@r\n\n+\n\n", (Format::Fastq, 8)),
             ("@HD\tVN:1.6\n@SQ\tSN:chr1\n", (Format::Opaque, 0)),
             ("You wrote:\n> hello\nand I agree.\n", (Format::Opaque, 0)),
+            ("name\0\0\n>a\nACGT\n", (Format::Opaque, 0)),
             ("0110100110010110", (Format::Opaque, 0)),
         ] {
+            let expected = if expected.0 == Format::Opaque {
+                Start::Other
+            } else {
+                Start::Records(expected.0, expected.1)
+            };
             assert_eq!(start(text.as_bytes()), expected, "{text:?}");
         }
     }

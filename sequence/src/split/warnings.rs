@@ -17,6 +17,11 @@ pub enum Warning {
     /// It has no records, and its bytes are stored as they are.
     #[error("not a sequence file; it is stored exactly, but has no records to list or get")]
     NotSequence,
+    /// It is a tar or a zip, whose bytes are stored as they are.
+    #[error(
+        "a tar or a zip; it is stored exactly, but has no records: pass --unpack to store its members as samples"
+    )]
+    Container,
     /// A `>` follows residues on one line.
     #[error("line {line}: a header is stuck to the end of a sequence line; it is read as a new record")]
     GluedHeader {
@@ -24,7 +29,9 @@ pub enum Warning {
         line: u64,
     },
     /// A record has the name of an earlier one.
-    #[error("line {line}: the name {name:?} is used twice; `get` returns the first such record")]
+    #[error(
+        "line {line}: the name {name:?} is used twice; `get` returns the first such record, or any by its whole header"
+    )]
     DoubledName {
         /// The line of the later header, counted from 1.
         line: u64,

@@ -1,0 +1,27 @@
+//! Knows a file that holds other files.
+
+/// A kind of file that holds others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
+pub enum Container {
+    Tar,
+    Zip,
+}
+
+impl Container {
+    /// How many bytes [`detect`](Self::detect) needs: a block of tar.
+    pub const START: usize = 512;
+
+    /// What an unpacked file that starts so is.
+    pub fn detect(start: &[u8]) -> Option<Self> {
+        if start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06") {
+            return Some(Self::Zip);
+        }
+        // The oldest tars have no mark, but every header has a sum, in which its own field counts as spaces.
+        let header = start.get(..Self::START)?;
+        let digits = str::from_utf8(&header[148..156]).ok()?.trim_matches([' ', '\0']);
+        let sum: u32 =
+            header[..148].iter().chain(&[b' '; 8]).chain(&header[156..]).map(|&byte| u32::from(byte)).sum();
+        (u32::from_str_radix(digits, 8) == Ok(sum) && header.contains(&0)).then_some(Self::Tar)
+    }
+}
