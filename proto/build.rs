@@ -2,10 +2,11 @@
 
 use protox::prost::Message;
 
-const FILES: [&str; 5] = [
+const FILES: [&str; 6] = [
     "histone/v1/archive.proto",
     "histone/v1/in_place.proto",
     "histone/v1/job.proto",
+    "histone/v1/region.proto",
     "histone/v1/upkeep.proto",
     "histone/v1/worker.proto",
 ];

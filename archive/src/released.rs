@@ -24,6 +24,7 @@ impl AtomicFile {
 
     pub fn create_within(folder: &Path, file_name: &[u8], overwrite: bool) -> Result<Self> {
         Ok(Self(histone_storage::AtomicFile::create_with_folders(
+            Default::default(),
             path_within(folder, file_name)?,
             overwrite,
         )?))

@@ -21,7 +21,7 @@ use histone_codec::fingerprint::Fingerprint;
 use histone_reader::internal::Catalog;
 
 use self::database::NOTES;
-use self::folder::Folder;
+use self::folder::{Folder, Unwritable};
 use self::generation::Generation;
 use crate::destination::next_id;
 use crate::{
@@ -38,11 +38,13 @@ pub struct Store(Arc<Generation>);
 impl Store {
     /// Opens a store, waiting briefly if another process has it.
     ///
-    /// One that is read-only, or whose disk is full, opens for reading and refuses changes.
+    /// One that is read-only, or whose disk is full or has no locks, opens for reading and refuses changes.
     pub fn open(path: &Path) -> Result<Self> {
-        use ErrorKind::{FileTooLarge, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull};
-        let unwritable = [FileTooLarge, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull];
-        let folder = Arc::new(Folder::open(path)?);
+        use ErrorKind::{QuotaExceeded, StorageFull};
+        let folder = match Folder::open(path) {
+            Ok(folder) => Arc::new(folder),
+            Err(error) => return Unwritable::of(&error).map_or(Err(error), |why| Self::unlocked(path, why)),
+        };
         let number = folder.current()?;
         let opened = Generation::open(folder.clone(), number).or_else(|error| match &error {
             // What fills the disk may be the generation of a compaction that was cut short.
@@ -51,17 +53,33 @@ impl Store {
             }
             _ => Err(error),
         });
-        let generation = match opened {
-            Err(Error::Io { path, action, source }) if unwritable.contains(&source.kind()) => {
-                Generation::open_copy(folder, number, source.kind()).map_err(|_| Error::Io {
-                    path,
-                    action,
-                    source,
-                })?
-            }
-            opened => opened?,
-        };
-        Ok(Self(Arc::new(generation)))
+        let generation = opened.or_else(|error| match Unwritable::of(&error) {
+            Some(why) => Generation::open_copy(folder, number, why).map_err(|_| error),
+            None => Err(error),
+        });
+        Ok(Self(Arc::new(generation?)))
+    }
+
+    /// The store as it is now, to be read beside any other reader or writer. It holds the whole catalog in memory.
+    #[doc(hidden)]
+    pub fn snapshot(path: &Path) -> Result<Self> {
+        Self::unlocked(path, Unwritable::Snapshot)
+    }
+
+    fn unlocked(path: &Path, why: Unwritable) -> Result<Self> {
+        Ok(Self(Arc::new(Generation::snapshot(Folder::unlocked(path)?.into(), why)?)))
+    }
+
+    /// Fails if it cannot be changed, and says why.
+    #[doc(hidden)]
+    pub fn check_writable(&self) -> Result<()> {
+        self.0.check_writable()
+    }
+
+    /// Whether commits through this store count: it is not a next generation, and none has taken its place.
+    #[doc(hidden)]
+    pub fn is_in_force(&self) -> bool {
+        self.0.folder.current().is_ok_and(|number| number == self.0.number)
     }
 
     /// Opens a store, or makes one if `path` is absent or an empty folder.
@@ -99,7 +117,10 @@ impl Store {
     /// Whether the store holds nothing of samples that were removed, replaced or never committed, and its
     /// catalog needs no repair.
     pub fn is_compact(&self) -> Result<bool> {
-        if self.0.removed_samples() > 0 || self.0.abandoned_bytes()? > 0 {
+        if self.0.removed_samples() > 0
+            || self.0.abandoned_bytes()? > 0
+            || self.0.folder.has_older(self.0.number)?
+        {
             return Ok(false);
         }
         match self.0.check() {
@@ -144,6 +165,7 @@ impl Store {
         let switched = self.0.folder.switch(next.0.number);
         // The marker may have changed even though syncing it failed.
         *retired = switched.is_ok() || self.0.folder.current().ok() != Some(self.0.number);
+        self.0.retired.is_erasable.store(switched.is_ok(), Relaxed);
         switched?;
         self.0.folder.sweep(next.0.number)?;
         Ok(next)
@@ -151,7 +173,7 @@ impl Store {
 
     fn lock_in_force(&self) -> Result<parking_lot::MutexGuard<'_, bool>> {
         self.0.check_writable()?;
-        let retired = self.0.retired.lock();
+        let retired = self.0.retired.is_retired.lock();
         if self.0.folder.current()? != self.0.number {
             return Err(Error::invalid(self.path(), "this generation of the store is not in force"));
         }

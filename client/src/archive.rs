@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use histone_pipeline as pipeline;
 use histone_proto::transport::is_url;
-use histone_storage::{printable, temp_dir};
+use histone_storage::{Readers, printable, temp_dir};
 use rayon::prelude::*;
 
 use crate::backend::{Backend, Local, extract_in_order};
@@ -95,6 +95,19 @@ impl Archive {
         Ok(Self { backend })
     }
 
+    /// The sealed file on standard input.
+    #[doc(hidden)]
+    pub fn from_stdin() -> Result<Self> {
+        let local = Local::piped(std::io::stdin(), "standard input".as_ref())?;
+        Ok(Self { backend: Box::new(local.read_by(Input::readers_of_stdin())) })
+    }
+
+    /// Who may read it, and so what is made from it.
+    #[doc(hidden)]
+    pub fn readers(&self) -> Readers {
+        self.backend.readers()
+    }
+
     /// Every sample, in the order that they were added.
     pub fn samples(&self) -> Result<Vec<Sample>> {
         let (samples, damage) = self.readable_samples()?;
@@ -177,7 +190,8 @@ impl Archive {
     }
 
     /// Restores `samples` under their own file names in `folder`, and never outside it. Each file appears
-    /// only once it is whole and checked.
+    /// only once it is whole and checked, and all are safe on disk when this returns. Damage spares the samples
+    /// that it does not affect, and the error names the others.
     pub fn extract(&self, samples: &[Sample], folder: impl AsRef<Path>, options: &Options) -> Result<()> {
         let (samples, folder) = (start_reading(samples, options), folder.as_ref());
         if options.bgzip {
@@ -189,7 +203,9 @@ impl Archive {
 
     /// Writes all the samples to a sealed file at `path`, and gives its length.
     pub fn export(&self, path: impl AsRef<Path>, options: &Options) -> Result<u64> {
-        write_file(path.as_ref(), options.overwrite, |out, temp_dir| self.seal(out, temp_dir, options))
+        write_file(path.as_ref(), options.overwrite, self.readers(), |out, temp_dir| {
+            self.seal(out, temp_dir, options)
+        })
     }
 
     /// Writes all the samples to `out` as a sealed file, and gives its length.
@@ -209,7 +225,8 @@ impl Archive {
     /// An input whose name the archive holds is passed over if its content is the same, and is otherwise an
     /// error without [`Options::replace`]. If an input fails, a store keeps the samples before it, and a
     /// sealed file stays as it was.
-    pub fn add(&mut self, inputs: Vec<Input>, options: &Options) -> Result<Report> {
+    pub fn add(&mut self, mut inputs: Vec<Input>, options: &Options) -> Result<Report> {
+        self.know_again(&mut inputs)?;
         self.add_new(Input::with_settings(inputs, options), options)
     }
 
@@ -224,9 +241,13 @@ impl Archive {
             return self.import(&Self { backend }, options);
         };
         let stored = |sample| pipeline::Input::stored(reader, sample);
-        let inputs: Vec<_> = reader.samples()?.into_iter().map(stored).collect();
+        let (mut inputs, readers): (Vec<_>, _) =
+            (reader.samples()?.into_iter().map(stored).collect(), from.readers());
+        inputs.iter_mut().for_each(|input| input.readers = readers);
         let tally = Tally::start(&inputs, options);
-        if self.change(options, |backend| backend.copy(reader, options.budget(), tally.observer()))? {
+        if self
+            .change(options, |backend| backend.copy(reader, readers, options.budget(), tally.observer()))?
+        {
             return Ok(tally.report());
         }
         self.add_new(inputs, options)

@@ -8,13 +8,20 @@ use std::any::Any;
 use std::io::Write;
 use std::path::Path;
 
+use histone_archive::internal::{Asking, Part};
 use histone_archive::{Info, Reader, Record, Sample};
 use histone_pipeline::{Budget, Input, Observer, Recoding};
+use histone_sequence::region::Region;
+use histone_storage::Readers;
 pub(crate) use local::Local;
 pub(crate) use restore::extract as extract_in_order;
 
-use crate::regions::EachFound;
-use crate::{Compaction, Error, Options, Query, Region, Result};
+use crate::{Compaction, Error, Options, Result};
+
+/// A region, and whether its other strand is wanted.
+pub(crate) type Wanted<'a> = (std::borrow::Cow<'a, Region>, bool);
+
+pub(crate) type EachPart<'a> = dyn FnMut(Part) -> Result<()> + 'a;
 
 /// Takes the text of samples in order: the sample's index, and its next bytes.
 pub(crate) type EachText<'a> = dyn FnMut(usize, &[u8]) -> Result<()> + Send + 'a;
@@ -31,7 +38,7 @@ pub(crate) trait Backend: Any + Send + Sync {
     fn records(&self, sample: &Sample, each: &mut dyn FnMut(Record) -> Result<()>) -> Result<()>;
 
     /// Gives the residues of `regions` in order.
-    fn regions(&self, regions: &[Region], query: &Query, each: &mut EachFound) -> Result<()>;
+    fn regions(&self, regions: &[Wanted], asking: &Asking, each: &mut EachPart) -> Result<()>;
 
     fn info(&self) -> Result<Info>;
 
@@ -67,13 +74,24 @@ pub(crate) trait Backend: Any + Send + Sync {
         restore::extract(self, samples, folder, options)
     }
 
+    /// Who may read it. A coordinator's tokens say nothing of that on this machine.
+    fn readers(&self) -> Readers {
+        Readers::Anyone
+    }
+
     /// The archive's reader, if it is on this machine.
     fn reader(&self) -> Option<&Reader> {
         None
     }
 
     /// Takes all of `from` without recoding it if that is possible, and says whether it was.
-    fn copy(&mut self, _from: &Reader, _budget: Budget, _observer: Observer) -> Result<bool> {
+    fn copy(
+        &mut self,
+        _from: &Reader,
+        _readers: Readers,
+        _budget: Budget,
+        _observer: Observer,
+    ) -> Result<bool> {
         Ok(false)
     }
 }

@@ -9,14 +9,15 @@ const SHARE: usize = 16 * BLOCK;
 
 /// Writes BGZF, whose bytes do not depend on the number of threads. It lacks the mark of the end until
 /// [`finish`](Self::finish), so other tools can tell output that was cut short.
-pub(crate) struct Bgzip<W> {
+pub struct Bgzip<W> {
     out: W,
     text: Vec<u8>,
     batch: usize,
 }
 
 impl<W: Write> Bgzip<W> {
-    pub(crate) fn new(out: W, threads: usize) -> Self {
+    /// Packs into `out`.
+    pub fn new(out: W, threads: usize) -> Self {
         Self { out, text: Vec::new(), batch: threads.max(1) * SHARE }
     }
 
@@ -24,7 +25,8 @@ impl<W: Write> Bgzip<W> {
         &self.out
     }
 
-    pub(crate) fn finish(mut self) -> io::Result<W> {
+    /// Marks the end.
+    pub fn finish(mut self) -> io::Result<W> {
         self.flush()?;
         noodles_bgzf::io::Writer::new(self.out).finish()
     }

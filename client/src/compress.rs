@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::Path;
 
 use histone_pipeline as pipeline;
-use histone_storage::temp_dir;
+use histone_storage::{Readers, temp_dir};
 
 use crate::output::write_file;
 use crate::progress::Tally;
@@ -19,7 +19,8 @@ pub fn compress(inputs: Vec<Input>, path: impl AsRef<Path>, options: &Options) -
             return Err(Error::output_is_input(path));
         }
     }
-    write_file(path, options.overwrite, |out, temp_dir| seal(inputs, out, temp_dir, options))
+    let readers = inputs.iter().map(|input| input.inner.readers).fold(Readers::Anyone, Readers::and);
+    write_file(path, options.overwrite, readers, |out, temp_dir| seal(inputs, out, temp_dir, options))
 }
 
 /// Stores `inputs` as a sealed file that is written to `out`.

@@ -1,24 +1,49 @@
 //! Jobs whose inputs a coordinator's workers read themselves.
 
 use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
 
 use histone_pipeline::Header;
+use histone_sequence::Content;
 use histone_sequence::names::{self, SampleName};
 use histone_storage::objects::{Address, shown};
 
+use crate::known::Named;
 use crate::progress::Tally;
 use crate::remote::Until;
-use crate::{Archive, Error, ErrorKind, Options, Report, Result};
+use crate::{Archive, Error, ErrorKind, Input, Options, Report, Result};
 
 /// A file on a shared disk, or an object at a URL, to be stored as one sample.
 #[doc(hidden)]
 pub struct InPlace {
     address: Address,
     name: SampleName,
+    /// The path that its name comes from, unless it was given one.
+    naming_path: Option<PathBuf>,
+}
+
+impl Named for InPlace {
+    fn path(&self) -> Option<&Path> {
+        self.naming_path.as_deref()
+    }
+
+    fn name(&self) -> SampleName {
+        self.name.clone()
+    }
+
+    fn set_name(&mut self, name: SampleName) {
+        self.name = name;
+    }
+
+    /// It is known only if the file can be read here too.
+    fn content(&self) -> Result<Option<Content>> {
+        let Address::Path(path) = &self.address else { return Ok(None) };
+        Ok(Input::files(&[path]).and_then(|inputs| inputs[0].content()).ok().flatten())
+    }
 }
 
 impl InPlace {
-    /// These paths and URLs, named as [`Input::files`](crate::Input::files) names files. They need not be readable here.
+    /// These paths and URLs, named as [`Input::files`] names files. They need not be readable here.
     pub fn all(locations: &[impl AsRef<OsStr>]) -> Result<Vec<Self>> {
         let parse = |text: &[u8]| {
             Address::parse(text)
@@ -27,12 +52,16 @@ impl InPlace {
         let addresses: Vec<_> =
             locations.iter().map(|text| parse(text.as_ref().as_encoded_bytes())).collect::<Result<_>>()?;
         let names = names::from_paths(&addresses.iter().map(Address::naming_path).collect::<Vec<_>>());
-        Ok(addresses.into_iter().zip(names).map(|(address, name)| Self { address, name }).collect())
+        Ok(addresses
+            .into_iter()
+            .zip(names)
+            .map(|(address, name)| Self { naming_path: Some(address.naming_path()), address, name })
+            .collect())
     }
 
     /// Gives the sample this name, and a file name to match.
     pub fn rename(&mut self, name: impl AsRef<[u8]>) {
-        self.name = names::from_name(name.as_ref());
+        (self.name, self.naming_path) = (names::from_name(name.as_ref()), None);
     }
 }
 
@@ -48,7 +77,13 @@ impl Archive {
         self.run_in_place(inputs, Until::Uploaded, options).map(|(id, _)| id)
     }
 
-    fn run_in_place(&self, inputs: Vec<InPlace>, until: Until, options: &Options) -> Result<(u64, Report)> {
+    fn run_in_place(
+        &self,
+        mut inputs: Vec<InPlace>,
+        until: Until,
+        options: &Options,
+    ) -> Result<(u64, Report)> {
+        self.know_again(&mut inputs)?;
         let header =
             |SampleName { name, file_name }| Header { name, file_name, settings: options.settings() };
         let (addresses, headers): (Vec<_>, Vec<_>) =

@@ -1,11 +1,16 @@
 //! What becomes a sample.
 
+use std::fs::File;
 use std::io::Read;
-use std::path::Path;
+use std::os::fd::AsFd;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use histone_codec::chunk::Settings;
+use histone_pipeline::internal::Reopen;
 use histone_pipeline::{self as pipeline, Header};
 use histone_sequence::names::{self, SampleName};
+use histone_storage::Readers;
 
 use crate::{Options, Result};
 
@@ -13,26 +18,78 @@ use crate::{Options, Result};
 /// unpacked content is stored.
 pub struct Input {
     pub(crate) inner: pipeline::Input,
+    naming: Naming,
+}
+
+/// What a sample's name comes from.
+enum Naming {
+    Given,
+    File,
+    Path(Box<Path>),
+}
+
+/// What lies behind a path that a sample is named from.
+pub(crate) enum Origin {
+    File,
+    Reopened { label: String, source: Arc<dyn Reopen>, readers: Readers },
 }
 
 impl Input {
     /// The files at `paths`, each named by its file name without suffixes, or by as much of its path as
     /// tells it from the others. Fails if one is missing, unreadable or a folder.
     pub fn files(paths: &[impl AsRef<Path>]) -> Result<Vec<Self>> {
-        let input = |(name, path): (_, &Path)| -> Result<_> {
-            Ok(Self { inner: pipeline::Input::file(header(name), path)? })
-        };
         let mut inputs = Vec::with_capacity(paths.len());
-        for named in names::from_paths(paths).into_iter().zip(paths.iter().map(AsRef::as_ref)) {
-            inputs.push(input(named)?);
+        for (name, path) in names::from_paths(paths).into_iter().zip(paths) {
+            inputs.push(Self::new(name, path.as_ref(), Origin::File)?);
         }
         Ok(inputs)
+    }
+
+    pub(crate) fn all(origins: Vec<(PathBuf, Origin)>) -> Result<Vec<Self>> {
+        let names = names::from_paths(&origins.iter().map(|(path, _)| path).collect::<Vec<_>>());
+        names.into_iter().zip(origins).map(|(name, (path, origin))| Self::new(name, &path, origin)).collect()
+    }
+
+    fn new(name: SampleName, path: &Path, origin: Origin) -> Result<Self> {
+        let Origin::Reopened { label, source, readers } = origin else {
+            return Ok(Self { inner: pipeline::Input::file(header(name), path)?, naming: Naming::File });
+        };
+        let mut inner = pipeline::Input::reopened(header(name), &label, source);
+        inner.readers = readers;
+        Ok(Self { inner, naming: Naming::Path(path.into()) })
     }
 
     /// A stream, stored as the sample `name` and restored as `name.fa`.
     pub fn stream(name: impl AsRef<[u8]>, stream: impl Read + Send + 'static) -> Self {
         let label = histone_storage::printable(name.as_ref());
-        Self { inner: pipeline::Input::stream(header(names::from_name(name.as_ref())), &label, stream) }
+        Self {
+            inner: pipeline::Input::stream(header(names::from_name(name.as_ref())), &label, stream),
+            naming: Naming::Given,
+        }
+    }
+
+    /// Standard input, which may be a file that not everyone can read.
+    #[doc(hidden)]
+    pub fn stdin(name: impl AsRef<[u8]>) -> Self {
+        let mut input = Self::stream(name, std::io::stdin());
+        input.inner.readers = Self::readers_of_stdin();
+        input
+    }
+
+    #[doc(hidden)]
+    pub fn readers_of_stdin() -> Readers {
+        let metadata =
+            std::io::stdin().as_fd().try_clone_to_owned().and_then(|stdin| File::from(stdin).metadata());
+        metadata.map_or(Readers::Anyone, |metadata| Readers::of(&metadata))
+    }
+
+    /// The path that its name comes from, unless it was given one.
+    pub(crate) fn naming_path(&self) -> Option<&Path> {
+        match &self.naming {
+            Naming::Given => None,
+            Naming::File => self.inner.path(),
+            Naming::Path(path) => Some(path),
+        }
     }
 
     /// The sample's name.
@@ -42,11 +99,11 @@ impl Input {
 
     /// Gives the sample this name, and a file name to match.
     pub fn rename(&mut self, name: impl AsRef<[u8]>) {
-        self.inner.header = header(names::from_name(name.as_ref()));
+        (self.inner.header, self.naming) = (header(names::from_name(name.as_ref())), Naming::Given);
     }
 
     pub(crate) fn with_settings(inputs: Vec<Self>, options: &Options) -> Vec<pipeline::Input> {
-        let with_settings = |Self { mut inner }| {
+        let with_settings = |Self { mut inner, .. }| {
             inner.header.settings = options.settings();
             inner
         };
@@ -56,4 +113,9 @@ impl Input {
 
 fn header(SampleName { name, file_name }: SampleName) -> Header {
     Header { name, file_name, settings: Settings::default() }
+}
+
+/// Who may read all of these.
+pub(crate) fn readers_of(inputs: &[pipeline::Input]) -> Readers {
+    inputs.iter().map(|input| input.readers).fold(Readers::Anyone, Readers::and)
 }

@@ -50,10 +50,13 @@ mod backend;
 mod bgzip;
 mod coding;
 mod compress;
+mod containers;
 mod error;
+mod fasta;
 mod in_place;
 mod input;
 mod job;
+mod known;
 mod options;
 mod output;
 mod progress;
@@ -63,6 +66,8 @@ mod remote;
 mod sample;
 
 pub use archive::Archive;
+#[doc(hidden)]
+pub use bgzip::Bgzip;
 pub use coding::{Level, Method};
 pub use compress::{compress, compress_to};
 pub use error::{Error, ErrorKind, Result};
@@ -75,6 +80,8 @@ pub use input::Input;
 pub use job::{Job, JobState};
 pub use options::Options;
 pub use progress::{Progress, Report};
+#[doc(hidden)]
+pub use regions::Feature;
 pub use regions::{Query, Region};
 #[doc(hidden)]
 pub use released::*;

@@ -1,35 +1,90 @@
 //! Regions as FASTA or as bare residues.
 
-use std::io::{self, Write};
+use std::borrow::Cow;
+use std::io::Write;
 use std::num::NonZero;
 use std::ops::Range;
 
+use histone_archive::internal::{Asking, Part};
 use histone_sequence::region;
 use histone_storage::printable;
 
+use crate::backend::Wanted;
+use crate::fasta::Records;
 use crate::{Archive, Error, ErrorKind, Options, Result};
 
 /// A stretch of a record. It is checked when it is looked up.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Region(pub(crate) region::Region);
+pub struct Region(region::Region, Option<Box<Feature>>);
+
+/// What the further columns of BED say of a region.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Feature {
+    /// What heads it in place of its position.
+    pub name: Option<Vec<u8>>,
+    pub is_reversed: bool,
+    /// If there are any, the ranges that are joined in its place.
+    pub blocks: Vec<Range<u64>>,
+}
 
 impl Region {
     /// `name`, `name:from` or `name:from-to`, counted from 1 with both ends included, as samtools takes them. The
     /// name may be in braces, and `@sample` may follow it.
     pub fn new(text: impl AsRef<[u8]>) -> Self {
-        Self(region::Region::new(text))
+        Self(region::Region::new(text), None)
     }
 
     /// A `range` of the record `name`, which `@sample` may follow, counted from 0.
     pub fn interval(name: impl AsRef<[u8]>, range: Range<u64>) -> Self {
-        Self(region::Region::Interval { name: name.as_ref().into(), range })
+        Self(region::Region::Interval { name: name.as_ref().into(), range }, None)
     }
 
     /// Reads the first three columns of a line of BED. Blank lines, comments and headers have no region.
     pub fn from_bed(line: &[u8]) -> Result<Option<Self>> {
         let region =
             region::Region::from_bed(line).map_err(|why| Error::new(ErrorKind::InvalidInput, why))?;
-        Ok(region.map(Self))
+        Ok(region.map(|region| Self(region, None)))
+    }
+
+    #[doc(hidden)]
+    pub fn with_feature(region: region::Region, feature: Feature) -> Self {
+        Self(region, (feature != Feature::default()).then(|| feature.into()))
+    }
+
+    /// What is read for it, in order.
+    fn wanted(&self, reverse: bool) -> Vec<Wanted<'_>> {
+        let reverse = reverse ^ self.1.as_ref().is_some_and(|feature| feature.is_reversed);
+        let (region::Region::Interval { name, .. }, Some(blocks @ [_, ..])) =
+            (&self.0, self.1.as_ref().map(|feature| &feature.blocks[..]))
+        else {
+            return vec![(Cow::Borrowed(&self.0), reverse)];
+        };
+        let block = |range: &Range<u64>| {
+            (Cow::Owned(region::Region::Interval { name: name.clone(), range: range.clone() }), reverse)
+        };
+        if reverse { blocks.iter().rev().map(block).collect() } else { blocks.iter().map(block).collect() }
+    }
+
+    /// Its header, if what was read first for it has this `name` and `span`.
+    fn header(&self, (name, span): (&[u8], &[u8]), sample: Option<&[u8]>, query: &Query) -> Vec<u8> {
+        let feature = self.1.as_deref();
+        let sample =
+            sample.filter(|_| query.with_sample).map(|sample| [b"@", sample].concat()).unwrap_or_default();
+        let (header, is_reversed) = match (feature.and_then(|feature| feature.name.as_ref()), &self.0) {
+            (Some(title), _) => ([title, &sample[..]].concat(), false),
+            (None, region::Region::Interval { range, .. }) => {
+                let span = format!(":{}-{}", range.start.saturating_add(1), range.end);
+                (
+                    [name, &sample, span.as_bytes()].concat(),
+                    feature.is_some_and(|feature| feature.is_reversed),
+                )
+            }
+            (None, _) => ([name, &sample, span].concat(), false),
+        };
+        let mut header = if query.escape_names { printable(&header).into_bytes() } else { header };
+        header.extend_from_slice(if is_reversed != query.reverse_complement { b"/rc" } else { b"" });
+        header
     }
 }
 
@@ -45,6 +100,12 @@ pub struct Query {
     pub width: NonZero<usize>,
     /// Whether control characters in headers are escaped, as they should be on a terminal.
     pub escape_names: bool,
+    /// Whether each header names its sample, as in `chr1@isolate7:1-100`.
+    pub with_sample: bool,
+    /// Whether to write FASTQ, for which the samples must have qualities.
+    pub fastq: bool,
+    /// Whether a region that is not found gets its header and a warning, and is no error.
+    pub keep_going: bool,
 }
 
 impl Default for Query {
@@ -54,23 +115,18 @@ impl Default for Query {
             reverse_complement: false,
             width: const { NonZero::new(60).unwrap() },
             escape_names: false,
+            with_sample: false,
+            fastq: false,
+            keep_going: false,
         }
     }
 }
-
-/// What a backend gives for each region: its start, then its residues in any number of parts.
-pub(crate) enum Found<'a> {
-    Start { label: &'a [u8], warning: Option<&'a str> },
-    Residues(&'a [u8]),
-}
-
-pub(crate) type EachFound<'a> = dyn FnMut(Found) -> Result<()> + 'a;
 
 impl Archive {
     /// The residues of a region such as `chr1:1,001-2,000` or `chr1@isolate7:1001-2000`, counted from 1 with
     /// both ends included. A region that runs past the end of its record is cut there.
     pub fn region(&self, region: impl AsRef<[u8]>) -> Result<Vec<u8>> {
-        self.collect(Region::new(region), &Query::default())
+        self.collect(Region::new(region), None)
     }
 
     /// The residues in `range` of a sample's record, counted from 0. The range is cut at the record's end.
@@ -80,8 +136,7 @@ impl Archive {
         record: impl AsRef<[u8]>,
         range: Range<u64>,
     ) -> Result<Vec<u8>> {
-        let query = Query { sample: Some(sample.as_ref().into()), ..Query::default() };
-        self.collect(Region::interval(record, range), &query)
+        self.collect(Region::interval(record, range), Some(sample.as_ref()))
     }
 
     /// Writes `regions` to `out` as `samtools faidx` does, and stops at the first that is not found.
@@ -93,26 +148,48 @@ impl Archive {
             let memory = options.memory.unwrap_or(DEFAULT_MEMORY);
             reader.set_cache_bytes(usize::try_from(memory / 5 * 2).unwrap_or(usize::MAX));
         }
-        let mut fasta = Fasta { out, width: query.width.get(), column: 0, lines: Vec::new() };
-        let found = self.backend.regions(regions, query, &mut |found| {
-            let written = match found {
-                Found::Start { label, warning } => {
-                    warning.inspect(|warning| options.warn(warning));
-                    let escaped = query.escape_names.then(|| printable(label));
-                    let label = escaped.as_ref().map_or(label, String::as_bytes);
-                    fasta.header(label, if query.reverse_complement { b"/rc\n" } else { b"\n" })
+        let (mut wanted, mut owners) = (Vec::new(), Vec::new());
+        for region in regions {
+            owners.push(Some(region));
+            wanted.extend(region.wanted(query.reverse_complement));
+            owners.resize(wanted.len(), None);
+        }
+        let asking =
+            Asking { sample: query.sample.as_deref(), qualities: query.fastq, keeps_going: query.keep_going };
+        let (mut records, mut owners, mut last_warning) =
+            (Records::new(out, query.width.get(), query.fastq), owners.into_iter(), String::new());
+        let mut warn = |warning: &str| {
+            if warning != std::mem::replace(&mut last_warning, warning.into()) {
+                options.warn(warning);
+            }
+        };
+        let found = self.backend.regions(&wanted, &asking, &mut |part| {
+            let written = match part {
+                Part::Start { label, name_bytes, sample, warning } => {
+                    warning.into_iter().for_each(&mut warn);
+                    let header = owners
+                        .next()
+                        .flatten()
+                        .map(|region| region.header(label.split_at(name_bytes), Some(sample), query));
+                    header.map_or(Ok(()), |header| records.header(&header))
                 }
-                Found::Residues(residues) => fasta.residues(residues),
+                Part::Missing(why) => owners.next().flatten().map_or(Ok(()), |region| {
+                    warn(why);
+                    let (region::Region::Text(name) | region::Region::Interval { name, .. }) = &region.0;
+                    records.header(&region.header((name, b""), None, query))
+                }),
+                Part::Residues(residues) => records.residues(residues),
+                Part::Qualities(qualities) => records.qualities(qualities),
             };
             written.map_err(Error::output)
         });
-        found.and(fasta.end_line().and_then(|()| fasta.out.flush()).map_err(Error::output))
+        found.and(records.finish().map_err(Error::output))
     }
 
-    fn collect(&self, region: Region, query: &Query) -> Result<Vec<u8>> {
-        let mut all = Vec::new();
-        self.backend.regions(&[region], query, &mut |found| {
-            if let Found::Residues(residues) = found {
+    fn collect(&self, region: Region, sample: Option<&[u8]>) -> Result<Vec<u8>> {
+        let (asking, mut all) = (Asking { sample, qualities: false, keeps_going: false }, Vec::new());
+        self.backend.regions(&[(Cow::Owned(region.0), false)], &asking, &mut |part| {
+            if let Part::Residues(residues) = part {
                 all.extend_from_slice(residues);
             }
             Ok(())
@@ -123,34 +200,3 @@ impl Archive {
 
 /// That of two threads. Asking for the true number would start them, which a short read does not need.
 const DEFAULT_MEMORY: u64 = 560 << 20;
-
-/// Writes records in lines of one width.
-struct Fasta<W> {
-    out: W,
-    width: usize,
-    column: usize,
-    lines: Vec<u8>,
-}
-
-impl<W: Write> Fasta<W> {
-    fn header(&mut self, label: &[u8], end: &[u8]) -> io::Result<()> {
-        self.end_line()?;
-        self.out.write_all(&[b">", label, end].concat())
-    }
-
-    fn residues(&mut self, mut residues: &[u8]) -> io::Result<()> {
-        self.lines.clear();
-        while let Some(line) = residues.split_off(..self.width - self.column) {
-            self.lines.extend_from_slice(line);
-            self.lines.push(b'\n');
-            self.column = 0;
-        }
-        self.lines.extend_from_slice(residues);
-        self.column += residues.len();
-        self.out.write_all(&self.lines)
-    }
-
-    fn end_line(&mut self) -> io::Result<()> {
-        if std::mem::take(&mut self.column) > 0 { self.out.write_all(b"\n") } else { Ok(()) }
-    }
-}

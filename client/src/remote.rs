@@ -11,6 +11,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
+use histone_archive::internal::Asking;
 use histone_archive::{Info, Record, Sample};
 use histone_pipeline::{Budget, Input, Observer, Recoding};
 use histone_proto::transport::{self, CONNECT_TIMEOUT, Channel, explain};
@@ -26,9 +27,8 @@ use tonic::{Code, Response, Status, Streaming};
 use xxhash_rust::xxh3::Xxh3;
 
 pub(crate) use self::follow::Until;
-use crate::backend::{Backend, EachText};
-use crate::regions::EachFound;
-use crate::{Compaction, Credentials, Error, ErrorKind, Options, Query, Region, Result};
+use crate::backend::{Backend, EachPart, EachText, Wanted};
+use crate::{Compaction, Credentials, Error, ErrorKind, Options, Result};
 
 /// The most bytes of names in one request, well under the size limit of a message.
 const NAME_BYTES_PER_REQUEST: usize = 1 << 20;
@@ -138,10 +138,13 @@ impl Remote {
 
 impl Backend for Remote {
     fn each_sample(&self, each: &mut dyn FnMut(Sample) -> Result<()>) -> Result<Option<Error>> {
-        self.stream(self.archive().list_samples(ListSamplesRequest {}), |response| {
+        let listed = self.stream(self.archive().list_samples(ListSamplesRequest {}), |response| {
             self.parse_samples(response.samples)?.into_iter().try_for_each(&mut *each)
-        })?;
-        Ok(None)
+        });
+        match listed {
+            Err(damage) if damage.kind() == ErrorKind::Damaged => Ok(Some(damage)),
+            listed => listed.map(|()| None),
+        }
     }
 
     fn find(&self, names: &[&[u8]]) -> Result<Vec<Option<Sample>>> {
@@ -166,8 +169,8 @@ impl Backend for Remote {
         })
     }
 
-    fn regions(&self, regions: &[Region], query: &Query, each: &mut EachFound) -> Result<()> {
-        self.get_regions(regions, query, each)
+    fn regions(&self, regions: &[Wanted], asking: &Asking, each: &mut EachPart) -> Result<()> {
+        self.read_regions(regions, asking, each)
     }
 
     fn sample(&self, name: &[u8]) -> Result<Sample> {

@@ -13,6 +13,7 @@ use histone_proto::transport::{self, root_cause};
 use histone_proto::v1::archive_service_server::ArchiveServiceServer;
 use histone_proto::v1::in_place_service_server::InPlaceServiceServer;
 use histone_proto::v1::job_service_server::JobServiceServer;
+use histone_proto::v1::region_service_server::RegionServiceServer;
 use histone_proto::v1::upkeep_service_server::UpkeepServiceServer;
 use histone_proto::v1::worker_service_server::WorkerServiceServer;
 use tokio::net::TcpListener;
@@ -23,7 +24,8 @@ use crate::job::{Jobs, SPOOL_FOLDER};
 use crate::listener::{self, Tls};
 use crate::monitor::Monitor;
 use crate::service::{
-    ArchiveEndpoint, InPlaceEndpoint, JobEndpoint, UpkeepEndpoint, WorkerEndpoint, standard_services,
+    ArchiveEndpoint, InPlaceEndpoint, JobEndpoint, RegionEndpoint, UpkeepEndpoint, WorkerEndpoint,
+    standard_services,
 };
 use crate::site::Sharing;
 
@@ -133,6 +135,7 @@ impl Coordinator {
         let address = listener.local_addr().map_err(unbound)?;
 
         let store = Store::open_or_create(&archive)?;
+        store.check_writable()?;
         let url = format!("{scheme}://{address}");
         store.announce(&url);
         let spool_dir = store.path().join(SPOOL_FOLDER);
@@ -192,6 +195,7 @@ impl Coordinator {
             .layer(tower::layer::layer_fn(gate))
             .add_routes(standard)
             .add_service(ArchiveServiceServer::new(archive))
+            .add_service(RegionServiceServer::new(RegionEndpoint { jobs: jobs.clone() }))
             .add_service(UpkeepServiceServer::new(UpkeepEndpoint { jobs: jobs.clone() }))
             .add_service(InPlaceServiceServer::new(InPlaceEndpoint {
                 jobs: jobs.clone(),

@@ -4,6 +4,7 @@
 mod archive;
 mod in_place;
 mod job;
+mod regions;
 mod standard;
 mod upkeep;
 mod worker;
@@ -15,6 +16,7 @@ use tonic::{Code, Response, Status};
 pub(crate) use self::archive::ArchiveEndpoint;
 pub(crate) use self::in_place::InPlaceEndpoint;
 pub(crate) use self::job::JobEndpoint;
+pub(crate) use self::regions::RegionEndpoint;
 pub(crate) use self::standard::standard_services;
 pub(crate) use self::upkeep::UpkeepEndpoint;
 pub(crate) use self::worker::WorkerEndpoint;

@@ -45,14 +45,18 @@ pub fn compact(
         return Ok(Compaction::needless(bytes_before));
     }
     prepare(store)?;
-    let rewrite = || -> Result<_> {
+    let rewrite = |store: &mut Store| -> Result<_> {
         let next = store.next_generation()?;
         let pipeline = Pipeline::new(Arc::new(next.clone()), budget, store.path().into());
         let recoded_chunks = pipeline.copy_with(&store.reader(), recoding, observer)?;
-        Ok((store.switch_to(next)?, recoded_chunks))
+        let switched = store.switch_to(next.clone()).map(drop);
+        // What fails after the switch must not leave the caller with a store that takes no commits.
+        if switched.is_ok() || next.is_in_force() {
+            *store = next;
+        }
+        Ok(switched.map(|()| recoded_chunks)?)
     };
     // If the half-made generation cannot be deleted now, it is when the store is next opened.
-    let (next, recoded_chunks) = rewrite().inspect_err(|_| drop(store.discard_next_generation()))?;
-    *store = next;
+    let recoded_chunks = rewrite(store).inspect_err(|_| drop(store.discard_next_generation()))?;
     Ok(Compaction { rewritten: true, bytes_before, bytes_after: store.stored_bytes()?, recoded_chunks })
 }

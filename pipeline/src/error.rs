@@ -16,7 +16,10 @@ pub enum Error {
         cause: Box<dyn std::error::Error + Send + Sync>,
     },
     /// The archive holds this name with other content.
-    #[error("the archive holds a different sample named '{0}'; pass --replace to replace it")]
+    #[error(
+        "the archive holds a different sample named '{0}'; add this one with --name to keep both, or pass --replace to \
+         drop the stored one"
+    )]
     Held(String),
     /// The archive could not be read or written.
     #[error(transparent)]

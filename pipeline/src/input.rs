@@ -3,12 +3,13 @@
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
+use std::sync::Arc;
 
 use histone_archive::{ChunkId, Reader, Sample};
 use histone_codec::chunk::{Chunk, ChunkBytes};
 use histone_sequence::internal::UNCHECKED;
 use histone_sequence::{Bases, Content, Piece, Splitter, input, join};
-use histone_storage::{printable, printable_path};
+use histone_storage::{Readers, printable, printable_path};
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use crate::{Error, Event, Header, Observer, Result, Step, StepSource};
@@ -19,10 +20,24 @@ const LONG_WINDOW: u64 = 128 << 20;
 type Cause = Box<dyn std::error::Error + Send + Sync>;
 type Stream = Box<dyn Read + Send>;
 
+/// What can be read any number of times, and is not a file.
+#[doc(hidden)]
+pub trait Reopen: Send + Sync {
+    fn open(&self) -> io::Result<Stream>;
+
+    /// The content of a member of a container. Those are unpacked already, and are quick to read only in their order.
+    fn member(&self) -> Option<Content> {
+        None
+    }
+}
+
 /// A sample that is yet to be read. It holds no file open until its turn comes.
 pub struct Input {
     /// What the sample is called and how it is coded.
     pub header: Header,
+    /// Who may read it.
+    #[doc(hidden)]
+    pub readers: Readers,
     label: Label,
     size: Option<u64>,
     origin: Origin,
@@ -46,6 +61,7 @@ enum Origin {
     /// The file that the label names.
     Path,
     Stream(Stream),
+    Reopened(Arc<dyn Reopen>),
     Stored(Box<Stored>),
     Splitting(Box<Splitter<input::Input<Counted>>>),
     Ended,
@@ -63,10 +79,15 @@ impl Input {
                 return Err(histone_sequence::Error::Folder.into());
             }
             // Opening a pipe to try it would take its writer away.
-            Ok(metadata.is_file().then(|| File::open(path).map(|_| metadata.len())).transpose()?)
+            Ok((
+                metadata.is_file().then(|| File::open(path).map(|_| metadata.len())).transpose()?,
+                Readers::of(&metadata),
+            ))
         };
         match size() {
-            Ok(size) => Ok(Self { header, label: Label::Path(path.into()), size, origin: Origin::Path }),
+            Ok((size, readers)) => {
+                Ok(Self { header, readers, label: Label::Path(path.into()), size, origin: Origin::Path })
+            }
             Err(cause) => Err(Error::Input { input: printable_path(path), cause }),
         }
     }
@@ -75,10 +96,18 @@ impl Input {
     pub fn stream(header: Header, label: &str, stream: impl Read + Send + 'static) -> Self {
         Self {
             header,
+            readers: Readers::Anyone,
             label: Label::Text(label.into()),
             size: None,
             origin: Origin::Stream(Box::new(stream)),
         }
+    }
+
+    /// What `source` gives, which errors call `label`.
+    #[doc(hidden)]
+    pub fn reopened(header: Header, label: &str, source: Arc<dyn Reopen>) -> Self {
+        let (label, size) = (Label::Text(label.into()), source.member().map(|content| content.bytes));
+        Self { header, readers: Readers::Anyone, label, size, origin: Origin::Reopened(source) }
     }
 
     /// A sample of another archive, to be coded again with the settings that it had.
@@ -89,6 +118,7 @@ impl Input {
         Self {
             label: Label::Text(format!("sample '{}'", printable(&name)).into()),
             header: Header { name, file_name, settings },
+            readers: Readers::Anyone,
             size: Some(content.bytes),
             origin: Origin::Stored(Box::new(Stored {
                 reader: reader.clone(),
@@ -105,23 +135,37 @@ impl Input {
 
     /// Whether it can be read at any time and more than once, as a pipe cannot.
     fn is_repeatable(&self) -> bool {
-        self.size.is_some()
+        self.size.is_some() || matches!(self.origin, Origin::Reopened(_))
+    }
+
+    /// Whether it can be read before the inputs ahead of it have ended. A pipe's writer may be busy with an earlier one.
+    #[doc(hidden)]
+    pub fn can_start_early(&self) -> bool {
+        self.is_repeatable() && !matches!(&self.origin, Origin::Reopened(source) if source.member().is_some())
     }
 
     /// The same input, to be read from its start, unless it is a pipe or has been started on.
     pub fn try_clone(&self) -> Option<Self> {
         let origin = match &self.origin {
             Origin::Path if self.is_repeatable() => Origin::Path,
+            Origin::Reopened(source) => Origin::Reopened(source.clone()),
             Origin::Stored(stored) => Origin::Stored(stored.clone()),
             _ => return None,
         };
-        Some(Self { header: self.header.clone(), label: self.label.clone(), size: self.size, origin })
+        Some(Self {
+            header: self.header.clone(),
+            readers: self.readers,
+            label: self.label.clone(),
+            size: self.size,
+            origin,
+        })
     }
 
     /// Reads the input through for its length and hash, unless that would use it up.
     pub fn content(&self) -> Result<Option<Content>> {
         match (&self.origin, self.path()) {
             (Origin::Stored(stored), _) => Ok(Some(stored.content)),
+            (Origin::Reopened(source), _) => Ok(source.member()),
             (Origin::Path, Some(path)) if self.is_repeatable() => {
                 let (mut hasher, mut bytes) = (Xxh3::new(), 0);
                 self.drain(input::open(path).map_err(|cause| self.error(cause.into()))?, |text| {
@@ -199,7 +243,9 @@ impl Input {
                 self.origin = Origin::Stored(stored);
                 Ok(Step::Piece(piece))
             }
-            Origin::Path | Origin::Stream(_) | Origin::Ended => Err("it was read past its end".into()),
+            Origin::Path | Origin::Stream(_) | Origin::Reopened(_) | Origin::Ended => {
+                Err("it was read past its end".into())
+            }
         }
     }
 
@@ -208,6 +254,13 @@ impl Input {
         let stream: Stream = match (std::mem::replace(&mut self.origin, Origin::Ended), self.path()) {
             (Origin::Path, Some(path)) => Box::new(File::open(path)?),
             (Origin::Stream(stream), _) => stream,
+            (Origin::Reopened(source), _) if source.member().is_some() => {
+                return Ok(Some(input::verbatim(Counted {
+                    stream: source.open()?,
+                    observer: observer.clone(),
+                })));
+            }
+            (Origin::Reopened(source), _) => source.open()?,
             (other, _) => {
                 self.origin = other;
                 return Ok(None);
@@ -278,9 +331,8 @@ impl StepSource for InputSteps {
         has_more.then(|| self.input.read(&self.observer)).transpose()
     }
 
-    /// A pipe waits for its turn: its writer may be busy with an earlier input's pipe.
     fn can_start_early(&self) -> bool {
-        self.input.is_repeatable()
+        self.input.can_start_early()
     }
 }
 

@@ -61,6 +61,7 @@ pub mod internal {
     pub use crate::cgroup::allowed_memory;
     pub use crate::coding::contain;
     pub use crate::ingest::Ingest;
+    pub use crate::input::Reopen;
     pub use crate::local::peak_bytes;
     pub use crate::plan::Fingerprints;
     pub use crate::step::{FingerprintedPiece, ScratchPiece, Step};

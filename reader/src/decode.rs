@@ -33,6 +33,9 @@ pub struct Decoding {
     pub progress: Option<Arc<dyn Fn(u64) + Send + Sync>>,
     /// Asked by [`Reader::verify`] after each chunk whether anyone still waits for the answer.
     pub is_wanted: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
+    /// Who may read the files that are extracted.
+    #[doc(hidden)]
+    pub readers: histone_storage::Readers,
     /// Whether a few chunks with many ancestors may be read by range.
     may_read_by_range: bool,
 }
@@ -46,6 +49,7 @@ impl Default for Decoding {
             spill_dir: None,
             progress: None,
             is_wanted: None,
+            readers: Default::default(),
             may_read_by_range: true,
         }
     }

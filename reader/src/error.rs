@@ -48,7 +48,7 @@ pub enum Error {
     OutputExists { path: PathBuf },
     /// The archive holds other content under this name.
     #[error(
-        "{} already holds a different sample named {name}; use --replace to replace it",
+        "{} already holds a different sample named {name}; use --name to keep both, or --replace to drop the stored one",
         printable_path(path)
     )]
     SampleExists { path: PathBuf, name: String },

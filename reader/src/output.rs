@@ -29,7 +29,7 @@ mod tests {
     use super::*;
 
     fn create_within(folder: &Path, name: &[u8], overwrite: bool) -> Result<AtomicFile> {
-        Ok(AtomicFile::create_with_folders(path_within(folder, name)?, overwrite)?)
+        Ok(AtomicFile::create_with_folders(Default::default(), path_within(folder, name)?, overwrite)?)
     }
 
     #[test]

@@ -1,9 +1,11 @@
 //! One reader over any catalog.
 
+mod answer;
 mod finder;
 mod info;
 mod locate;
 mod members;
+mod qualities;
 mod ranges;
 mod records;
 mod regions;
@@ -20,6 +22,7 @@ use parking_lot::Mutex;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use self::answer::{Asking, Part};
 pub use self::info::Info;
 pub use self::locate::Located;
 use self::ranges::{CACHE_BYTES, Cache};

@@ -52,7 +52,7 @@ impl Sample {
 
     /// Whether it may have a record of this name. Bases before any header go by the name of their sample.
     pub(crate) fn may_have(&self, record: &[u8]) -> bool {
-        self.filter.admits(record, &self.name) || self.name == record
+        self.filter.admits(histone_sequence::internal::record_name(record), &self.name) || self.name == record
     }
 
     /// Writes all but the chunks, which each kind of catalog lists in its own way.

@@ -1,5 +1,6 @@
 //! Files that appear under their names only when they are whole.
 
+mod naming;
 mod unnamed;
 
 use std::fs::{self, File, Permissions};
@@ -12,7 +13,7 @@ use tempfile::TempPath;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::During;
-use crate::{Error, Result};
+use crate::{Error, Readers, Result, sync_file, sync_folder};
 
 /// How the names of unfinished files begin.
 pub const TEMPORARY_PREFIX: &str = ".histone-";
@@ -37,43 +38,48 @@ enum Staging {
 impl AtomicFile {
     /// Starts the file at a path that the user chose. A link there is followed.
     pub fn create(path: &Path, overwrite: bool) -> Result<Self> {
+        Self::create_for(Readers::Anyone, path, overwrite)
+    }
+
+    /// Like [`create`](Self::create), for a file that only these may read.
+    pub fn create_for(readers: Readers, path: &Path, overwrite: bool) -> Result<Self> {
         match fs::metadata(path) {
             Ok(old) if !old.is_file() && !old.is_dir() => {
                 let file = File::options().write(true).open(path).during("write", path)?;
                 Ok(Self { file, path: path.into(), overwrite, staging: Staging::Direct })
             }
             Ok(_) if overwrite && path.is_symlink() => {
-                Self::stage(fs::canonicalize(path).during("write", path)?, overwrite)
+                Self::stage(readers, fs::canonicalize(path).during("write", path)?, overwrite)
             }
-            _ => Self::stage(path.into(), overwrite),
+            _ => Self::stage(readers, path.into(), overwrite),
         }
     }
 
     /// Starts the file at `path`, and makes the folders that it needs. A link there is replaced, not followed.
-    pub fn create_with_folders(path: PathBuf, overwrite: bool) -> Result<Self> {
+    pub fn create_with_folders(readers: Readers, path: PathBuf, overwrite: bool) -> Result<Self> {
         let parent = parent(&path);
         if !parent.is_dir() {
             fs::create_dir_all(parent).during("create", parent)?;
         }
-        Self::stage(path, overwrite)
+        Self::stage(readers, path, overwrite)
     }
 
-    fn stage(path: PathBuf, overwrite: bool) -> Result<Self> {
-        let permissions = check_free(&path, overwrite)?;
-        let (file, staging) = match unnamed::create(parent(&path)) {
+    fn stage(readers: Readers, path: PathBuf, overwrite: bool) -> Result<Self> {
+        let (permissions, mode) = (check_free(&path, overwrite)?, 0o666 & readers.mask());
+        let (file, staging) = match unnamed::create(parent(&path), mode) {
             Some(file) => (file, Staging::Unnamed),
             None => {
                 // Otherwise the error for a missing folder would name the hidden file.
                 fs::metadata(parent(&path)).during("write in", parent(&path))?;
-                let staged = hidden(&prefix(&path)).tempfile_in(parent(&path));
+                let staged = hidden(&prefix(&path), mode).tempfile_in(parent(&path));
                 let (file, name) = staged.during("create", &path)?.into_parts();
                 (file, Staging::Hidden(name))
             }
         };
-        if let Some(permissions) = permissions {
-            // Some file systems have no permissions to set.
-            let _ = file.set_permissions(permissions);
-        }
+        // Some file systems have no permissions to set.
+        let _ =
+            permissions.map(|old| file.set_permissions(Permissions::from_mode(old.mode() & readers.mask())));
+        let _ = readers.restrict(&file);
         Ok(Self { file, path, overwrite, staging })
     }
 
@@ -97,25 +103,22 @@ impl AtomicFile {
         if matches!(self.staging, Staging::Direct) {
             return Ok(());
         }
-        self.file.sync_all().during("write", &self.path)?;
+        sync_file(&self.file).during("write", &self.path)?;
         let folder = parent(&self.path).to_owned();
         self.finish_unsynced()?;
         sync_folder(&folder)
     }
 
-    /// Gives the file its name without waiting for the disk, for output that can be made again after a power cut.
+    /// Gives the file its name without waiting for the disk.
     pub fn finish_unsynced(self) -> Result<()> {
         let Self { file, path, overwrite, staging } = self;
         let named = match staging {
             Staging::Direct => Ok(()),
-            Staging::Hidden(name) if overwrite => name.persist(&path).map_err(Into::into),
-            Staging::Hidden(name) => name.persist_noclobber(&path).map_err(Into::into),
-            Staging::Unnamed => match unnamed::link(&file, &path) {
-                Err(error) if overwrite && error.kind() == ErrorKind::AlreadyExists => hidden(&prefix(&path))
-                    .make_in(parent(&path), |name| unnamed::link(&file, name))
-                    .and_then(|name| Ok(name.persist(&path)?)),
-                linked => linked,
-            },
+            Staging::Hidden(name) => {
+                drop(file);
+                naming::rename(name, &path, overwrite)
+            }
+            Staging::Unnamed => naming::link(&file, &path, overwrite),
         };
         match named {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => Err(Error::OutputExists { path }),
@@ -150,23 +153,14 @@ pub fn parent(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// Makes the names in a folder survive a power cut, where the folder can be read and its file system does that.
-pub fn sync_folder(folder: &Path) -> Result<()> {
-    use ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
-        Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => Ok(()),
-        synced => synced.during("sync", folder),
-    }
-}
-
 /// How the hidden names of the file at `path` begin. A hash keeps them short.
 fn prefix(path: &Path) -> String {
     format!("{TEMPORARY_PREFIX}{:016x}-", xxh3_64(path.file_name().unwrap_or_default().as_bytes()))
 }
 
-fn hidden(prefix: &str) -> tempfile::Builder<'_, 'static> {
+fn hidden(prefix: &str, mode: u32) -> tempfile::Builder<'_, 'static> {
     let mut builder = tempfile::Builder::new();
-    builder.prefix(prefix).permissions(Permissions::from_mode(0o666));
+    builder.prefix(prefix).permissions(Permissions::from_mode(mode));
     builder
 }
 
@@ -215,7 +209,7 @@ mod tests {
     #[test]
     fn a_sweep_takes_only_what_writers_of_that_file_left() {
         let folder = tempfile::tempdir().unwrap();
-        let leave = |name| hidden(&prefix(Path::new(name))).tempfile_in(&folder).unwrap();
+        let leave = |name| hidden(&prefix(Path::new(name)), 0o666).tempfile_in(&folder).unwrap();
         let (ours, theirs) = (leave("ours"), leave("theirs"));
         AtomicFile::sweep(&folder.path().join("ours")).unwrap();
         assert!(!ours.path().exists() && theirs.path().exists());

@@ -24,14 +24,18 @@ mod file;
 #[cfg(feature = "objects")]
 #[doc(hidden)]
 pub mod objects;
+mod readers;
 mod source;
+mod sync;
 mod temporary;
 mod text;
 
-pub use atomic::{AtomicFile, TEMPORARY_PREFIX, check_free, parent, sync_folder};
+pub use atomic::{AtomicFile, TEMPORARY_PREFIX, check_free, parent};
 pub use cache::ByteCache;
 pub use error::{Error, Result, advice};
 pub use file::OpenFile;
+pub use readers::Readers;
 pub use source::ByteSource;
-pub use temporary::temp_dir;
+pub use sync::{Finisher, is_unsupported, sync_file, sync_folder};
+pub use temporary::{temp_dir, temp_dir_beside};
 pub use text::{printable, printable_path};

@@ -72,6 +72,10 @@ impl Catalog for Generation {
 
     fn check(&self) -> Result<()> {
         self.folder.check()?;
+        if !self.folder.is_locked() && self.copy.is_none() {
+            // Its whole log was checked as it was read. sled and the index are the writer's.
+            return Ok(());
+        }
         let state = self.state.read();
         self.database.or_from_log(|| {
             self.database.check()?;

@@ -32,7 +32,7 @@ const COMMITS: &[u8] = b"#";
 pub(super) type Changes = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
 
 pub(super) struct Database {
-    /// `None` if sled is too damaged to open.
+    /// `None` if sled is too damaged to open, and in a snapshot.
     tree: Option<Tree>,
     path: PathBuf,
     log: Mutex<Log>,
@@ -54,6 +54,15 @@ impl Database {
         opened.or_else(|error| database.rescue(error))?;
         sync_folder(folder)?;
         Ok(database)
+    }
+
+    /// The catalog as its log has it now, unless that is damaged. sled is left alone, so another process may have it open.
+    pub(super) fn snapshot(folder: &Path) -> Result<Option<Self>> {
+        let log = Log::open_to_read(folder)?;
+        Ok(log.replay()?.map(|(_, replayed)| {
+            let rescued = ("it is a snapshot".to_owned(), replayed.into()).into();
+            Self { tree: None, path: folder.join("catalog"), log: log.into(), rescued, failed: false.into() }
+        }))
     }
 
     /// Finishes the commit that a crash cut short. It reads no more of the log than that.

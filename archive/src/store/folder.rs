@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use histone_reader::internal::{During, FORMAT_VERSION};
-use histone_storage::{AtomicFile, TEMPORARY_PREFIX, parent, printable, sync_folder};
+use histone_storage::{AtomicFile, TEMPORARY_PREFIX, is_unsupported, parent, printable, sync_folder};
 use parking_lot::Mutex;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -22,10 +22,46 @@ const PATIENCE: Duration = Duration::from_secs(3);
 /// Room that a store leaves free, since sled has to write in order to open.
 const HEADROOM: u64 = 2 << 20;
 
-/// A store's folder, locked for this process.
+/// Why a store cannot be changed.
+#[derive(Clone, Copy)]
+pub(super) enum Unwritable {
+    Refused(ErrorKind),
+    /// Its file system has no locks, or cannot sync as sled asks.
+    Unsafe,
+    Snapshot,
+}
+
+impl Unwritable {
+    /// That which `error` shows, if any.
+    pub(super) fn of(error: &Error) -> Option<Self> {
+        use ErrorKind::{FileTooLarge, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull};
+        let Error::Io { source, .. } = error else { return None };
+        match source.kind() {
+            kind @ (FileTooLarge | PermissionDenied | QuotaExceeded | ReadOnlyFilesystem | StorageFull) => {
+                Some(Self::Refused(kind))
+            }
+            _ => is_unsupported(source).then_some(Self::Unsafe),
+        }
+    }
+
+    pub(super) fn error(self, path: &Path) -> Error {
+        match self {
+            Self::Refused(kind) => Error::Io { path: path.into(), action: "write to", source: kind.into() },
+            Self::Unsafe => Error::invalid(
+                path,
+                "a store cannot be changed safely on this file system, which lacks flock or fsync; use a sealed file, keep \
+                 the store on a local disk, or on Lustre mount with -o flock",
+            ),
+            Self::Snapshot => Error::invalid(path, "it was opened only to be read"),
+        }
+    }
+}
+
+/// A store's folder.
 pub(super) struct Folder {
     pub(super) path: PathBuf,
-    lock: File,
+    /// It is locked for this process, unless that only reads a snapshot.
+    lock: Option<File>,
     /// The version of the format. It is held while the marker is written.
     version: Mutex<u32>,
 }
@@ -34,21 +70,17 @@ impl Folder {
     /// Locks a store. Nothing is written to a folder that is not one.
     pub(super) fn open(path: &Path) -> Result<Self> {
         read_marker(path)?;
-        let lock_path = path.join("lock");
-        // A store that may only be read can still be locked.
-        let lock = open_for_writing(&lock_path).or_else(|error| File::open(&lock_path).map_err(|_| error))?;
-        match patiently(|| lock.try_lock(), |error| matches!(error, TryLockError::WouldBlock)) {
-            Ok(()) => {}
-            Err(TryLockError::WouldBlock) => {
-                let holder = fs::read(&lock_path).ok().filter(|holder| !holder.is_empty());
-                let holder = printable(holder.as_deref().unwrap_or(b"another process"));
-                return Err(Error::Locked { path: path.into(), holder });
-            }
-            Err(TryLockError::Error(error)) => return Err(error).during("lock", &lock_path),
-        }
-        let folder = Self { path: path.into(), lock, version: read_marker(path)?.version.into() };
+        let folder = Self { lock: Some(lock(path)?), ..Self::unlocked(path)? };
         folder.announce("histone");
         Ok(folder)
+    }
+
+    pub(super) fn unlocked(path: &Path) -> Result<Self> {
+        Ok(Self { path: path.into(), lock: None, version: read_marker(path)?.version.into() })
+    }
+
+    pub(super) fn is_locked(&self) -> bool {
+        self.lock.is_some()
     }
 
     /// Makes a store with no generation, unless `path` holds anything.
@@ -74,6 +106,8 @@ impl Folder {
                 let mut builder = tempfile::Builder::new();
                 builder.prefix(TEMPORARY_PREFIX).permissions(fs::Permissions::from_mode(0o777));
                 let mut staged = builder.tempdir_in(parent(path)).during("create", path)?;
+                lock(staged.path())
+                    .map_err(|error| Unwritable::of(&error).map_or(error, |why| why.error(path)))?;
                 write_marker(staged.path(), FORMAT_VERSION, 0, false)?;
                 match fs::rename(staged.path(), path) {
                     Ok(()) => staged.disable_cleanup(true),
@@ -90,8 +124,10 @@ impl Folder {
     /// Leaves word for processes that find the store locked. A full disk is no reason to fail here.
     pub(super) fn announce(&self, holder: &str) {
         let text = format!("{holder} (process {})", std::process::id());
-        let _ =
-            self.lock.write_all_at(text.as_bytes(), 0).and_then(|()| self.lock.set_len(text.len() as u64));
+        let write = |lock: &File| {
+            lock.write_all_at(text.as_bytes(), 0).and_then(|()| lock.set_len(text.len() as u64))
+        };
+        let _ = self.lock.as_ref().map(write);
     }
 
     /// The generation in force, or 0 before the first.
@@ -133,13 +169,39 @@ impl Folder {
         Ok(())
     }
 
-    /// Deletes the generations other than `kept`, which a crash or a switch left behind.
+    /// Whether any generation is left from before `kept`.
+    pub(super) fn has_older(&self, kept: u64) -> Result<bool> {
+        Ok(generations(&self.path)?.into_iter().any(|number| number < kept))
+    }
+
+    /// Deletes the generations other than `kept`, which a crash or a switch left behind. NFS keeps a file that is open, so
+    /// an older one may stay until its last reader has gone.
     pub(super) fn sweep(&self, kept: u64) -> Result<()> {
         for number in generations(&self.path)?.into_iter().filter(|&number| number != kept) {
             let path = self.generation(number);
-            fs::remove_dir_all(&path).during("delete", &path)?;
+            match fs::remove_dir_all(&path) {
+                Err(error)
+                    if number < kept && (is_held_open(&error) || error.kind() == ErrorKind::NotFound) => {}
+                removed => removed.during("delete", &path)?,
+            }
         }
         Ok(AtomicFile::sweep(&self.path.join(MARKER))?)
+    }
+}
+
+fn lock(folder: &Path) -> Result<File> {
+    let path = folder.join("lock");
+    let lock = open_for_writing(&path)?;
+    match patiently(|| lock.try_lock(), |error| matches!(error, TryLockError::WouldBlock)) {
+        Ok(()) => Ok(lock),
+        Err(TryLockError::WouldBlock) => {
+            let holder = fs::read(&path).ok().filter(|holder| !holder.is_empty());
+            Err(Error::Locked {
+                path: folder.into(),
+                holder: printable(holder.as_deref().unwrap_or(b"another process")),
+            })
+        }
+        Err(TryLockError::Error(error)) => Err(error).during("lock", &path),
     }
 }
 
@@ -206,6 +268,13 @@ fn read_marker(folder: &Path) -> Result<Marker> {
         (None, Some(version), _) => Err(Error::NewerVersion { path: folder.into(), version }),
         _ => Err(Error::damaged(&path, "it fails its checksum")),
     }
+}
+
+pub(super) fn is_held_open(error: &std::io::Error) -> bool {
+    matches!(
+        error.kind(),
+        ErrorKind::DirectoryNotEmpty | ErrorKind::ResourceBusy | ErrorKind::ExecutableFileBusy
+    )
 }
 
 /// Opens a file to read and write, creating it if need be.

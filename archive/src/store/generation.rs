@@ -3,15 +3,15 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io;
-use std::path::Path;
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
 use histone_reader::internal::{Catalog, During, missing_chunk};
 use parking_lot::{Mutex, RwLock};
 
 use super::database::{Changes, Database, NOTES};
-use super::folder::{self, Folder};
+use super::folder::{self, Folder, Unwritable};
 use super::index::Home;
 use super::log;
 use super::packs::Packs;
@@ -35,12 +35,31 @@ pub(super) struct Generation {
     pub(super) state: RwLock<State>,
     /// The listings that may still be read, which a commit tells of the samples that it removes.
     pub(super) listings: Mutex<Vec<Weak<Removed>>>,
-    /// Held through the whole of a commit. True once a later generation has taken this one's place.
-    pub(super) retired: Mutex<bool>,
-    /// The temporary folder that the catalog is in, if the store cannot be written to, and why it cannot.
-    copy: Option<(tempfile::TempDir, io::ErrorKind)>,
+    /// After the files that it waits for.
+    pub(super) retired: Retirement,
+    unwritable: Option<Unwritable>,
+    /// The temporary folder that the catalog is in, if it had to be copied.
+    pub(super) copy: Option<tempfile::TempDir>,
     /// Last, so that the lock outlives sled.
     pub(super) folder: Arc<Folder>,
+}
+
+/// Deletes what is left of a generation that has been replaced, once its files are closed.
+pub(super) struct Retirement {
+    folder: PathBuf,
+    /// Held through the whole of a commit. True once a later generation has taken this one's place.
+    pub(super) is_retired: Mutex<bool>,
+    /// True once that is known to be safe on disk.
+    pub(super) is_erasable: AtomicBool,
+}
+
+impl Drop for Retirement {
+    fn drop(&mut self) {
+        if *self.is_erasable.get_mut() {
+            // sled's threads close their files a moment later. What still stays goes when the store is next opened.
+            let _ = folder::patiently(|| fs::remove_dir_all(&self.folder), folder::is_held_open);
+        }
+    }
 }
 
 impl Generation {
@@ -69,7 +88,7 @@ impl Generation {
     }
 
     /// Opens a generation that cannot be written to, through a copy of its catalog, since sled writes as it opens.
-    pub(super) fn open_copy(folder: Arc<Folder>, number: u64, why: io::ErrorKind) -> Result<Self> {
+    pub(super) fn open_copy(folder: Arc<Folder>, number: u64, why: Unwritable) -> Result<Self> {
         let path = folder.generation(number);
         let copy = tempfile::tempdir().during("create a folder in", &std::env::temp_dir())?;
         for name in ["catalog"].into_iter().chain(log::FILES).filter(|name| path.join(name).exists()) {
@@ -80,7 +99,22 @@ impl Generation {
             0 => Self::new(database, State::default(), folder, number),
             _ => Self::load(database, folder, number)?,
         };
-        Ok(Self { copy: Some((copy, why)), ..generation })
+        Ok(Self { copy: Some(copy), unwritable: Some(why), ..generation })
+    }
+
+    /// Opens the generation in force as it is now, with no lock. Its packs stay open, so a compaction does not disturb it.
+    pub(super) fn snapshot(folder: Arc<Folder>, why: Unwritable) -> Result<Self> {
+        loop {
+            let number = folder.current()?;
+            let opened = match Database::snapshot(&folder.generation(number)) {
+                Ok(Some(database)) => Self::load(database, folder.clone(), number),
+                _ => Self::open_copy(folder.clone(), number, why),
+            };
+            let opened = opened.and_then(|generation| generation.packs.hold_open().map(|()| generation));
+            if folder.current()? == number {
+                return opened.map(|generation| Self { unwritable: Some(why), ..generation });
+            }
+        }
     }
 
     fn load(database: Database, folder: Arc<Folder>, number: u64) -> Result<Self> {
@@ -99,7 +133,12 @@ impl Generation {
             index_memory: u64::MAX.into(),
             state: state.into(),
             listings: Mutex::default(),
-            retired: false.into(),
+            retired: Retirement {
+                folder: folder.generation(number),
+                is_retired: false.into(),
+                is_erasable: false.into(),
+            },
+            unwritable: None,
             copy: None,
             folder,
         }
@@ -114,7 +153,7 @@ impl Generation {
     }
 
     pub(super) fn check_writable(&self) -> Result<()> {
-        self.copy.as_ref().map_or(Ok(()), |&(_, why)| Err(why).during("write to", self.path()))
+        self.unwritable.map_or(Ok(()), |why| Err(why.error(self.path())))
     }
 
     /// A commit that adds nothing.
@@ -131,7 +170,7 @@ impl Generation {
         last: Option<ChunkId>,
     ) -> Result<()> {
         self.check_writable()?;
-        let retired = self.retired.lock();
+        let retired = self.retired.is_retired.lock();
         if *retired {
             return Err(Error::invalid(self.path(), "the store was compacted meanwhile; try again"));
         }

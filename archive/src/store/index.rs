@@ -12,7 +12,7 @@ use std::sync::{Arc, OnceLock};
 
 use histone_codec::fingerprint::Fingerprint;
 use histone_reader::internal::{During, Fields, write_numbers};
-use histone_storage::{OpenFile, sync_folder};
+use histone_storage::{OpenFile, sync_file, sync_folder};
 
 use self::v1::SledIndex;
 use super::database::Database;
@@ -162,7 +162,7 @@ impl StoredIndex {
             shape,
             Sorted::merged(older.iter().map(|run| run.entries()).chain([added]).collect()).latest(),
         )?;
-        run.file.file.sync_data().during("write to", &run.file.path)?;
+        sync_file(&run.file.file).during("write to", &run.file.path)?;
         sync_folder(home.folder)?;
         let run = Arc::new(StoredRun { id, description: run.description, opened: run.into() });
         Ok(Self { runs: [&self.runs[..first], &[run]].concat(), ..Self::default() })

@@ -10,7 +10,7 @@ use std::path::Path;
 
 use histone_reader::internal::{During, Fields, write_numbers};
 use histone_sequence::varint::write_bytes;
-use histone_storage::{ByteSource, OpenFile};
+use histone_storage::{ByteSource, OpenFile, sync_file};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::folder::open_for_writing;
@@ -65,6 +65,11 @@ impl Log {
         })
     }
 
+    pub(super) fn open_to_read(folder: &Path) -> Result<Self> {
+        let [records, finished] = FILES.map(|name| OpenFile::open(&folder.join(name)));
+        Ok(Self { records: records?, finished: finished?, last: Position::default() })
+    }
+
     /// Adds a commit, and returns when it is safe on disk.
     pub(super) fn append(&mut self, writes: &Writes) -> Result<()> {
         let mut body = Vec::new();
@@ -75,7 +80,7 @@ impl Log {
         let (OpenFile { file, path }, end) = (&self.records, start + HEAD + len);
         file.write_all_at(&[head.as_flattened(), &body].concat(), start)
             .and_then(|()| file.set_len(end))
-            .and_then(|()| file.sync_data())
+            .and_then(|()| sync_file(file))
             .inspect_err(|_| drop(file.set_len(start)))
             .during("write to", path)?;
         self.last = Position { number, start, end };
@@ -112,12 +117,13 @@ impl Log {
 
     /// Reads every commit, unless damage hides one that is known to have been made.
     pub(super) fn replay(&self) -> Result<Option<(Position, Replayed)>> {
-        let (mut last, mut replayed) = (Position::default(), Replayed::new());
+        // The count comes first, since another process may be adding commits.
+        let (finished, mut last, mut replayed) = (self.finished(), Position::default(), Replayed::new());
         while let Some((position, writes)) = self.after(last)? {
             last = position;
             apply(&mut replayed, writes);
         }
-        let is_whole = match self.finished() {
+        let is_whole = match finished {
             Ok(Some(finished)) => last.number >= finished,
             _ => last.end == self.records.size()?,
         };

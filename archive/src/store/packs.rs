@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use histone_reader::internal::During;
-use histone_storage::{ByteSource, OpenFile, sync_folder};
+use histone_storage::{ByteSource, OpenFile, sync_file, sync_folder};
 use lru::LruCache;
 use parking_lot::Mutex;
 
@@ -114,6 +114,6 @@ impl Packs {
         if *failed {
             return Err(Error::invalid(&pack.path, "an earlier write failed; open the store again"));
         }
-        pack.file.sync_data().inspect_err(|_| *failed = true).during("write to", &pack.path)
+        sync_file(&pack.file).inspect_err(|_| *failed = true).during("write to", &pack.path)
     }
 }

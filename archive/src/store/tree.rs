@@ -9,7 +9,7 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use histone_reader::internal::During;
-use histone_storage::sync_folder;
+use histone_storage::{sync_file, sync_folder};
 
 use super::folder::patiently;
 use super::log::Writes;
@@ -81,7 +81,7 @@ impl Tree {
             if let Ok(flushed) = receiver.recv_timeout(Duration::from_secs(2)) {
                 flushed?;
                 // On Linux sled flushes with `sync_file_range`, which saves neither the file's size nor the disk's cache.
-                return self.file.sync_data().during("write to", &self.path);
+                return sync_file(&self.file).during("write to", &self.path);
             }
         }
     }

@@ -4,14 +4,14 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use histone_archive::internal::Asking;
 use histone_archive::{Decoding, Destination, Draft, Info, Reader, Record, Sample, Store};
-use histone_pipeline::{self as pipeline, Budget, Input, Observer, Pipeline, Recoding};
-use histone_storage::temp_dir;
+use histone_pipeline::{self as pipeline, Budget, Event, Input, Observer, Pipeline, Recoding};
+use histone_storage::{Readers, printable_path, temp_dir, temp_dir_beside};
 
-use super::{Backend, EachText, sealed};
-use crate::output::folder_of;
-use crate::regions::{EachFound, Found};
-use crate::{Compaction, Error, Options, Query, Region, Result};
+use super::{Backend, EachPart, EachText, Wanted, sealed};
+use crate::input::readers_of;
+use crate::{Compaction, Error, Options, Result};
 
 pub(crate) struct Local {
     reader: Reader,
@@ -22,8 +22,8 @@ enum Kind {
     Store(Store),
     /// A sealed file, which need not exist until something is added.
     Sealed(PathBuf),
-    /// A sealed file that came through a pipe, and what it is called.
-    Piped(PathBuf),
+    /// A sealed file that came through a pipe, what it is called, and who may read it.
+    Piped(PathBuf, Readers),
 }
 
 impl Local {
@@ -40,8 +40,13 @@ impl Local {
 
     pub(crate) fn open_or_create(path: &Path) -> Result<Self> {
         let is_missing = !path.exists();
-        if is_missing && path.as_os_str().as_encoded_bytes().ends_with(b".hst") {
-            Ok(Self { reader: Draft::new(folder_of(path))?.reader(), kind: Kind::Sealed(path.into()) })
+        if is_missing
+            && !histone_storage::parent(path).is_dir()
+            && path.extension().is_some_and(|end| end == "hst")
+        {
+            Err(Error::file("write in", histone_storage::parent(path), io::ErrorKind::NotFound.into()))
+        } else if is_missing && path.as_os_str().as_encoded_bytes().ends_with(b".hst") {
+            Ok(Self { reader: Draft::new(&temp_dir_beside(path))?.reader(), kind: Kind::Sealed(path.into()) })
         } else if is_missing || path.is_dir() {
             Ok(Self::store(Store::open_or_create(path)?))
         } else {
@@ -65,19 +70,61 @@ impl Local {
         let mut file = tempfile::tempfile_in(&folder)
             .map_err(|cause| Error::file("make a temporary file in", &folder, cause))?;
         fill(&mut file, &folder)?;
-        Ok(Self { reader: Reader::from_file(file, label)?, kind: Kind::Piped(label.into()) })
+        Ok(Self { reader: Reader::from_file(file, label)?, kind: Kind::Piped(label.into(), Readers::Anyone) })
+    }
+
+    fn path(&self) -> &Path {
+        match &self.kind {
+            Kind::Store(store) => store.path(),
+            Kind::Sealed(path) | Kind::Piped(path, _) => path,
+        }
     }
 
     fn store(store: Store) -> Self {
         Self { reader: store.reader(), kind: Kind::Store(store) }
     }
 
-    /// Runs `job` on a pipeline into this archive.
-    fn write(&mut self, budget: Budget, job: impl FnOnce(&Pipeline) -> pipeline::Result<()>) -> Result<()> {
+    pub(crate) fn read_by(mut self, readers: Readers) -> Self {
+        if let Kind::Piped(_, own) = &mut self.kind {
+            *own = readers;
+        }
+        self
+    }
+
+    /// Runs `job` on a pipeline into this archive, with inputs that only `readers` may read.
+    fn write(
+        &mut self,
+        readers: Readers,
+        budget: Budget,
+        observer: Observer,
+        job: impl FnOnce(&Pipeline, Observer) -> pipeline::Result<()>,
+    ) -> Result<()> {
+        let (before, had_samples) = (self.readers(), self.reader.catalog().revision().0 > 0);
+        let warn =
+            |path: &Path, message: String| observer(Event::Warning { input: printable_path(path), message });
+        let closed = |path: &Path| {
+            if had_samples && before.and(readers) != before {
+                warn(path, "it is now closed to those who may not read the new samples' files".into());
+            }
+        };
         match &self.kind {
-            Kind::Store(store) => job(&Pipeline::new(Arc::new(store.clone()), budget, store.path().into()))?,
-            Kind::Sealed(path) => self.reader = sealed::rewrite(path, budget, job)?,
-            Kind::Piped(label) => return Err(unchangeable(label)),
+            Kind::Store(store) => {
+                store.check_writable()?;
+                match std::fs::File::open(store.path()).and_then(|folder| readers.restrict(&folder)) {
+                    Ok(_) => closed(store.path()),
+                    Err(cause) => warn(
+                        store.path(),
+                        format!("it stays more readable than the new samples' files: {cause}"),
+                    ),
+                }
+                job(&Pipeline::new(Arc::new(store.clone()), budget, store.path().into()), observer.clone())?
+            }
+            Kind::Sealed(path) => {
+                self.reader =
+                    sealed::rewrite(path, readers, budget, |pipeline| job(pipeline, observer.clone()))?;
+                closed(path);
+            }
+            Kind::Piped(label, _) => return Err(unchangeable(label)),
         }
         Ok(())
     }
@@ -112,13 +159,10 @@ impl Backend for Local {
         self.reader.records(sample).try_for_each(|record| each(record?))
     }
 
-    fn regions(&self, regions: &[Region], query: &Query, each: &mut EachFound) -> Result<()> {
-        regions.iter().try_for_each(|region| {
-            let found = self.reader.locate(&region.0, query.sample.as_deref())?;
-            each(Found::Start { label: &found.label, warning: found.warning.as_deref() })?;
-            self.reader
-                .read_region(&found, query.reverse_complement, |residues| each(Found::Residues(residues)))
-        })
+    fn regions(&self, regions: &[Wanted], asking: &Asking, each: &mut EachPart) -> Result<()> {
+        regions
+            .iter()
+            .try_for_each(|(region, reverse)| self.reader.answer(region, *reverse, asking, &mut *each))
     }
 
     fn info(&self) -> Result<Info> {
@@ -141,14 +185,16 @@ impl Backend for Local {
     }
 
     fn add(&mut self, inputs: Vec<Input>, replace: bool, budget: Budget, observer: Observer) -> Result<()> {
-        self.write(budget, |pipeline| pipeline.run(inputs, replace, observer))
+        self.write(readers_of(&inputs), budget, observer, |pipeline, observer| {
+            pipeline.run(inputs, replace, observer)
+        })
     }
 
     fn remove(&mut self, names: &[Vec<u8>], budget: Budget) -> Result<()> {
         match &self.kind {
             Kind::Store(store) => store.remove(names)?,
             Kind::Sealed(path) => self.reader = sealed::remove(path, names, budget)?,
-            Kind::Piped(label) => return Err(unchangeable(label)),
+            Kind::Piped(label, _) => return Err(unchangeable(label)),
         }
         Ok(())
     }
@@ -165,7 +211,7 @@ impl Backend for Local {
                 self.reader = Reader::open(path)?;
                 Ok(compaction)
             }
-            Kind::Piped(label) => Err(unchangeable(label)),
+            Kind::Piped(label, _) => Err(unchangeable(label)),
         }
     }
 
@@ -185,17 +231,29 @@ impl Backend for Local {
         if let Kind::Sealed(path) = &self.kind {
             sealed::refuse_to_overwrite(path, samples, folder)?;
         }
-        Ok(self.reader.extract(samples, folder, options.overwrite, &decoding(options, folder.into()))?)
+        let existing = folder.ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new("."));
+        let mut decoding = decoding(options, temp_dir_beside(&existing.join("-")));
+        decoding.readers = self.readers();
+        Ok(self.reader.extract(samples, folder, options.overwrite, &decoding)?)
+    }
+
+    fn readers(&self) -> Readers {
+        match self.kind {
+            Kind::Piped(_, readers) => readers,
+            _ => self.path().metadata().map_or(Readers::Anyone, |metadata| Readers::of(&metadata)),
+        }
     }
 
     fn reader(&self) -> Option<&Reader> {
         Some(&self.reader)
     }
 
-    fn copy(&mut self, from: &Reader, budget: Budget, observer: Observer) -> Result<bool> {
+    fn copy(&mut self, from: &Reader, readers: Readers, budget: Budget, observer: Observer) -> Result<bool> {
         let is_empty = self.reader.listed()?.next().transpose()?.is_none();
         if is_empty {
-            self.write(budget, |pipeline| pipeline.copy(from, observer).map(drop))?;
+            self.write(readers, budget, observer, |pipeline, observer| {
+                pipeline.copy(from, observer).map(drop)
+            })?;
         }
         Ok(is_empty)
     }

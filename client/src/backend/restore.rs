@@ -5,7 +5,7 @@ use std::path::Path;
 
 use histone_archive::Sample;
 use histone_reader::internal::path_within;
-use histone_storage::{AtomicFile, printable};
+use histone_storage::{AtomicFile, Finisher, Readers, printable};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::Backend;
@@ -24,21 +24,46 @@ pub(super) fn write_to(
     })
 }
 
-/// The samples go one after another. With [`Options::bgzip`], each is packed on all threads.
+/// The samples go one after another, and on past any that are damaged. With [`Options::bgzip`], each is packed on all threads.
 pub(crate) fn extract(
     backend: &(impl Backend + ?Sized),
     samples: &[Sample],
     folder: &Path,
     options: &Options,
 ) -> Result<()> {
-    let mut open = None;
-    read_checked(backend, samples, options, |sample, text| {
-        let mut file = open.take().map_or_else(|| Restored::create(folder, sample, options), Ok)?;
-        let Some(text) = text else { return file.finish() };
-        file.write(text)?;
-        open = Some(file);
-        Ok(())
-    })
+    let (finisher, readers) = (Finisher::new(folder, samples.len(), options.overwrite), backend.readers());
+    let (mut done, mut damaged, mut first_damage, mut is_in_doubt) = (0, Vec::new(), None, false);
+    while done < samples.len() {
+        // Damage may be met ahead of its sample, so the first that is not done is then tried alone.
+        let (tried, mut open) = (&samples[done..if is_in_doubt { done + 1 } else { samples.len() }], None);
+        let read = read_checked(backend, tried, options, |sample, text| {
+            let mut file =
+                open.take().map_or_else(|| Restored::create(folder, sample, readers, options), Ok)?;
+            let Some(text) = text else { return file.finish(&finisher).map(|()| done += 1) };
+            file.write(text)?;
+            open = Some(file);
+            Ok(())
+        });
+        match read {
+            Err(damage) if damage.kind() == ErrorKind::Damaged => {
+                if is_in_doubt && let Some(sample) = samples.get(done) {
+                    damaged.push(printable(&sample.name));
+                    first_damage.get_or_insert(damage);
+                    done += 1;
+                }
+                is_in_doubt = true;
+            }
+            read => is_in_doubt = read.map(|()| false)?,
+        }
+    }
+    finisher.close()?;
+    match (first_damage, &damaged[..]) {
+        (Some(first), [_, others @ ..]) if !others.is_empty() => Err(Error::new(
+            ErrorKind::Damaged,
+            format!("{first}; these are damaged too: {}", others.join(", ")),
+        )),
+        (first, _) => first.map_or(Ok(()), Err),
+    }
 }
 
 /// A file that is being restored.
@@ -48,10 +73,10 @@ enum Restored {
 }
 
 impl Restored {
-    fn create(folder: &Path, sample: &Sample, options: &Options) -> Result<Self> {
+    fn create(folder: &Path, sample: &Sample, readers: Readers, options: &Options) -> Result<Self> {
         let create = |suffix: &[u8]| {
             let path = path_within(folder, &[&sample.file_name, suffix].concat())?;
-            Ok::<_, Error>(AtomicFile::create_with_folders(path, options.overwrite)?)
+            Ok::<_, Error>(AtomicFile::create_with_folders(readers, path, options.overwrite)?)
         };
         Ok(match options.bgzip {
             true => Self::Packed(Bgzip::new(create(b".gz")?, rayon::current_num_threads())),
@@ -67,7 +92,7 @@ impl Restored {
         written.map_err(|cause| Error::file("write", file.path(), cause))
     }
 
-    fn finish(self) -> Result<()> {
+    fn finish(self, finisher: &Finisher) -> Result<()> {
         let file = match self {
             Self::Plain(file) => file,
             Self::Packed(file) => {
@@ -75,7 +100,7 @@ impl Restored {
                 file.finish().map_err(|cause| Error::file("write", &path, cause))?
             }
         };
-        Ok(file.finish_unsynced()?)
+        Ok(finisher.finish(file)?)
     }
 }
 

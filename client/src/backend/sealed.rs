@@ -3,13 +3,13 @@
 use std::fs::{File, Metadata};
 use std::io;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use histone_archive::{Destination, Draft, Reader, Sample};
 use histone_pipeline::{self as pipeline, Budget, Observer, Pipeline, Recoding};
 use histone_sequence::names;
-use histone_storage::AtomicFile;
+use histone_storage::{AtomicFile, Readers, is_unsupported, printable_path};
 
 use crate::output::write_file;
 use crate::{Compaction, Error, Result};
@@ -17,11 +17,12 @@ use crate::{Compaction, Error, Result};
 /// Replaces the file at `path`, if there is one, by one with its samples and those that `job` adds.
 pub(super) fn rewrite(
     path: &Path,
+    readers: Readers,
     budget: Budget,
     job: impl FnOnce(&Pipeline) -> pipeline::Result<()>,
 ) -> Result<Reader> {
     let old = take_turn(path)?;
-    write_file(path, old.is_some(), |out, temp_dir| {
+    write_file(path, old.is_some(), readers, |out, temp_dir| {
         let draft = Arc::new(Draft::new(temp_dir)?);
         let pipeline = Pipeline::new(draft.clone(), budget, temp_dir.into());
         if old.is_some() {
@@ -38,7 +39,9 @@ pub(super) fn rewrite(
 pub(super) fn remove(path: &Path, names: &[Vec<u8>], budget: Budget) -> Result<Reader> {
     let _turn = take_turn(path)?;
     let rest = Reader::open(path)?.without(names)?;
-    write_file(path, true, |out, temp_dir| Ok(pipeline::export(&rest, out, budget, temp_dir)?))?;
+    write_file(path, true, Readers::Anyone, |out, temp_dir| {
+        Ok(pipeline::export(&rest, out, budget, temp_dir)?)
+    })?;
     Ok(Reader::open(path)?)
 }
 
@@ -55,7 +58,7 @@ pub(super) fn compact(
     (compaction.bytes_before, compaction.bytes_after) = (bytes, bytes);
     if recoding == Recoding::All {
         compaction.rewritten = true;
-        compaction.bytes_after = write_file(path, true, |out, temp_dir| {
+        compaction.bytes_after = write_file(path, true, Readers::Anyone, |out, temp_dir| {
             let draft = Arc::new(Draft::new(temp_dir)?);
             let pipeline = Pipeline::new(draft.clone(), budget, temp_dir.into());
             compaction.recoded_chunks = pipeline.copy_with(&Reader::open(path)?, recoding, observer)?;
@@ -65,8 +68,39 @@ pub(super) fn compact(
     Ok(compaction)
 }
 
+/// The right to rewrite a file.
+enum Turn {
+    Locked {
+        _file: File,
+    },
+    /// Where there are no locks, a folder beside the file stands for one. Making it fails if it is there.
+    Marked(PathBuf),
+}
+
+impl Turn {
+    fn marked(path: &Path) -> io::Result<Self> {
+        let mark = path.canonicalize()?.with_added_extension("lock");
+        match std::fs::create_dir(&mark) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(io::Error::other(format!(
+                "another process is changing it; try again later, or if none is, delete the folder {}",
+                printable_path(&mark)
+            ))),
+            made => made.map(|()| Self::Marked(mark)),
+        }
+    }
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        if let Self::Marked(mark) = self {
+            // The next writer says what to do about one that stays.
+            let _ = std::fs::remove_dir(mark);
+        }
+    }
+}
+
 /// Locks the file, if there is one, and deletes unfinished versions of it.
-fn take_turn(path: &Path) -> Result<Option<File>> {
+fn take_turn(path: &Path) -> Result<Option<Turn>> {
     let file = lock(path).map_err(|cause| Error::file("change", path, cause))?;
     if file.is_some() {
         AtomicFile::sweep(path)?;
@@ -76,19 +110,19 @@ fn take_turn(path: &Path) -> Result<Option<File>> {
 
 /// Waits for other writers of the file, whose samples would be lost if two rewrote it at once.
 /// Readers take no lock: they keep the file that they opened.
-fn lock(path: &Path) -> io::Result<Option<File>> {
+fn lock(path: &Path) -> io::Result<Option<Turn>> {
     loop {
         let file = match File::options().read(true).write(true).open(path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             file => file?,
         };
         match file.lock() {
-            Err(error) if error.kind() == io::ErrorKind::Unsupported => {}
+            Err(error) if is_unsupported(&error) => return Turn::marked(path).map(Some),
             locked => locked?,
         }
         // The writer that held the lock has put another file under the name.
         if is_same_file(&file.metadata()?, &path.metadata()?) {
-            return Ok(Some(file));
+            return Ok(Some(Turn::Locked { _file: file }));
         }
     }
 }

@@ -17,6 +17,7 @@ simply be repeated.
 Examples:
   histone add genomes/ *.fa.gz
   histone add genomes.hst isolate7.fa --replace
+  histone add genomes/ --unpack ncbi_dataset.zip
   histone submit http://localhost:50051 --files-from assemblies.txt
   histone submit http://localhost:50051 --in-place /shared/*.fa.gz s3://lab/isolate7.fa.gz";
 
@@ -63,7 +64,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
         return print(format!("{id}\n"));
     }
     // The inputs come first, so that a mistyped path does not leave a new, empty store.
-    let inputs = args.inputs.open(&mut options)?;
+    let inputs = args.inputs.open(Some(args.archive.as_ref()), &mut options)?;
     if args.detach {
         let id = open_to_submit(&args.archive, common)?.submit(inputs, &options)?;
         meter.close(|| format!("job {id} uploaded"));

@@ -12,6 +12,7 @@ const EXAMPLES: &str = "\
 Examples:
   histone compress genome.fa.gz                        writes genome.hst
   histone compress --level max *.fa -o genomes.hst
+  histone compress -r assemblies/ -o genomes.hst
   assembler | histone compress - --name isolate        writes isolate.hst";
 
 /// Compress files into one sealed archive
@@ -40,7 +41,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     }
     let (mut options, meter) = common.options("Compressing");
     options.overwrite = args.force;
-    let inputs = args.inputs.open(&mut options)?;
+    let inputs = args.inputs.open(args.output.as_deref(), &mut options)?;
     let output = args.output.unwrap_or_else(|| {
         // A sample may be called `a/contigs`, but the archive belongs in this folder.
         let name = inputs[0].name().rsplit(|&byte| byte == b'/').next().unwrap_or_default();

@@ -3,13 +3,14 @@
 use std::collections::HashSet;
 use std::ffi::OsString;
 use std::io::IsTerminal;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use histone::Sample;
+use histone::{Archive, Sample};
+use histone_storage::printable_path;
 
 use super::meter::{samples, sizes};
 use super::streams::{is_dash, open_archive, stdout, stdout_is_pipe};
-use super::{Common, Failure};
+use super::{Common, Failure, lines};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -29,6 +30,10 @@ pub(crate) struct Args {
     #[arg(value_name = "SAMPLE")]
     samples: Vec<OsString>,
 
+    /// Also write the samples that LIST names, one a line; `-` is standard input
+    #[arg(long, value_name = "LIST")]
+    samples_from: Option<PathBuf>,
+
     /// The folder to write into, made if need be
     #[arg(short, long, value_name = "DIR", default_value = ".")]
     output: PathBuf,
@@ -47,14 +52,19 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
+    if is_dash(&args.archive) && args.samples_from.as_ref().is_some_and(is_dash) {
+        return Err(Failure::Usage("only one of the archive and --samples-from can be standard input"));
+    }
     let archive = open_archive(&args.archive, common)?;
-    let (mut chosen, damage) = match &args.samples[..] {
-        [] => archive.readable_samples()?,
-        names => (
-            names.iter().map(|name| archive.sample(name.as_encoded_bytes())).collect::<Result<_, _>>()?,
-            None,
-        ),
-    };
+    let mut chosen: Vec<_> =
+        args.samples.iter().map(|name| archive.sample(name.as_encoded_bytes())).collect::<Result<_, _>>()?;
+    if let Some(list) = &args.samples_from {
+        chosen.extend(listed(&archive, list)?);
+    }
+    let (is_all, mut damage) = (chosen.is_empty(), None);
+    if is_all {
+        (chosen, damage) = archive.readable_samples()?;
+    }
     let to_stdout = args.stdout || is_dash(&args.output);
     if to_stdout && args.bgzip && !args.force && std::io::stdout().is_terminal() {
         return Err(Failure::new("bgzip data is not for a terminal; redirect the output, or pass -f".into()));
@@ -76,7 +86,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     if let Some(damage) = damage {
         return Err(damage.into());
     }
-    if args.samples.is_empty() {
+    if is_all {
         meter.close_with_info(&archive, "restored", None);
     } else {
         let sum = |size: fn(&Sample) -> u64| chosen.iter().map(size).sum();
@@ -84,4 +94,24 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
         meter.close(|| format!("{} restored: {sizes}", samples(chosen.len() as u64)));
     }
     Ok(())
+}
+
+/// The samples that a list names. A line may be one that `list` prints, or have the quotes that R adds.
+fn listed(archive: &Archive, list: &Path) -> Result<Vec<Sample>, Failure> {
+    let (unreadable, mut samples) = (|cause| Failure::file("read", list, cause), Vec::new());
+    for line in lines::of(lines::open(list).map_err(unreadable)?) {
+        let line = line.map_err(unreadable)?;
+        let first = line.split(|&byte| byte == b'\t').next().unwrap_or_default().trim_ascii();
+        let bare = first.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\"")).unwrap_or(first);
+        if !line.trim_ascii().is_empty() {
+            samples.push(archive.sample(bare).or_else(|error| archive.sample(&line).map_err(|_| error))?);
+        }
+    }
+    if samples.is_empty() {
+        return Err(Failure::new(format!(
+            "{} names no samples; put one name on each line",
+            printable_path(list)
+        )));
+    }
+    Ok(samples)
 }

@@ -1,27 +1,29 @@
 //! `histone get`
 
 use std::ffi::OsString;
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::io::{self, IsTerminal, Write};
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
-use histone::{Query, Region};
+use histone::{Archive, ErrorKind, Feature, Query, Region};
+use histone_sequence::internal::Bed;
+use histone_sequence::region::{self, Malformed};
 use histone_storage::{AtomicFile, printable_path};
 
 use super::streams::{is_dash, open_archive, stdout};
-use super::{Common, Failure, lines};
+use super::{Common, Failure, lines, packed};
 
 /// The regions of a file that are held at once: few requests to a coordinator, against memory.
 const BATCH: usize = 8192;
 
 const EXAMPLES: &str = "\
 A REGION is NAME, NAME:FROM or NAME:FROM-TO, counted from 1 with both ends included. NAME is a record's header up
-to the first white space; write {NAME} if it has colons, and NAME@SAMPLE to pick the sample.
+to the first white space, or all of it; write {NAME} if it has colons, and NAME@SAMPLE to pick the sample.
 
 Examples:
   histone get human.hst chrX:1,000,001-1,001,000
   histone get genomes.hst contig3@isolate7:500-900 -i
-  histone get http://localhost:50051 -s isolate7 --bed genes.bed -o genes.fa";
+  histone get http://localhost:50051 -s isolate7 --bed genes.bed --strand --name -o genes.fa.gz";
 
 /// Print regions of records as FASTA, as `samtools faidx` does
 #[derive(clap::Args)]
@@ -46,15 +48,39 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE")]
     bed: Option<PathBuf>,
 
+    /// With --bed: print the reverse complement of features on the minus strand
+    #[arg(long, requires = "bed")]
+    strand: bool,
+
+    /// With --bed: head each feature with its name
+    #[arg(long, requires = "bed")]
+    name: bool,
+
+    /// With --bed: join each feature's blocks, and leave out what lies between them
+    #[arg(long, requires = "bed", conflicts_with = "fastq")]
+    split: bool,
+
+    /// Go on after a region that is not found, with a warning and its header alone
+    #[arg(short = 'c', long = "continue")]
+    keep_going: bool,
+
+    /// Name the sample in each header, as in chr1@isolate7:1-100
+    #[arg(long)]
+    with_sample: bool,
+
+    /// Print FASTQ, as `samtools fqidx` does
+    #[arg(long)]
+    fastq: bool,
+
     /// Print the reverse complement, and end each header with /rc
     #[arg(short = 'i', long)]
     reverse_complement: bool,
 
-    /// Residues in a line
+    /// Residues in a line; 0 puts each region on one
     #[arg(short = 'n', long, visible_alias = "length", default_value_t = 60)]
     width: usize,
 
-    /// The file to write [default: standard output]
+    /// The file to write, packed if it ends in .gz (as bgzip), .zst, .xz or .bz2 [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 
@@ -69,7 +95,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
         return Err(Failure::Usage("only one of the archive, -r and --bed can be standard input"));
     }
     let Some(path) = args.output.as_deref().filter(|path| !is_dash(path)) else {
-        return write(&args, common, &mut stdout());
+        return write(&open_archive(&args.archive, common)?, &args, common, &mut stdout());
     };
     if let Ok(output) = path.canonicalize()
         && inputs
@@ -79,44 +105,73 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     {
         return Err(Failure::output_is_input(path));
     }
-    let mut file = AtomicFile::create(path, args.force)?;
-    write(&args, common, &mut BufWriter::new(&mut file))?;
+    let archive = open_archive(&args.archive, common)?;
+    let mut file = AtomicFile::create_for(archive.readers(), path, args.force)?;
+    packed::write(path, &mut file, |out| write(&archive, &args, common, out))?;
     Ok(file.finish()?)
 }
 
-fn write(args: &Args, common: &Common, out: &mut dyn Write) -> Result<(), Failure> {
-    let archive = open_archive(&args.archive, common)?;
+fn write(archive: &Archive, args: &Args, common: &Common, out: &mut dyn Write) -> Result<(), Failure> {
     let (options, _) = common.options("Reading");
     let mut query = Query::default();
     query.sample = args.sample.as_ref().map(|name| name.as_encoded_bytes().into());
     query.reverse_complement = args.reverse_complement;
     query.escape_names = args.output.as_ref().is_none_or(is_dash) && io::stdout().is_terminal();
-    match (NonZero::new(args.width), &options.progress) {
-        (Some(width), _) => query.width = width,
-        (None, Some(progress)) => progress.warn("a line cannot have 0 residues, so lines have 60"),
-        (None, None) => {}
-    }
+    (query.with_sample, query.fastq, query.keep_going) = (args.with_sample, args.fastq, args.keep_going);
+    query.width = NonZero::new(args.width).unwrap_or(NonZero::<usize>::MAX);
     let mut get = |regions: &[Region]| archive.get(regions, &query, &mut *out, &options);
     if let Some(path) = &args.region_file {
-        read_list(path, |line| Ok((!line.is_empty()).then(|| Region::new(line))), &mut get)?;
+        let mut is_first = true;
+        let parse = |line: &[u8]| {
+            let listed = region::Region::listed(line);
+            let listed = listed
+                .filter(|listed| !is_remark(archive, &query, &listed.label(), std::mem::take(&mut is_first)));
+            Ok(listed.map(|listed| Region::with_feature(listed, Feature::default())))
+        };
+        read_list(path, parse, &mut get)?;
     }
     if let Some(path) = &args.bed {
-        read_list(path, Region::from_bed, &mut get)?;
+        let mut bed = Bed::default();
+        read_list(path, |line| feature(&mut bed, line, args), &mut get)?;
     }
     Ok(get(&args.regions.iter().map(|text| Region::new(text.as_encoded_bytes())).collect::<Vec<_>>())?)
+}
+
+/// Whether a line of a list of regions is a comment or a heading. It is neither if there is such a record.
+fn is_remark(archive: &Archive, query: &Query, text: &[u8], is_first: bool) -> bool {
+    let is_heading = ["x", "v1", "region", "regions", "name", "names", "id", "locus"]
+        .iter()
+        .any(|word| text != b"X" && text.eq_ignore_ascii_case(word.as_bytes()));
+    let is_unknown = || {
+        let mut plain = Query::default();
+        plain.sample.clone_from(&query.sample);
+        let found = archive.get(&[Region::new(text)], &plain, io::sink(), &Default::default());
+        found.is_err_and(|error| matches!(error.kind(), ErrorKind::NotFound | ErrorKind::InvalidInput))
+    };
+    (text.starts_with(b"#") || (is_first && is_heading)) && is_unknown()
+}
+
+fn feature(bed: &mut Bed, line: &[u8], args: &Args) -> Result<Option<Region>, Malformed> {
+    let Some(row) = bed.read(line)? else { return Ok(None) };
+    let feature = Feature {
+        name: row.name().filter(|_| args.name).map(Vec::from),
+        is_reversed: args.strand && row.is_reversed()?,
+        blocks: if args.split { row.blocks()? } else { Vec::new() },
+    };
+    Ok(Some(Region::with_feature(row.region(), feature)))
 }
 
 /// Gives `get` the regions that `parse` finds in the lines of a file.
 fn read_list(
     path: &Path,
-    parse: fn(&[u8]) -> histone::Result<Option<Region>>,
+    mut parse: impl FnMut(&[u8]) -> Result<Option<Region>, Malformed>,
     get: &mut dyn FnMut(&[Region]) -> histone::Result<()>,
 ) -> Result<(), Failure> {
     let unreadable = |cause| Failure::file("read", path, cause);
     let mut regions = Vec::new();
     for (number, line) in (1_u64..).zip(lines::of(lines::open(path).map_err(unreadable)?)) {
         let line = line.map_err(unreadable)?;
-        let region = parse(line.trim_ascii());
+        let region = parse(&line);
         regions.extend(
             region.map_err(|why| Failure::new(format!("{}, line {number}: {why}", printable_path(path))))?,
         );

@@ -10,7 +10,7 @@ use histone::{InPlace, Input, Level, Method, Options};
 use histone_storage::printable_path;
 
 use super::streams::is_dash;
-use super::{Failure, lines};
+use super::{Failure, folders, lines};
 
 #[derive(clap::Args)]
 pub(super) struct Inputs {
@@ -21,6 +21,14 @@ pub(super) struct Inputs {
     /// Also store the files that LIST names, one a line; `-` reads the list from standard input
     #[arg(long, value_name = "LIST")]
     files_from: Option<PathBuf>,
+
+    /// A folder gives the files below it, in the order of their names
+    #[arg(short, long)]
+    recursive: bool,
+
+    /// A tar or a zip gives its members as samples, in its own order
+    #[arg(long)]
+    unpack: bool,
 
     /// The name of the sample from standard input, or of the only FILE [default: stdin]
     #[arg(long, value_name = "SAMPLE")]
@@ -53,11 +61,24 @@ struct Named {
 
 impl Inputs {
     /// Checks that every file can be read, and puts the level and codec into `options`. There is at least one input.
-    pub(super) fn open(self, options: &mut Options) -> Result<Vec<Input>, Failure> {
-        let Named { paths, stdin_at, name } = self.named(options)?;
+    pub(super) fn open(self, archive: Option<&Path>, options: &mut Options) -> Result<Vec<Input>, Failure> {
+        let (unpack, Named { mut paths, stdin_at, name }) = (self.unpack, self.named(archive, options)?);
+        if unpack {
+            stdin_at.into_iter().for_each(|at| paths.insert(at, "-".into()));
+            let mut inputs = Input::unpacked(&paths, options)?;
+            match (&mut inputs[..], name) {
+                ([], _) => return Err(Failure::new("there are no files in what was unpacked".into())),
+                ([only], Some(name)) => only.rename(name),
+                (_, Some(_)) => {
+                    return Err(Failure::Usage("--name is for a single sample, and --unpack gives several"));
+                }
+                (_, None) => {}
+            }
+            return Ok(inputs);
+        }
         let mut inputs = Input::files(&paths)?;
         match (stdin_at, name) {
-            (Some(at), name) => inputs.insert(at, Input::stream(name.unwrap_or("stdin".into()), io::stdin())),
+            (Some(at), name) => inputs.insert(at, Input::stdin(name.unwrap_or("stdin".into()))),
             (None, Some(name)) => inputs[0].rename(name),
             (None, None) => {}
         }
@@ -66,7 +87,12 @@ impl Inputs {
 
     /// Like [`open`](Self::open), for inputs that only workers read.
     pub(super) fn in_place(self, options: &mut Options) -> Result<Vec<InPlace>, Failure> {
-        let Named { paths, stdin_at: None, name } = self.named(options)? else {
+        if self.unpack {
+            return Err(Failure::Usage(
+                "workers do not open tars and zips; leave out --in-place or --unpack",
+            ));
+        }
+        let Named { paths, stdin_at: None, name } = self.named(None, options)? else {
             return Err(Failure::Usage("workers cannot read standard input; leave out --in-place"));
         };
         let mut inputs = InPlace::all(&paths)?;
@@ -74,7 +100,7 @@ impl Inputs {
         Ok(inputs)
     }
 
-    fn named(self, options: &mut Options) -> Result<Named, Failure> {
+    fn named(self, archive: Option<&Path>, options: &mut Options) -> Result<Named, Failure> {
         (options.level, options.codec) = (self.level, self.codec);
         if self.files.iter().chain(&self.files_from).filter(|path| is_dash(path)).count() > 1 {
             return Err(Failure::Usage("standard input can be read only once, but `-` is given twice"));
@@ -83,17 +109,26 @@ impl Inputs {
             return Err(Failure::Usage("--name cannot be empty"));
         }
         let mut paths = self.files;
-        let stdin_at = paths.iter().position(is_dash);
-        paths.retain(|path| !is_dash(path));
         if let Some(list) = &self.files_from {
-            paths.extend(read_list(list).map_err(|cause| Failure::file("read", list, cause))?);
-            if paths.is_empty() && stdin_at.is_none() {
+            let listed = read_list(list).map_err(|cause| Failure::file("read", list, cause))?;
+            paths.extend(listed.into_iter().map(|path| if is_dash(&path) { "./-".into() } else { path }));
+            if paths.is_empty() {
                 return Err(Failure::new(format!(
                     "{} names no files; put one path on each line",
                     printable_path(list)
                 )));
             }
         }
+        if self.recursive {
+            paths = folders::expand(paths, archive, &|warning| {
+                options.progress.iter().for_each(|progress| progress.warn(warning))
+            })?;
+            if paths.is_empty() {
+                return Err(Failure::new("there are no files in those folders".into()));
+            }
+        }
+        let stdin_at = paths.iter().position(is_dash);
+        paths.retain(|path| !is_dash(path));
         let name = self.name.map(OsString::into_encoded_bytes);
         if name.is_some() && stdin_at.is_none() && paths.len() > 1 {
             return Err(Failure::Usage("--name is for standard input or a single FILE"));

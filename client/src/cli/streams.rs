@@ -24,7 +24,7 @@ pub(super) fn open_archive(location: &OsStr, common: &Common) -> Result<Archive,
     if io::stdin().is_terminal() {
         return Err(Failure::new("an archive cannot be typed in; name its file, or pipe it to `-`".into()));
     }
-    Ok(Archive::from_stream(io::stdin(), "standard input")?)
+    Ok(Archive::from_stdin()?)
 }
 
 /// Opens the ARCHIVE of a verb that adds to it.

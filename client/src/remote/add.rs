@@ -70,11 +70,10 @@ impl Inputs {
         self.unreadable.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 
-    /// A pipe waits for its turn, since its writer may be busy with an earlier input's.
     fn can_start_early(&self, number: usize) -> bool {
         self.inputs.lock().unwrap_or_else(PoisonError::into_inner)[number]
             .as_ref()
-            .is_some_and(|input| input.size().is_some())
+            .is_some_and(Input::can_start_early)
     }
 
     fn open(&self, number: usize) -> Result<Input> {

@@ -1,60 +1,76 @@
 //! Regions from a coordinator.
 
 use bytes::Bytes;
-use histone_proto::v1::{GetRegionsRequest, Interval};
+use histone_archive::internal::{Asking, Part};
+use histone_proto::v1::region_service_client::RegionServiceClient;
+use histone_proto::v1::wanted_region::Kind;
+use histone_proto::v1::{Interval, ReadRegionsRequest, ReadRegionsResponse, WantedRegion};
 use histone_sequence::region::Region;
 
 use super::{NAME_BYTES_PER_REQUEST, Remote, wire};
-use crate::regions::{EachFound, Found};
-use crate::{Query, Result};
+use crate::Result;
+use crate::backend::{EachPart, Wanted};
 
 impl Remote {
-    pub(super) fn get_regions(
+    pub(super) fn read_regions(
         &self,
-        regions: &[crate::Region],
-        query: &Query,
-        each: &mut EachFound,
+        regions: &[Wanted],
+        asking: &Asking,
+        each: &mut EachPart,
     ) -> Result<()> {
-        let mut regions = regions.iter().map(|region| &region.0).peekable();
+        let mut regions = regions.iter().peekable();
         while regions.peek().is_some() {
-            let mut request = GetRegionsRequest {
-                sample: query.sample.clone().map(Bytes::from),
-                reverse_complement: query.reverse_complement,
-                ..GetRegionsRequest::default()
+            let (sample, mut bytes) = (asking.sample.map(Bytes::copy_from_slice), 0);
+            let mut request = ReadRegionsRequest {
+                regions: Vec::new(),
+                sample,
+                qualities: asking.qualities,
+                keep_going: asking.keeps_going,
             };
-            let mut bytes = 0;
-            // A request's intervals are answered last, so text that follows one waits for the next request.
-            while let Some(region) = regions.next_if(|region| {
-                bytes < NAME_BYTES_PER_REQUEST
-                    && (request.intervals.is_empty() || matches!(region, Region::Interval { .. }))
-            }) {
-                let (Region::Text(text) | Region::Interval { name: text, .. }) = region;
+            while let Some((region, reverse)) = regions.next_if(|_| bytes < NAME_BYTES_PER_REQUEST) {
+                let (Region::Text(text) | Region::Interval { name: text, .. }) = &**region;
                 bytes += text.len() + 32;
-                let text = Bytes::copy_from_slice(text);
-                match region {
-                    Region::Text(_) => request.regions.push(text),
-                    Region::Interval { range, .. } => {
-                        request.intervals.push(Interval { name: text, start: range.start, end: range.end });
+                let kind = match (Bytes::copy_from_slice(text), &**region) {
+                    (text, Region::Text(_)) => Kind::Text(text),
+                    (name, Region::Interval { range, .. }) => {
+                        Kind::Interval(Interval { name, start: range.start, end: range.end })
                     }
-                }
+                };
+                request.regions.push(WantedRegion { kind: Some(kind), reverse_complement: *reverse });
             }
             self.ask(request, each)?;
         }
         Ok(())
     }
 
-    fn ask(&self, request: GetRegionsRequest, each: &mut EachFound) -> Result<()> {
-        let (asked, mut started) = (request.regions.len() + request.intervals.len(), 0);
-        self.stream(self.archive().get_regions(request), |response| {
-            if response.index as usize == started && started < asked {
-                started += 1;
-                let warning = response.warning.as_deref().map(wire::text);
-                each(Found::Start { label: &response.label, warning: warning.as_deref() })?;
-            } else if response.index as usize + 1 != started {
-                return Err(self.malformed("a region out of turn"));
-            }
-            each(Found::Residues(&response.residues))
-        })?;
+    fn ask(&self, request: ReadRegionsRequest, each: &mut EachPart) -> Result<()> {
+        let (asked, mut started) = (request.regions.len(), 0);
+        // A record's name can be any length, and travels in one message.
+        let mut client = RegionServiceClient::new(self.channel.clone()).max_decoding_message_size(1 << 30);
+        self.stream(
+            client.read_regions(request),
+            |ReadRegionsResponse { part, name_bytes, qualities, failure }| {
+                let part = part.unwrap_or_default();
+                if part.index as usize == started && started < asked {
+                    started += 1;
+                    if !failure.is_empty() {
+                        return each(Part::Missing(&wire::text(&failure)));
+                    }
+                    let (warning, name_bytes) =
+                        (part.warning.as_deref().map(wire::text), part.label.len().min(name_bytes as usize));
+                    each(Part::Start {
+                        label: &part.label,
+                        name_bytes,
+                        sample: &part.sample,
+                        warning: warning.as_deref(),
+                    })?;
+                } else if part.index as usize + 1 != started {
+                    return Err(self.malformed("a region out of turn"));
+                }
+                each(Part::Residues(&part.residues))?;
+                if qualities.is_empty() { Ok(()) } else { each(Part::Qualities(&qualities)) }
+            },
+        )?;
         if started == asked { Ok(()) } else { Err(self.malformed("too few regions")) }
     }
 }

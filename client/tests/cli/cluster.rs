@@ -44,7 +44,10 @@ pub(crate) fn coordinator(sandbox: &Sandbox, flags: &str) -> (Process, String) {
 
 fn coordinator_with(sandbox: &Sandbox, flags: &str, environment: &[(&str, &str)]) -> (Process, String) {
     let mut command = sandbox.command(&format!("coordinator --archive store {flags}"));
-    command.envs(environment.iter().copied());
+    coordinator_by(command.envs(environment.iter().copied()))
+}
+
+pub(crate) fn coordinator_by(command: &mut Command) -> (Process, String) {
     let mut process = Process::start(command.env("HISTONE_LISTEN", "127.0.0.1:0").stderr(Stdio::null()));
     let mut line = String::new();
     BufReader::new(process.0.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();

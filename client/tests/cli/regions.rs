@@ -1,11 +1,9 @@
 //! `get`, against the real samtools.
 
-use std::process::Command;
-
 use histone::Archive;
 
 use crate::cluster::coordinator;
-use crate::support::{Sandbox, fasta, genome, relative, succeeded, three_relatives};
+use crate::support::{Sandbox, fasta, genome, has, relative, succeeded, three_relatives};
 
 const ODD: &str = ">a one\nACGTacgtNN\nRYKMBDHVSW\nUuXx*-.n\n>b:1-2\nAAAC\n>b\nGGGT\n>e\n>c:x\nACGT\n>a\nTTTT\n\
                    >x@y\nACG\n>twice\n>twice\nGA\n>cr\r\nACG\r\nAC\r\n> last\nAC";
@@ -14,19 +12,9 @@ const ODD_REGIONS: &str = "a a:3 a:3- a:-3 a:0 a:0-3 a:3-0 a:-0 a:- a: a:20-40 a
                            a:1,0-1,2 a:1k a:1e1-2e1 a:1.5-3 a:0.01k-0.02K a:+2-+4 {b:1-2} {b}:1-2 b:1-2:2-3 \
                            c:x c:x:2 x@y x@y:2 {a}: twice cr last";
 
-fn has_samtools() -> bool {
-    let has = Command::new("samtools").arg("--version").output().is_ok();
-    assert!(has || std::env::var_os("REQUIRE_SAMTOOLS").is_none(), "CI must have samtools");
-    if !has {
-        // The test runner would hide what `eprintln!` writes.
-        std::io::Write::write_all(&mut std::io::stderr(), b"skipped: samtools is not installed\n").unwrap();
-    }
-    has
-}
-
 #[test]
 fn get_prints_what_samtools_prints_from_every_kind_of_archive() {
-    if !has_samtools() {
+    if !has("samtools --version") {
         return;
     }
     let (sandbox, mut random) = (Sandbox::new(), fastrand::Rng::with_seed(7));
@@ -64,8 +52,10 @@ fn get_prints_what_samtools_prints_from_every_kind_of_archive() {
         ("protein.fa", "p1 p1:20-99"),
         ("reads.fq", "r2 r1:3-6"),
     ];
-    let expected =
-        cases.map(|(file, flags)| succeeded(sandbox.shell(&format!("samtools faidx {file} {flags}"))));
+    // Before 1.24, samtools takes a width of 0 for 60.
+    let faidx =
+        |(file, flags): (_, &str)| format!("samtools faidx {file} {}", flags.replace("-n 0", "-n 9999999"));
+    let expected = cases.map(|case| succeeded(sandbox.shell(&faidx(case))));
     let compare = |archive: &str| {
         for ((file, flags), expected) in cases.iter().zip(&expected) {
             let line = format!("get {archive} -s {} {flags}", file.split('.').next().unwrap());

@@ -87,6 +87,21 @@ impl Sandbox {
         String::from_utf8(self.ok(line)).unwrap()
     }
 
+    /// Runs a shell script, which must succeed, and gives its standard output.
+    #[track_caller]
+    pub(crate) fn script(&self, script: &str) -> String {
+        String::from_utf8(succeeded(self.shell(&format!("set -e; {script}")))).unwrap()
+    }
+
+    /// Runs `histone`, which must succeed, and gives its standard error.
+    #[track_caller]
+    pub(crate) fn warnings(&self, line: &str) -> String {
+        let output = self.feed(line, b"");
+        let warnings = String::from_utf8_lossy(&output.stderr).into_owned();
+        succeeded(output);
+        warnings
+    }
+
     /// Runs `histone`, which must fail as [`failed`] says.
     #[track_caller]
     pub(crate) fn fails(&self, line: &str, words: &[&str]) {
@@ -101,6 +116,20 @@ impl Sandbox {
             .map(|line| line.split('\t').next().unwrap().into())
             .collect()
     }
+}
+
+/// Whether a command that a test needs works here. CI must have them all.
+pub(crate) fn has(command: &str) -> bool {
+    let has = Command::new("sh").args(["-c", command]).output().is_ok_and(|output| output.status.success());
+    assert!(has || std::env::var_os("REQUIRE_TOOLS").is_none(), "CI must have {command}");
+    has || skipped(&format!("`{command}` fails"))
+}
+
+/// Says that a test is skipped, and gives false.
+pub(crate) fn skipped(why: &str) -> bool {
+    // The test runner would hide what `eprintln!` writes.
+    std::io::stderr().write_all(format!("skipped: {why}\n").as_bytes()).unwrap();
+    false
 }
 
 #[track_caller]

@@ -19,6 +19,7 @@ pub(super) fn audience(path: &str) -> Option<Audience> {
             "ServerReflectionInfo",
         )
         | ("histone.v1.ArchiveService", "ListSamples" | "FindSamples" | "ListRecords" | "GetInfo")
+        | ("histone.v1.RegionService", "ReadRegions")
         | ("histone.v1.ArchiveService", "ReadSamples" | "GetRegions" | "Verify" | "Export") => {
             Audience::Readers
         }

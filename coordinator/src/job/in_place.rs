@@ -14,7 +14,7 @@ use histone_pipeline as pipeline;
 use histone_pipeline::internal::{FingerprintedPiece, Fingerprints, Step};
 use histone_proto::v1::{InPlaceInput, NoticeKind, SubmitInPlaceRequest};
 use histone_storage::objects::{Address, shown};
-use histone_storage::{printable, sync_folder};
+use histone_storage::{printable, sync_file, sync_folder};
 use prost::Message;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -115,7 +115,7 @@ fn save_list(job: &Job, list: &mut File) -> io::Result<()> {
     fs::create_dir_all(job.spool.folder())?;
     let mut file =
         File::options().write(true).create(true).truncate(true).mode(0o600).open(job.list_path())?;
-    list.rewind().and_then(|()| io::copy(list, &mut file)).and_then(|_| file.sync_all())?;
+    list.rewind().and_then(|()| io::copy(list, &mut file)).and_then(|_| sync_file(&file))?;
     job.spool.folder().ancestors().take(3).try_for_each(sync_folder).map_err(io::Error::other)
 }
 

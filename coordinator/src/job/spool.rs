@@ -251,9 +251,9 @@ impl Writer {
         let segments = self.spool.segments()?.into_iter().map(|number| self.spool.path(number));
         let folders = self.spool.folder.ancestors().take(3).map(Path::to_path_buf);
         // A segment that has gone meanwhile is committed.
-        segments
-            .chain(folders)
-            .try_for_each(|path| ignore_missing(File::open(path).and_then(|file| file.sync_all())))
+        segments.chain(folders).try_for_each(|path| {
+            ignore_missing(File::open(path).and_then(|file| histone_storage::sync_file(&file)))
+        })
     }
 }
 

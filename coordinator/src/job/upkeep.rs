@@ -67,9 +67,11 @@ impl Jobs {
         let budget = self.current.lock().pipeline.budget();
         let compaction = compact_with(&mut store, recoding, budget, Arc::new(drop));
         let pipeline = Pipeline::new(Arc::new(store.clone()), budget, self.spool_dir.clone());
-        *self.current.lock() = Current::new(store, pipeline);
+        let retired = std::mem::replace(&mut *self.current.lock(), Current::new(store, pipeline));
+        // Deleting its files may take a while, which reads must not wait for.
+        drop(retired);
         self.report_upgrade();
-        Ok(compaction?)
+        Ok(compaction.inspect_err(|error| tracing::warn!(%error, "a compaction failed"))?)
     }
 
     /// Logs and gives what to tell the user, the first time that it finds the store's format upgraded.

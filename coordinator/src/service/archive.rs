@@ -15,13 +15,12 @@ use histone_proto::v1::{
     VerifyResponse,
 };
 use histone_proto::{FRAME_BYTES, hash_to_bytes};
-use histone_sequence::region::Region;
 use parking_lot::Mutex;
 use prost::Message;
 use tonic::{Code, Request, Response, Status};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::{Responses, Sink, blocking, short_status, stream};
+use super::{Responses, Sink, blocking, regions, short_status, stream};
 use crate::job::Jobs;
 use crate::meter::{Charge, Meter};
 
@@ -78,8 +77,17 @@ impl ArchiveService for ArchiveEndpoint {
     async fn list_samples(&self, _: Request<ListSamplesRequest>) -> Reply<ListSamplesResponse> {
         let reader = self.reader();
         Ok(stream(move |sink| {
-            let samples = reader.listed().map_err(status)?.map(|sample| sample.map(describe));
-            send_in_groups(samples, |samples| sink.send(ListSamplesResponse { samples }))
+            // Damage comes last, so that it hides no sample that is whole.
+            let mut damage = None;
+            let samples = reader.listed().map_err(status)?.filter_map(|sample| match sample {
+                Err(error @ Error::Damaged { .. }) => {
+                    damage.get_or_insert(error);
+                    None
+                }
+                sample => Some(sample.map(describe)),
+            });
+            send_in_groups(samples, |samples| sink.send(ListSamplesResponse { samples }))?;
+            damage.map_or(Ok(()), |damage| Err(status(damage)))
         }))
     }
 
@@ -142,8 +150,10 @@ impl ArchiveService for ArchiveEndpoint {
     }
 
     async fn get_regions(&self, request: Request<GetRegionsRequest>) -> Reply<GetRegionsResponse> {
-        let (reader, request) = (self.reader(), request.into_inner());
-        Ok(stream(move |sink| send_regions(&reader, &request, &sink).map_err(status)))
+        let (reader, request) = (self.reader(), regions::in_full(request.into_inner()));
+        Ok(stream(move |sink| {
+            regions::answer(&reader, request, |response| sink.send(response.part.unwrap_or_default()))
+        }))
     }
 
     async fn verify(&self, _: Request<VerifyRequest>) -> Reply<VerifyResponse> {
@@ -181,41 +191,6 @@ impl ArchiveService for ArchiveEndpoint {
             })
         }))
     }
-}
-
-fn send_regions(
-    reader: &Reader,
-    request: &GetRegionsRequest,
-    sink: &Sink<GetRegionsResponse>,
-) -> Result<(), Error> {
-    let intervals = (request.intervals.iter()).map(|interval| Region::Interval {
-        name: interval.name.to_vec(),
-        range: interval.start..interval.end,
-    });
-    for (index, region) in (0..).zip(request.regions.iter().map(Region::new).chain(intervals)) {
-        let found = reader.locate(&region, request.sample.as_deref())?;
-        let send = |residues: Vec<u8>| {
-            let (label, sample) = (found.label.clone().into(), found.sample.name.clone().into());
-            let response = GetRegionsResponse {
-                index,
-                label,
-                sample,
-                warning: found.warning.clone(),
-                residues: residues.into(),
-            };
-            sink.send(response).map_err(|gone| Error::Write(io::Error::other(gone)))
-        };
-        let mut unsent = Vec::new();
-        reader.read_region(&found, request.reverse_complement, |residues| {
-            if unsent.len() + residues.len() > FRAME_BYTES {
-                send(std::mem::take(&mut unsent))?;
-            }
-            unsent.extend_from_slice(residues);
-            Ok::<_, Error>(())
-        })?;
-        send(unsent)?;
-    }
-    Ok(())
 }
 
 /// Sends what is written as frames, all but the last.
@@ -268,7 +243,7 @@ fn describe(sample: Sample) -> v1::Sample {
     }
 }
 
-fn status(error: Error) -> Status {
+pub(super) fn status(error: Error) -> Status {
     let code = match error {
         Error::UnknownSample { .. } | Error::UnknownRecord { .. } => Code::NotFound,
         Error::Region { .. } | Error::AmbiguousRecord { .. } => Code::InvalidArgument,

@@ -1,8 +1,8 @@
 //! The services that any gRPC tool expects: health and reflection.
 
 use histone_proto::v1::{
-    archive_service_server, in_place_service_server, job_service_server, upkeep_service_server,
-    worker_service_server,
+    archive_service_server, in_place_service_server, job_service_server, region_service_server,
+    upkeep_service_server, worker_service_server,
 };
 use tonic::service::Routes;
 use tonic_health::ServingStatus;
@@ -15,6 +15,7 @@ pub(crate) async fn standard_services() -> Result<Routes, Error> {
         archive_service_server::SERVICE_NAME,
         in_place_service_server::SERVICE_NAME,
         job_service_server::SERVICE_NAME,
+        region_service_server::SERVICE_NAME,
         upkeep_service_server::SERVICE_NAME,
         worker_service_server::SERVICE_NAME,
     ] {

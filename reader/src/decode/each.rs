@@ -3,8 +3,7 @@
 use std::io::Write;
 use std::path::Path;
 
-use histone_storage::check_free;
-use histone_storage::{AtomicFile, printable};
+use histone_storage::{AtomicFile, Finisher, check_free, printable};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 use xxhash_rust::xxh3::Xxh3Default;
@@ -16,7 +15,8 @@ use crate::path_within;
 use crate::{Decoding, Error, Reader, Result, Sample};
 
 impl Reader {
-    /// Writes each sample to its own file below `folder`, where it appears once it is whole.
+    /// Writes each sample to its own file below `folder`, where it appears once it is whole, and returns when
+    /// they are safe on disk.
     ///
     /// Names that are unsafe or taken are refused before anything is written. Samples that damage spares are
     /// written, and the error names the others.
@@ -41,13 +41,21 @@ impl Reader {
                 return Err(Error::invalid(self.path(), reason));
             }
         }
-        self.each(
+        let finisher = Finisher::new(folder, samples.len(), overwrite);
+        let written = self.each(
             &samples,
             decoding,
-            |sample| Ok(AtomicFile::create_with_folders(path_within(folder, &sample.file_name)?, overwrite)?),
+            |sample| {
+                Ok(AtomicFile::create_with_folders(
+                    decoding.readers,
+                    path_within(folder, &sample.file_name)?,
+                    overwrite,
+                )?)
+            },
             |file, text| file.write_all(text).during("write", file.path()),
-            |file, _| Ok(file.finish_unsynced()?),
-        )
+            |file, _| Ok(finisher.finish(file)?),
+        );
+        written.and(finisher.close().map_err(Error::from))
     }
 
     /// Decodes everything, and checks every checksum and each sample's hash. The error names each damaged sample.

@@ -6,6 +6,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use histone_sequence::internal::record_name;
 use parking_lot::Mutex;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -78,7 +79,15 @@ impl Reader {
         mut each: impl FnMut(Arc<Sample>) -> Result<()>,
     ) -> Result<()> {
         let finder = self.finder()?;
-        let (indexed, sections) = finder.look_up(name);
+        let (mut indexed, mut sections) = finder.look_up(name);
+        // A whole header is found by its first word, and bases with no header by their sample's name.
+        if record_name(name) != name {
+            let (more, others) = finder.look_up(record_name(name));
+            indexed = indexed.into_iter().chain(more).collect::<BTreeSet<_>>().into_iter().collect();
+            sections.extend(others);
+            sections.sort_unstable_by_key(|&(section, is_due)| (section, !is_due));
+            sections.dedup_by_key(|&mut (section, _)| section);
+        }
         for sample in indexed {
             self.known_sample(&sample)?.map_or(Ok(()), &mut each)?;
         }

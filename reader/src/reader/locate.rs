@@ -4,15 +4,32 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
+use histone_sequence::internal::record_name;
 use histone_sequence::region::Region;
 use histone_storage::printable;
 
-use super::tables::Extent;
+use super::tables::{Extent, Start};
 use crate::table::Headers;
 use crate::{Error, Reader, Result, Sample};
 
 /// How many records are compared with an unknown name: better suggestions, against a prompt error.
 const MOST_COMPARED: usize = 1 << 19;
+
+/// Among more samples than this, a name with `@sample` in it is not first sought as it stands in all of them.
+const FEW_SAMPLES: u64 = 32;
+
+/// A record's place in its sample.
+#[derive(Clone, Debug)]
+pub(super) struct Whole {
+    /// Counted through the whole sample.
+    pub(super) residues: Range<u64>,
+    /// The index of the chunk with its header, and the number of that there.
+    pub(super) extent: usize,
+    pub(super) number: usize,
+}
+
+/// The region that is likeliest meant by one that is not found, and the sample in which it was sought.
+pub(super) type Missed = (Region, Option<Arc<Sample>>);
 
 /// A region that was found. [`Reader::read_region`] gives its residues.
 #[derive(Clone, Debug)]
@@ -25,41 +42,58 @@ pub struct Located {
     pub warning: Option<String>,
     /// Counted through the whole sample.
     pub(super) residues: Range<u64>,
+    pub(super) record: Whole,
+    /// How much of the label is the record's name.
+    pub(super) name_bytes: usize,
 }
 
 impl Reader {
     /// Finds a region in the sample that it names, or else in `sample`, or else in the one sample that has it.
     pub fn locate(&self, region: &Region, sample: Option<&[u8]>) -> Result<Located> {
         let chosen = sample.map(|name| self.required(name)).transpose()?;
+        let (meant, sample) = match self.seek(region, chosen.as_ref())? {
+            Ok(found) => return Ok(found),
+            Err(missed) => missed,
+        };
+        if let (true, Some((_, name))) = (meant == *region, region.in_samples().first()) {
+            self.required(name)?;
+        }
+        self.unknown_record(&meant, sample.as_deref())
+    }
+
+    /// A name with `@` in it is first what it is to samtools, wherever that can be seen without reading a large catalog.
+    pub(super) fn seek(
+        &self,
+        region: &Region,
+        chosen: Option<&Arc<Sample>>,
+    ) -> Result<Result<Located, Missed>> {
         let ways = region.in_samples();
-        // In a chosen sample a name with `@` is first what it is to samtools. Otherwise that reading comes
-        // last, since it may look through the whole catalog.
-        let plain = chosen.as_ref().map(|chosen| self.locate_in(region, Some(chosen)));
+        let is_first = chosen.is_some() || ways.is_empty() || self.catalog.revision().1 <= FEW_SAMPLES;
+        let plain = is_first.then(|| self.locate_in(region, chosen));
         if let Some(Ok(Some(found))) = plain {
-            return Ok(found);
+            return Ok(Ok(found));
         }
         let mut missed = None;
-        for (region, name) in &ways {
+        for (without, name) in &ways {
             let Some(sample) = self.known_sample(name)? else { continue };
-            match self.locate_in(region, Some(&sample))? {
-                Some(found) => return Ok(found),
-                None => missed = missed.or(Some((region, sample))),
+            let as_it_stands =
+                chosen.is_none().then(|| self.locate_in(region, Some(&sample)).ok()).flatten().flatten();
+            match as_it_stands
+                .map_or_else(|| self.locate_in(without, Some(&sample)), |found| Ok(Some(found)))?
+            {
+                Some(found) => return Ok(Ok(found)),
+                None => missed = missed.or(Some((without.clone(), Some(sample)))),
             }
         }
-        match (plain.unwrap_or_else(|| self.locate_in(region, None)), missed, ways.first()) {
-            (Ok(Some(found)), ..) => Ok(found),
-            (_, Some((region, sample)), _) => self.unknown_record(region, Some(&sample)),
-            (Ok(None) | Err(Error::Region { .. }), _, Some((_, name)))
-                if self.unhashed().sample(name)?.is_none() =>
-            {
-                self.find(name).and_then(|_| self.unknown_record(region, chosen.as_deref()))
-            }
-            (Err(error), ..) => Err(error),
-            (Ok(None), ..) => self.unknown_record(region, chosen.as_deref()),
+        match (plain.unwrap_or_else(|| self.locate_in(region, None)), missed) {
+            (Ok(Some(found)), _) => Ok(Ok(found)),
+            (_, Some(missed)) => Ok(Err(missed)),
+            (Err(Error::Region { .. }), _) if !ways.is_empty() => Ok(Err((region.clone(), chosen.cloned()))),
+            (plain, _) => plain.map(|_| Err((region.clone(), chosen.cloned()))),
         }
     }
 
-    fn required(&self, name: &[u8]) -> Result<Arc<Sample>> {
+    pub(super) fn required(&self, name: &[u8]) -> Result<Arc<Sample>> {
         self.known_sample(name)?.map_or_else(|| self.find(name).map(Arc::new), Ok)
     }
 
@@ -101,25 +135,30 @@ impl Reader {
                 samples,
             });
         }
-        let (range, warning) = span.within(record.end - record.start);
+        let (start, braces) = (record.residues.start, if label.starts_with(reading.name) { 0 } else { 2 });
+        let (range, warning) = span.within(record.residues.end - start);
         Ok(Some(Located {
             sample,
             warning: warning.map(|warning| format!("{} {warning}", printable(&label))),
+            name_bytes: reading.name.len() + braces,
             label,
-            residues: record.start + range.start..record.start + range.end,
+            residues: start + range.start..start + range.end,
+            record,
         }))
     }
 
-    /// The place in its sample of the first record of this name, preferring one that is not empty.
-    fn record(&self, sample: &Sample, name: &[u8]) -> Result<Option<Range<u64>>> {
-        let (extents, mut found) = (self.extents(sample)?, None);
-        for (index, extent) in extents.iter().enumerate().filter(|(_, extent)| extent.headers.admit(name)) {
-            let Some(&(start, end)) = self.names(extent)?.records.get(name) else { continue };
+    /// The first record of this name, or of this whole header if it has spaces, preferring one that is not empty.
+    fn record(&self, sample: &Sample, name: &[u8]) -> Result<Option<Whole>> {
+        let (extents, word, mut found) = (self.extents(sample)?, record_name(name), None);
+        for (index, extent) in extents.iter().enumerate().filter(|(_, extent)| extent.headers.admit(word)) {
+            let names = if word == name { self.names(extent)? } else { self.whole_headers(extent)? };
+            let Some(&Start { number, start, end }) = names.records.get(name) else { continue };
             let end = match end {
                 Some(end) => extent.residues.start + u64::from(end),
                 None => self.next_header(&extents[index..])?,
             };
-            if !found.insert(extent.residues.start + u64::from(start)..end).is_empty() {
+            let residues = extent.residues.start + u64::from(start)..end;
+            if !found.insert(Whole { residues, extent: index, number: number as usize }).residues.is_empty() {
                 break;
             }
         }
@@ -129,7 +168,7 @@ impl Reader {
                 Some(first) if first.has_headers() => self.lead(first)?,
                 _ => self.next_header(&extents)?,
             };
-            found = (end > 0).then_some(0..end);
+            found = (end > 0).then_some(Whole { residues: 0..end, extent: 0, number: 0 });
         }
         Ok(found)
     }

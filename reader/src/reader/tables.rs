@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use histone_sequence::Residues;
+use histone_sequence::internal::record_name;
 use histone_storage::ByteCache;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
@@ -44,8 +45,21 @@ impl Extent {
 pub(super) struct Names {
     /// The residues before the first header.
     pub(super) lead: u64,
-    /// Where the first record of each name starts and ends. The last has no end, as it may go on in later chunks.
-    pub(super) records: FxHashMap<Box<[u8]>, (u32, Option<u32>)>,
+    /// The first record of each name.
+    pub(super) records: FxHashMap<Box<[u8]>, Start>,
+}
+
+/// The same by whole headers.
+struct WholeHeaders(Arc<Names>);
+
+/// Where a record starts in its chunk.
+#[derive(Clone, Copy)]
+pub(super) struct Start {
+    /// Among the chunk's headers, from 1.
+    pub(super) number: u32,
+    pub(super) start: u32,
+    /// The last has none, as it may go on in later chunks.
+    pub(super) end: Option<u32>,
 }
 
 /// One of the tables of a chunk, which its type tells apart from the others.
@@ -185,26 +199,34 @@ impl Reader {
     }
 
     pub(super) fn names(&self, extent: &Extent) -> Result<Arc<Names>> {
-        self.tables.get(extent.id, || {
-            let records = records_of(&self.parsed_as(extent)?.chunk)
-                .map_err(|why| self.damaged_chunk(extent.id, why))?;
-            let (mut names, count) = (Names::default(), records.iter().len());
-            names.records.reserve(count);
-            for (number, record) in (1..).zip(records.iter()) {
-                if record.continues {
-                    names.lead = record.residues.end;
-                    continue;
-                }
-                let place =
-                    (record.residues.start as u32, (number < count).then_some(record.residues.end as u32));
-                let first = names.records.entry(record.name.into()).or_insert(place);
-                // samtools passes over an empty record.
-                if Some(first.0) == first.1 {
-                    *first = place;
-                }
+        self.tables.get(extent.id, || self.read_names(extent, record_name))
+    }
+
+    pub(super) fn whole_headers(&self, extent: &Extent) -> Result<Arc<Names>> {
+        let read = || {
+            self.read_names(extent, <[u8]>::trim_ascii)
+                .map(|(names, size)| (WholeHeaders(names.into()), size))
+        };
+        Ok(self.tables.get(extent.id, read)?.0.clone())
+    }
+
+    fn read_names(&self, extent: &Extent, name_of: fn(&[u8]) -> &[u8]) -> Result<(Names, usize)> {
+        let records =
+            records_of(&self.parsed_as(extent)?.chunk).map_err(|why| self.damaged_chunk(extent.id, why))?;
+        let (mut all, count) = (records.iter().peekable(), records.headers().count());
+        let lead = all.next_if(|record| record.continues).map_or(0, |record| record.residues.end);
+        let mut names = Names { lead, ..Names::default() };
+        names.records.reserve(count);
+        for (number, (record, header)) in (1..).zip(all.zip(records.headers())) {
+            let end = ((number as usize) < count).then_some(record.residues.end as u32);
+            let start = Start { number, start: record.residues.start as u32, end };
+            let first = names.records.entry(name_of(header).into()).or_insert(start);
+            // samtools passes over an empty record.
+            if Some(first.start) == first.end {
+                *first = start;
             }
-            Ok((names, records.heap_bytes() + 64 * count))
-        })
+        }
+        Ok((names, records.heap_bytes() + 64 * count))
     }
 
     pub(super) fn symbols(&self, extent: &Extent) -> Result<Arc<Residues>> {

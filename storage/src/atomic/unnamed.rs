@@ -12,9 +12,9 @@ mod system {
     use rustix::fs::{AtFlags, CWD, Mode, OFlags};
 
     /// A file with no name, if the file system has those and `/proc` is there to name it by.
-    pub(crate) fn create(folder: &Path) -> Option<File> {
-        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
-        let file = File::from(rustix::fs::open(folder, flags, Mode::from_raw_mode(0o666)).ok()?);
+    pub(crate) fn create(folder: &Path, mode: u32) -> Option<File> {
+        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
+        let file = File::from(rustix::fs::open(folder, flags, Mode::from_raw_mode(mode)).ok()?);
         Path::new(&handle(&file)).exists().then_some(file)
     }
 
@@ -33,7 +33,7 @@ mod system {
     use std::io;
     use std::path::Path;
 
-    pub(crate) fn create(_: &Path) -> Option<File> {
+    pub(crate) fn create(_: &Path, _: u32) -> Option<File> {
         None
     }
 

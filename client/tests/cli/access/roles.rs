@@ -62,7 +62,7 @@ async fn each_role_reaches_its_own_routes_and_no_others() {
             let expected = match (role, service.rsplit('.').next().unwrap()) {
                 (None | Some("wrong"), _) => Some(Code::Unauthenticated),
                 (Some("full"), _)
-                | (Some("reader"), "ArchiveService" | "ServerReflection")
+                | (Some("reader"), "ArchiveService" | "RegionService" | "ServerReflection")
                 | (Some("worker"), "WorkerService") => None,
                 (Some("worker"), "InPlaceService") if method != "SubmitInPlace" => None,
                 _ => Some(Code::PermissionDenied),

@@ -1,0 +1,50 @@
+//! The files of a folder.
+
+use std::collections::HashSet;
+use std::fs::{self, Metadata};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use histone_storage::printable_path;
+
+use super::Failure;
+
+fn identity(metadata: &Metadata) -> (u64, u64) {
+    (metadata.dev(), metadata.ino())
+}
+
+/// Puts the files below each folder in its place, in the order of their names. Links are followed, but no folder is
+/// entered twice, and the `archive` that is being written is left out.
+pub(super) fn expand(
+    paths: Vec<PathBuf>,
+    archive: Option<&Path>,
+    warn: &dyn Fn(&str),
+) -> Result<Vec<PathBuf>, Failure> {
+    let archive = archive.and_then(|archive| archive.metadata().ok()).map(|metadata| identity(&metadata));
+    let (mut files, mut entered) = (Vec::new(), HashSet::new());
+    let mut waiting: Vec<_> = paths.into_iter().rev().map(|path| (path, true)).collect();
+    while let Some((path, is_named)) = waiting.pop() {
+        let pass_over = |why: &str| warn(&format!("{}: {why}, and is passed over", printable_path(&path)));
+        match path.metadata() {
+            Ok(metadata) if !is_named && Some(identity(&metadata)) == archive => {}
+            Ok(metadata) if metadata.is_dir() && !entered.insert(identity(&metadata)) => {
+                pass_over("this folder was met before")
+            }
+            Ok(metadata) if metadata.is_dir() => {
+                let entries =
+                    fs::read_dir(&path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+                let mut entries: Vec<_> = entries.map_err(|cause| Failure::file("read", &path, cause))?;
+                entries.sort();
+                waiting.extend(entries.into_iter().rev().map(|path| (path, false)));
+            }
+            Ok(metadata) if !is_named && !metadata.is_file() => pass_over("it is not a regular file"),
+            Err(error)
+                if !is_named && path.is_symlink() && error.kind() != std::io::ErrorKind::PermissionDenied =>
+            {
+                pass_over("this link leads nowhere");
+            }
+            _ => files.push(path),
+        }
+    }
+    Ok(files)
+}

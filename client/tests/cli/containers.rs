@@ -1,0 +1,111 @@
+//! Folders, tars and zips, made by the real tools.
+
+use crate::cluster::{coordinator, worker};
+use crate::support::{Sandbox, failed, has, three_relatives};
+
+#[test]
+fn bgzip_that_ends_between_blocks_is_refused_with_a_way_to_store_it() {
+    if !has("bgzip --version") {
+        return;
+    }
+    let sandbox = three_relatives();
+    let packed = sandbox.shell("bgzip -c a.fa").stdout;
+    let first_block = 1 + usize::from(u16::from_le_bytes([packed[16], packed[17]]));
+    for len in [packed.len() - 28, first_block] {
+        sandbox.write("cut.fa.gz", &packed[..len]);
+        sandbox.fails("compress cut.fa.gz", &["cut.fa.gz", "cut short", "gzip -dc"]);
+    }
+    let stored = sandbox.script("gzip -dc cut.fa.gz | $0 compress - -c | $0 decompress - -c");
+    assert!(stored.len() > 60_000 && sandbox.read("a.fa").starts_with(stored.as_bytes()));
+}
+
+#[test]
+fn a_container_is_stored_as_it_is_and_the_flag_is_named() {
+    if !has("zip -v") {
+        return;
+    }
+    let sandbox = three_relatives();
+    sandbox.script("tar cf x.tar a.fa b.fa; tar --format=v7 -cf old a.fa; zip -q0 x.zip a.fa b.fa");
+    for file in ["x.tar", "old", "x.zip"] {
+        assert!(sandbox.warnings(&format!("compress {file} -f -o x.hst")).contains("--unpack"));
+        assert_eq!(sandbox.text(&format!("list x.hst {file}")), "");
+        assert!(sandbox.ok("decompress x.hst -c") == sandbox.read(file));
+    }
+}
+
+#[test]
+fn members_make_the_archive_that_their_files_make() {
+    if !has("zip -v && xz --version") {
+        return;
+    }
+    let sandbox = three_relatives();
+    let expected = sandbox.ok("compress c.fa a.fa b.fa -c");
+    sandbox.script(
+        "mkdir d; cp c.fa b.fa d; gzip -c a.fa > d/a.fa.gz; ln -s c.fa d/link.fa; all='d/c.fa d/link.fa d/a.fa.gz d/b.fa'
+         tar cJf x.tar.xz $all; tar --format=pax -czf x.tgz $all; zip -qy x.zip $all; tar cf nested.tar x.zip
+         tar cf one d/c.fa; tar cf two d/link.fa d/a.fa.gz d/b.fa; cat one two > joined",
+    );
+    for file in ["x.tar.xz", "x.tgz", "x.zip", "nested.tar", "joined"] {
+        assert!(
+            sandbox
+                .warnings(&format!("compress --unpack {file} -f -o x.hst"))
+                .contains("link.fa: a link is passed over")
+        );
+        assert!(sandbox.read("x.hst") == expected, "{file}");
+        assert!(sandbox.feed("compress --unpack - -c", &sandbox.read(file)).stdout == expected, "{file}");
+    }
+    let (_coordinator, url) = coordinator(&sandbox, "");
+    let _worker = worker(&sandbox, &url);
+    sandbox.ok(&format!("submit {url} --unpack c.fa"));
+    for _ in 0..2 {
+        sandbox.ok(&format!("submit {url} --unpack x.tgz"));
+        assert!(sandbox.ok(&format!("export {url} -o -")) == expected);
+    }
+}
+
+#[test]
+fn a_member_stays_inside_and_none_is_lost_to_a_clash_or_to_nesting() {
+    let sandbox = three_relatives();
+    sandbox.script(
+        "tar cPf x.tar --transform 's,a.fa,../../x.fa,;s,b.fa,/x.fa,;s,c.fa,./x.fa,' a.fa b.fa c.fa
+         $0 compress --unpack x.tar -o x.hst; mkdir -p in/out; $0 decompress x.hst -o in/out",
+    );
+    assert_eq!(sandbox.script("find in -type f | sort"), "in/out/2/x.fa\nin/out/3/x.fa\nin/out/x/x.fa\n");
+    assert_eq!(sandbox.text("decompress x.hst -c"), sandbox.script("cat a.fa b.fa c.fa"));
+
+    sandbox.script("tar cf 1.tar a.fa; for n in 1 2 3 4; do tar cf $((n+1)).tar $n.tar; done; $0 add four --unpack 4.tar");
+    assert!(sandbox.warnings("add five --unpack 5.tar").contains("inside 4 tars or zips"));
+    assert_eq!([sandbox.samples("four"), sandbox.samples("five")], [["a"], ["1.tar"]]);
+}
+
+#[test]
+fn a_container_that_is_cut_stores_nothing() {
+    if !has("zip -v") {
+        return;
+    }
+    let sandbox = three_relatives();
+    sandbox.script("tar cf x.tar a.fa b.fa; zip -q x.zip a.fa b.fa");
+    let member = 512 + sandbox.read("a.fa").len().next_multiple_of(512);
+    for (file, len) in [("x.tar", 5000), ("x.tar", member), ("x.tar", member + 100), ("x.zip", 30_000)] {
+        failed(
+            sandbox.feed("add store --unpack -", &sandbox.read(file)[..len]),
+            &["standard input", "cut short"],
+        );
+    }
+    assert!(!sandbox.path("store").exists());
+}
+
+#[test]
+fn a_folder_gives_its_files_in_order_through_a_loop_of_links() {
+    let sandbox = Sandbox::new();
+    for name in ["in/b.fa", "in/a/z.fa", "in/c/d/y.fa", "far/e.fa"] {
+        sandbox.write(name, format!(">{name}\nACGT\n"));
+    }
+    sandbox.script("ln -s .. in/a/up; ln -s ../far in/far; ln -s self in/self; mkfifo in/pipe");
+    sandbox.fails("compress in", &["is a folder", "-r"]);
+    for archive in ["in/all.hst", "in/all.hst"] {
+        let warnings = sandbox.warnings(&format!("compress -r in -f -o {archive}"));
+        assert_eq!(warnings.matches("passed over").count(), 3, "{warnings}");
+        assert_eq!(sandbox.samples(archive), ["z", "b", "y", "e"]);
+    }
+}

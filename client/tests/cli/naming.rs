@@ -1,0 +1,70 @@
+//! Samples and records whose names can be taken for others.
+
+use crate::cluster::{coordinator, worker};
+use crate::support::{Sandbox, succeeded};
+
+#[test]
+fn a_file_is_known_again_whatever_it_is_added_with() {
+    let sandbox = Sandbox::new();
+    let (_coordinator, url) = coordinator(&sandbox, "");
+    let _worker = worker(&sandbox, &url);
+    for archive in ["folder", "file.hst", &url] {
+        for (name, bases) in [("A", "AAAA"), ("B", "CCCC"), ("C", "GGGG"), ("D", "AAAA")] {
+            sandbox.write(format!("{name}/contigs.fa"), format!(">c\n{bases}\n"));
+        }
+        sandbox.ok(&format!("add {archive} A/contigs.fa"));
+        sandbox.fails(&format!("add {archive} B/contigs.fa"), &["--name", "--replace"]);
+        sandbox.ok(&format!("add {archive} A/contigs.fa B/contigs.fa C/contigs.fa D/contigs.fa"));
+        sandbox.write("B/contigs.fa", ">c\nTTTT\n");
+        sandbox.fails(&format!("add {archive} B/contigs.fa"), &["B/contigs"]);
+        sandbox.ok(&format!("add {archive} B/contigs.fa --replace"));
+        sandbox.ok(&format!("add {archive} C/contigs.fa"));
+        assert_eq!(sandbox.samples(archive), ["contigs", "C/contigs", "D/contigs", "B/contigs"]);
+        assert_eq!(sandbox.text(&format!("get {archive} c@contigs c@B/contigs")), ">c\nAAAA\n>c\nTTTT\n");
+    }
+}
+
+#[test]
+fn a_record_is_found_by_its_very_name_or_its_whole_header() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "s.fa",
+        ">c\nAAAA\n>c@s\nCCCC\n>d\nAAAA\n>a{b}\nGG\n>v/Far Land/1|ID_1\nAC\n>v/Far Land/2|ID_2 \r\nGT\n",
+    );
+    sandbox.write("t.fa", ">d@s\nTTTT\n");
+    sandbox.write("x.bed", "c@s\t1\t3\nv/Far Land/2|ID_2\t1\t2\n");
+    sandbox.ok("compress s.fa t.fa -o x.hst");
+    for (region, bases) in [
+        ("c@s", "CCCC"),
+        ("c@s:2-3", "CC"),
+        ("c@s@s", "CCCC"),
+        ("{c}@s", "AAAA"),
+        ("d@s", "TTTT"),
+        ("{a{b}}", "GG"),
+        ("{a{b}}@s:2", "G"),
+        ("v/Far", "AC"),
+        ("v/Far Land/2|ID_2", "GT"),
+        ("v/Far Land/2|ID_2@s:2-2", "T"),
+    ] {
+        let found = succeeded(sandbox.command("get x.hst").arg(region).output().unwrap());
+        assert_eq!(String::from_utf8(found).unwrap().lines().nth(1), Some(bases), "{region}");
+    }
+    assert_eq!(sandbox.text("get x.hst --bed x.bed"), ">c@s:2-3\nCC\n>v/Far Land/2|ID_2:2-2\nT\n");
+    assert_eq!(sandbox.text("get x.hst --with-sample c:1-2 {a{b}}"), ">c@s:1-2\nAA\n>{a{b}}@s\nGG\n");
+}
+
+#[test]
+fn a_list_chooses_the_samples_to_restore() {
+    let sandbox = Sandbox::new();
+    ["a", "b", "c"].into_iter().for_each(|name| sandbox.write(format!("{name}.fa"), format!(">{name}\n")));
+    sandbox.ok("compress a.fa b.fa c.fa -o x.hst");
+    assert_eq!(
+        sandbox.feed("decompress x.hst -c --samples-from -", b"\xef\xbb\xbfc\r\n\r\n\"a\"\r\n").stdout,
+        b">c\n>a\n"
+    );
+    assert_eq!(
+        sandbox.script("$0 list x.hst | tail -2 | $0 decompress x.hst -c --samples-from -"),
+        ">b\n>c\n"
+    );
+    sandbox.fails("decompress x.hst --samples-from -", &["names no samples"]);
+}
