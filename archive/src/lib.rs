@@ -62,7 +62,7 @@ pub use store::Store;
 /// What the planner shares with this crate. None of it is offered.
 #[doc(hidden)]
 pub mod internal {
-    pub use histone_reader::internal::{Asking, Part};
+    pub use histone_reader::internal::{Asking, OpenSample, Part};
 
     pub use crate::index::entries::{beside, shortened};
 }

@@ -39,6 +39,12 @@ impl Reader {
         histone_reader::Reader::from_source(OpenFile { file, path: label.into() }).map(Self)
     }
 
+    /// Reads a sealed file from any source of byte ranges.
+    #[doc(hidden)]
+    pub fn from_source(source: impl histone_storage::ByteSource + 'static) -> Result<Self> {
+        histone_reader::Reader::from_source(source).map(Self)
+    }
+
     /// The archive as it would read if these samples were removed. Each must be there.
     pub fn without(&self, names: &[Vec<u8>]) -> Result<Self> {
         self.0.without(names).map(Self)

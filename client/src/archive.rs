@@ -8,13 +8,14 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use histone_archive::Reader;
 use histone_pipeline as pipeline;
-use histone_proto::transport::is_url;
 use histone_storage::{Readers, printable, temp_dir};
 use rayon::prelude::*;
 
 use crate::backend::{Backend, Local, extract_in_order};
 use crate::bgzip::Bgzip;
+use crate::location::Location;
 use crate::output::write_file;
 use crate::progress::Tally;
 use crate::remote::Remote;
@@ -40,7 +41,8 @@ impl fmt::Debug for Archive {
 }
 
 impl Archive {
-    /// Opens a sealed file, a store's folder, or an `http://` or `https://` URL.
+    /// Opens a sealed file, a store's folder, or a URL. One of a bucket, or whose path ends in `.hst`, is a sealed file,
+    /// which is read by ranges. Any other is a coordinator's.
     pub fn open(location: impl AsRef<OsStr>) -> Result<Self> {
         Self::open_with(location, &Credentials::default())
     }
@@ -80,9 +82,12 @@ impl Archive {
         patience: Duration,
         open: fn(&Path) -> Result<Local>,
     ) -> Result<Self> {
-        let backend: Box<dyn Backend> = match location.to_str().filter(|text| is_url(text)) {
-            Some(url) => Box::new(Remote::connect(url, credentials, patience)?),
-            None if location.to_str().is_some_and(is_mistyped_url) && !Path::new(location).exists() => {
+        let backend: Box<dyn Backend> = match Location::of(location) {
+            Location::Coordinator(url) => Box::new(Remote::connect(url, credentials, patience)?),
+            Location::Object(url) => {
+                Box::new(Local::at_url(url, credentials.ca.as_deref().unwrap_or_default())?)
+            }
+            Location::Path(path) if location.to_str().is_some_and(is_mistyped_url) && !path.exists() => {
                 let advice =
                     "is not a coordinator's URL; write it as http://HOST:PORT, or start a path with ./";
                 return Err(Error::new(
@@ -90,21 +95,58 @@ impl Archive {
                     format!("{} {advice}", printable(location.as_encoded_bytes())),
                 ));
             }
-            None => Box::new(open(location.as_ref())?),
+            Location::Path(path) => Box::new(open(path)?),
         };
         Ok(Self { backend })
     }
 
-    /// The sealed file on standard input.
+    /// Like [`open_with`](Self::open_with), but a store is read as it is now, with no lock, beside any other process.
     #[doc(hidden)]
-    pub fn from_stdin() -> Result<Self> {
+    pub fn open_to_read(location: impl AsRef<OsStr>, credentials: &Credentials) -> Result<Self> {
+        Self::connect_or(location.as_ref(), credentials, READ_PATIENCE, Local::open_to_read)
+    }
+
+    /// What its user should know of how it was opened.
+    #[doc(hidden)]
+    pub fn warning(&self) -> Option<String> {
+        self.backend.warning()
+    }
+
+    /// The length of a sample's record.
+    #[doc(hidden)]
+    pub fn record_len(&self, sample: &[u8], record: &[u8]) -> Result<u64> {
+        if let Some(reader) = self.backend.reader() {
+            let region = histone_sequence::region::Region::Interval { name: record.into(), range: 0..0 };
+            return Ok(reader.locate(&region, Some(sample))?.record_len());
+        }
+        let mut found = None;
+        self.records(&self.sample(sample)?, |other| {
+            found =
+                found.filter(|&len| len > 0).or((other.name == record).then_some(other.residues)).or(found);
+            Ok::<_, Error>(())
+        })?;
+        // The coordinator knows whole headers, and words the error.
+        found.map_or_else(|| self.residues(sample, record, 0..u64::MAX).map(|all| all.len() as u64), Ok)
+    }
+
+    /// Its reader. A coordinator's archive is first copied to this machine.
+    pub(crate) fn to_reader(&self, options: &Options) -> Result<Reader> {
+        if let Some(reader) = self.backend.reader() {
+            return Ok(reader.clone());
+        }
+        let download = |file: &mut std::fs::File, temp_dir: &Path| self.seal(file, temp_dir, options);
+        Self { backend: Box::new(Local::spooled("the coordinator's archive".as_ref(), download)?) }
+            .to_reader(options)
+    }
+
+    /// The sealed file on standard input.
+    pub(crate) fn from_stdin() -> Result<Self> {
         let local = Local::piped(std::io::stdin(), "standard input".as_ref())?;
         Ok(Self { backend: Box::new(local.read_by(Input::readers_of_stdin())) })
     }
 
     /// Who may read it, and so what is made from it.
-    #[doc(hidden)]
-    pub fn readers(&self) -> Readers {
+    pub(crate) fn readers(&self) -> Readers {
         self.backend.readers()
     }
 
@@ -235,11 +277,7 @@ impl Archive {
     /// An empty archive on this machine takes their chunks as they are. Otherwise they are coded again, so
     /// that they share sequence with what is there.
     pub fn import(&mut self, from: &Archive, options: &Options) -> Result<Report> {
-        let Some(reader) = from.backend.reader() else {
-            let download = |file: &mut std::fs::File, temp_dir: &Path| from.seal(file, temp_dir, options);
-            let backend = Box::new(Local::spooled("the coordinator's archive".as_ref(), download)?);
-            return self.import(&Self { backend }, options);
-        };
+        let reader = &from.to_reader(options)?;
         let stored = |sample| pipeline::Input::stored(reader, sample);
         let (mut inputs, readers): (Vec<_>, _) =
             (reader.samples()?.into_iter().map(stored).collect(), from.readers());
@@ -349,7 +387,7 @@ fn is_mistyped_url(text: &str) -> bool {
     let has_scheme = text.split_once("://").is_some_and(|(scheme, _)| !scheme.contains('/'));
     let address = text.trim_end_matches('/').rsplit_once(':');
     let is_address = address.is_some_and(|(host, port)| !host.contains('/') && port.parse::<u16>().is_ok());
-    !is_url(text) && (has_scheme || is_address)
+    has_scheme || is_address
 }
 
 /// Lets a backend `list` items to a caller's `each`, whose errors may be of any type.

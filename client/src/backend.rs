@@ -74,6 +74,10 @@ pub(crate) trait Backend: Any + Send + Sync {
         restore::extract(self, samples, folder, options)
     }
 
+    fn warning(&self) -> Option<String> {
+        None
+    }
+
     /// Who may read it. A coordinator's tokens say nothing of that on this machine.
     fn readers(&self) -> Readers {
         Readers::Anyone

@@ -9,7 +9,7 @@ const SHARE: usize = 16 * BLOCK;
 
 /// Writes BGZF, whose bytes do not depend on the number of threads. It lacks the mark of the end until
 /// [`finish`](Self::finish), so other tools can tell output that was cut short.
-pub struct Bgzip<W> {
+pub(crate) struct Bgzip<W> {
     out: W,
     text: Vec<u8>,
     batch: usize,
@@ -17,7 +17,7 @@ pub struct Bgzip<W> {
 
 impl<W: Write> Bgzip<W> {
     /// Packs into `out`.
-    pub fn new(out: W, threads: usize) -> Self {
+    pub(crate) fn new(out: W, threads: usize) -> Self {
         Self { out, text: Vec::new(), batch: threads.max(1) * SHARE }
     }
 
@@ -26,7 +26,7 @@ impl<W: Write> Bgzip<W> {
     }
 
     /// Marks the end.
-    pub fn finish(mut self) -> io::Result<W> {
+    pub(crate) fn finish(mut self) -> io::Result<W> {
         self.flush()?;
         noodles_bgzf::io::Writer::new(self.out).finish()
     }

@@ -24,6 +24,7 @@ mod list;
 mod man;
 mod meter;
 mod monitor;
+mod mount;
 mod packed;
 mod remove;
 mod server;
@@ -32,12 +33,16 @@ mod streams;
 mod verify;
 mod worker;
 
+use std::ffi::OsString;
+use std::io::Write;
+
 use clap::{Parser, Subcommand};
 use common::Common;
 pub(crate) use failure::Failure;
 
 const AFTER_HELP: &str = "\
-An ARCHIVE is a sealed file (genomes.hst), a store (genomes/) or a coordinator (http://host:port).
+An ARCHIVE is a sealed file (genomes.hst, https://host/genomes.hst, s3://bucket/genomes.hst), a store (genomes/)
+or a coordinator (http://host:port).
 
 Examples:
   histone compress *.fa.gz -o genomes.hst
@@ -61,6 +66,7 @@ enum Verb {
     Decompress(decompress::Args),
     Get(get::Args),
     List(list::Args),
+    Mount(mount::Args),
     Info(info::Args),
     Verify(verify::Args),
     #[command(visible_alias = "submit")]
@@ -78,6 +84,17 @@ enum Verb {
     Man(man::Args),
 }
 
+/// Runs the command with these arguments, the first of which is its name, and ends the process.
+pub fn main(arguments: impl IntoIterator<Item = OsString>) -> ! {
+    // With a handler in place, passing a limit on file size is a write error like a full disk, not a core dump.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default());
+
+    let code = Cli::parse_from(arguments).run().map_or_else(Failure::report, |()| 0);
+    let _ = std::io::stdout().flush();
+    // At an ordinary exit the allocator gives its memory back page by page, which takes a tenth of a small job's time.
+    signal_hook::low_level::exit(code)
+}
+
 impl Cli {
     pub(crate) fn run(self) -> Result<(), Failure> {
         let common = &self.common;
@@ -88,7 +105,7 @@ impl Cli {
             allocator::keep_to_small_pages();
         }
         common.start_threads()?;
-        if !matches!(self.verb, Verb::Coordinator(_) | Verb::Worker(_)) {
+        if !matches!(self.verb, Verb::Coordinator(_) | Verb::Worker(_) | Verb::Mount(_)) {
             signals::exit_on_signal();
         }
         match self.verb {
@@ -96,6 +113,7 @@ impl Cli {
             Verb::Decompress(args) => decompress::run(args, common),
             Verb::Get(args) => get::run(args, common),
             Verb::List(args) => list::run(args, common),
+            Verb::Mount(args) => mount::run(args, common),
             Verb::Info(args) => info::run(args, common),
             Verb::Verify(args) => verify::run(args, common),
             Verb::Add(args) => add::run(args, common),

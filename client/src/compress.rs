@@ -10,7 +10,7 @@ use crate::output::write_file;
 use crate::progress::Tally;
 use crate::{Error, Input, Options, Report, Result};
 
-/// Stores `inputs` in a new sealed file at `path`, which appears only once it is whole.
+/// Stores `inputs` in a new sealed file at `path`, or at a bucket's URL, which appears only once it is whole.
 pub fn compress(inputs: Vec<Input>, path: impl AsRef<Path>, options: &Options) -> Result<Report> {
     let path = path.as_ref();
     if let Ok(output) = path.canonicalize() {

@@ -12,23 +12,25 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use histone_pipeline::internal::Reopen;
 use histone_sequence::Content;
-use histone_storage::{Readers, printable_path, temp_dir};
+use histone_storage::objects::shown;
+use histone_storage::{Readers, temp_dir};
 use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
 use self::cursor::{Container, Member};
 use self::walk::{Met, Stored};
 use crate::input::Origin;
+use crate::location::Download;
 use crate::{Error, Input, Options, Result};
 
 impl Input {
     /// Like [`files`](Self::files), but a tar or a zip gives its members. The path `-` is standard input.
-    #[doc(hidden)]
-    pub fn unpacked(paths: &[PathBuf], options: &Options) -> Result<Vec<Self>> {
+    pub(crate) fn unpacked(paths: &[PathBuf], options: &Options) -> Result<Vec<Self>> {
         let list = |path: &PathBuf| {
-            members(path, options).map_err(|cause| {
-                let cause = if cause.kind() == io::ErrorKind::NotFound {
+            members(path, Download::of(path)?, options).map_err(|cause| {
+                let cause = if cause.kind() == io::ErrorKind::NotFound && cause.get_ref().is_none() {
                     histone_sequence::Error::Missing
                 } else {
                     cause.into()
@@ -55,13 +57,15 @@ impl Input {
 }
 
 fn label(path: &Path) -> String {
-    if path == Path::new("-") { "standard input".into() } else { printable_path(path) }
+    if path == Path::new("-") { "standard input".into() } else { shown(path.as_os_str().as_encoded_bytes()) }
 }
 
 /// Each with the path that it is named from.
-fn members(path: &Path, options: &Options) -> io::Result<Vec<(PathBuf, Origin)>> {
+fn members(path: &Path, url: Option<Download>, options: &Options) -> io::Result<Vec<(PathBuf, Origin)>> {
     let (stored, readers) = if path == Path::new("-") {
         (spooled(io::stdin())?, Input::readers_of_stdin())
+    } else if let Some(url) = &url {
+        (spooled(url.open()?)?, Readers::Anyone)
     } else if path.is_dir() || (path.is_file() && !walk::is_container(path)?) {
         return Ok(vec![(path.into(), Origin::File)]);
     } else if path.is_file() {
@@ -70,7 +74,8 @@ fn members(path: &Path, options: &Options) -> io::Result<Vec<(PathBuf, Origin)>>
         (spooled(File::open(path)?)?, Readers::Anyone)
     };
     let name = if path == Path::new("-") { Path::new("stdin.fa") } else { path };
-    let (container, mut all) = (Arc::new(Container::new(stored, name.into())), Vec::new());
+    let name = url.map_or_else(|| name.into(), |url| url.0.naming_path());
+    let (container, mut all) = (Arc::new(Container::new(stored, name)), Vec::new());
     container.walk(&mut |met| {
         match met {
             Met::Odd { shown, why } => options.warn(&format!("{}: {shown}{why}", label(path))),

@@ -6,16 +6,16 @@ use std::path::{Path, PathBuf};
 use histone_pipeline::Header;
 use histone_sequence::Content;
 use histone_sequence::names::{self, SampleName};
-use histone_storage::objects::{Address, shown};
+use histone_storage::objects::Address;
 
 use crate::known::Named;
+use crate::location::address;
 use crate::progress::Tally;
 use crate::remote::Until;
-use crate::{Archive, Error, ErrorKind, Input, Options, Report, Result};
+use crate::{Archive, Input, Options, Report, Result};
 
 /// A file on a shared disk, or an object at a URL, to be stored as one sample.
-#[doc(hidden)]
-pub struct InPlace {
+pub(crate) struct InPlace {
     address: Address,
     name: SampleName,
     /// The path that its name comes from, unless it was given one.
@@ -44,13 +44,9 @@ impl Named for InPlace {
 
 impl InPlace {
     /// These paths and URLs, named as [`Input::files`] names files. They need not be readable here.
-    pub fn all(locations: &[impl AsRef<OsStr>]) -> Result<Vec<Self>> {
-        let parse = |text: &[u8]| {
-            Address::parse(text)
-                .map_err(|cause| Error::new(ErrorKind::InvalidInput, format!("{}: {cause}", shown(text))))
-        };
+    pub(crate) fn all(locations: &[impl AsRef<OsStr>]) -> Result<Vec<Self>> {
         let addresses: Vec<_> =
-            locations.iter().map(|text| parse(text.as_ref().as_encoded_bytes())).collect::<Result<_>>()?;
+            locations.iter().map(|text| address(text.as_ref().as_encoded_bytes())).collect::<Result<_>>()?;
         let names = names::from_paths(&addresses.iter().map(Address::naming_path).collect::<Vec<_>>());
         Ok(addresses
             .into_iter()
@@ -60,20 +56,19 @@ impl InPlace {
     }
 
     /// Gives the sample this name, and a file name to match.
-    pub fn rename(&mut self, name: impl AsRef<[u8]>) {
+    pub(crate) fn rename(&mut self, name: impl AsRef<[u8]>) {
         (self.name, self.naming_path) = (names::from_name(name.as_ref()), None);
     }
 }
 
-#[doc(hidden)]
 impl Archive {
     /// Like [`add`](Self::add), on a coordinator that has a scratch location.
-    pub fn add_in_place(&mut self, inputs: Vec<InPlace>, options: &Options) -> Result<Report> {
+    pub(crate) fn add_in_place(&mut self, inputs: Vec<InPlace>, options: &Options) -> Result<Report> {
         self.run_in_place(inputs, Until::Ended, options).map(|(_, report)| report)
     }
 
     /// Like [`submit`](Self::submit): it gives the job's id as soon as the coordinator has the list.
-    pub fn submit_in_place(&mut self, inputs: Vec<InPlace>, options: &Options) -> Result<u64> {
+    pub(crate) fn submit_in_place(&mut self, inputs: Vec<InPlace>, options: &Options) -> Result<u64> {
         self.run_in_place(inputs, Until::Uploaded, options).map(|(id, _)| id)
     }
 

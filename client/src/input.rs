@@ -11,7 +11,9 @@ use histone_pipeline::internal::Reopen;
 use histone_pipeline::{self as pipeline, Header};
 use histone_sequence::names::{self, SampleName};
 use histone_storage::Readers;
+use histone_storage::objects::is_url;
 
+use crate::location::Download;
 use crate::{Options, Result};
 
 /// A file or a stream to be stored as one sample. If it is packed with gzip, bgzip, zstd, xz or bzip2, its
@@ -36,8 +38,25 @@ pub(crate) enum Origin {
 
 impl Input {
     /// The files at `paths`, each named by its file name without suffixes, or by as much of its path as
-    /// tells it from the others. Fails if one is missing, unreadable or a folder.
+    /// tells it from the others. Fails if one is missing, unreadable or a folder. A path may also be the URL of a file on a
+    /// web server or in a bucket, which is fetched when its turn comes.
     pub fn files(paths: &[impl AsRef<Path>]) -> Result<Vec<Self>> {
+        if paths.iter().any(|path| is_url(path.as_ref().as_os_str().as_encoded_bytes())) {
+            let origin = |path: &Path| {
+                Ok(match Download::of(path)? {
+                    Some(url) => (
+                        url.0.naming_path(),
+                        Origin::Reopened {
+                            label: url.0.to_string(),
+                            source: Arc::new(url),
+                            readers: Readers::Anyone,
+                        },
+                    ),
+                    None => (path.into(), Origin::File),
+                })
+            };
+            return Self::all(paths.iter().map(|path| origin(path.as_ref())).collect::<Result<_>>()?);
+        }
         let mut inputs = Vec::with_capacity(paths.len());
         for (name, path) in names::from_paths(paths).into_iter().zip(paths) {
             inputs.push(Self::new(name, path.as_ref(), Origin::File)?);
@@ -69,15 +88,13 @@ impl Input {
     }
 
     /// Standard input, which may be a file that not everyone can read.
-    #[doc(hidden)]
-    pub fn stdin(name: impl AsRef<[u8]>) -> Self {
+    pub(crate) fn stdin(name: impl AsRef<[u8]>) -> Self {
         let mut input = Self::stream(name, std::io::stdin());
         input.inner.readers = Self::readers_of_stdin();
         input
     }
 
-    #[doc(hidden)]
-    pub fn readers_of_stdin() -> Readers {
+    pub(crate) fn readers_of_stdin() -> Readers {
         let metadata =
             std::io::stdin().as_fd().try_clone_to_owned().and_then(|stdin| File::from(stdin).metadata());
         metadata.map_or(Readers::Anyone, |metadata| Readers::of(&metadata))

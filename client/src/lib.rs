@@ -1,6 +1,6 @@
 //! A distributed genome compressor: exact, small, with region reads.
 //!
-//! An [`Archive`] is a sealed `.hst` file, a store in a folder, or a coordinator's URL, and does the same
+//! An [`Archive`] is a sealed `.hst` file here or at a URL, a store in a folder, or a coordinator's URL, and does the same
 //! things for all three. It holds [`Sample`]s, each made from one [`Input`] and given back byte for byte.
 //! [`compress`] makes a sealed file in one call. [`Options`] says how hard to try, what may be replaced,
 //! and whom to tell of [`Progress`].
@@ -48,6 +48,8 @@
 mod archive;
 mod backend;
 mod bgzip;
+#[doc(hidden)]
+pub mod cli;
 mod coding;
 mod compress;
 mod containers;
@@ -57,6 +59,7 @@ mod in_place;
 mod input;
 mod job;
 mod known;
+mod location;
 mod options;
 mod output;
 mod progress;
@@ -66,22 +69,16 @@ mod remote;
 mod sample;
 
 pub use archive::Archive;
-#[doc(hidden)]
-pub use bgzip::Bgzip;
 pub use coding::{Level, Method};
 pub use compress::{compress, compress_to};
 pub use error::{Error, ErrorKind, Result};
 pub use histone_archive::{Info, Record};
 pub use histone_pipeline::Compaction;
 pub use histone_proto::{Credentials, Token, TokenError};
-#[doc(hidden)]
-pub use in_place::InPlace;
 pub use input::Input;
 pub use job::{Job, JobState};
 pub use options::Options;
 pub use progress::{Progress, Report};
-#[doc(hidden)]
-pub use regions::Feature;
 pub use regions::{Query, Region};
 #[doc(hidden)]
 pub use released::*;

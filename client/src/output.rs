@@ -1,13 +1,15 @@
 //! Where a sealed file is written, and the temporary files on its way there.
 
-use std::io::Write;
-use std::path::Path;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
-use histone_storage::{AtomicFile, Readers, temp_dir_beside};
+use histone_storage::objects::Upload;
+use histone_storage::{AtomicFile, OpenFile, Readers, temp_dir, temp_dir_beside};
 
-use crate::Result;
+use crate::location::{Location, address};
+use crate::{Error, Result};
 
-/// Has `fill` write the file at `path`, which appears only if it succeeds. `fill` is also given a folder
+/// Has `fill` write the file at `path`, or in a bucket, which appears only if it succeeds. `fill` is also given a folder
 /// for temporary files.
 pub(crate) fn write_file<T>(
     path: &Path,
@@ -15,8 +17,27 @@ pub(crate) fn write_file<T>(
     readers: Readers,
     fill: impl FnOnce(&mut (dyn Write + Send), &Path) -> Result<T>,
 ) -> Result<T> {
+    if let Location::Object(url) = Location::of(path) {
+        return upload(url, overwrite, fill);
+    }
     let mut file = AtomicFile::create_for(readers, path, overwrite)?;
     let value = fill(&mut file, &temp_dir_beside(path)).map_err(|error| error.in_file(path))?;
     file.finish()?;
     Ok(value)
+}
+
+fn upload<T>(
+    url: &str,
+    overwrite: bool,
+    fill: impl FnOnce(&mut (dyn Write + Send), &Path) -> Result<T>,
+) -> Result<T> {
+    let (address, folder) = (address(url.as_bytes())?, temp_dir());
+    let failed = |cause: io::Error| match (cause.kind(), PathBuf::from(address.to_string())) {
+        (io::ErrorKind::AlreadyExists, path) => histone_archive::Error::OutputExists { path }.into(),
+        (_, path) => Error::file("write", &path, cause),
+    };
+    let upload = Upload::new(&address, overwrite).map_err(failed)?;
+    let mut file = OpenFile::temporary(&folder)?.file;
+    let value = fill(&mut file, &folder).map_err(|error| error.in_file(&folder))?;
+    upload.send(&mut file).map_err(failed).map(|()| value)
 }

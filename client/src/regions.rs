@@ -18,14 +18,13 @@ use crate::{Archive, Error, ErrorKind, Options, Result};
 pub struct Region(region::Region, Option<Box<Feature>>);
 
 /// What the further columns of BED say of a region.
-#[doc(hidden)]
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Feature {
+pub(crate) struct Feature {
     /// What heads it in place of its position.
-    pub name: Option<Vec<u8>>,
-    pub is_reversed: bool,
+    pub(crate) name: Option<Vec<u8>>,
+    pub(crate) is_reversed: bool,
     /// If there are any, the ranges that are joined in its place.
-    pub blocks: Vec<Range<u64>>,
+    pub(crate) blocks: Vec<Range<u64>>,
 }
 
 impl Region {
@@ -47,8 +46,7 @@ impl Region {
         Ok(region.map(|region| Self(region, None)))
     }
 
-    #[doc(hidden)]
-    pub fn with_feature(region: region::Region, feature: Feature) -> Self {
+    pub(crate) fn with_feature(region: region::Region, feature: Feature) -> Self {
         Self(region, (feature != Feature::default()).then(|| feature.into()))
     }
 

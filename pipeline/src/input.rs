@@ -163,20 +163,26 @@ impl Input {
 
     /// Reads the input through for its length and hash, unless that would use it up.
     pub fn content(&self) -> Result<Option<Content>> {
-        match (&self.origin, self.path()) {
-            (Origin::Stored(stored), _) => Ok(Some(stored.content)),
-            (Origin::Reopened(source), _) => Ok(source.member()),
-            (Origin::Path, Some(path)) if self.is_repeatable() => {
-                let (mut hasher, mut bytes) = (Xxh3::new(), 0);
-                self.drain(input::open(path).map_err(|cause| self.error(cause.into()))?, |text| {
-                    hasher.update(text);
-                    bytes += text.len() as u64;
-                    Ok(())
-                })?;
-                Ok(Some(Content { bytes, hash: hasher.digest128() }))
-            }
-            _ => Ok(None),
+        if let Origin::Stored(stored) = &self.origin {
+            return Ok(Some(stored.content));
         }
+        if let Origin::Reopened(source) = &self.origin
+            && let Some(content) = source.member()
+        {
+            return Ok(Some(content));
+        }
+        let Some(mut again) = self.try_clone() else { return Ok(None) };
+        let Some(unpacked) = again.open(&(Arc::new(drop) as Observer)).map_err(|cause| self.error(cause))?
+        else {
+            return Ok(None);
+        };
+        let (mut hasher, mut bytes) = (Xxh3::new(), 0);
+        self.drain(unpacked, |text| {
+            hasher.update(text);
+            bytes += text.len() as u64;
+            Ok(())
+        })?;
+        Ok(Some(Content { bytes, hash: hasher.digest128() }))
     }
 
     /// Writes the unpacked content to `out`, for a coordinator to split. If `out` fails, the error is

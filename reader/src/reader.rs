@@ -1,6 +1,8 @@
 //! One reader over any catalog.
 
 mod answer;
+mod fai;
+mod files;
 mod finder;
 mod info;
 mod locate;
@@ -23,6 +25,7 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::answer::{Asking, Part};
+pub use self::files::OpenSample;
 pub use self::info::Info;
 pub use self::locate::Located;
 use self::ranges::{CACHE_BYTES, Cache};
@@ -42,6 +45,7 @@ pub struct Reader {
     /// The names of samples that this reader leaves out.
     hidden: Arc<FxHashSet<Vec<u8>>>,
     tables: Arc<Tables>,
+    fetchers: Arc<std::sync::OnceLock<Option<rayon::ThreadPool>>>,
     /// The hashes of members that have been worked out, or `None` if this reader leaves them [`UNCHECKED`](histone_sequence::internal::UNCHECKED).
     hashes: Option<Arc<Mutex<FxHashMap<ChunkId, u128>>>>,
 }
@@ -54,6 +58,7 @@ impl Reader {
             cache: Arc::default(),
             tables: Tables::new(CACHE_BYTES / 2).into(),
             hidden: Arc::default(),
+            fetchers: Arc::default(),
             hashes: Some(Arc::default()),
         }
     }

@@ -1,7 +1,9 @@
 //! Turns a piece back into its bytes, by running its layout.
 
+mod map;
 mod page;
 
+pub use self::map::{Segment, TextMap};
 use self::page::{Output, Page};
 use crate::layout::{ENDINGS, MAX_OVERRUN, Op, Shape, Sink, UNWRITTEN};
 use crate::stream::Streams;
@@ -44,8 +46,27 @@ fn write(summary: &Summary, bases: &Bases, streams: &[Stream], mut output: Outpu
         output.write(streams.get(StreamKind::Opaque));
         return output.finish();
     }
+    let page = Page::new(output, &residues, bases, streams.get(StreamKind::Qualities));
+    lay_out(summary, &records, &streams, page)
+        .ok_or(Error::Damaged("its layout does not fit its records"))?
+        .finish()
+}
+
+/// What a layout writes to. Where a method gives `None`, the layout stops.
+trait Surface: Sink {
+    /// Runs are from now on of residues, or of so many qualities.
+    fn begin(&mut self, qualities: Option<u32>) -> Option<()>;
+
+    /// Writes any number of the full lines among the next `most` residues at once, and says how many residues they held.
+    fn full_lines(&mut self, most: u32, width: u32, ending: &[u8]) -> u32;
+
+    /// Called after each line.
+    fn pass_on(&mut self) -> Option<()>;
+}
+
+fn lay_out<S: Surface>(summary: &Summary, records: &Records, streams: &Streams, page: S) -> Option<S> {
     let mut joiner = Joiner {
-        records: &records,
+        records,
         marker: if summary.format == Format::Fastq { b'@' } else { b'>' },
         next_record: 0,
         record: (&[], records.lead()),
@@ -53,16 +74,13 @@ fn write(summary: &Summary, bases: &Bases, streams: &[Stream], mut output: Outpu
         left: records.lead(),
         shape: Shape::default(),
         fuel: (summary.most_text() + MAX_OVERRUN).saturating_mul(MAX_LAYOUT_PER_BYTE),
-        page: Page::new(output, &residues, bases, streams.get(StreamKind::Qualities)),
+        page,
     };
-    joiner
-        .run(streams.get(StreamKind::Layout))
-        .ok_or(Error::Damaged("its layout does not fit its records"))?;
-    joiner.page.finish()
+    joiner.run(streams.get(StreamKind::Layout)).map(|()| joiner.page)
 }
 
 /// The state of a layout as it runs. Its methods give `None` for a layout that is damaged.
-struct Joiner<'a> {
+struct Joiner<'a, S> {
     records: &'a Records,
     marker: u8,
     next_record: usize,
@@ -73,10 +91,10 @@ struct Joiner<'a> {
     left: u32,
     shape: Shape,
     fuel: usize,
-    page: Page<'a>,
+    page: S,
 }
 
-impl Joiner<'_> {
+impl<S: Surface> Joiner<'_, S> {
     fn run(&mut self, mut layout: &[u8]) -> Option<()> {
         let mut from_header = None;
         while !layout.is_empty() {
@@ -124,13 +142,14 @@ impl Joiner<'_> {
                     self.page.text(self.record.0);
                     self.page.text(ENDINGS.get(value as usize)?);
                 }
-                (self.position, self.left, self.page.in_qualities) = (0, self.record.1, false);
+                self.page.begin(None)?;
+                (self.position, self.left) = (0, self.record.1);
             }
             Op::Qualities => {
                 self.lines(0)?;
                 let count = value.checked_sub(1).unwrap_or(self.record.1);
-                self.page.qualities.get(..count as usize)?;
-                (self.position, self.left, self.page.in_qualities) = (0, count, true);
+                self.page.begin(Some(count))?;
+                (self.position, self.left) = (0, count);
             }
             Op::Echo => self.page.text(self.record.0),
             Op::Repeat => return None,
@@ -146,7 +165,7 @@ impl Joiner<'_> {
         self.left -= wanted;
         while self.position < end {
             if let Some(ending) = ending {
-                self.position += self.page.staged_lines(end - self.position, width, ending);
+                self.position += self.page.full_lines(end - self.position, width, ending);
             }
             let residues = width.min(end - self.position);
             if residues > 0 {

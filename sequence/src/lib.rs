@@ -68,6 +68,7 @@ pub mod internal {
     pub use crate::container::Container;
     pub use crate::ends::{RECORD_END_STREAMS, record_ends};
     pub use crate::headers::name as record_name;
+    pub use crate::join::{Segment, TextMap};
     pub use crate::outline::{Outline, Run};
     pub use crate::qualities::Qualities;
     pub use crate::region::bed::{Bed, Feature};

@@ -12,6 +12,11 @@ pub trait ByteSource: Send + Sync {
     /// How many bytes it has.
     fn size(&self) -> Result<u64>;
 
+    /// Whether a read takes so long that several are best made at once.
+    fn is_remote(&self) -> bool {
+        false
+    }
+
     /// Fills `bytes` with those from `offset` on, or fails with [`Error::CutShort`](crate::Error::CutShort).
     fn read_at(&self, offset: u64, bytes: &mut [u8]) -> Result<()>;
 }

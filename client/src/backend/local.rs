@@ -1,4 +1,4 @@
-//! A sealed file or a store on this machine.
+//! A sealed file or a store that this process reads itself.
 
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
@@ -7,10 +7,12 @@ use std::sync::Arc;
 use histone_archive::internal::Asking;
 use histone_archive::{Decoding, Destination, Draft, Info, Reader, Record, Sample, Store};
 use histone_pipeline::{self as pipeline, Budget, Event, Input, Observer, Pipeline, Recoding};
+use histone_storage::objects::Reached;
 use histone_storage::{Readers, printable_path, temp_dir, temp_dir_beside};
 
 use super::{Backend, EachPart, EachText, Wanted, sealed};
 use crate::input::readers_of;
+use crate::location::address;
 use crate::{Compaction, Error, Options, Result};
 
 pub(crate) struct Local {
@@ -24,6 +26,8 @@ enum Kind {
     Sealed(PathBuf),
     /// A sealed file that came through a pipe, what it is called, and who may read it.
     Piped(PathBuf, Readers),
+    /// A sealed file at a URL, and whether it had to be fetched whole.
+    Object(PathBuf, bool),
 }
 
 impl Local {
@@ -36,6 +40,23 @@ impl Local {
             ),
             _ => Ok(Self { reader: Reader::open(path)?, kind: Kind::Sealed(path.into()) }),
         }
+    }
+
+    pub(crate) fn open_to_read(path: &Path) -> Result<Self> {
+        if path.is_dir() { Ok(Self::store(Store::snapshot(path)?)) } else { Self::open(path) }
+    }
+
+    pub(crate) fn at_url(url: &str, authorities: &[u8]) -> Result<Self> {
+        let address = address(url.as_bytes())?;
+        let label = PathBuf::from(address.to_string());
+        Ok(match Reached::new(&address, authorities).map_err(|cause| Error::file("read", &label, cause))? {
+            Reached::Ranged(file) => {
+                Self { reader: Reader::from_source(file)?, kind: Kind::Object(label, false) }
+            }
+            Reached::Downloaded(file) => {
+                Self { reader: Reader::from_file(file, &label)?, kind: Kind::Object(label, true) }
+            }
+        })
     }
 
     pub(crate) fn open_or_create(path: &Path) -> Result<Self> {
@@ -76,7 +97,7 @@ impl Local {
     fn path(&self) -> &Path {
         match &self.kind {
             Kind::Store(store) => store.path(),
-            Kind::Sealed(path) | Kind::Piped(path, _) => path,
+            Kind::Sealed(path) | Kind::Piped(path, _) | Kind::Object(path, _) => path,
         }
     }
 
@@ -124,14 +145,18 @@ impl Local {
                     sealed::rewrite(path, readers, budget, |pipeline| job(pipeline, observer.clone()))?;
                 closed(path);
             }
-            Kind::Piped(label, _) => return Err(unchangeable(label)),
+            Kind::Piped(label, _) | Kind::Object(label, _) => return Err(unchangeable(label)),
         }
         Ok(())
     }
 }
 
-fn unchangeable(pipe: &Path) -> Error {
-    Error::file("change", pipe, io::ErrorKind::NotSeekable.into())
+fn unchangeable(label: &Path) -> Error {
+    Error::file(
+        "change",
+        label,
+        io::Error::other("it is not a file on this machine; `histone export` makes it one"),
+    )
 }
 
 fn decoding(options: &Options, spill_dir: PathBuf) -> Decoding {
@@ -194,7 +219,7 @@ impl Backend for Local {
         match &self.kind {
             Kind::Store(store) => store.remove(names)?,
             Kind::Sealed(path) => self.reader = sealed::remove(path, names, budget)?,
-            Kind::Piped(label, _) => return Err(unchangeable(label)),
+            Kind::Piped(label, _) | Kind::Object(label, _) => return Err(unchangeable(label)),
         }
         Ok(())
     }
@@ -211,7 +236,7 @@ impl Backend for Local {
                 self.reader = Reader::open(path)?;
                 Ok(compaction)
             }
-            Kind::Piped(label, _) => Err(unchangeable(label)),
+            Kind::Piped(label, _) | Kind::Object(label, _) => Err(unchangeable(label)),
         }
     }
 
@@ -235,6 +260,14 @@ impl Backend for Local {
         let mut decoding = decoding(options, temp_dir_beside(&existing.join("-")));
         decoding.readers = self.readers();
         Ok(self.reader.extract(samples, folder, options.overwrite, &decoding)?)
+    }
+
+    fn warning(&self) -> Option<String> {
+        let Kind::Object(label, true) = &self.kind else { return None };
+        Some(format!(
+            "{}: its server ignores requests for ranges, so all of it was downloaded",
+            printable_path(label)
+        ))
     }
 
     fn readers(&self) -> Readers {

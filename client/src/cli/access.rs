@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use histone::{Credentials, Token};
+use crate::{Credentials, Token};
 use histone_coordinator::{Identity, Tokens};
 use histone_proto::transport;
 use histone_storage::printable_path;
@@ -24,7 +24,7 @@ pub(super) struct Caller {
     #[arg(long, global = true, value_name = "FILE", env = "HISTONE_TOKEN_FILE", hide_env_values = true)]
     token_file: Option<PathBuf>,
 
-    /// The authority that signed an https:// coordinator's certificate, as PEM [default: the system's]
+    /// The authority that signed an https:// archive's certificate, as PEM [default: the system's]
     #[arg(long, global = true, value_name = "FILE", env = "HISTONE_TLS_CA")]
     tls_ca: Option<PathBuf>,
 }
@@ -34,7 +34,7 @@ impl Caller {
     pub(super) fn credentials(&self, location: &OsStr) -> Result<Credentials, Failure> {
         let mut credentials = Credentials::default();
         if location.to_str().is_some_and(transport::is_url) {
-            credentials.token = self.token()?;
+            credentials.token = if crate::location::is_coordinator(location) { self.token()? } else { None };
             credentials.ca = self.tls_ca.as_deref().map(|path| read(path, "--tls-ca")).transpose()?;
         }
         Ok(credentials)

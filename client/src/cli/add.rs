@@ -2,8 +2,8 @@
 
 use std::ffi::{OsStr, OsString};
 
-use histone::Archive;
-use histone_proto::transport::is_url;
+use crate::Archive;
+use crate::location::is_coordinator;
 
 use super::inputs::Inputs;
 use super::jobs::open_coordinator;
@@ -47,7 +47,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     let (mut options, meter) = common.options("Adding");
     options.replace = args.replace;
-    if !common.quiet && args.archive.to_str().is_some_and(is_url) {
+    if !common.quiet && is_coordinator(&args.archive) {
         signals::note_on_interrupt(
             "a job that has started stays on the coordinator; see `histone jobs` and `histone cancel`",
         );
@@ -77,7 +77,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
 /// Opens a coordinator, and nothing else, with the patience of a writer.
 fn open_to_submit(location: &OsStr, common: &Common) -> Result<Archive, Failure> {
     match location.to_string_lossy() {
-        url if is_url(&url) => open_archive_to_write(location, common),
+        url if is_coordinator(&*url) => open_archive_to_write(location, common),
         other => open_coordinator(&other, common),
     }
 }

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
-use histone::{Input, Progress};
+use crate::{Input, Progress};
 use histone_analysis::{Profile, Report, Survey};
 use histone_archive::Reader;
 use histone_codec::chunk::Chunk;
@@ -140,10 +140,10 @@ impl Source {
 
     /// Compresses the input as `compress` would, so that the plot shows copies from earlier chunks too.
     fn plot(&self, common: &Common) -> Result<String, Failure> {
-        let (mut options, mut sealed) = (histone::Options::default(), temporary_file()?);
+        let (mut options, mut sealed) = (crate::Options::default(), temporary_file()?);
         options.memory = common.memory;
         let input = Input::stream("plot", self.metered("Compressing", common)?);
-        histone::compress_to(vec![input], &mut sealed, &options)?;
+        crate::compress_to(vec![input], &mut sealed, &options)?;
         let (reader, mut profile) = (Reader::from_file(sealed, Path::new(&self.label))?, Profile::default());
         for id in reader.find(b"plot")?.chunks {
             profile.push(&Chunk::parse(reader.coded(id)?)?)?;

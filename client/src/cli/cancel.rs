@@ -1,6 +1,6 @@
 //! `histone cancel`
 
-use histone::JobState;
+use crate::JobState;
 
 use super::jobs::open_coordinator;
 use super::{Common, Failure};

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::io::{IsTerminal, Write};
 use std::sync::Arc;
 
-use histone::{Credentials, Options};
+use crate::{Credentials, Options};
 use histone_proto::transport::exposes_token;
 
 use super::Failure;
@@ -53,10 +53,8 @@ impl Common {
     /// The options that these flags stand for, and the meter that shows their progress as `doing`.
     pub(super) fn options(&self, doing: &'static str) -> (Options, Meter) {
         let meter = Meter::new(doing, self.quiet, std::io::stderr().is_terminal());
-        let mut options = Options::default();
-        options.memory = self.memory;
-        options.progress = (!self.quiet).then(|| Arc::new(meter.clone()) as _);
-        (options, meter)
+        let progress = (!self.quiet).then(|| Arc::new(meter.clone()) as _);
+        (Options { memory: self.memory, progress, ..Options::default() }, meter)
     }
 }
 

@@ -1,8 +1,8 @@
 //! `histone compress`
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use histone_proto::transport::is_url;
+use crate::location::is_coordinator;
 
 use super::inputs::{Inputs, path_from};
 use super::streams::{is_dash, write_archive};
@@ -19,7 +19,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// The archive to write; `-` is standard output [default: the first sample's name + .hst]
+    /// The archive to write, which may be in a bucket; `-` is standard output [default: the first sample's name + .hst]
     #[arg(short, long, value_name = "OUT.hst")]
     output: Option<PathBuf>,
 
@@ -36,7 +36,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    if args.output.as_deref().and_then(Path::to_str).is_some_and(is_url) {
+    if args.output.as_ref().is_some_and(is_coordinator) {
         return Err(Failure::Usage("-o names a file; send files to a coordinator with `histone submit`"));
     }
     let (mut options, meter) = common.options("Compressing");
@@ -48,9 +48,9 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
         path_from(&[name, b".hst"].concat())
     });
     meter.close_with(if args.stdout || is_dash(&output) {
-        write_archive(args.force, |out| histone::compress_to(inputs, out, &options))?
+        write_archive(args.force, |out| crate::compress_to(inputs, out, &options))?
     } else {
-        histone::compress(inputs, output, &options)?
+        crate::compress(inputs, output, &options)?
     });
     Ok(())
 }

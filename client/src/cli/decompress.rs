@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
-use histone::{Archive, Sample};
+use crate::{Archive, Sample};
 use histone_storage::printable_path;
 
 use super::meter::{samples, sizes};
@@ -23,7 +23,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// A sealed file, a store or a coordinator's URL; `-` is standard input
+    /// A sealed file or its URL, a store, or a coordinator's URL; `-` is standard input
     archive: OsString,
 
     /// The samples to write [default: all]

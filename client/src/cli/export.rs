@@ -15,10 +15,10 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// A sealed file, a store or a coordinator's URL
+    /// A sealed file or its URL, a store, or a coordinator's URL
     archive: OsString,
 
-    /// The sealed file to write; `-` is standard output
+    /// The sealed file to write, which may be in a bucket; `-` is standard output
     #[arg(short, long, value_name = "OUT.hst")]
     output: PathBuf,
 

@@ -20,7 +20,7 @@ impl Failure {
 
     /// Standard output could not be written.
     pub(crate) fn output(cause: io::Error) -> Self {
-        histone::Error::from(histone_archive::Error::Write(cause)).into()
+        crate::Error::from(histone_archive::Error::Write(cause)).into()
     }
 
     pub(crate) fn file(action: &'static str, path: &Path, source: io::Error) -> Self {
@@ -50,7 +50,7 @@ impl Failure {
 
 /// Whether the reader of standard output has had enough, as `head` does.
 fn is_closed_pipe(error: &(dyn Error + 'static)) -> bool {
-    let cause = error.downcast_ref().and_then(histone::Error::output_error);
+    let cause = error.downcast_ref().and_then(crate::Error::output_error);
     cause.is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
 }
 

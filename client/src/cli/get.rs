@@ -5,7 +5,8 @@ use std::io::{self, IsTerminal, Write};
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
-use histone::{Archive, ErrorKind, Feature, Query, Region};
+use crate::regions::Feature;
+use crate::{Archive, ErrorKind, Query, Region};
 use histone_sequence::internal::Bed;
 use histone_sequence::region::{self, Malformed};
 use histone_storage::{AtomicFile, printable_path};
@@ -29,7 +30,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// A sealed file, a store or a coordinator's URL; `-` is standard input
+    /// A sealed file or its URL, a store, or a coordinator's URL; `-` is standard input
     archive: OsString,
 
     /// The regions to print, after those of -r and --bed
@@ -113,12 +114,15 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
 
 fn write(archive: &Archive, args: &Args, common: &Common, out: &mut dyn Write) -> Result<(), Failure> {
     let (options, _) = common.options("Reading");
-    let mut query = Query::default();
-    query.sample = args.sample.as_ref().map(|name| name.as_encoded_bytes().into());
-    query.reverse_complement = args.reverse_complement;
-    query.escape_names = args.output.as_ref().is_none_or(is_dash) && io::stdout().is_terminal();
-    (query.with_sample, query.fastq, query.keep_going) = (args.with_sample, args.fastq, args.keep_going);
-    query.width = NonZero::new(args.width).unwrap_or(NonZero::<usize>::MAX);
+    let query = Query {
+        sample: args.sample.as_ref().map(|name| name.as_encoded_bytes().into()),
+        reverse_complement: args.reverse_complement,
+        width: NonZero::new(args.width).unwrap_or(NonZero::<usize>::MAX),
+        escape_names: args.output.as_ref().is_none_or(is_dash) && io::stdout().is_terminal(),
+        with_sample: args.with_sample,
+        fastq: args.fastq,
+        keep_going: args.keep_going,
+    };
     let mut get = |regions: &[Region]| archive.get(regions, &query, &mut *out, &options);
     if let Some(path) = &args.region_file {
         let mut is_first = true;
@@ -143,8 +147,7 @@ fn is_remark(archive: &Archive, query: &Query, text: &[u8], is_first: bool) -> b
         .iter()
         .any(|word| text != b"X" && text.eq_ignore_ascii_case(word.as_bytes()));
     let is_unknown = || {
-        let mut plain = Query::default();
-        plain.sample.clone_from(&query.sample);
+        let plain = Query { sample: query.sample.clone(), ..Query::default() };
         let found = archive.get(&[Region::new(text)], &plain, io::sink(), &Default::default());
         found.is_err_and(|error| matches!(error.kind(), ErrorKind::NotFound | ErrorKind::InvalidInput))
     };
@@ -165,7 +168,7 @@ fn feature(bed: &mut Bed, line: &[u8], args: &Args) -> Result<Option<Region>, Ma
 fn read_list(
     path: &Path,
     mut parse: impl FnMut(&[u8]) -> Result<Option<Region>, Malformed>,
-    get: &mut dyn FnMut(&[Region]) -> histone::Result<()>,
+    get: &mut dyn FnMut(&[Region]) -> crate::Result<()>,
 ) -> Result<(), Failure> {
     let unreadable = |cause| Failure::file("read", path, cause);
     let mut regions = Vec::new();

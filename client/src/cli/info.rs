@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::ffi::OsString;
 
-use histone::{Info, Sample};
+use crate::{Info, Sample};
 use histone_storage::printable;
 use indicatif::HumanCount;
 use serde_json::json;
@@ -25,7 +25,7 @@ const COSTLIEST: usize = 5;
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// A sealed file, a store or a coordinator's URL; `-` is standard input
+    /// A sealed file or its URL, a store, or a coordinator's URL; `-` is standard input
     archive: OsString,
 
     /// Print a JSON object

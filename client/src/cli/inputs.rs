@@ -5,8 +5,9 @@ use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use crate::in_place::InPlace;
+use crate::{Input, Level, Method, Options};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use histone::{InPlace, Input, Level, Method, Options};
 use histone_storage::printable_path;
 
 use super::streams::is_dash;
@@ -14,7 +15,7 @@ use super::{Failure, folders, lines};
 
 #[derive(clap::Args)]
 pub(super) struct Inputs {
-    /// Files to store, plain or packed with gzip, bgzip, zstd, xz or bzip2; `-` is standard input
+    /// Files or URLs to store, plain or packed with gzip, bgzip, zstd, xz or bzip2; `-` is standard input
     #[arg(value_name = "FILE", required_unless_present = "files_from")]
     files: Vec<PathBuf>,
 
@@ -47,7 +48,7 @@ pub(super) struct Inputs {
 /// Parses one of `names`, which help and completions then offer.
 fn choice<T>(names: impl Iterator<Item = &'static str>) -> impl TypedValueParser<Value = T>
 where
-    T: std::str::FromStr<Err = histone::Error> + Clone + Send + Sync + 'static,
+    T: std::str::FromStr<Err = crate::Error> + Clone + Send + Sync + 'static,
 {
     PossibleValuesParser::new(names).try_map(|name| name.parse::<T>())
 }

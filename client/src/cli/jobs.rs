@@ -2,7 +2,7 @@
 
 use std::io::{self, IsTerminal};
 
-use histone::{Archive, Job, JobState};
+use crate::{Archive, Job, JobState};
 use indicatif::HumanCount;
 
 use super::streams::print;
@@ -62,7 +62,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
 
 /// Connects to `url`. A path is refused before it is opened or made.
 pub(super) fn open_coordinator(url: &str, common: &Common) -> Result<Archive, Failure> {
-    if histone_proto::transport::is_url(url) {
+    if crate::location::is_coordinator(url) {
         Ok(Archive::open_with(url, &common.credentials(url.as_ref())?)?)
     } else {
         Err(Failure::new("only a coordinator has jobs; give its URL, such as http://localhost:50051".into()))

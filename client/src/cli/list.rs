@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};
 
-use histone::{Archive, Record, Sample};
+use crate::{Archive, Record, Sample};
 use indicatif::DecimalBytes;
 use serde_json::{Value, json};
 
@@ -23,7 +23,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// A sealed file, a store or a coordinator's URL; `-` is standard input
+    /// A sealed file or its URL, a store, or a coordinator's URL; `-` is standard input
     archive: OsString,
 
     /// List the records of this sample

@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 use std::io::Write;
 use std::time::{Duration, Instant};
 
-use histone::{Archive, Progress, Report};
+use crate::{Archive, Progress, Report};
 use indicatif::{
     DecimalBytes, HumanDuration, ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressState,
     ProgressStyle,

@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use histone::Bgzip;
+use crate::bgzip::Bgzip;
 
 use super::Failure;
 

@@ -7,7 +7,7 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileTypeExt;
 
-use histone::Archive;
+use crate::Archive;
 use histone_storage::printable;
 
 use super::{Common, Failure};
@@ -19,12 +19,27 @@ pub(super) fn is_dash(argument: impl AsRef<OsStr>) -> bool {
 /// Opens the ARCHIVE of a verb that only reads it.
 pub(super) fn open_archive(location: &OsStr, common: &Common) -> Result<Archive, Failure> {
     if !is_dash(location) {
-        return Ok(Archive::open_with(location, &common.credentials(location)?)?);
+        return Ok(warned(Archive::open_with(location, &common.credentials(location)?)?, common));
     }
     if io::stdin().is_terminal() {
         return Err(Failure::new("an archive cannot be typed in; name its file, or pipe it to `-`".into()));
     }
     Ok(Archive::from_stdin()?)
+}
+
+/// Like [`open_archive`], for a verb that lasts, and so must keep no one else from a store.
+pub(super) fn open_archive_to_share(location: &OsStr, common: &Common) -> Result<Archive, Failure> {
+    if is_dash(location) {
+        return open_archive(location, common);
+    }
+    Ok(warned(Archive::open_to_read(location, &common.credentials(location)?)?, common))
+}
+
+fn warned(archive: Archive, common: &Common) -> Archive {
+    if let Some(warning) = archive.warning().filter(|_| !common.quiet) {
+        let _ = writeln!(io::stderr(), "histone: warning: {warning}");
+    }
+    archive
 }
 
 /// Opens the ARCHIVE of a verb that adds to it.
@@ -63,7 +78,7 @@ pub(super) fn stdout() -> BufWriter<Box<dyn Write + Send>> {
 /// Has `write` send a sealed file to standard output, unless that is a terminal and `force` is off.
 pub(super) fn write_archive<T>(
     force: bool,
-    write: impl FnOnce(&mut (dyn Write + Send)) -> histone::Result<T>,
+    write: impl FnOnce(&mut (dyn Write + Send)) -> crate::Result<T>,
 ) -> Result<T, Failure> {
     if io::stdout().is_terminal() && !force {
         return Err(Failure::new("an archive is not for a terminal; redirect the output, or pass -f".into()));

@@ -15,7 +15,7 @@ Example:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// A sealed file, a store or a coordinator's URL; `-` is standard input
+    /// A sealed file or its URL, a store, or a coordinator's URL; `-` is standard input
     archive: OsString,
 }
 

@@ -4,7 +4,6 @@ mod faults;
 mod in_place;
 mod protocol;
 mod proxy;
-mod web;
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
@@ -12,16 +11,16 @@ use std::process::{Child, Command, Stdio};
 use crate::support::{Sandbox, fasta, genome, relative, three_relatives};
 
 /// A process that ends with the test.
-pub(crate) struct Process(Child);
+pub(crate) struct Process(pub(crate) Child);
 
 impl Process {
-    fn start(command: &mut Command) -> Self {
+    pub(crate) fn start(command: &mut Command) -> Self {
         Self(command.spawn().unwrap())
     }
 
     /// Reads standard error up to a line that has `words`.
     #[track_caller]
-    fn wait_for(&mut self, words: &str) {
+    pub(crate) fn wait_for(&mut self, words: &str) {
         let mut lines = BufReader::new(self.0.stderr.as_mut().unwrap()).lines();
         assert!(
             lines.any(|line| line.unwrap().contains(words)),

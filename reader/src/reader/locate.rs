@@ -47,6 +47,14 @@ pub struct Located {
     pub(super) name_bytes: usize,
 }
 
+impl Located {
+    /// The length of its whole record.
+    #[doc(hidden)]
+    pub fn record_len(&self) -> u64 {
+        self.record.residues.end - self.record.residues.start
+    }
+}
+
 impl Reader {
     /// Finds a region in the sample that it names, or else in `sample`, or else in the one sample that has it.
     pub fn locate(&self, region: &Region, sample: Option<&[u8]>) -> Result<Located> {

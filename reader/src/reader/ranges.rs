@@ -15,6 +15,7 @@ use histone_sequence::Bases;
 use histone_storage::ByteCache;
 use parking_lot::Mutex;
 use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use rustc_hash::FxHashMap;
 
 use super::{Fault, OUT_OF_ORDER};
@@ -30,6 +31,8 @@ const OVERHEAD: usize = 1024;
 
 /// Once a read has met this many chunks that the cache lacks, it decodes them on all threads.
 const SHARED_FROM: usize = 24;
+
+const FETCHERS: usize = 12;
 
 /// A read by range may hold twice the cache's budget, and always this much.
 const LEAST_HELD: usize = 64 << 10;
@@ -173,6 +176,10 @@ impl Reader {
     /// All the bases of a chunk, which are kept for a while. Chunks that are read in order find their sources there.
     #[doc(hidden)]
     pub fn chunk_bases_in_order(&self, id: ChunkId) -> Result<Bases> {
+        self.kept_bases(id).map(Arc::unwrap_or_clone)
+    }
+
+    pub(super) fn kept_bases(&self, id: ChunkId) -> Result<Arc<Bases>> {
         let at_hand = |source| self.tables.kept(source).map(SourceBases::Held);
         let keep = |id| {
             self.tables.get(id, || {
@@ -184,8 +191,10 @@ impl Reader {
         };
         let entry = self.chunk(id)?;
         match entry.member {
-            Some(_) => keep(entry.sources[0]).and_then(|_| self.chunk_bases_given(id, &at_hand)),
-            None => keep(id).map(Arc::unwrap_or_clone),
+            Some(_) => {
+                keep(entry.sources[0]).and_then(|_| self.chunk_bases_given(id, &at_hand)).map(Arc::new)
+            }
+            None => keep(id),
         }
     }
 
@@ -259,8 +268,10 @@ impl Reader {
         while let Some(last) = pending.last_entry() {
             if last.get().parsed.is_none() {
                 misses += 1;
-                if misses >= SHARED_FROM {
-                    self.decode_ahead(&mut pending);
+                match self.fetchers() {
+                    Some(fetchers) => fetchers.install(|| self.decode_ahead(&mut pending, usize::MAX)),
+                    None if misses >= SHARED_FROM => self.decode_ahead(&mut pending, 1),
+                    None => {}
                 }
             }
             let (rank, Pending { entry, parsed, ranges }) = pending.pop_last().expect("there is one");
@@ -299,14 +310,23 @@ impl Reader {
         Ok(Some(visited))
     }
 
-    /// Decodes on all threads what the pending chunks are known to need so far. Damage is met again in its turn.
-    fn decode_ahead(&self, pending: &mut BTreeMap<(u8, ChunkId), Pending>) {
+    /// The threads that wait for a remote file's chunks side by side.
+    fn fetchers(&self) -> Option<&ThreadPool> {
+        let start = || {
+            self.catalog.pack(0).ok().filter(|pack| pack.is_remote())?;
+            ThreadPoolBuilder::new().num_threads(FETCHERS).thread_name(|_| "fetch".into()).build().ok()
+        };
+        self.fetchers.get_or_init(start).as_ref()
+    }
+
+    /// Decodes on all threads the first `ranges` that each pending chunk is known to need. Damage is met again in its turn.
+    fn decode_ahead(&self, pending: &mut BTreeMap<(u8, ChunkId), Pending>, ranges: usize) {
         let unparsed: Vec<_> = pending.iter_mut().filter(|(_, chunk)| chunk.parsed.is_none()).collect();
-        if unparsed.len() > 2 {
-            unparsed.into_par_iter().for_each(|(&(_, id), chunk)| {
+        if unparsed.len() > 1 {
+            unparsed.into_par_iter().with_max_len(1).for_each(|(&(_, id), chunk)| {
                 chunk.parsed = self.parse_anew(id, chunk.entry.clone()).ok();
                 if let Some(parsed) = &chunk.parsed {
-                    drop(parsed.chunk.excerpt(chunk.ranges[..1].into()));
+                    drop(parsed.chunk.excerpt(chunk.ranges.iter().take(ranges).cloned().collect()));
                     self.cache.keep(id, parsed.clone());
                 }
             });

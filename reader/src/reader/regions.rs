@@ -26,7 +26,7 @@ struct Stretch {
     range: Range<u64>,
     symbols: Arc<Residues>,
     /// The chunk's bases from `first_base` on.
-    bases: Bases,
+    bases: Arc<Bases>,
     first_base: usize,
 }
 
@@ -74,6 +74,28 @@ impl Reader {
         Ok(())
     }
 
+    /// Puts the text of a range of one chunk's residues in `text`. If more will be read `in_order`, all its bases are kept.
+    pub(super) fn spell_residues(
+        &self,
+        extent: &Extent,
+        range: Range<u64>,
+        in_order: bool,
+        text: &mut Vec<u8>,
+    ) -> Result<()> {
+        let (id, start) = (extent.id, extent.residues.start);
+        let stretch = match in_order {
+            true => Stretch {
+                id,
+                range: range.clone(),
+                symbols: self.symbols(extent)?,
+                bases: self.kept_bases(id)?,
+                first_base: 0,
+            },
+            false => self.stretch(extent, &(start + range.start..start + range.end))?,
+        };
+        stretch.spell(range, text).map_err(|why| self.damaged_chunk(id, why))
+    }
+
     fn stretch(&self, extent: &Extent, wanted: &Range<u64>) -> Result<Stretch> {
         let Extent { id, residues, .. } = extent;
         let local = |at: u64| at.clamp(residues.start, residues.end) - residues.start;
@@ -85,10 +107,7 @@ impl Reader {
         } else {
             self.read_bases(id, needed.clone(), &mut bases)?;
         }
-        if first_base + bases.len() < needed.end {
-            return Err(self.damaged_chunk(id, "it has too few bases"));
-        }
-        Ok(Stretch { id, range, symbols, bases, first_base })
+        Ok(Stretch { id, range, symbols, bases: bases.into(), first_base })
     }
 }
 
@@ -96,6 +115,9 @@ impl Stretch {
     /// Puts the text of some of its residues in `text`, in place of what that held.
     fn spell(&self, range: Range<u64>, text: &mut Vec<u8>) -> histone_sequence::Result<()> {
         let bases = self.symbols.bases_for(range.clone())?;
+        if self.first_base + self.bases.len() < bases.end {
+            return Err(histone_sequence::Error::Damaged("it has too few bases"));
+        }
         text.clear();
         self.symbols.text(
             range,

@@ -172,7 +172,7 @@ impl Reader {
     }
 
     /// A chunk whose header agrees with its extent.
-    fn parsed_as(&self, extent: &Extent) -> Result<Arc<Parsed>> {
+    pub(super) fn parsed_as(&self, extent: &Extent) -> Result<Arc<Parsed>> {
         let parsed = self.parsed(extent.id)?;
         let summary = parsed.chunk.summary();
         self.check_fits(extent.id, &summary, extent.sample_bytes)?;

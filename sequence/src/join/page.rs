@@ -2,6 +2,7 @@
 
 use xxhash_rust::xxh3::Xxh3Default;
 
+use super::Surface;
 use crate::kernels::copy_line;
 use crate::layout::{MAX_OVERRUN, Sink};
 use crate::summary::UNCHECKED;
@@ -74,8 +75,8 @@ pub(super) struct Page<'a> {
     stage: Vec<u8>,
     used: usize,
     /// The qualities that are left, and whether runs are filled from them.
-    pub(super) qualities: &'a [u8],
-    pub(super) in_qualities: bool,
+    qualities: &'a [u8],
+    in_qualities: bool,
 }
 
 impl<'a> Page<'a> {
@@ -88,50 +89,6 @@ impl<'a> Page<'a> {
         let capacity = (3 * STAGE).min(output.summary.input_bytes as usize + MAX_OVERRUN);
         let [text, stage] = [capacity, capacity.min(STAGE)].map(Vec::with_capacity);
         Self { output, text, residues, bases, unpacked: 0, stage, used: 0, qualities, in_qualities: false }
-    }
-
-    /// Passes the text on if there is enough. Gives `None` once the output is sure to be wrong.
-    #[inline]
-    pub(super) fn pass_on(&mut self) -> Option<()> {
-        if self.text.len() >= STAGE / 2 {
-            self.output.write(&self.text);
-            self.text.clear();
-        }
-        self.output.is_sound().then_some(())
-    }
-
-    /// The fast path: writes the full lines among the next `most` residues that are unpacked already, and
-    /// says how many residues they held.
-    pub(super) fn staged_lines(&mut self, most: u32, width: u32, ending: &[u8]) -> u32 {
-        // A long ending could make far too much text between two checks.
-        if self.in_qualities || ending.len() > MAX_OVERRUN || most < width {
-            return 0;
-        }
-        let (staged, width) = (&self.stage[self.used..], width as usize);
-        let (lines, stride, start) =
-            (staged.len().min(most as usize) / width, width + ending.len(), self.text.len());
-        // The fill is the last byte of every ending, which is mostly its only one.
-        let Some((&last, others)) = ending.split_last() else { return 0 };
-        self.text.resize(start + lines * stride, last);
-        cpu::vectorized(
-            #[inline(always)]
-            || {
-                for (line, target) in
-                    staged.chunks_exact(width).zip(self.text[start..].chunks_exact_mut(stride))
-                {
-                    let (residues, ending) = target.split_at_mut(width);
-                    copy_line(line, residues);
-                    match *others {
-                        [] => {}
-                        [byte] => ending[0] = byte,
-                        _ => ending[..others.len()].copy_from_slice(others),
-                    }
-                }
-            },
-        );
-        let len = lines * width;
-        self.used += len;
-        len as u32
     }
 
     pub(super) fn finish(mut self) -> Result<()> {
@@ -169,5 +126,55 @@ impl Sink for Page<'_> {
 
     fn text(&mut self, text: &[u8]) {
         self.text.extend_from_slice(text);
+    }
+}
+
+impl Surface for Page<'_> {
+    fn begin(&mut self, qualities: Option<u32>) -> Option<()> {
+        self.in_qualities = qualities.is_some();
+        (qualities.unwrap_or(0) as usize <= self.qualities.len()).then_some(())
+    }
+
+    /// Passes the text on if there is enough. Gives `None` once the output is sure to be wrong.
+    #[inline]
+    fn pass_on(&mut self) -> Option<()> {
+        if self.text.len() >= STAGE / 2 {
+            self.output.write(&self.text);
+            self.text.clear();
+        }
+        self.output.is_sound().then_some(())
+    }
+
+    /// The fast path takes those that are unpacked already.
+    fn full_lines(&mut self, most: u32, width: u32, ending: &[u8]) -> u32 {
+        // A long ending could make far too much text between two checks.
+        if self.in_qualities || ending.len() > MAX_OVERRUN || most < width {
+            return 0;
+        }
+        let (staged, width) = (&self.stage[self.used..], width as usize);
+        let (lines, stride, start) =
+            (staged.len().min(most as usize) / width, width + ending.len(), self.text.len());
+        // The fill is the last byte of every ending, which is mostly its only one.
+        let Some((&last, others)) = ending.split_last() else { return 0 };
+        self.text.resize(start + lines * stride, last);
+        cpu::vectorized(
+            #[inline(always)]
+            || {
+                for (line, target) in
+                    staged.chunks_exact(width).zip(self.text[start..].chunks_exact_mut(stride))
+                {
+                    let (residues, ending) = target.split_at_mut(width);
+                    copy_line(line, residues);
+                    match *others {
+                        [] => {}
+                        [byte] => ending[0] = byte,
+                        _ => ending[..others.len()].copy_from_slice(others),
+                    }
+                }
+            },
+        );
+        let len = lines * width;
+        self.used += len;
+        len as u32
     }
 }

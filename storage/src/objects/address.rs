@@ -22,10 +22,23 @@ fn refused(why: &str) -> io::Error {
     io::Error::new(ErrorKind::InvalidInput, why)
 }
 
-fn is_url(text: &[u8]) -> bool {
+pub fn is_url(text: &[u8]) -> bool {
     text.windows(3)
         .position(|mark| mark == b"://")
         .is_some_and(|end| end > 0 && text[..end].iter().all(u8::is_ascii_alphanumeric))
+}
+
+/// Whether `text` names a sealed file in a bucket or on a web server. Any other web URL is a coordinator's.
+pub fn is_archive_url(text: &str) -> bool {
+    match text.split_once("://") {
+        Some(("s3" | "gs" | "az", _)) => true,
+        Some(("http" | "https", rest)) => rest
+            .split(['?', '#'])
+            .next()
+            .and_then(|rest| rest.split_once('/'))
+            .is_some_and(|(_, path)| path.ends_with(".hst")),
+        _ => false,
+    }
 }
 
 /// An address as messages give it: without a URL's query, name or password.
@@ -125,7 +138,10 @@ fn resolved(path: &Path) -> PathBuf {
 
 /// The folders and URL prefixes under which jobs may name inputs.
 #[derive(Clone, Debug, Default)]
-pub struct Allowed(Vec<Address>);
+pub struct Allowed {
+    prefixes: Vec<Address>,
+    pub(super) is_all: bool,
+}
 
 impl Allowed {
     pub fn new(prefixes: impl IntoIterator<Item = Address>) -> Self {
@@ -133,7 +149,12 @@ impl Allowed {
             Address::Path(path) => Address::Path(resolved(&path)),
             url => url,
         };
-        Self(prefixes.into_iter().map(resolve).collect())
+        Self { prefixes: prefixes.into_iter().map(resolve).collect(), is_all: false }
+    }
+
+    /// For what users read with their own rights.
+    pub fn all() -> Self {
+        Self { prefixes: Vec::new(), is_all: true }
     }
 
     /// Gives an address with its links followed, if it then lies under a prefix. Prefixes match by whole parts.
@@ -151,7 +172,7 @@ impl Allowed {
             }
             _ => false,
         };
-        if self.0.iter().any(is_under) {
+        if self.is_all || self.prefixes.iter().any(is_under) {
             return Ok(address);
         }
         Err(io::Error::new(ErrorKind::PermissionDenied, "it does not lie under the coordinator's --inputs"))

@@ -14,8 +14,8 @@ use object_store::ObjectStoreExt;
 use object_store::path::Path;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::network::{Store, reach, wait};
-use super::{Address, Allowed};
+use super::network::{Store, wait};
+use super::{Address, bucket};
 
 const BLOCK: usize = 4096;
 const STORED_BLOCK: usize = BLOCK + 8;
@@ -82,9 +82,7 @@ impl Scratch {
             Address::Url(url) if url.scheme().starts_with("http") => {
                 return Err(io::Error::new(ErrorKind::InvalidInput, "it must be a folder or a bucket's URL"));
             }
-            Address::Url(url) => {
-                reach(url, &Allowed::default()).map(|(store, path)| Place::Bucket(store, path))?
-            }
+            Address::Url(url) => bucket::signed(url).map(|(store, path)| Place::Bucket(store, path))?,
         };
         Ok(Self { address, place })
     }

@@ -1,14 +1,13 @@
 //! Jobs whose inputs the workers read, from a folder, a web server and a bucket.
 
 use std::fs;
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::Write;
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
 
 use super::faults::{assert_as_one_process, wait_until};
 use super::proxy::Proxy;
-use super::web::Web;
 use super::{Process, coordinator, coordinator_with, worker};
+use crate::servers::{Bucket, Web};
 use crate::support::{Sandbox, failed, fasta, genome, relative};
 
 const SHARING: &str = "--scratch scratch --inputs in";
@@ -241,46 +240,14 @@ fn compact_erases_what_a_job_left_and_nothing_of_anyone_elses() {
     assert_eq!(objects(&gated.sandbox), [PathBuf::from(other)]);
 }
 
-/// Makes a request that needs no signature, and gives the reply.
-fn s3(address: &str, method: &str, path: &str, body: &[u8]) -> String {
-    let (mut stream, mut reply) = (std::net::TcpStream::connect(address).unwrap(), String::new());
-    let head = format!(
-        "{method} {path} HTTP/1.0\r\nhost: {address}\r\nauthorization: AWS a:b\r\ncontent-length: {}\r\n\r\n",
-        body.len()
-    );
-    stream
-        .write_all(&[head.as_bytes(), body].concat())
-        .and_then(|()| stream.read_to_string(&mut reply))
-        .unwrap();
-    assert!(reply.contains(" 200 "), "{reply}");
-    reply
-}
-
 #[test]
 fn a_bucket_holds_the_inputs_and_the_scratch() {
-    let Ok(moto) = Command::new("moto_server")
-        .args(["-H", "127.0.0.1", "-p", "0"])
-        .stderr(Stdio::piped())
-        .stdout(Stdio::null())
-        .spawn()
-    else {
-        assert!(std::env::var_os("REQUIRE_S3").is_none(), "moto_server is not installed");
-        return eprintln!("skipped: moto_server is not installed");
-    };
-    let mut moto = Process(moto);
-    let mut log = BufReader::new(moto.0.stderr.take().unwrap()).lines().map_while(Result::ok);
-    let address =
-        log.find_map(|line| Some(line.split_once("Running on http://")?.1.trim().to_owned())).unwrap();
-    std::thread::spawn(move || log.count());
-
-    let sandbox = line_of_descent(3);
-    s3(&address, "PUT", "/lab", b"");
-    (1..3).for_each(|number| {
-        _ = s3(&address, "PUT", &format!("/lab/in/{number}.fa"), &sandbox.read(format!("in/{number}.fa")))
-    });
+    let Some(bucket) = Bucket::start() else { return };
+    let (sandbox, cloud) = (line_of_descent(3), bucket.variables());
+    for file in ["in/1.fa", "in/2.fa"] {
+        bucket.request("PUT", &format!("/lab/{file}"), "", &sandbox.read(file));
+    }
     sandbox.ok("add store in/0.fa");
-    let endpoint = format!("http://{address}");
-    let cloud = [("AWS_ENDPOINT", &endpoint[..]), ("AWS_ACCESS_KEY_ID", "a"), ("AWS_SECRET_ACCESS_KEY", "b")];
     let (_coordinator, url) =
         coordinator_with(&sandbox, "--scratch s3://lab/scratch --inputs s3://lab/in", &cloud);
     let _worker = Process::start(sandbox.command(&format!("worker --coordinator {url} -t 1 -q")).envs(cloud));
@@ -288,6 +255,6 @@ fn a_bucket_holds_the_inputs_and_the_scratch() {
     assert_as_one_process(&sandbox, &url, "in/0.fa in/1.fa in/2.fa");
     sandbox
         .fails(&format!("submit {url} --in-place s3://lab/in/3.fa"), &["s3://lab/in/3.fa", "no such object"]);
-    let listed = s3(&address, "GET", "/lab?list-type=2", b"");
+    let listed = bucket.request("GET", "/lab?list-type=2", "", b"");
     assert!(listed.contains("in/1.fa") && !listed.contains("scratch/"), "{listed}");
 }

@@ -1,0 +1,54 @@
+//! What the text that names an archive or an input stands for.
+
+use std::ffi::OsStr;
+use std::io::{self, Read};
+use std::path::Path;
+
+use histone_pipeline::internal::Reopen;
+use histone_proto::transport;
+use histone_storage::objects::{Address, Allowed, Opened, is_archive_url, is_url, shown};
+
+use crate::{Error, ErrorKind, Result};
+
+pub(crate) enum Location<'a> {
+    Path(&'a Path),
+    /// A sealed file on a web server or in a bucket.
+    Object(&'a str),
+    Coordinator(&'a str),
+}
+
+impl<'a> Location<'a> {
+    pub(crate) fn of(text: &'a (impl AsRef<OsStr> + ?Sized)) -> Self {
+        match text.as_ref().to_str() {
+            Some(url) if is_archive_url(url) => Self::Object(url),
+            Some(url) if transport::is_url(url) => Self::Coordinator(url),
+            _ => Self::Path(text.as_ref().as_ref()),
+        }
+    }
+}
+
+pub(crate) fn is_coordinator(text: impl AsRef<OsStr>) -> bool {
+    matches!(Location::of(&text), Location::Coordinator(_))
+}
+
+pub(crate) fn address(text: &[u8]) -> Result<Address> {
+    Address::parse(text)
+        .map_err(|cause| Error::new(ErrorKind::InvalidInput, format!("{}: {cause}", shown(text))))
+}
+
+/// An input at a URL.
+pub(crate) struct Download(pub(crate) Address);
+
+impl Download {
+    /// That which `path` names, if it is a URL and no file.
+    pub(crate) fn of(path: &Path) -> Result<Option<Self>> {
+        let text = path.as_os_str().as_encoded_bytes();
+        (is_url(text) && !path.exists()).then(|| address(text).map(Self)).transpose()
+    }
+}
+
+impl Reopen for Download {
+    fn open(&self) -> io::Result<Box<dyn Read + Send>> {
+        Ok(Box::new(Opened::new(&self.0, &Allowed::all())?))
+    }
+}

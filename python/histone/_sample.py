@@ -1,0 +1,168 @@
+"""A sample, which stands in for pysam.FastaFile, and its records."""
+
+from __future__ import annotations
+
+import operator
+import re
+from collections.abc import Iterator
+
+from ._handle import Handle, decoded, encoded
+
+_LAST = 2**63 - 1
+_REGION = re.compile(r"(.*):([\d,]+)(?:-([\d,]*))?", re.DOTALL)
+
+
+class Sample:
+    """One stored file. It has the methods and attributes of pysam.FastaFile, and counts from 0 as that does."""
+
+    def __init__(self, handle: Handle, name: str) -> None:
+        self._handle, self._name = handle, encoded(name)
+        self._lengths: dict[str, int] | None = None
+        self.name = name
+        #: The relative path that it is restored under.
+        self.filename = decoded(handle.reader().file_name(self._name))
+
+    def _all_lengths(self) -> dict[str, int]:
+        if self._lengths is None:
+            lengths: dict[str, int] = {}
+            # As in a .fai, an empty record is left out, and of two with one name the first counts.
+            for name, length in self._handle.reader().records(self._name):
+                if length:
+                    lengths.setdefault(decoded(name), length)
+            self._lengths = lengths
+        return self._lengths
+
+    def _record(self, reference: str) -> bytes:
+        # The library would take what follows an @ for another sample.
+        if "@" in reference and reference.split()[0] not in self._all_lengths():
+            raise KeyError(f"sample {self.name} has no record named {reference}")
+        return encoded(reference)
+
+    @property
+    def references(self) -> list[str]:
+        """The names of its records, in order."""
+        return list(self._all_lengths())
+
+    @property
+    def lengths(self) -> list[int]:
+        """The lengths of its records, in order."""
+        return list(self._all_lengths().values())
+
+    @property
+    def nreferences(self) -> int:
+        """How many records it has."""
+        return len(self)
+
+    @property
+    def closed(self) -> bool:
+        """Whether its archive is closed."""
+        return self._handle.is_closed
+
+    def is_open(self) -> bool:
+        """Whether it can be read."""
+        return not self.closed
+
+    def close(self) -> None:
+        """Does nothing, since its archive has the files."""
+
+    def get_reference_length(self, reference: str) -> int:
+        """The length of a record."""
+        if self._lengths is not None and reference in self._lengths:
+            return self._lengths[reference]
+        return self._handle.reader().length(self._name, self._record(reference))
+
+    def fetch(
+        self,
+        reference: str | None = None,
+        start: int | None = None,
+        end: int | None = None,
+        region: str | None = None,
+    ) -> str:
+        """The residues of a record from `start` up to `end`, cut at the record's end.
+
+        Or those of a `region` such as "chr1:1001-2000", which counts from 1 with both ends included.
+        """
+        if region is not None:
+            if reference is not None:
+                raise ValueError("give a reference or a region, and not both")
+            reference, start, end = self._parse(region)
+        if reference is None:
+            raise ValueError("no sequence/region supplied")
+        first, last = 0 if start is None else start, _LAST if end is None else end
+        if not 0 <= first <= last <= _LAST:
+            raise ValueError(f"invalid range: from {first} to {last}")
+        return self._handle.reader().residues(self._name, self._record(reference), first, last)
+
+    def _parse(self, region: str) -> tuple[str, int | None, int | None]:
+        parts = _REGION.fullmatch(region)
+        if parts is not None and parts[1] in self:
+            first, last = (int(number.replace(",", "")) if number else None for number in parts.groups()[1:])
+            return parts[1], None if first is None else first - 1, last
+        if ":" in region and region not in self and region.rpartition(":")[0] in self:
+            raise ValueError(f"invalid region: {region!r}")
+        return region, None, None
+
+    def read(self) -> bytes:
+        """The bytes of the file, exactly as it was stored."""
+        return self._handle.reader().read(self._name)
+
+    def __getitem__(self, reference: str) -> Record:
+        return Record(self, reference)
+
+    def __contains__(self, reference: object) -> bool:
+        try:
+            return isinstance(reference, str) and self.get_reference_length(reference) > 0
+        except KeyError:
+            return False
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._all_lengths())
+
+    def __len__(self) -> int:
+        return len(self._all_lengths())
+
+    def __enter__(self) -> Sample:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<histone.Sample {self.name!r}>"
+
+
+class Record:
+    """One sequence of a sample. It is sliced as a str is, and decodes only the slice. str() gives all of it."""
+
+    def __init__(self, sample: Sample, name: str) -> None:
+        self._sample, self._length = sample, sample.get_reference_length(name)
+        self.name = name
+
+    def __getitem__(self, where: int | slice) -> str:
+        places = range(self._length)
+        if not isinstance(where, slice):
+            at = places[operator.index(where)]
+            return self._sample.fetch(self.name, at, at + 1)
+        if not (places := places[where]):
+            return ""
+        ends = places[0], places[-1]
+        return self._sample.fetch(self.name, min(ends), max(ends) + 1)[:: places.step]
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[str]:
+        for start in range(0, self._length, 1 << 20):
+            yield from self[start : start + (1 << 20)]
+
+    def __contains__(self, part: str) -> bool:
+        return part in str(self)
+
+    def __str__(self) -> str:
+        return self._sample.fetch(self.name)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, (str, Record)) and len(other) == self._length and str(other) == str(self)
+
+    def __repr__(self) -> str:
+        return f"<histone.Record {self.name!r} of {self._length} residues>"

@@ -1,0 +1,156 @@
+//! What the Python package calls. Names are bytes here, and the package gives them their Python forms.
+
+mod threads;
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use histone::{Archive, Credentials, ErrorKind, Options, Token};
+use pyo3::exceptions::{
+    PyConnectionError, PyFileNotFoundError, PyKeyError, PyOSError, PyPermissionError, PyValueError,
+};
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyString};
+
+use self::threads::{PerProcess, here, interruptibly};
+
+pyo3::create_exception!(histone, Error, PyOSError, "An archive could not be read or written.");
+pyo3::create_exception!(histone, DamagedError, Error, "An archive is cut short, or its bytes have changed.");
+
+/// Up to this many residues of a file on this machine are read on the caller's thread, since Ctrl-C need not wait long.
+const SHORT: u64 = 1 << 20;
+
+fn raised(error: histone::Error) -> PyErr {
+    let message = error.to_string();
+    match error.kind() {
+        ErrorKind::NotFound if message.starts_with("cannot ") => PyFileNotFoundError::new_err(message),
+        ErrorKind::NotFound => PyKeyError::new_err(message),
+        ErrorKind::InvalidInput => PyValueError::new_err(message),
+        ErrorKind::Damaged => DamagedError::new_err(message),
+        ErrorKind::PermissionDenied => PyPermissionError::new_err(message),
+        ErrorKind::Unreachable => PyConnectionError::new_err(message),
+        _ => Error::new_err(message),
+    }
+}
+
+/// An open archive, for the process that opened it.
+#[pyclass(frozen, module = "histone._native")]
+struct Reader {
+    archive: PerProcess<Arc<Archive>>,
+    is_local: bool,
+}
+
+impl Reader {
+    fn call<T: Send + 'static>(
+        &self,
+        py: Python,
+        call: impl FnOnce(&Archive, &AtomicBool) -> histone::Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let archive = self.archive.clone();
+        interruptibly(py, move |is_stopped| call(&archive, is_stopped))?.map_err(raised)
+    }
+}
+
+/// Bytes above 127 are no residues, but a record may hold anything.
+fn text<'py>(py: Python<'py>, residues: &[u8]) -> Bound<'py, PyString> {
+    PyString::new(py, &String::from_utf8_lossy(residues))
+}
+
+#[pymethods]
+impl Reader {
+    #[new]
+    fn new(py: Python, location: OsString, token: Option<&[u8]>, ca: Option<&[u8]>) -> PyResult<Self> {
+        let (mut credentials, is_local) = (Credentials::default(), std::path::Path::new(&location).exists());
+        credentials.token =
+            token.map(Token::new).transpose().map_err(|why| PyValueError::new_err(why.to_string()))?;
+        credentials.ca = ca.map(Vec::from);
+        let archive =
+            interruptibly(py, move |_| Archive::open_to_read(location, &credentials))?.map_err(raised)?;
+        Ok(Self { archive: PerProcess::new(archive.into()), is_local })
+    }
+
+    fn warning(&self) -> Option<String> {
+        self.archive.warning()
+    }
+
+    fn samples(&self, py: Python) -> PyResult<Vec<Vec<u8>>> {
+        self.call(py, |archive, _| Ok(archive.samples()?.iter().map(|sample| sample.name().into()).collect()))
+    }
+
+    fn file_name(&self, py: Python, sample: Vec<u8>) -> PyResult<Vec<u8>> {
+        self.call(py, |archive, _| Ok(archive.sample(sample)?.file_name().into()))
+    }
+
+    fn records(&self, py: Python, sample: Vec<u8>) -> PyResult<Vec<(Vec<u8>, u64)>> {
+        self.call(py, |archive, _| {
+            let mut records = Vec::new();
+            let keep = |record: histone::Record| {
+                records.push((record.name, record.residues));
+                Ok::<_, histone::Error>(())
+            };
+            archive.records(&archive.sample(sample)?, keep).map(|()| records)
+        })
+    }
+
+    fn length(&self, py: Python, sample: Vec<u8>, record: Vec<u8>) -> PyResult<u64> {
+        self.call(py, move |archive, _| archive.record_len(&sample, &record))
+    }
+
+    fn residues<'py>(
+        &self,
+        py: Python<'py>,
+        sample: &[u8],
+        record: &[u8],
+        start: u64,
+        end: u64,
+    ) -> PyResult<Bound<'py, PyString>> {
+        let residues = if self.is_local && end.saturating_sub(start) <= SHORT {
+            here(py, || self.archive.residues(sample, record, start..end)).map_err(raised)?
+        } else {
+            let (sample, record) = (sample.to_vec(), record.to_vec());
+            self.call(py, move |archive, _| archive.residues(sample, record, start..end))?
+        };
+        Ok(text(py, &residues))
+    }
+
+    fn region<'py>(&self, py: Python<'py>, region: Vec<u8>) -> PyResult<Bound<'py, PyString>> {
+        Ok(text(py, &self.call(py, |archive, _| archive.region(region))?))
+    }
+
+    fn read<'py>(&self, py: Python<'py>, sample: Vec<u8>) -> PyResult<Bound<'py, PyBytes>> {
+        let bytes = self.call(py, |archive, is_stopped| {
+            let mut out = Stoppable(Vec::new(), is_stopped);
+            archive.write_to(&[archive.sample(sample)?], &mut out, &Options::default()).map(|()| out.0)
+        })?;
+        Ok(PyBytes::new(py, &bytes))
+    }
+}
+
+struct Stoppable<'a>(Vec<u8>, &'a AtomicBool);
+
+impl Write for Stoppable<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.1.load(Relaxed) { Err(io::ErrorKind::BrokenPipe.into()) } else { self.0.write(bytes) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Runs the command, and ends the process.
+#[pyfunction]
+fn run(py: Python, arguments: Vec<OsString>) {
+    py.detach(|| histone::cli::main(arguments))
+}
+
+#[pymodule]
+fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_class::<Reader>()?;
+    module.add_function(wrap_pyfunction!(run, module)?)?;
+    module.add("Error", module.py().get_type::<Error>())?;
+    module.add("DamagedError", module.py().get_type::<DamagedError>())?;
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))
+}

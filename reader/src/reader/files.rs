@@ -1,0 +1,117 @@
+//! A sample's file, read at any offset.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use histone_sequence::internal::TextMap;
+use histone_sequence::{Format, join_parts};
+
+use super::fai::Indexer;
+use super::tables::Extent;
+use crate::{Reader, Result, Sample};
+
+/// A sample that is being read as a file.
+#[doc(hidden)]
+pub struct OpenSample {
+    reader: Reader,
+    extents: Arc<Vec<Extent>>,
+    /// Where each chunk's text ends.
+    ends: Vec<u64>,
+}
+
+/// All the text of a chunk.
+struct Text(Vec<u8>);
+
+#[doc(hidden)]
+impl Reader {
+    pub fn open_sample(&self, sample: &Sample) -> Result<OpenSample> {
+        let (extents, mut end) = (self.extents(sample)?, 0);
+        let ends = extents.iter().map(|extent| {
+            end += self.parsed_as(extent)?.chunk.summary().input_bytes;
+            Ok(end)
+        });
+        let ends = ends.collect::<Result<_>>()?;
+        if end != sample.content.bytes {
+            return Err(crate::Error::damaged(self.path(), "a sample's chunks do not add up to its size")
+                .affecting(&sample.name));
+        }
+        Ok(OpenSample { reader: self.clone(), extents, ends })
+    }
+
+    fn text_map(&self, extent: &Extent) -> Result<Arc<Option<TextMap>>> {
+        self.tables.get(extent.id, || {
+            let chunk = &self.parsed_as(extent)?.chunk;
+            if !matches!(chunk.summary().format, Format::Fasta | Format::Protein) {
+                return Ok((None, 0));
+            }
+            let map = TextMap::new(
+                &chunk.summary(),
+                &chunk.streams().map_err(|why| self.damaged_chunk(extent.id, why))?,
+            );
+            let size = map.as_ref().map_or(0, TextMap::heap_bytes);
+            Ok((map, size))
+        })
+    }
+
+    fn whole_text(&self, extent: &Extent) -> Result<Arc<Text>> {
+        self.tables.get(extent.id, || {
+            let (id, chunk, mut text) = (extent.id, &self.parsed_as(extent)?.chunk, Vec::new());
+            let streams = chunk.streams().map_err(|why| self.damaged_chunk(id, why))?;
+            join_parts(&chunk.summary(), &self.chunk_bases_in_order(id)?, &streams, &mut text)
+                .map_err(|why| self.damaged_chunk(id, why))?;
+            let size = text.capacity();
+            Ok((Text(text), size))
+        })
+    }
+}
+
+#[doc(hidden)]
+impl OpenSample {
+    /// As much of a range as the file has. For a reader that goes through it `in_order`, whole chunks are decoded, and
+    /// otherwise only the blocks that the range needs.
+    pub fn read(&self, range: Range<u64>, in_order: bool) -> Result<Vec<u8>> {
+        let (reader, mut out, mut residues) = (&self.reader, Vec::new(), Vec::new());
+        for index in self.ends.partition_point(|&end| end <= range.start)..self.ends.len() {
+            let (extent, start) =
+                (&self.extents[index], index.checked_sub(1).map_or(0, |before| self.ends[before]));
+            if start >= range.end {
+                break;
+            }
+            let own = range.start.saturating_sub(start) as usize
+                ..(range.end.min(self.ends[index]) - start) as usize;
+            match &*reader.text_map(extent)? {
+                Some(map) => {
+                    reader.spell_residues(extent, map.residues_for(own.clone()), in_order, &mut residues)?;
+                    map.write(own, &residues, &mut out);
+                }
+                None => out.extend_from_slice(&reader.whole_text(extent)?.0[own]),
+            }
+        }
+        Ok(out)
+    }
+
+    /// The `.fai` that samtools would make, if it is FASTA that samtools can index. Regular lines need no bases for that.
+    pub fn fai(&self) -> Result<Option<Vec<u8>>> {
+        let (reader, mut indexer) = (&self.reader, Indexer::default());
+        for (index, extent) in self.extents.iter().enumerate() {
+            let summary = reader.parsed_as(extent)?.chunk.summary();
+            let taken = match &*reader.text_map(extent)? {
+                Some(map) => {
+                    let mut left = summary.input_bytes as usize;
+                    map.segments().iter().try_for_each(|segment| {
+                        let len = segment.lines * (segment.width + segment.tail.len());
+                        let overrun = len.saturating_sub(left);
+                        left -= len - overrun;
+                        indexer.segment(segment, overrun)
+                    })
+                }
+                None if index == 0 && !matches!(summary.format, Format::Fasta | Format::Protein) => None,
+                None => indexer.text(&reader.whole_text(extent)?.0),
+            };
+            if taken.is_none() {
+                return Ok(None);
+            }
+        }
+        Ok(indexer.finish())
+    }
+}

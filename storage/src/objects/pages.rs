@@ -1,0 +1,148 @@
+//! An object read at any offset, through a cache of pages.
+//!
+//! A round trip takes as long as some hundreds of kilobytes. So the first misses fetch only their own pages, and later ones
+//! more and more of those around them.
+
+use std::collections::HashSet;
+use std::io;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use bytes::Bytes;
+use parking_lot::{Condvar, Mutex, MutexGuard};
+
+use super::network::{changed, run};
+use super::ranges::{Server, Version};
+use crate::error::During;
+use crate::{ByteCache, ByteSource, Error, Result};
+
+pub(super) const PAGE: u64 = 64 << 10;
+
+const CACHE_BYTES: usize = 128 << 20;
+
+/// An object of up to this many pages is fetched whole at its second miss. A read of a collection draws on most of it.
+const SMALL_PAGES: u64 = 60;
+
+/// In a larger one, so many misses get only their own pages, and then the window doubles up to the widest.
+const NARROW_MISSES: u32 = 24;
+const WIDEST_PAGES: u64 = 16;
+
+/// The most that is read ahead of misses that follow each other, in requests of [`WIDEST_PAGES`] that go side by side.
+const AHEAD_PAGES: u64 = 128;
+
+/// A sealed file on a web server or in a bucket.
+pub struct RemoteFile {
+    label: PathBuf,
+    server: Server,
+    version: Version,
+    state: Mutex<State>,
+    arrived: Condvar,
+}
+
+struct State {
+    pages: ByteCache<u64, Bytes>,
+    /// Those that some thread is fetching.
+    coming: HashSet<u64>,
+    misses: u32,
+    /// The pages that were fetched last, and how many fetches before those each ended where the next began.
+    last: Range<u64>,
+    in_a_row: u32,
+}
+
+impl State {
+    /// The runs of pages to fetch, among `count`, for a read whose next page is the first of `wanted`.
+    fn claim(&mut self, wanted: Range<u64>, count: u64) -> Vec<Range<u64>> {
+        self.misses = self.misses.saturating_add(1);
+        self.in_a_row = if wanted.start == self.last.end { self.in_a_row + 1 } else { 0 };
+        let width = WIDEST_PAGES.min(1 << self.misses.saturating_sub(NARROW_MISSES).min(16));
+        let ahead = AHEAD_PAGES.min((1 << (2 * self.in_a_row.saturating_sub(1)).min(16)) - 1);
+        let end = wanted.end.min(wanted.start + AHEAD_PAGES).next_multiple_of(width) + ahead;
+        self.last = if count <= SMALL_PAGES && self.misses > 1 {
+            0..count
+        } else {
+            wanted.start / width * width..end.min(count)
+        };
+        let mut runs: Vec<Range<u64>> = Vec::new();
+        for page in
+            self.last.clone().filter(|page| self.pages.get(page).is_none() && self.coming.insert(*page))
+        {
+            match runs.last_mut() {
+                Some(run) if run.end == page && run.end - run.start < WIDEST_PAGES => run.end += 1,
+                _ => runs.push(page..page + 1),
+            }
+        }
+        runs
+    }
+
+    fn keep(&mut self, first: u64, bytes: &[u8]) {
+        self.pages.make_room(bytes.len());
+        (first..)
+            .zip(bytes.chunks(PAGE as usize))
+            .for_each(|(page, bytes)| self.pages.put(page, Bytes::copy_from_slice(bytes), bytes.len()));
+    }
+}
+
+impl RemoteFile {
+    pub(super) fn new(label: PathBuf, server: Server, version: Version, first_page: Bytes) -> Self {
+        let mut state = State {
+            pages: ByteCache::new(CACHE_BYTES),
+            coming: HashSet::new(),
+            misses: 0,
+            last: 0..1,
+            in_a_row: 0,
+        };
+        state.keep(0, &first_page);
+        Self { label, server, version, state: state.into(), arrived: Condvar::new() }
+    }
+
+    /// The first of the `wanted` pages.
+    fn page(&self, wanted: Range<u64>) -> io::Result<Bytes> {
+        let mut state = self.state.lock();
+        loop {
+            if let Some(page) = state.pages.get(&wanted.start) {
+                return Ok(page);
+            }
+            if state.coming.contains(&wanted.start) {
+                self.arrived.wait(&mut state);
+                continue;
+            }
+            let runs = state.claim(wanted.clone(), self.version.size.div_ceil(PAGE));
+            let fetch = async |pages: &Range<u64>| {
+                let (version, bytes) =
+                    self.server.fetch(pages.start * PAGE..self.version.size.min(pages.end * PAGE)).await?;
+                if version == self.version { Ok(bytes) } else { Err(changed()) }
+            };
+            let fetched = MutexGuard::unlocked(&mut state, || {
+                run(futures_util::future::try_join_all(runs.iter().map(fetch)))
+            });
+            runs.iter().cloned().flatten().for_each(|page| _ = state.coming.remove(&page));
+            self.arrived.notify_all();
+            runs.iter().zip(fetched?).for_each(|(pages, bytes)| state.keep(pages.start, &bytes));
+        }
+    }
+}
+
+impl ByteSource for RemoteFile {
+    fn path(&self) -> &Path {
+        &self.label
+    }
+
+    fn size(&self) -> Result<u64> {
+        Ok(self.version.size)
+    }
+
+    fn is_remote(&self) -> bool {
+        true
+    }
+
+    fn read_at(&self, mut offset: u64, mut bytes: &mut [u8]) -> Result<()> {
+        let end = offset.checked_add(bytes.len() as u64).filter(|&end| end <= self.version.size);
+        let end = end.ok_or_else(|| Error::CutShort { path: self.label.clone() })?;
+        while offset < end {
+            let page = self.page(offset / PAGE..end.div_ceil(PAGE)).during("read", &self.label)?;
+            offset += io::Write::write(&mut bytes, &page[(offset % PAGE) as usize..])
+                .during("read", &self.label)? as u64;
+        }
+        Ok(())
+    }
+}
