@@ -82,7 +82,7 @@ def rows(bench: Bench, *arguments: str | Path) -> list[list[str]]:
 def http(bench: Bench) -> None:
     """The worst of several regions of the last sample, each read by a new process."""
     print(f"\n{cells(['Set', 'Read', 'Round trips in a row', 'Requests', 'MB'])}\n|---|---|--:|--:|--:|")
-    for name in bench.sets or ["gonococcus", "viruses", "mammal"]:
+    for name in [*(bench.sets or ["gonococcus", "viruses"]), "mammal"]:
         archive, rng = archive_of(bench, name), random.Random(1)
         sample = rows(bench, archive)[-1][0]
         records = [(record, int(length)) for record, length in rows(bench, archive, sample) if int(length) > WIDTH]

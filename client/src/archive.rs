@@ -83,6 +83,16 @@ impl Archive {
         open: fn(&Path) -> Result<Local>,
     ) -> Result<Self> {
         let backend: Box<dyn Backend> = match Location::of(location) {
+            Location::Coordinator(url) if url.contains('?') => {
+                let (url, advice) = (
+                    histone_storage::objects::shown(url.as_bytes()),
+                    "the path of a sealed file's URL must end in .hst",
+                );
+                return Err(Error::new(
+                    ErrorKind::InvalidInput,
+                    format!("{url}: a coordinator's URL has no query, and {advice}"),
+                ));
+            }
             Location::Coordinator(url) => Box::new(Remote::connect(url, credentials, patience)?),
             Location::Object(url) => {
                 Box::new(Local::at_url(url, credentials.ca.as_deref().unwrap_or_default())?)
@@ -92,7 +102,7 @@ impl Archive {
                     "is not a coordinator's URL; write it as http://HOST:PORT, or start a path with ./";
                 return Err(Error::new(
                     ErrorKind::InvalidInput,
-                    format!("{} {advice}", printable(location.as_encoded_bytes())),
+                    format!("{} {advice}", histone_storage::objects::shown(location.as_encoded_bytes())),
                 ));
             }
             Location::Path(path) => Box::new(open(path)?),
@@ -268,7 +278,7 @@ impl Archive {
     /// error without [`Options::replace`]. If an input fails, a store keeps the samples before it, and a
     /// sealed file stays as it was.
     pub fn add(&mut self, mut inputs: Vec<Input>, options: &Options) -> Result<Report> {
-        self.know_again(&mut inputs)?;
+        self.know_again(&mut inputs, options)?;
         self.add_new(Input::with_settings(inputs, options), options)
     }
 

@@ -78,7 +78,7 @@ impl Archive {
         until: Until,
         options: &Options,
     ) -> Result<(u64, Report)> {
-        self.know_again(&mut inputs)?;
+        self.know_again(&mut inputs, options)?;
         let header =
             |SampleName { name, file_name }| Header { name, file_name, settings: options.settings() };
         let (addresses, headers): (Vec<_>, Vec<_>) =

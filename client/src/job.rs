@@ -94,7 +94,7 @@ impl Archive {
     /// Like [`add`](Self::add), but gives the job's id as soon as the upload is safe on the coordinator's disk.
     pub fn submit(&mut self, mut inputs: Vec<Input>, options: &Options) -> Result<u64> {
         let remote = self.coordinator()?;
-        self.know_again(&mut inputs)?;
+        self.know_again(&mut inputs, options)?;
         let inputs = self.only_new(Input::with_settings(inputs, options), options)?;
         let (tally, progress) = (Tally::start(&inputs, options).observer(), options.clone());
         let observer: Observer = Arc::new(move |event| match event {

@@ -9,9 +9,10 @@ use std::path::Path;
 use histone_archive::Sample;
 use histone_sequence::Content;
 use histone_sequence::names::{OtherNames, SampleName};
+use histone_storage::{printable, printable_path};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::{Archive, Error, Input, Result};
+use crate::{Archive, Error, Input, Options, Result};
 
 /// For more inputs than this, reading the archive's names once is quicker than asking for every name that each may have.
 const FEW_INPUTS: usize = 200;
@@ -45,7 +46,7 @@ impl Named for Input {
 impl Archive {
     /// Gives each input the name under which the archive holds its file. A name that has more of its path is enough for
     /// that. One that has less may be another file's, so its content must be the same too.
-    pub(crate) fn know_again(&self, inputs: &mut [impl Named]) -> Result<()> {
+    pub(crate) fn know_again(&self, inputs: &mut [impl Named], options: &Options) -> Result<()> {
         let mut held = HashSet::new();
         if inputs.len() > FEW_INPUTS {
             self.each_sample(|sample| Ok::<_, Error>(_ = held.insert(xxh3_64(sample.name()))))?;
@@ -74,8 +75,14 @@ impl Archive {
                 known = if is_same(as_own)? { None } else { known };
             }
             for sample in as_shorter.iter().flatten().filter(|_| as_own.is_none()) {
+                let (path, name) = (printable_path(path), printable(&sample.name));
                 if known.is_none() && is_same(sample)? {
+                    options.warn(&format!(
+                        "{path}: it is taken to be the sample {name}, which has the same content"
+                    ));
                     known = Some(sample);
+                } else if known.is_none() && options.replace {
+                    options.warn(&format!("{path}: the sample {name} may be another file, and stays; remove it if it was this one"));
                 }
             }
             if let Some(Sample { name, file_name, .. }) = known {

@@ -28,6 +28,12 @@ impl Sample {
         self.0.stored_bytes
     }
 
+    /// Its length and its hash. A tiny sample of a sealed file has no hash, and gives 0.
+    #[doc(hidden)]
+    pub fn identity(&self) -> (u64, u128) {
+        (self.0.content.bytes, self.0.content.hash)
+    }
+
     /// The level that it was coded at.
     pub fn level(&self) -> Level {
         from_settings(self.0.settings).0

@@ -46,7 +46,7 @@ pub use bytes::ChunkBytes;
 pub(crate) use encode::copying_chunk;
 pub use encode::{Encoded, Source, encode};
 #[doc(hidden)]
-pub use excerpt::{Excerpt, ExcerptBases};
+pub use excerpt::{Excerpt, ExcerptBases, Survey};
 use histone_sequence::{Bases, Format, Stream, StreamKind, Summary, internal};
 use layout::Layout;
 use rayon::prelude::*;

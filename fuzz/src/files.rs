@@ -70,6 +70,8 @@ pub fn forms() -> Vec<Vec<u8>> {
         record("sp|P1| protein", &letters(2, b"ACDEFGHIKLMNPQRSTVWY", 150), 60),
         wide(u16::to_le_bytes),
         wide(u16::to_be_bytes),
+        b"LOCUS   a 12 bp\nFEATURES\nORIGIN\n        1 gatcctccat at\n//\nID   b; 4 BP.\nSQ   \n     acgt     4\n//\n".into(),
+        b"##gff-version 3\nc\t.\tCDS\t1\t9\t.\t+\t0\tID=a\n##FASTA\n>c\nACGT\n##gff-version 3\nx\n>d\nAC\n".into(),
         (0..=255).collect(),
         fasta,
         dna,

@@ -4,6 +4,7 @@ pub mod files;
 
 use std::{env, fs, ops::Range, path::Path, process};
 
+use histone_sequence::internal::{Qualities, TextMap};
 use histone_sequence::{Bases, Piece, Records, Residues, Splitter, Summary};
 
 /// A few bytes can rightly stand for a gigabyte. Inputs that claim more than this are passed over: more would
@@ -72,4 +73,17 @@ pub fn view(piece: &Piece) -> histone_sequence::Result<Vec<u8>> {
         assert_eq!(text(range.clone()).unwrap(), whole[range]);
     }
     Ok(whole)
+}
+
+/// Reads a piece by its layout alone. If it has joined to `text`, its map must give the same.
+pub fn check_layout(piece: &Piece, text: Option<&[u8]>) {
+    _ = Qualities::new(&piece.summary, &piece.streams);
+    let (Some(map), Ok(residues)) = (TextMap::new(&piece.summary, &piece.streams), view(piece)) else {
+        return;
+    };
+    for range in ranges(piece.summary.input_bytes as usize).filter(|range| !range.is_empty()) {
+        let (needed, mut out) = (map.residues_for(range.clone()), Vec::new());
+        map.write(range.clone(), &residues[needed.start as usize..needed.end as usize], &mut out);
+        assert!(out.len() == range.len() && text.is_none_or(|text| text[range] == out));
+    }
 }

@@ -4,11 +4,13 @@
 
 use std::{env, io::Write, path::Path};
 
+use histone_archive::internal::Asking;
 use histone_archive::{
     ChunkId, Decoding, Destination, Draft, Error, NewChunk, NewSample, Profile, Reader, Sample,
 };
 use histone_codec::chunk::{self, Chunk, Settings, Source};
 use histone_fuzz::{files, is_small, write_seeds_if_asked};
+use histone_pipeline::{Budget, Header, Input};
 use histone_sequence::{Splitter, region::Region};
 
 libfuzzer_sys::fuzz_target!(init: write_seeds_if_asked(seeds), |input: &[u8]| run(input));
@@ -26,7 +28,12 @@ fn run(input: &[u8]) {
         return;
     }
     _ = reader.locate(&Region::new("chr2:3-40"), None);
-    samples.iter().for_each(|sample| _ = get(&reader, sample));
+    for sample in samples.iter().rev().take(3) {
+        _ = get(&reader, sample);
+        _ = reader
+            .open_sample(sample)
+            .map(|file| (file.fai(), file.read(3..500, false), file.read(0..90, true)));
+    }
 
     let mut decoding = Decoding::default();
     // An archive of odd length has no memory to keep sources in, so they spill.
@@ -39,8 +46,8 @@ fn run(input: &[u8]) {
 fn get(reader: &Reader, sample: &Sample) -> Result<(), Error> {
     for (number, record) in reader.records(sample).take(3).enumerate() {
         let region = Region::Interval { name: record?.name, range: number as u64..400 };
-        let located = reader.locate(&region, Some(&sample.name))?;
-        reader.read_region(&located, number == 1, |_| Ok::<_, Error>(()))?;
+        let asking = Asking { sample: Some(&sample.name), qualities: number == 2, keeps_going: false };
+        reader.answer(&region, number == 1, &asking, |_| Ok::<_, Error>(()))?;
     }
     Ok(())
 }
@@ -53,7 +60,35 @@ fn seeds() -> Vec<Vec<u8>> {
     let family =
         family.map(|(name, dna)| (name, [files::record("chr1", dna, 60), b">chr2\nACgtN\n".into()].concat()));
     let singles = files::forms().into_iter().chain([Vec::new()]).map(|file| seal(&[("one", file)]));
-    singles.chain([seal(&[]), seal(&family[..2]), seal(&family)]).collect()
+    singles.chain([seal(&[]), seal(&family[..2]), seal(&family), bundled(&root)]).collect()
+}
+
+/// An archive whose samples share a bundle.
+fn bundled(root: &[u8]) -> Vec<u8> {
+    let input = |number: usize| {
+        let (name, mut dna) = (format!("v{number}"), root.to_vec());
+        dna[9 * number..][..number % 5].fill(b'N');
+        let header = Header {
+            name: name.clone().into(),
+            file_name: format!("{name}.fa").into(),
+            settings: Settings::default(),
+        };
+        Input::stream(
+            header,
+            &name,
+            std::io::Cursor::new(files::record(&format!("virus/{name}/2020"), &dna, 60)),
+        )
+    };
+    let (inputs, mut bytes) = ((0..18).map(input).collect(), Vec::new());
+    histone_pipeline::compress(
+        inputs,
+        &mut bytes,
+        Budget::new(1, None),
+        &env::temp_dir(),
+        std::sync::Arc::new(drop),
+    )
+    .unwrap();
+    bytes
 }
 
 /// An archive in which each chunk may copy from all those of the sample before.

@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use histone_fuzz::{files, is_small, split, view, write_seeds_if_asked};
+use histone_fuzz::{check_layout, files, is_small, split, view, write_seeds_if_asked};
 use histone_sequence::{Piece, check, join};
 
 libfuzzer_sys::fuzz_target!(init: write_seeds_if_asked(seeds), |input: &[u8]| run(input));
@@ -14,6 +14,7 @@ fn run(input: &[u8]) {
     assert_eq!(text.len() as u64, if joins { piece.summary.input_bytes } else { 0 });
     assert_eq!(check(&piece).is_ok(), joins);
     assert!(has_views || !joins);
+    check_layout(&piece, joins.then_some(&text));
 }
 
 fn seeds() -> Vec<Vec<u8>> {

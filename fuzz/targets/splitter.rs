@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use histone_fuzz::{files, split, view, write_seeds_if_asked};
+use histone_fuzz::{check_layout, files, split, view, write_seeds_if_asked};
 use histone_sequence::{Encoding, Format, Piece, join};
 
 libfuzzer_sys::fuzz_target!(init: write_seeds_if_asked(seeds), |input: &[u8]| run(input));
@@ -19,6 +19,7 @@ fn run(input: &[u8]) {
         join(&piece, &mut joined).unwrap();
         assert_eq!(Piece::from_bytes(&piece.to_bytes()).unwrap(), piece);
 
+        check_layout(&piece, Some(&joined[start..]));
         let residues = view(&piece).unwrap();
         if piece.summary.encoding == Encoding::default() && piece.summary.format != Format::Opaque {
             let mut text = joined[start..].iter();

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import uuid
 import warnings
+from functools import lru_cache
 from pathlib import Path
 
 from ._native import Reader
@@ -24,9 +26,10 @@ def _file_in(variable: str) -> bytes | None:
 
 
 class Handle:
-    def __init__(self, location: str, is_closed: bool = False) -> None:
-        self.location = location
-        self.is_closed = is_closed
+    def __init__(self, location: str, key: str | None = None) -> None:
+        self.location, self._key = location, key or uuid.uuid4().hex
+        self.is_closed = False
+        self.shared: Handle | None = None
         self._opened: tuple[int, Reader] | None = None
 
     def reader(self) -> Reader:
@@ -35,7 +38,7 @@ class Handle:
         if opened is None or opened[0] != os.getpid():
             if self.is_closed:
                 raise ValueError("I/O operation on a closed archive")
-            opened = self._opened = (os.getpid(), self._open())
+            opened = self._opened = (os.getpid(), self.shared.reader() if self.shared else self._open())
         return opened[1]
 
     def _open(self) -> Reader:
@@ -48,7 +51,19 @@ class Handle:
         return reader
 
     def close(self) -> None:
-        self.is_closed, self._opened = True, None
+        self.is_closed, self._opened, self.shared = True, None, None
 
-    def __reduce__(self) -> tuple[type[Handle], tuple[str, bool]]:
-        return Handle, (self.location, self.is_closed)
+    def __reduce__(self) -> tuple[object, tuple[str, str, bool]]:
+        return _unpickled, (self.location, self._key, self.is_closed)
+
+
+@lru_cache(maxsize=16)
+def _shared(location: str, key: str) -> Handle:
+    """A pool sends the same archive with every task, and its worker should open that once."""
+    return Handle(location, key)
+
+
+def _unpickled(location: str, key: str, is_closed: bool) -> Handle:
+    handle = Handle(location, key)
+    handle.is_closed, handle.shared = is_closed, _shared(location, key)
+    return handle

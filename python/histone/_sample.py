@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import operator
+import os
 import re
 from collections.abc import Iterator
 
 from ._handle import Handle, decoded, encoded
+from ._native import Error, Reader
 
 _LAST = 2**63 - 1
 _REGION = re.compile(r"(.*):([\d,]+)(?:-([\d,]*))?", re.DOTALL)
@@ -19,14 +21,28 @@ class Sample:
         self._handle, self._name = handle, encoded(name)
         self._lengths: dict[str, int] | None = None
         self.name = name
+        self._checked_in = os.getpid()
+        file_name, self._identity = handle.reader().describe(self._name)
         #: The relative path that it is restored under.
-        self.filename = decoded(handle.reader().file_name(self._name))
+        self.filename = decoded(file_name)
+
+    def _reader(self) -> Reader:
+        """Another process has opened the archive again, and must not read other bases under the same name."""
+        reader = self._handle.reader()
+        if self._checked_in != os.getpid():
+            if reader.describe(self._name)[1] != self._identity:
+                raise Error(f"sample {self.name} has changed since its archive was opened")
+            self._checked_in = os.getpid()
+        return reader
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_checked_in": 0}
 
     def _all_lengths(self) -> dict[str, int]:
         if self._lengths is None:
             lengths: dict[str, int] = {}
             # As in a .fai, an empty record is left out, and of two with one name the first counts.
-            for name, length in self._handle.reader().records(self._name):
+            for name, length in self._reader().records(self._name):
                 if length:
                     lengths.setdefault(decoded(name), length)
             self._lengths = lengths
@@ -69,11 +85,11 @@ class Sample:
         """The length of a record."""
         if self._lengths is not None and reference in self._lengths:
             return self._lengths[reference]
-        return self._handle.reader().length(self._name, self._record(reference))
+        return self._reader().length(self._name, self._record(reference))
 
     def fetch(
         self,
-        reference: str | None = None,
+        reference: str | bytes | None = None,
         start: int | None = None,
         end: int | None = None,
         region: str | None = None,
@@ -85,26 +101,28 @@ class Sample:
         if region is not None:
             if reference is not None:
                 raise ValueError("give a reference or a region, and not both")
-            reference, start, end = self._parse(region)
+            reference, start, end = self._parse(region) or (region, start, end)
         if reference is None:
             raise ValueError("no sequence/region supplied")
+        if isinstance(reference, bytes):
+            reference = decoded(reference)
         first, last = 0 if start is None else start, _LAST if end is None else end
         if not 0 <= first <= last <= _LAST:
             raise ValueError(f"invalid range: from {first} to {last}")
-        return self._handle.reader().residues(self._name, self._record(reference), first, last)
+        return self._reader().residues(self._name, self._record(reference), first, last)
 
-    def _parse(self, region: str) -> tuple[str, int | None, int | None]:
+    def _parse(self, region: str) -> tuple[str, int | None, int | None] | None:
         parts = _REGION.fullmatch(region)
         if parts is not None and parts[1] in self:
             first, last = (int(number.replace(",", "")) if number else None for number in parts.groups()[1:])
             return parts[1], None if first is None else first - 1, last
         if ":" in region and region not in self and region.rpartition(":")[0] in self:
             raise ValueError(f"invalid region: {region!r}")
-        return region, None, None
+        return None
 
     def read(self) -> bytes:
         """The bytes of the file, exactly as it was stored."""
-        return self._handle.reader().read(self._name)
+        return self._reader().read(self._name)
 
     def __getitem__(self, reference: str) -> Record:
         return Record(self, reference)

@@ -14,7 +14,7 @@ use pyo3::exceptions::{
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
 
-use self::threads::{PerProcess, here, interruptibly};
+use self::threads::{PerProcess, here, interruptibly, is_busy_thread};
 
 pyo3::create_exception!(histone, Error, PyOSError, "An archive could not be read or written.");
 pyo3::create_exception!(histone, DamagedError, Error, "An archive is cut short, or its bytes have changed.");
@@ -79,8 +79,11 @@ impl Reader {
         self.call(py, |archive, _| Ok(archive.samples()?.iter().map(|sample| sample.name().into()).collect()))
     }
 
-    fn file_name(&self, py: Python, sample: Vec<u8>) -> PyResult<Vec<u8>> {
-        self.call(py, |archive, _| Ok(archive.sample(sample)?.file_name().into()))
+    /// A sample's file name, and what tells its content from another's.
+    fn describe(&self, py: Python, sample: Vec<u8>) -> PyResult<(Vec<u8>, (u64, u128))> {
+        self.call(py, |archive, _| {
+            archive.sample(sample).map(|sample| (sample.file_name().into(), sample.identity()))
+        })
     }
 
     fn records(&self, py: Python, sample: Vec<u8>) -> PyResult<Vec<(Vec<u8>, u64)>> {
@@ -106,7 +109,7 @@ impl Reader {
         start: u64,
         end: u64,
     ) -> PyResult<Bound<'py, PyString>> {
-        let residues = if self.is_local && end.saturating_sub(start) <= SHORT {
+        let residues = if self.is_local && end.saturating_sub(start) <= SHORT && is_busy_thread() {
             here(py, || self.archive.residues(sample, record, start..end)).map_err(raised)?
         } else {
             let (sample, record) = (sample.to_vec(), record.to_vec());

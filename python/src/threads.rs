@@ -47,8 +47,15 @@ impl<T> Drop for PerProcess<T> {
 }
 
 thread_local! {
+    static CALLS: Cell<u32> = const { Cell::new(0) };
     static IS_POOL: Cell<bool> = const { Cell::new(false) };
     static HELPER: RefCell<Option<PerProcess<ThreadPool>>> = const { RefCell::new(None) };
+}
+
+/// Counts a short call, and says whether this thread makes many. rayon keeps some kilobytes for ever for each thread that
+/// [`here`] is called on, which a server with a thread for each request must be spared.
+pub(crate) fn is_busy_thread() -> bool {
+    CALLS.replace(CALLS.get().saturating_add(1)) >= 256
 }
 
 /// Runs a short call on this thread.

@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -58,3 +59,14 @@ def test_ctrl_c_stops_a_call_that_would_never_end(folder, web, tmp_path, verb):
         url = f"{web}/g.hst?stall"
         histone.open(url) if verb == "open" else histone.compress([url], tmp_path / "x.hst")
     assert not os.listdir(tmp_path) and len(histone.open(folder / "g.hst")) == 40
+
+
+def test_a_sample_that_was_replaced_is_not_read_under_its_old_name(folder, tmp_path):
+    for number in [0, 1]:
+        (tmp_path / "x.fa").write_text(">c\n" + "ACGT"[number] * 50)
+        histone.compress([tmp_path / "x.fa"], tmp_path / "x.hst", overwrite=True)
+        if number == 0:
+            sample = histone.open(tmp_path / "x.hst")["x"]
+    assert sample.fetch("c", 0, 3) == "AAA"
+    with pytest.raises(histone.Error, match="has changed"):
+        pickle.loads(pickle.dumps(sample)).fetch("c", 0, 3)

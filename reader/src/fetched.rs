@@ -15,6 +15,9 @@ use crate::{Error, Location, Result};
 /// requests, and reads bytes that a region does not need.
 const FIRST_FETCH: u32 = 8 << 10;
 
+/// A remote file caches this much, which has the script of most chunks too.
+const FIRST_REMOTE_FETCH: u32 = 128 << 10;
+
 pub(crate) struct Fetched {
     /// `None` if `start` is all.
     pack: Option<Arc<dyn ByteSource>>,
@@ -28,8 +31,13 @@ impl Fetched {
         if location.len > FIRST_FETCH {
             check_holds(&*pack, location)?;
         }
-        start.resize(location.len.min(FIRST_FETCH) as usize, 0);
+        start.resize(
+            location.len.min(if pack.is_remote() { FIRST_REMOTE_FETCH } else { FIRST_FETCH }) as usize,
+            0,
+        );
         pack.read_at(location.offset, &mut start)?;
+        start.truncate(FIRST_FETCH as usize);
+        start.shrink_to_fit();
         Ok(Self { pack: Some(pack), location, start })
     }
 

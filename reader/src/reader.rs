@@ -11,6 +11,7 @@ mod qualities;
 mod ranges;
 mod records;
 mod regions;
+mod remote;
 mod tables;
 
 use std::ops::Range;

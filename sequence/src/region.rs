@@ -76,8 +76,14 @@ impl Region {
                 }
             });
         let ends_with_span = bare.contains(&b':') && bare.last().is_some_and(u8::is_ascii_digit);
-        let text =
-            quoted.unwrap_or_else(|| if ends_with_span || bare.is_empty() { bare } else { line }.to_vec());
+        let indexed = || {
+            let (index, rest) = bare.split_at(bare.iter().position(|byte| b",;\t".contains(byte))?);
+            (ends_with_span && !index.is_empty() && index.iter().all(u8::is_ascii_digit))
+                .then(|| rest[1..].to_vec())
+        };
+        let text = quoted
+            .or(indexed())
+            .unwrap_or_else(|| if ends_with_span || bare.is_empty() { bare } else { line }.to_vec());
         (!text.is_empty()).then_some(Self::Text(text))
     }
 
@@ -193,7 +199,9 @@ mod tests {
 
     #[test]
     fn a_listed_region_loses_what_a_spreadsheet_added() {
-        for line in ["c:1-5", " c:1-5\t", "c:1-5,,", "\"c:1-5\";", "\"7\" \"c:1-5\"", "\"7\",\"c:1-5\""] {
+        for line in
+            ["c:1-5", " c:1-5\t", "c:1-5,,", "0,c:1-5", "\"c:1-5\";", "\"7\" \"c:1-5\"", "\"7\",\"c:1-5\""]
+        {
             assert_eq!(Region::listed(line.as_bytes()), Some(Region::new("c:1-5")), "{line}");
         }
         assert_eq!([&b",,"[..], b"a;size=2;"].map(Region::listed), [None, Some(Region::new("a;size=2;"))]);

@@ -72,7 +72,13 @@ mod system {
         rustix::fs::fstatfs(folder).is_ok_and(|found| found.f_type != 0x6573_5546)
     }
 
-    pub(super) use rustix::fs::syncfs as sync_all;
+    pub(super) fn sync_all(folder: &File) -> std::io::Result<()> {
+        match rustix::fs::syncfs(folder).map_err(std::io::Error::from) {
+            Err(error) if super::is_unsupported(&error) => rustix::fs::sync(),
+            synced => synced?,
+        }
+        Ok(())
+    }
 }
 
 #[cfg(not(target_os = "linux"))]

@@ -193,7 +193,8 @@ fn lock(folder: &Path) -> Result<File> {
     let path = folder.join("lock");
     let lock = open_for_writing(&path)?;
     match patiently(|| lock.try_lock(), |error| matches!(error, TryLockError::WouldBlock)) {
-        Ok(()) => Ok(lock),
+        // sled panics where it cannot sync.
+        Ok(()) => lock.sync_all().during("sync", &path).map(|()| lock),
         Err(TryLockError::WouldBlock) => {
             let holder = fs::read(&path).ok().filter(|holder| !holder.is_empty());
             Err(Error::Locked {

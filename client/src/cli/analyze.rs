@@ -14,6 +14,8 @@ use histone_storage::{AtomicFile, printable_path};
 use super::meter::Meter;
 use super::streams::{is_dash, print};
 use super::{Common, Failure};
+use crate::location::Download;
+use histone_pipeline::internal::Reopen;
 
 const EXAMPLES: &str = "\
 Past a megabase the slow measures run on a sample, and the report says which and where.
@@ -81,6 +83,13 @@ impl Source {
     fn open(path: &Path) -> Result<Self, Failure> {
         if is_dash(path) {
             return Ok(Self { label: "standard input".into(), file: None });
+        }
+        if let Some(url) = Download::of(path)? {
+            let (source, mut copy) = (Self { label: url.0.to_string(), file: None }, temporary_file()?);
+            url.open()
+                .and_then(|mut text| io::copy(&mut text, &mut copy))
+                .map_err(|cause| source.failure(cause))?;
+            return Ok(Self { file: Some(copy), ..source });
         }
         // This gives the same errors as `compress` does.
         Input::files(&[path])?;

@@ -9,7 +9,7 @@ use crate::{Archive, Sample};
 use histone_storage::printable_path;
 
 use super::meter::{samples, sizes};
-use super::streams::{is_dash, open_archive, stdout, stdout_is_pipe};
+use super::streams::{is_dash, open_archive, refuse_url, stdout, stdout_is_pipe};
 use super::{Common, Failure, lines};
 
 const EXAMPLES: &str = "\
@@ -55,6 +55,10 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     if is_dash(&args.archive) && args.samples_from.as_ref().is_some_and(is_dash) {
         return Err(Failure::Usage("only one of the archive and --samples-from can be standard input"));
     }
+    refuse_url(
+        &args.output,
+        "-o names a folder on this machine; only compress and export write to a bucket",
+    )?;
     let archive = open_archive(&args.archive, common)?;
     let mut chosen: Vec<_> =
         args.samples.iter().map(|name| archive.sample(name.as_encoded_bytes())).collect::<Result<_, _>>()?;

@@ -11,7 +11,7 @@ use histone_sequence::internal::Bed;
 use histone_sequence::region::{self, Malformed};
 use histone_storage::{AtomicFile, printable_path};
 
-use super::streams::{is_dash, open_archive, stdout};
+use super::streams::{is_dash, open_archive, refuse_url, stdout};
 use super::{Common, Failure, lines, packed};
 
 /// The regions of a file that are held at once: few requests to a coordinator, against memory.
@@ -98,6 +98,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     let Some(path) = args.output.as_deref().filter(|path| !is_dash(path)) else {
         return write(&open_archive(&args.archive, common)?, &args, common, &mut stdout());
     };
+    refuse_url(path, "-o names a file on this machine; only compress and export write to a bucket")?;
     if let Ok(output) = path.canonicalize()
         && inputs
             .iter()
@@ -143,15 +144,16 @@ fn write(archive: &Archive, args: &Args, common: &Common, out: &mut dyn Write) -
 
 /// Whether a line of a list of regions is a comment or a heading. It is neither if there is such a record.
 fn is_remark(archive: &Archive, query: &Query, text: &[u8], is_first: bool) -> bool {
-    let is_heading = ["x", "v1", "region", "regions", "name", "names", "id", "locus"]
-        .iter()
-        .any(|word| text != b"X" && text.eq_ignore_ascii_case(word.as_bytes()));
+    let is_heading =
+        ["x", "v1", "region", "regions", "name", "names", "id", "locus", "0"].iter().any(|word| {
+            text != b"X" && text.strip_prefix(b",").unwrap_or(text).eq_ignore_ascii_case(word.as_bytes())
+        });
     let is_unknown = || {
         let plain = Query { sample: query.sample.clone(), ..Query::default() };
         let found = archive.get(&[Region::new(text)], &plain, io::sink(), &Default::default());
         found.is_err_and(|error| matches!(error.kind(), ErrorKind::NotFound | ErrorKind::InvalidInput))
     };
-    (text.starts_with(b"#") || (is_first && is_heading)) && is_unknown()
+    (text.starts_with(b"#") || text.starts_with(b"sep=") || (is_first && is_heading)) && is_unknown()
 }
 
 fn feature(bed: &mut Bed, line: &[u8], args: &Args) -> Result<Option<Region>, Malformed> {

@@ -41,10 +41,14 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     let damage = match &args.sample {
         Some(name) => {
             let sample = archive.sample(name.as_encoded_bytes())?;
+            table.headings("record\tlength").map_err(Failure::output)?;
             archive.records(&sample, |record| table.record(&record).map_err(Failure::output))?;
             None
         }
-        None => archive.each_sample(|sample| table.sample(&sample).map_err(Failure::output))?,
+        None => {
+            table.headings("sample\tbytes\tstored\tfile").map_err(Failure::output)?;
+            archive.each_sample(|sample| table.sample(&sample).map_err(Failure::output))?
+        }
     };
     table.finish().map_err(Failure::output)?;
     if args.sample.is_none() && !common.quiet && io::stderr().is_terminal() {
@@ -74,6 +78,11 @@ struct Table<W> {
 }
 
 impl<W: Write> Table<W> {
+    /// Only a person gets them, since a script would take them for a row.
+    fn headings(&mut self, headings: &str) -> io::Result<()> {
+        if self.is_terminal && !self.json { writeln!(self.out, "{headings}") } else { Ok(()) }
+    }
+
     fn sample(&mut self, sample: &Sample) -> io::Result<()> {
         if self.json {
             return self.object(json!({

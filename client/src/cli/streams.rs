@@ -6,8 +6,10 @@ use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileTypeExt;
+use std::path::Path;
 
 use crate::Archive;
+use histone_storage::objects::is_url;
 use histone_storage::printable;
 
 use super::{Common, Failure};
@@ -119,4 +121,13 @@ pub(super) fn tame_json(json: &str) -> String {
 /// A name as the value of a JSON string, which cannot hold bytes that are not UTF-8.
 pub(super) fn json_text(name: &[u8]) -> Cow<'_, str> {
     str::from_utf8(name).map_or_else(|_| printable(name).into(), Cow::from)
+}
+
+/// A URL would be taken for folders on this machine.
+pub(super) fn refuse_url(path: &Path, advice: &'static str) -> Result<(), Failure> {
+    if is_url(path.as_os_str().as_encoded_bytes()) && !path.exists() {
+        Err(Failure::Usage(advice))
+    } else {
+        Ok(())
+    }
 }

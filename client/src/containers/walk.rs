@@ -137,7 +137,12 @@ fn any(packed: &mut dyn Read, place: &Place, visit: &mut Visit) -> io::Result<()
                     format!("it lies inside {DEEPEST} tars or zips, which is the limit, so it is not opened");
                 visit(Met::Odd { shown: &place.shown, why: &why })?;
             }
-            Some(Container::Tar) => return tar(&mut text, place, visit),
+            Some(Container::Tar) => {
+                // A volume's label is a header with no size.
+                let (start, _) = text.get_mut();
+                start.set_position(if start.get_ref()[156] == b'V' { Container::START as u64 } else { 0 });
+                return tar(&mut text, place, visit);
+            }
             Some(Container::Zip) => {
                 // Its list of members is at its end.
                 let mut file = tempfile::tempfile_in(temp_dir())?;
@@ -159,6 +164,11 @@ fn tar(text: &mut dyn Read, place: &Place, visit: &mut Visit) -> io::Result<()> 
     for entry in archive.entries()? {
         let mut entry = entry.map_err(|error| if has_ended.get() { cut_short() } else { error })?;
         let (member, kind) = (place.member(&entry.path_bytes()), entry.header().entry_type());
+        let is_sparse = |key: &[u8]| key.starts_with(b"GNU.sparse.");
+        if entry.pax_extensions()?.into_iter().flatten().flatten().any(|field| is_sparse(field.key_bytes())) {
+            return Err(member
+                .blame(io::Error::other("a sparse file in this form cannot be unpacked here; use tar -x")));
+        }
         if kind.is_file() || kind.is_contiguous() || kind.is_gnu_sparse() {
             if !entry.path_bytes().ends_with(b"/") {
                 any(&mut entry, &member, visit)?;
@@ -181,7 +191,13 @@ fn zip(file: At, place: &Place, visit: &mut Visit) -> io::Result<()> {
             "the zip cannot be read ({why}); if it is cut short, copy or download it again"
         ))
     };
-    let mut archive = zip::ZipArchive::new(BufReader::new(file)).map_err(unreadable)?;
+    let (whole, mut archive) =
+        (file.file.clone(), zip::ZipArchive::new(BufReader::new(file)).map_err(unreadable)?);
+    if listed_members(&whole, archive.central_directory_start()) != archive.len() {
+        return Err(io::Error::other(
+            "two of its members have one path, and only one could be read; use unzip -B",
+        ));
+    }
     for index in 0..archive.len() {
         let mut entry = archive.by_index(index).map_err(unreadable)?;
         let member = place.member(entry.name_raw());
@@ -192,6 +208,17 @@ fn zip(file: At, place: &Place, visit: &mut Visit) -> io::Result<()> {
         }
     }
     Ok(())
+}
+
+/// Counts the headers in a zip's directory. Each has 46 bytes, and then three fields whose lengths it gives.
+fn listed_members(file: &File, mut at: u64) -> usize {
+    let (mut header, mut count) = ([0; 46], 0);
+    while file.read_exact_at(&mut header, at).is_ok() && header.starts_with(b"PK\x01\x02") {
+        at += 46
+            + header[28..34].as_chunks().0.iter().map(|&len| u64::from(u16::from_le_bytes(len))).sum::<u64>();
+        count += 1;
+    }
+    count
 }
 
 struct Counted<'a> {

@@ -42,7 +42,9 @@ fn entries_have_their_names_and_bases_and_share_them() {
             "c1\t.\tCDS\t1\t9\t.\t+\t0\tID=a>b\n".repeat(notes)
         );
         let [genbank, embl] = [genbank, embl].map(|entry| entry("c1", one, notes) + &entry("c2", two, notes));
-        for text in [format!("Release notes\n\n{genbank}").replace('\n', "\r\n"), genbank, embl, gff] {
+        let joined = gff.replace(">c2", &format!("{}>c2", &gff[..gff.find(">c1").unwrap()]));
+        for text in [joined, format!("Release notes\n\n{genbank}").replace('\n', "\r\n"), genbank, embl, gff]
+        {
             sandbox.write("x", &text);
             assert!(!sandbox.warnings("compress ancestor.fa x -f -o x.hst").contains("warning"));
             assert!(sandbox.text("decompress x.hst x -c") == text);

@@ -109,3 +109,18 @@ fn a_folder_gives_its_files_in_order_through_a_loop_of_links() {
         assert_eq!(sandbox.samples(archive), ["z", "b", "y", "e"]);
     }
 }
+
+#[test]
+fn members_that_would_be_lost_or_changed_are_refused_and_a_label_is_not() {
+    if !has("zip -v") {
+        return;
+    }
+    let sandbox = three_relatives();
+    sandbox.script("zip -q0 x.zip a.fa b.fa; LC_ALL=C sed -i 's/b\\.fa/a.fa/g' x.zip; tar -V label -cf labelled.tar a.fa");
+    sandbox.fails("compress --unpack x.zip", &["one path"]);
+    sandbox.script("truncate -s 1M holes; echo end >> holes; tar --posix -S -cf sparse.tar holes");
+    if sandbox.read("sparse.tar").len() < 1 << 20 {
+        sandbox.fails("compress --unpack sparse.tar", &["sparse file"]);
+    }
+    assert!(sandbox.ok("compress --unpack labelled.tar -c") == sandbox.ok("compress a.fa -c"));
+}

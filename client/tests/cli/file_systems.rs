@@ -61,6 +61,7 @@ fn without_locks_a_store_is_read_and_a_sealed_file_is_changed_in_turn() {
     ] {
         failed(sandbox.shell(&format!("{under} $0 {line}")), &["flock", "sealed file"]);
     }
+    failed(sandbox.shell(&(failing("fsync", "EINVAL") + " $0 add new c.fa")), &["fsync", "sealed file"]);
     sandbox.script(&format!("{under} $0 add a.hst b.fa; mkdir a.hst.lock"));
     failed(sandbox.shell(&format!("{under} $0 add a.hst c.fa")), &["another process", "a.hst.lock"]);
     assert!(

@@ -63,7 +63,9 @@ fn get_prints_what_samtools_prints_from_every_kind_of_archive() {
         }
         assert!(sandbox.ok(&format!("get {archive} -s a --bed list.bed --memory 20M")) == expected[0]);
         assert!(sandbox.ok(&format!("get {archive} {ODD_REGIONS}")) == expected[3]);
-        assert!(sandbox.ok(&format!("get {archive} two@b:7,600,000-7,900,000 three@b -s a")) == expected[2]);
+        assert!(
+            sandbox.ok(&format!("get {archive} two@b:7,600,000-7,900,000 three@b -s a -n 0")) == expected[2]
+        );
     };
     compare("all.hst");
     compare("store");

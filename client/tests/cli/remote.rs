@@ -69,6 +69,7 @@ fn each_fault_of_a_server_is_named_without_the_query() {
         ("a.hst?login", "web page"),
         ("a.hst?short", "cutting the reply"),
         ("a.hst?token=sesame", "400"),
+        ("download?token=sesame", "must end in .hst"),
     ] {
         let output = sandbox.feed(&format!("get {}/{target} chr1", web.url), b"");
         assert!(output.stdout.is_empty() && !output.stderr.contains(&b'?'));
@@ -116,6 +117,8 @@ fn a_bucket_is_written_whole_and_a_public_object_needs_no_credentials() {
     sandbox.write("cut.fa.gz", [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3]);
     failed(run("compress c.fa cut.fa.gz -f -o s3://lab/x.hst"), &["cut short"]);
     assert!(succeeded(run("decompress s3://lab/x.hst b -c")) == sandbox.read("b.fa"));
+    failed(run("compress a.fa -o s3://lab/run#1.hst"), &["%23"]);
+    failed(run("compress s3://lab/ -o listing.hst"), &["not one object"]);
     failed(run("list s3://lab/none.hst"), &["s3://lab/none.hst", "no such object"]);
 
     bucket.request("PUT", "/lab/x.hst?acl", "x-amz-acl: public-read\r\n", b"");

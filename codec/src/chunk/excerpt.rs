@@ -4,7 +4,11 @@
 //! pointers copy, and says what each source must give. The second spells just those ranges, end to end. Each base is
 //! visited once, so no script makes the work pass the chunk's size.
 
-use std::{collections::BinaryHeap, ops::Range, sync::OnceLock};
+use std::{
+    collections::{BTreeSet, BinaryHeap},
+    ops::Range,
+    sync::OnceLock,
+};
 
 use histone_sequence::Bases;
 
@@ -72,6 +76,14 @@ impl Ranges {
 pub struct Excerpt {
     ranges: Ranges,
     blocks: DecodedBlocks,
+}
+
+/// The blocks of the dictionary, and the number and a range of each source, that some ranges of a chunk draw on.
+#[doc(hidden)]
+#[derive(Default)]
+pub struct Survey {
+    pub blocks: BTreeSet<usize>,
+    pub sources: Vec<(u32, Range<usize>)>,
 }
 
 /// The bases of some ranges of a chunk.
@@ -167,6 +179,32 @@ impl<B: ChunkBytes> Chunk<B> {
             }
         }
         Ok(Excerpt { blocks: DecodedBlocks { len: ranges.len(), dictionary, blocks: vec![script] }, ranges })
+    }
+
+    /// What [`excerpt`](Self::excerpt) will need, found from the script alone.
+    #[doc(hidden)]
+    pub fn survey(&self, mut wanted: Vec<Range<usize>>) -> Result<Survey> {
+        wanted.retain(|range| range.start <= range.end && range.end <= self.layout.bases);
+        let (mut survey, size) = (Survey::default(), self.layout.coding.block_bases());
+        for stretch in self.stretches(wanted)? {
+            match stretch {
+                Stretch::New(range, first) => {
+                    survey.blocks.extend(first / size..(first + range.len()).div_ceil(size))
+                }
+                Stretch::Copy(pointer @ Pointer { origin: Origin::Source(number), .. }, _) => {
+                    survey.sources.push((number, pointer.copied()))
+                }
+                Stretch::Copy(..) => {}
+            }
+        }
+        Ok(survey)
+    }
+
+    /// Decodes a block that a [`Survey`] names, and keeps it for later reads.
+    #[doc(hidden)]
+    pub fn keep_block(&self, index: usize) -> Result<()> {
+        let start = self.layout.dictionary_block(index).start;
+        self.append_new(start..start + 1, &mut Bases::new())
     }
 
     /// The stretches that cover `wanted` and all that those copy from the chunk itself, the last first.

@@ -15,7 +15,6 @@ use histone_sequence::Bases;
 use histone_storage::ByteCache;
 use parking_lot::Mutex;
 use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
 use rustc_hash::FxHashMap;
 
 use super::{Fault, OUT_OF_ORDER};
@@ -32,13 +31,11 @@ const OVERHEAD: usize = 1024;
 /// Once a read has met this many chunks that the cache lacks, it decodes them on all threads.
 const SHARED_FROM: usize = 24;
 
-const FETCHERS: usize = 12;
-
 /// A read by range may hold twice the cache's budget, and always this much.
 const LEAST_HELD: usize = 64 << 10;
 
 pub(super) struct Parsed {
-    entry: ChunkEntry,
+    pub(super) entry: ChunkEntry,
     pub(super) chunk: Chunk<Fetched>,
 }
 
@@ -53,7 +50,7 @@ impl Default for Cache {
 
 impl Cache {
     /// Takes in a chunk, or counts it again, as it grows with each block that is decoded.
-    fn keep(&self, id: ChunkId, parsed: Arc<Parsed>) {
+    pub(super) fn keep(&self, id: ChunkId, parsed: Arc<Parsed>) {
         let size = OVERHEAD + Fetched::heap_bytes(parsed.entry.location) + parsed.chunk.cached_bytes();
         let cache = &mut *self.0.lock();
         cache.put(id, parsed, size);
@@ -137,6 +134,7 @@ impl Reader {
         if range.start > range.end || range.end > parsed.chunk.bases_len() {
             return Err(crate::Error::invalid(self.path(), format!("chunk {id} has no bases {range:?}")));
         }
+        self.fetch_ahead(id, &range);
         self.spell(id, parsed, range, &|_| None, out)
     }
 
@@ -308,15 +306,6 @@ impl Reader {
             visited.push(Visited { id, sources, excerpt, last_uses });
         }
         Ok(Some(visited))
-    }
-
-    /// The threads that wait for a remote file's chunks side by side.
-    fn fetchers(&self) -> Option<&ThreadPool> {
-        let start = || {
-            self.catalog.pack(0).ok().filter(|pack| pack.is_remote())?;
-            ThreadPoolBuilder::new().num_threads(FETCHERS).thread_name(|_| "fetch".into()).build().ok()
-        };
-        self.fetchers.get_or_init(start).as_ref()
     }
 
     /// Decodes on all threads the first `ranges` that each pending chunk is known to need. Damage is met again in its turn.

@@ -58,25 +58,76 @@ impl Columns {
         };
         let standard = Self::standard(find(RECORD).unwrap_or(start.saturating_sub(1)));
         let name = find(&["name", "gene", "id"]).filter(|&name| name != standard.record);
-        let (strand, width) = (find(&["strand"]), find(&["width"]));
+        let strand = headings.iter().position(|heading| heading.ends_with("strand")).map(|at| at + row_names);
+        let width = find(&["width"]);
         let name = name
             .or(standard.name.filter(|&name| ![Some(start), Some(end), strand, width].contains(&Some(name))));
         Self { start, end, name, strand: strand.or(standard.strand), width, ..standard }
     }
 }
 
+/// The headings of a header row, and what stands between them.
+type Header = (Vec<String>, u8);
+
+fn table_row(line: &[u8], mark: u8) -> Option<Vec<Cell>> {
+    cells::split(line, mark).filter(|cells| cells.len() >= 3)
+}
+
+fn names_columns(headings: &[String]) -> bool {
+    [RECORD, START, END].iter().all(|known| headings.iter().any(|heading| known.contains(&&heading[..])))
+}
+
+/// A line with a position in it is no header, but a row with a mistake. Headings may have spaces, so those come last.
+fn header_in(line: &[u8]) -> Option<Header> {
+    let heading = |cell: &Cell| {
+        cell.text
+            .iter()
+            .filter(|byte| byte.is_ascii_alphabetic())
+            .map(|&byte| char::from(byte.to_ascii_lowercase()))
+            .collect()
+    };
+    let (cells, mark) = b"\t;, ".iter().find_map(|&mark| Some((table_row(line, mark)?, mark)))?;
+    let is_header = cells.iter().all(|cell| !matches!(&cell.text[..], [b'0'..=b'9' | b'-', ..] | b"NA"));
+    is_header.then(|| (cells.iter().map(heading).collect(), mark))
+}
+
+/// pandas numbers the columns that have no names. Between tabs and with no index, that could be a row.
+fn numbered_header(line: &[u8]) -> Option<Header> {
+    let mark = [&b"0,"[..], b",0", b"\t0"]
+        .iter()
+        .any(|start| line.starts_with(start))
+        .then(|| if line[0] == b'\t' { b'\t' } else { b',' })?;
+    let cells = table_row(line, mark)?;
+    let numbers = (0..).zip(cells.iter().skip_while(|cell| cell.text.is_empty()));
+    let heading = |cell: &Cell| String::from_utf8_lossy(&cell.text).into_owned();
+    numbers
+        .into_iter()
+        .all(|(number, cell): (u32, _)| cell.text == number.to_string().as_bytes())
+        .then(|| (cells.iter().map(heading).collect(), mark))
+}
+
 /// Reads the lines of one file in order.
 #[derive(Default)]
 pub struct Bed {
     has_begun: bool,
-    /// The header row, and what stands between its cells.
-    header: Option<(Vec<String>, u8)>,
+    /// Whether the header is a comment, which R does not write and which may name only the first columns.
+    is_commented: bool,
+    header: Option<Header>,
 }
 
 impl Bed {
     /// Blank lines, comments, and a header row have no feature.
     pub fn read(&mut self, line: &[u8]) -> Result<Option<Feature>, Malformed> {
         let start = line.trim_ascii_start().strip_prefix(b"\"").unwrap_or(line.trim_ascii_start());
+        if let (Some(comment), false) = (start.strip_prefix(b"#"), self.has_begun) {
+            // Prose has words such as `from` and `to` too.
+            let is_header = |(headings, mark): &Header| {
+                names_columns(headings)
+                    && (*mark != b' ' || (names_columns(&headings[..3]) && headings[1] != "from"))
+            };
+            self.header = header_in(comment).filter(is_header).or(self.header.take());
+            self.is_commented = self.header.is_some();
+        }
         if start.starts_with(b"#")
             || start.starts_with(b"sep=")
             || line.iter().all(|byte| b"\t ;,\"\r\n".contains(byte))
@@ -88,18 +139,13 @@ impl Bed {
             Some([Cell { text, is_quoted: true }]) => &text.clone()[..],
             _ => line,
         };
-        let marks = self
-            .header
-            .iter()
-            .map(|&(_, mark)| mark)
-            .chain(MARKS.into_iter().filter(|_| self.header.is_none()));
-        let tables = || {
-            marks
-                .clone()
-                .filter_map(|mark| Some((cells::split(line, mark).filter(|cells| cells.len() >= 3)?, mark)))
-        };
-        let mut failure = None;
-        for (cells, mark) in tables().chain(plain_words(line)) {
+        if let (Some(header), false) = (numbered_header(line), self.has_begun) {
+            (self.header, self.has_begun) = (Some(header), true);
+            return Ok(None);
+        }
+        let (first, mut failure) = (self.header.as_ref().map(|&(_, mark)| mark), None);
+        let tables = first.into_iter().chain(MARKS).filter_map(|mark| Some((table_row(line, mark)?, mark)));
+        for (cells, mark) in tables.chain(plain_words(line)) {
             match self.feature(cells, mark, line) {
                 Ok(feature) => {
                     self.has_begun = true;
@@ -113,23 +159,9 @@ impl Bed {
         {
             return Ok(None);
         }
-        let heading = |cell: &Cell| {
-            cell.text
-                .iter()
-                .filter(|byte| byte.is_ascii_alphabetic())
-                .map(|&byte| char::from(byte.to_ascii_lowercase()))
-                .collect()
-        };
-        // With a position in it, it is a row with a mistake.
-        let is_header = |cells: &[Cell]| {
-            cells.iter().all(|cell| !matches!(&cell.text[..], [b'0'..=b'9' | b'-', ..] | b"NA"))
-        };
-        let header = tables()
-            .next()
-            .filter(|(cells, _)| is_header(cells))
-            .map(|(cells, mark)| (cells.iter().map(heading).collect(), mark));
+        let header = header_in(line);
         if header.is_some() && (!self.has_begun || header == self.header) {
-            (self.header, self.has_begun) = (header, true);
+            (self.header, self.has_begun, self.is_commented) = (header, true, false);
             return Ok(None);
         }
         Err(failure.unwrap_or_else(|| Malformed::new("the line", line, "lacks one of name, start and end")))
@@ -141,7 +173,11 @@ impl Bed {
         let surplus = headings.map(|headings| cells.len().saturating_sub(headings.len()));
         // R gives the names of rows no heading.
         let is_row_name = |cell: &Cell| cell.text.iter().all(u8::is_ascii_digit);
-        let row_names = usize::from(surplus == Some(1) && is_row_name(&cells[0]));
+        let row_names = usize::from(
+            surplus == Some(1)
+                && !self.is_commented
+                && (is_row_name(&cells[0]) || cells[..2].iter().all(|cell| cell.is_quoted)),
+        );
         let columns = headings.map_or(Columns::standard(0), |headings| Columns::under(headings, row_names));
         let cell = |at: usize| {
             cells.get(at).ok_or_else(|| Malformed::new("the line", line, "lacks one of name, start and end"))
@@ -156,7 +192,8 @@ impl Bed {
                 "is ambiguous, since its commas may set off cells or thousands; use tabs, or quote the numbers",
             );
         }
-        if headings.is_none() && cells[1].is_quoted && !cells[2].is_quoted && is_row_name(&cells[0]) {
+        let has_row_name = cells[1].is_quoted || (cells[0].is_quoted && number("", 3).is_ok());
+        if headings.is_none() && has_row_name && !cells[2].is_quoted && is_row_name(&cells[0]) {
             return ambiguous(
                 "is ambiguous, since it may start with the name of its row; save it without those",
             );
@@ -210,6 +247,13 @@ impl Feature {
 
     pub fn is_reversed(&self) -> Result<bool, Malformed> {
         match self.cell(self.columns.strand) {
+            None if self.cells.len() < 6 && self.cells[3..].iter().any(|cell| cell.text == b"-") => {
+                Err(Malformed::new(
+                    "the strand",
+                    b"-",
+                    "is not in the sixth column; move it there, or head its column 'strand'",
+                ))
+            }
             None | Some(b"+" | b"*" | b"1" | b"+1") => Ok(false),
             Some(b"-" | b"-1" | b"\xe2\x88\x92" | b"\xe2\x80\x93") => Ok(true),
             Some(other) => Err(Malformed::new("the strand", other, "is none of '+', '-' and '.'")),
@@ -281,11 +325,28 @@ mod tests {
             "7,\"1,200\",\"100,000\",,",
             "\"7\t1200\t100000\"",
             "7, 1200, 100000",
+            "Chr,Start position,End position\n7,1200,100000",
+            "0,1,2\n7,1200,100000",
+            ",0,1,2\n0,7,1200,100000",
+            "chrom start end\n\"gene\" \"7\" 1200 100000",
+            "# chr from start to end\n#chrom start end\n7\t1200\t100000\tgene",
         ] {
             assert_eq!(read(text).as_deref(), Ok("7:1201-100000"), "{text}");
         }
         assert_eq!(read("v/Far Land/2\t0\t5").as_deref(), Ok("v/Far Land/2:1-5"));
         assert_eq!(read("chrom,start,end,name\nc,100,200,300").as_deref(), Ok("c:101-200"));
+    }
+
+    #[test]
+    fn the_strand_is_found_under_its_heading_and_never_overlooked() {
+        let is_reversed = |text: &str| {
+            let mut bed = Bed::default();
+            text.lines().find_map(|line| bed.read(line.as_bytes()).unwrap()).unwrap().is_reversed().ok()
+        };
+        assert_eq!(
+            ["#chrom\tstart\tend\tgene_strand\nc\t0\t5\t-", "c 0 5 -", "c 0 5"].map(is_reversed),
+            [Some(true), None, Some(false)]
+        );
     }
 
     #[test]
@@ -296,6 +357,7 @@ mod tests {
             ("chrom,start,end\nc,5,1,200", "commas"),
             ("c;1,000;2000", "thousands or a fraction"),
             ("\"1\" \"1\" 100 200", "name of its row"),
+            ("\"1\" 2 10 20", "name of its row"),
             ("seqnames start end width\nc 1 10 10", "counts from 1"),
             ("c\tx\t5", "not a position"),
             ("c\tNA\tNA", "not a position"),

@@ -4,6 +4,8 @@ use memchr::memchr_iter;
 
 use super::line::TextLine;
 
+pub(super) const GFF_START: &[u8] = b"##gff-version";
+
 /// The first line of an entry of GenBank or EMBL, or of their kin for proteins.
 pub(super) struct Entry<'a> {
     pub(super) name: &'a [u8],
@@ -17,6 +19,9 @@ impl<'a> Entry<'a> {
         let mut words =
             rest.split(|&byte| byte == b';' || byte.is_ascii_whitespace()).filter(|word| !word.is_empty());
         let name = words.next()?;
+        let has_unit = words.clone().any(|word| matches!(word, b"bp" | b"aa" | b"BP." | b"AA."));
+        (has_unit || line.starts_with(b"LOCUS   ") || (line.starts_with(b"ID") && line.contains(&b';')))
+            .then_some(())?;
         Some(Self { name, is_protein: words.any(|word| word == b"aa" || word == b"AA.") })
     }
 }
@@ -46,7 +51,7 @@ pub(super) fn is_gff(text: &[u8]) -> bool {
             && columns[3..5].iter().all(|column| !column.is_empty() && column.iter().all(u8::is_ascii_digit))
     };
     let mut lines = TextLine::all(text).map(|line| line.content).filter(|line| !line.is_empty());
-    let first = lines.find(|line| !line.starts_with(b"#") || line.starts_with(b"##gff-version"));
+    let first = lines.find(|line| !line.starts_with(b"#") || line.starts_with(GFF_START));
     first.is_some_and(|line| line.starts_with(b"#") || (!matches!(line[0], b'>' | b'@') && is_feature(line)))
 }
 

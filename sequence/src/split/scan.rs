@@ -23,7 +23,7 @@ enum Section {
     Qualities,
     /// After a read's last quality.
     Between,
-    /// All of an entry of GenBank or EMBL but its residues.
+    /// All of an entry of GenBank or EMBL but its residues, or GFF that follows other FASTA.
     Annotation,
 }
 
@@ -171,6 +171,10 @@ impl Scanner {
             }
             (_, Place::Start, content) if !is_fastq && Entry::of(content).is_some() => {
                 self.take_entry(content, builder)
+            }
+            (_, Place::Start, content) if !is_fastq && content.starts_with(annotated::GFF_START) => {
+                self.take_literal(content, builder);
+                (self.section, self.has_entries) = (Section::Annotation, true);
             }
             (Section::Between, _, content) => self.take_literal(content, builder),
             (Section::Annotation, _, content) => {

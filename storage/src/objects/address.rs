@@ -86,8 +86,8 @@ impl Address {
             ))
         } else if !url.username().is_empty() || url.password().is_some() {
             Err(refused("a URL takes no name or password"))
-        } else if url.query().is_some() && !url.scheme().starts_with("http") {
-            Err(refused("a bucket's URL takes no query; write a signed one as https://"))
+        } else if (url.query().is_some() || url.fragment().is_some()) && !url.scheme().starts_with("http") {
+            Err(refused("in a bucket's URL, write ? as %3F and # as %23; write a signed one as https://"))
         } else if !parts(&url).all(is_plain) {
             Err(refused("a part of its path has an escaped slash or dots"))
         } else {

@@ -75,8 +75,19 @@ pub(super) fn signed(url: &Url) -> io::Result<(Store, Path)> {
     client(url, true)
 }
 
+fn check_object(url: &Url) -> io::Result<()> {
+    if url.path().is_empty() || url.path().ends_with('/') {
+        return Err(io::Error::new(
+            ErrorKind::InvalidInput,
+            "it names a bucket or a prefix, and not one object",
+        ));
+    }
+    Ok(())
+}
+
 /// With no credentials in the environment, an object is first taken for public. Only then is the machine asked for its own.
 pub(super) fn to_read(url: &Url) -> io::Result<(Store, Path)> {
+    check_object(url)?;
     if has_credentials(url.scheme()) {
         return signed(url);
     }
@@ -103,7 +114,9 @@ impl Upload {
     /// Fails with [`ErrorKind::AlreadyExists`] if it is there and may not be replaced.
     pub fn new(address: &Address, overwrite: bool) -> io::Result<Self> {
         let (store, path) = match address {
-            Address::Url(url) if !url.scheme().starts_with("http") => signed(url)?,
+            Address::Url(url) if !url.scheme().starts_with("http") => {
+                check_object(url).and_then(|()| signed(url))?
+            }
             _ => return Err(io::Error::other("a web server cannot be written to; name a file or a bucket")),
         };
         let upload = Self { store, path, overwrite };

@@ -8,10 +8,10 @@ use bytes::{Buf, Bytes};
 use futures_util::TryStreamExt;
 use futures_util::stream::BoxStream;
 use object_store::path::Path;
-use object_store::{GetOptions, GetRange, ObjectMeta, ObjectStoreExt};
+use object_store::{Attribute, GetOptions, GetRange, ObjectMeta, ObjectStoreExt};
 use rustix::fs::OFlags;
 
-use super::network::{FIRST_BACKOFF, LONGEST_BACKOFF, RETRIES, Store, changed, reach, wait};
+use super::network::{FIRST_BACKOFF, LONGEST_BACKOFF, RETRIES, Store, changed, reach, wait, web_page};
 use super::{Address, Allowed};
 
 /// An input that is being read.
@@ -55,10 +55,19 @@ impl Opened {
             Address::Url(url) => {
                 let (store, path) = reach(&url, allowed)?;
                 let reply = wait(store.get(&path))?;
+                let is_html = reply
+                    .attributes
+                    .get(&Attribute::ContentType)
+                    .is_some_and(|kind| kind.starts_with("text/html"));
                 let (meta, body) = (reply.meta.clone(), reply.into_stream());
-                Ok(Self(Kind::Object(
-                    Download { store, path, meta, body, unread: Bytes::new(), received: 0 }.into(),
-                )))
+                let mut download = Download { store, path, meta, body, unread: Bytes::new(), received: 0 };
+                if is_html && download.meta.size > 0 {
+                    download.receive()?;
+                    if download.unread.trim_ascii_start().starts_with(b"<") {
+                        return Err(web_page());
+                    }
+                }
+                Ok(Self(Kind::Object(download.into())))
             }
         }
     }

@@ -74,6 +74,10 @@ pub(super) fn missing() -> io::Error {
     io::Error::new(ErrorKind::NotFound, "there is no such object")
 }
 
+pub(super) fn web_page() -> io::Error {
+    io::Error::other("its server sends a web page in its place, perhaps to log in")
+}
+
 pub(super) fn denied() -> io::Error {
     io::Error::new(ErrorKind::PermissionDenied, "access is denied; check the credentials")
 }

@@ -16,7 +16,10 @@ use super::ranges::{Server, Version};
 use crate::error::During;
 use crate::{ByteCache, ByteSource, Error, Result};
 
-pub(super) const PAGE: u64 = 64 << 10;
+const PAGE: u64 = 64 << 10;
+
+/// What is fetched first. It has the catalog of all but the largest collections.
+pub(super) const START: u64 = 4 * PAGE;
 
 const CACHE_BYTES: usize = 128 << 20;
 
@@ -83,15 +86,15 @@ impl State {
 }
 
 impl RemoteFile {
-    pub(super) fn new(label: PathBuf, server: Server, version: Version, first_page: Bytes) -> Self {
+    pub(super) fn new(label: PathBuf, server: Server, version: Version, start: Bytes) -> Self {
         let mut state = State {
             pages: ByteCache::new(CACHE_BYTES),
             coming: HashSet::new(),
             misses: 0,
-            last: 0..1,
+            last: 0..START / PAGE,
             in_a_row: 0,
         };
-        state.keep(0, &first_page);
+        state.keep(0, &start);
         Self { label, server, version, state: state.into(), arrived: Condvar::new() }
     }
 

@@ -13,7 +13,7 @@ use reqwest::{Response, StatusCode, Url};
 use super::network::{
     self, FIRST_BACKOFF, LONGEST_BACKOFF, Store, changed, denied, innermost, missing, plain,
 };
-use super::pages::{PAGE, RemoteFile};
+use super::pages::{RemoteFile, START};
 use super::{Address, Allowed, bucket};
 
 /// Someone waits for these, so a request is made again only this often: for about six seconds in all.
@@ -95,9 +95,7 @@ fn check_not_page(content_type: &str, start: &[u8]) -> Result<(), Failure> {
     if start.trim_ascii_start().starts_with(b"<")
         || (content_type.starts_with("text/html") && !start.starts_with(b"\x89"))
     {
-        return Err(Failure::Lasting(io::Error::other(
-            "its server sends a web page in its place, perhaps to log in",
-        )));
+        return Err(Failure::Lasting(network::web_page()));
     }
     Ok(())
 }
@@ -140,7 +138,7 @@ async fn download(mut reply: Response) -> Result<File, Failure> {
 impl Reached {
     /// Fetches the start of the object at a URL. A web server's certificate may also be signed by the `authorities` in that PEM.
     pub fn new(address: &Address, authorities: &[u8]) -> io::Result<Self> {
-        let (Address::Url(url), start) = (address, 0..PAGE) else {
+        let (Address::Url(url), start) = (address, 0..START) else {
             return Err(io::Error::other("it is not a URL"));
         };
         let ranged = |server, (version, bytes)| {

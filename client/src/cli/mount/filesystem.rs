@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::io::Write;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime};
 
@@ -35,6 +35,8 @@ pub(super) struct Mounted {
     nodes: Vec<Node>,
     handles: Mutex<HashMap<u64, Arc<Handle>>>,
     opened: AtomicU64,
+    /// Whether the last failure was not damage.
+    is_unreadable: AtomicBool,
     time: SystemTime,
     quiet: bool,
 }
@@ -54,7 +56,15 @@ impl Mounted {
             .metadata()
             .and_then(|metadata| metadata.modified())
             .unwrap_or_else(|_| SystemTime::now());
-        Self { reader, nodes, handles: Mutex::default(), opened: 0.into(), time, quiet }
+        Self {
+            reader,
+            nodes,
+            handles: Mutex::default(),
+            opened: 0.into(),
+            is_unreadable: false.into(),
+            time,
+            quiet,
+        }
     }
 
     fn node(&self, INodeNo(number): INodeNo) -> Result<&Node, Errno> {
@@ -63,6 +73,7 @@ impl Mounted {
 
     /// A program learns only that its read failed, so the cause is printed here.
     fn failed(&self, error: histone_archive::Error) -> Errno {
+        self.is_unreadable.store(!matches!(error, histone_archive::Error::Damaged { .. }), Relaxed);
         if !self.quiet {
             let _ = writeln!(std::io::stderr(), "histone: warning: {error}");
         }
@@ -159,11 +170,11 @@ impl Filesystem for Mounted {
                 1 => ("..".as_ref(), inode(*parent)),
                 _ => (entries[at - 2].0.as_os_str(), inode(entries[at - 2].1)),
             };
-            if self
-                .attributes(ino)
-                .is_ok_and(|attributes| reply.add(ino, at as u64 + 1, attributes.kind, name))
-            {
-                break;
+            match self.attributes(ino) {
+                Ok(attributes) if reply.add(ino, at as u64 + 1, attributes.kind, name) => break,
+                // Damage costs only its own index, but a server that has gone would be waited for again at each.
+                Err(Errno::EIO) if self.is_unreadable.load(Relaxed) => return reply.error(Errno::EIO),
+                _ => {}
             }
         }
         reply.ok();
