@@ -26,8 +26,10 @@ def test_a_sample_gives_what_pysam_gives(folder, location):
         ]
         for case in cases:
             assert outcome(ours.fetch, *case) == outcome(theirs.fetch, *case), case
-        for region in ["chr2", "chr2:1-1", "chr2:5", "chr2:9990-20000", "chr2:0-5", "chr2:9-3", "chr2:x", "none:1-2"]:
+        for region in ["chr2", "chr2:1-1", "chr2:9990-20000", "chr2:0-5", "chr2:9-3", "chr2:x", "none:1-2"]:
             assert outcome(ours.fetch, region=region) == outcome(theirs.fetch, region=region), region
+        # pysam fails on a region with no end.
+        assert ours.fetch(region="chr2:5") == theirs.fetch("chr2", 4)
         for name in ["chr2", "none", "a:1"]:
             assert outcome(ours.get_reference_length, name) == outcome(theirs.get_reference_length, name)
             assert (name in ours) == (name in theirs)
