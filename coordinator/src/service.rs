@@ -9,6 +9,7 @@ mod standard;
 mod upkeep;
 mod worker;
 
+use histone_archive::Error;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Response, Status};
@@ -36,6 +37,16 @@ fn short_status(code: Code, mut message: String) -> Status {
         message.push_str("...");
     }
     Status::new(code, message)
+}
+
+fn status(error: Error) -> Status {
+    let code = match error {
+        Error::UnknownSample { .. } | Error::UnknownRecord { .. } => Code::NotFound,
+        Error::Region { .. } | Error::AmbiguousRecord { .. } => Code::InvalidArgument,
+        Error::Damaged { .. } | Error::Repairable { .. } => Code::DataLoss,
+        _ => Code::Internal,
+    };
+    short_status(code, error.to_string())
 }
 
 /// Runs `work` on a thread that may block.

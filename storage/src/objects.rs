@@ -8,11 +8,12 @@ mod input;
 mod network;
 mod pages;
 mod ranges;
+mod reached;
 mod scratch;
 
 pub use address::{Address, Allowed, is_archive_url, is_url, shown};
 pub use bucket::Upload;
 pub use input::Opened;
 pub use pages::RemoteFile;
-pub use ranges::Reached;
+pub use reached::Reached;
 pub use scratch::Scratch;

@@ -17,10 +17,10 @@ use histone_proto::v1::{
 use histone_proto::{FRAME_BYTES, hash_to_bytes};
 use parking_lot::Mutex;
 use prost::Message;
-use tonic::{Code, Request, Response, Status};
+use tonic::{Request, Response, Status};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::{Responses, Sink, blocking, regions, short_status, stream};
+use super::{Responses, Sink, blocking, regions, status, stream};
 use crate::job::Jobs;
 use crate::meter::{Charge, Meter};
 
@@ -241,14 +241,4 @@ fn describe(sample: Sample) -> v1::Sample {
         codec: sample.settings.method.to_string(),
         stored_bytes: sample.stored_bytes,
     }
-}
-
-pub(super) fn status(error: Error) -> Status {
-    let code = match error {
-        Error::UnknownSample { .. } | Error::UnknownRecord { .. } => Code::NotFound,
-        Error::Region { .. } | Error::AmbiguousRecord { .. } => Code::InvalidArgument,
-        Error::Damaged { .. } | Error::Repairable { .. } => Code::DataLoss,
-        _ => Code::Internal,
-    };
-    short_status(code, error.to_string())
 }

@@ -15,8 +15,7 @@ use histone_proto::v1::{
 use histone_sequence::region::Region;
 use tonic::{Request, Response, Status};
 
-use super::archive::status;
-use super::{Responses, stream};
+use super::{Responses, status, stream};
 use crate::job::Jobs;
 
 pub(crate) struct RegionEndpoint {

@@ -16,7 +16,9 @@ const END: &[&str] = &["end", "chromend", "txend", "stop", "to", "endposition", 
 impl Region {
     /// Reads the first three columns of a line of BED. Blank lines, comments and headers have no region.
     pub fn from_bed(line: &[u8]) -> Result<Option<Self>, Malformed> {
-        Ok(Bed { has_begun: true, ..Bed::default() }.read(line)?.map(|feature| feature.region()))
+        Ok(Bed { has_begun: true, has_rows: true, ..Bed::default() }
+            .read(line)?
+            .map(|feature| feature.region()))
     }
 }
 
@@ -110,6 +112,7 @@ fn numbered_header(line: &[u8]) -> Option<Header> {
 #[derive(Default)]
 pub struct Bed {
     has_begun: bool,
+    has_rows: bool,
     /// Whether the header is a comment, which R does not write and which may name only the first columns.
     is_commented: bool,
     header: Option<Header>,
@@ -148,7 +151,7 @@ impl Bed {
         for (cells, mark) in tables.chain(plain_words(line)) {
             match self.feature(cells, mark, line) {
                 Ok(feature) => {
-                    self.has_begun = true;
+                    (self.has_begun, self.has_rows) = (true, true);
                     return Ok(Some(feature));
                 }
                 Err(why) => failure = failure.or(Some(why)),
@@ -160,7 +163,10 @@ impl Bed {
             return Ok(None);
         }
         let header = header_in(line);
-        if header.is_some() && (!self.has_begun || header == self.header) {
+        // What was taken for the header may have been a title.
+        let follows_title =
+            !self.has_rows && header.as_ref().is_some_and(|(headings, _)| names_columns(headings));
+        if header.is_some() && (!self.has_begun || follows_title || header == self.header) {
             (self.header, self.has_begun, self.is_commented) = (header, true, false);
             return Ok(None);
         }
@@ -326,6 +332,7 @@ mod tests {
             "\"7\t1200\t100000\"",
             "7, 1200, 100000",
             "Chr,Start position,End position\n7,1200,100000",
+            "Genes of interest,,\n\nchrom,start,end\n7,1200,100000",
             "0,1,2\n7,1200,100000",
             ",0,1,2\n0,7,1200,100000",
             "chrom start end\n\"gene\" \"7\" 1200 100000",

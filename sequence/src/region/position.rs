@@ -32,6 +32,9 @@ pub(super) fn grouped<'a>(mut groups: impl Iterator<Item = &'a str>) -> Option<S
 fn whole_number(text: &str, thousands: char, decimal: char) -> Option<u64> {
     let (number, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
     let (whole, fraction) = number.split_once(decimal).unwrap_or((number, ""));
+    if number != text && whole.contains(thousands) {
+        return None;
+    }
     let fraction = fraction.trim_end_matches('0');
     let digits = grouped(whole.split([thousands, ' ', '\'', '\u{2019}', '\u{a0}', '\u{202f}']))? + fraction;
     let zeros = exponent.parse::<u32>().ok()?.checked_sub(fraction.len() as u32)?;
@@ -48,7 +51,7 @@ mod tests {
             "120000",
             "120000.0",
             "1.2e+05",
-            "1.20E+05",
+            "1.200E+05",
             "1,2e5",
             "120,000",
             "120,000.00",

@@ -3,16 +3,21 @@
 use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind, Read};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
 use futures_util::TryStreamExt;
 use futures_util::stream::BoxStream;
+use object_store::http::HttpBuilder;
 use object_store::path::Path;
 use object_store::{Attribute, GetOptions, GetRange, ObjectMeta, ObjectStoreExt};
+use reqwest::Url;
 use rustix::fs::OFlags;
 
-use super::network::{FIRST_BACKOFF, LONGEST_BACKOFF, RETRIES, Store, changed, reach, wait, web_page};
-use super::{Address, Allowed};
+use super::network::{
+    Connector, FIRST_BACKOFF, LONGEST_BACKOFF, RETRIES, Store, changed, plain, retries, wait, web_page,
+};
+use super::{Address, Allowed, bucket};
 
 /// An input that is being read.
 pub struct Opened(Kind);
@@ -120,4 +125,16 @@ impl Download {
         }
         Err(io::Error::other("its server keeps cutting the reply"))
     }
+}
+
+/// The store from which a URL is read, and the object's path in it. A web server may redirect to what is `allowed`.
+fn reach(url: &Url, allowed: &Allowed) -> io::Result<(Store, Path)> {
+    if !url.scheme().starts_with("http") {
+        return bucket::to_read(url);
+    }
+    let store = HttpBuilder::new()
+        .with_url(url.as_str())
+        .with_retry(retries())
+        .with_http_connector(Connector(allowed.clone()));
+    Ok((Arc::new(store.build().map_err(plain)?), Path::default()))
 }

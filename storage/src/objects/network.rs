@@ -5,16 +5,13 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use object_store::client::{HttpClient, HttpConnector};
-use object_store::http::HttpBuilder;
-use object_store::path::Path;
 use object_store::{BackoffConfig, ClientOptions, ObjectStore, RetryConfig};
-use reqwest::Url;
 use reqwest::redirect::Policy;
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use tokio::runtime::{Builder, Runtime};
 
-use super::{Address, Allowed, bucket};
+use super::{Address, Allowed};
 
 /// How long a request may go without a byte before it is made again.
 const STALL: Duration = Duration::from_secs(15);
@@ -161,16 +158,4 @@ impl HttpConnector for Connector {
 pub(super) fn retries() -> RetryConfig {
     let backoff = BackoffConfig { init_backoff: FIRST_BACKOFF, max_backoff: LONGEST_BACKOFF, base: 2.0 };
     RetryConfig { backoff, max_retries: RETRIES as usize, retry_timeout: Duration::from_secs(180) }
-}
-
-/// The store from which a URL is read, and the object's path in it. A web server may redirect to what is `allowed`.
-pub(super) fn reach(url: &Url, allowed: &Allowed) -> io::Result<(Store, Path)> {
-    if !url.scheme().starts_with("http") {
-        return bucket::to_read(url);
-    }
-    let store = HttpBuilder::new()
-        .with_url(url.as_str())
-        .with_retry(retries())
-        .with_http_connector(Connector(allowed.clone()));
-    Ok((Arc::new(store.build().map_err(plain)?), Path::default()))
 }

@@ -1,7 +1,6 @@
 //! Single ranges of an object, each checked to be of the version that was first seen.
 
-use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 use std::ops::Range;
 
 use bytes::Bytes;
@@ -13,8 +12,6 @@ use reqwest::{Response, StatusCode, Url};
 use super::network::{
     self, FIRST_BACKOFF, LONGEST_BACKOFF, Store, changed, denied, innermost, missing, plain,
 };
-use super::pages::{RemoteFile, START};
-use super::{Address, Allowed, bucket};
 
 /// Someone waits for these, so a request is made again only this often: for about six seconds in all.
 const RETRIES: u32 = 6;
@@ -31,21 +28,13 @@ pub(super) enum Server {
     Bucket(Store, Path),
 }
 
-/// What a URL turned out to be.
-#[allow(clippy::large_enum_variant, reason = "there is one, and it is taken apart at once")]
-pub enum Reached {
-    Ranged(RemoteFile),
-    /// A temporary copy, since its server ignores ranges.
-    Downloaded(File),
-}
-
 /// Why a request failed, and whether to make it again.
-enum Failure {
+pub(super) enum Failure {
     Passing(io::Error),
     Lasting(io::Error),
 }
 
-async fn retried<T>(attempt: impl AsyncFn() -> Result<T, Failure>) -> io::Result<T> {
+pub(super) async fn retried<T>(attempt: impl AsyncFn() -> Result<T, Failure>) -> io::Result<T> {
     for tried in 0.. {
         match attempt().await {
             Err(Failure::Passing(_)) if tried < RETRIES => {
@@ -58,15 +47,19 @@ async fn retried<T>(attempt: impl AsyncFn() -> Result<T, Failure>) -> io::Result
     unreachable!("the count of retries ends the loop")
 }
 
-fn cut<E>(_: E) -> Failure {
+pub(super) fn cut<E>(_: E) -> Failure {
     Failure::Passing(io::Error::other("its server keeps cutting the reply short"))
 }
 
-fn header(reply: &Response, name: reqwest::header::HeaderName) -> &str {
+pub(super) fn header(reply: &Response, name: reqwest::header::HeaderName) -> &str {
     reply.headers().get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()
 }
 
-async fn ask(client: &reqwest::Client, url: &Url, range: &Range<u64>) -> Result<Response, Failure> {
+pub(super) async fn ask(
+    client: &reqwest::Client,
+    url: &Url,
+    range: &Range<u64>,
+) -> Result<Response, Failure> {
     let request = client.get(url.clone()).header(RANGE, format!("bytes={}-{}", range.start, range.end - 1));
     let reply = request.header(ACCEPT_ENCODING, "identity").send().await.map_err(|error| {
         let cause = innermost(&error);
@@ -91,7 +84,7 @@ async fn ask(client: &reqwest::Client, url: &Url, range: &Range<u64>) -> Result<
 }
 
 /// A sealed file may be served under any type, but does not start as a web page does.
-fn check_not_page(content_type: &str, start: &[u8]) -> Result<(), Failure> {
+pub(super) fn check_not_page(content_type: &str, start: &[u8]) -> Result<(), Failure> {
     if start.trim_ascii_start().starts_with(b"<")
         || (content_type.starts_with("text/html") && !start.starts_with(b"\x89"))
     {
@@ -100,7 +93,7 @@ fn check_not_page(content_type: &str, start: &[u8]) -> Result<(), Failure> {
     Ok(())
 }
 
-async fn web_range(reply: Response, range: &Range<u64>) -> Result<(Version, Bytes), Failure> {
+pub(super) async fn web_range(reply: Response, range: &Range<u64>) -> Result<(Version, Bytes), Failure> {
     let given = || {
         let (bounds, size) = header(&reply, CONTENT_RANGE).strip_prefix("bytes ")?.split_once('/')?;
         let ((first, last), size) = (bounds.split_once('-')?, size.parse::<u64>().ok()?);
@@ -121,44 +114,6 @@ async fn web_range(reply: Response, range: &Range<u64>) -> Result<(Version, Byte
         bytes.extend_from_slice(&part);
     }
     if bytes.len() == len { Ok((Version { size, marks }, bytes.into())) } else { Err(cut(())) }
-}
-
-async fn download(mut reply: Response) -> Result<File, Failure> {
-    let (mut file, mut is_first) =
-        (tempfile::tempfile_in(crate::temp_dir()).map_err(Failure::Lasting)?, true);
-    while let Some(part) = reply.chunk().await.map_err(cut)? {
-        if std::mem::take(&mut is_first) {
-            check_not_page(header(&reply, CONTENT_TYPE), &part)?;
-        }
-        file.write_all(&part).map_err(Failure::Lasting)?;
-    }
-    Ok(file)
-}
-
-impl Reached {
-    /// Fetches the start of the object at a URL. A web server's certificate may also be signed by the `authorities` in that PEM.
-    pub fn new(address: &Address, authorities: &[u8]) -> io::Result<Self> {
-        let (Address::Url(url), start) = (address, 0..START) else {
-            return Err(io::Error::other("it is not a URL"));
-        };
-        let ranged = |server, (version, bytes)| {
-            Self::Ranged(RemoteFile::new(address.to_string().into(), server, version, bytes))
-        };
-        if !url.scheme().starts_with("http") {
-            let server = bucket::to_read(url).map(|(store, path)| Server::Bucket(store, path))?;
-            let first = network::run(server.fetch(start))?;
-            return Ok(ranged(server, first));
-        }
-        let client = network::client(&Allowed::all(), authorities)?;
-        network::run(retried(async || {
-            let reply = ask(&client, url, &start).await?;
-            if reply.status() == StatusCode::OK {
-                return download(reply).await.map(Self::Downloaded);
-            }
-            let first = web_range(reply, &start).await?;
-            check_not_page("", &first.1).map(|()| ranged(Server::Web(client.clone(), url.clone()), first))
-        }))
-    }
 }
 
 impl Server {
