@@ -146,6 +146,10 @@ impl Store {
     pub fn next_generation(&self) -> Result<Self> {
         let _in_force = self.lock_in_force()?;
         self.0.folder.sweep(self.0.number)?;
+        // A damaged marker may be read only by there being one generation.
+        if self.0.folder.check().is_err() {
+            self.0.folder.switch(self.0.number)?;
+        }
         Ok(Self(Arc::new(Generation::create(self.0.folder.clone(), self.0.number + 1)?)))
     }
 

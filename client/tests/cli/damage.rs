@@ -105,6 +105,19 @@ fn compact_repairs_a_catalog() {
 }
 
 #[test]
+fn compact_repairs_a_marker_that_says_nothing() {
+    let sandbox = small_relatives();
+    sandbox.ok("add store a.fa b.fa");
+    for marker in ["", "format 2\ngeneration 7\nXhecksum 0\n"] {
+        sandbox.write("store/histone-store", marker);
+        sandbox.fails("verify store", &["damaged", "histone compact"]);
+        sandbox.ok("compact store");
+        sandbox.ok("verify store");
+        assert!(sandbox.ok("decompress store -c") == [sandbox.read("a.fa"), sandbox.read("b.fa")].concat());
+    }
+}
+
+#[test]
 fn export_repairs_a_header() {
     let sandbox = small_relatives();
     let sound = sandbox.ok("compress a.fa b.fa -c");
