@@ -51,7 +51,7 @@ fn an_index_that_is_lost_or_changed_costs_no_sample_and_compact_mends_it() {
 
 #[test]
 fn the_index_of_an_old_store_is_used_and_then_moved_to_a_file() {
-    let sandbox = crate::golden::golden();
+    let sandbox = crate::golden::golden(1);
     let samples =
         |sandbox: &Sandbox| serde_json::from_slice::<Vec<Value>>(&sandbox.ok("list store --json")).unwrap();
     let costliest = samples(&sandbox)
