@@ -116,8 +116,10 @@ impl Remote {
         let (url, cause) = (&self.url, wire::text(&explain(status)));
         // Only a status that tonic made of a broken connection has a source.
         if std::error::Error::source(status).is_some() {
-            let message =
-                format!("lost the connection to {url}: {cause}; check that a coordinator is running there");
+            let message = format!(
+                "lost the connection to {url}: {cause}; check that a coordinator is running there, or that a sealed \
+                 file's URL ends in .hst"
+            );
             return Error::new(ErrorKind::Unreachable, message);
         }
         match status.code() {
