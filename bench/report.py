@@ -3,16 +3,20 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from .results import Direction, Point, Row
+from .results import Direction, Exact, Point, Row
 from .tools import LEVELS
 
 HEADING = (
     "| Set | Tool | Bytes | Compress, s | Decompress, s | Peak memory, MB | Exact |\n|---|---|--:|--:|--:|--:|---|"
 )
-KEY = """\
-Under Exact, "no" means that other bytes came back, "bases only" that the tool was given only the A, C, G and T,
-"failed" that no decompression finished, "failed at times" that only some did (the time is theirs), "not run" that
-none was tried, and "refused" that compression ended with an error."""
+MEANINGS = {
+    Exact.NO: "other bytes came back",
+    Exact.BASES: "the tool was given only the A, C, G and T",
+    Exact.FAILED: "no decompression finished",
+    Exact.FLAKY: "only some decompressions finished, and the time is theirs",
+    Exact.NOT_RUN: "no decompression was tried",
+    Exact.REFUSED: "compression ended with an error",
+}
 
 
 def printable(text: str) -> str:
@@ -47,7 +51,7 @@ def loss(name: str, ours: Point, peer: Point) -> str:
 
 def section(title: str, lines: list[str]) -> str:
     heading = "| Set | Level | Peer | Bytes fewer | Histone, s | Peer, s | Peer exact |\n|---|---|---|--:|--:|--:|---|"
-    return f"### {title}\n\n" + ("\n".join([heading, *lines]) if lines else "None among these rows.")
+    return "\n".join([f"### {title}\n", heading, *lines]) if lines else ""
 
 
 def losses(by_set: dict[str, list[Row]]) -> Iterator[str]:
@@ -61,6 +65,16 @@ def losses(by_set: dict[str, list[Row]]) -> Iterator[str]:
     yield section("A peer is smaller than max (with compression times)", lines)
 
 
+def key(rows: list[Row]) -> str:
+    """Explains the labels that these rows use."""
+    used = {row.exact for row in rows}
+    meanings = [f'"{label}" means that {meaning}' for label, meaning in MEANINGS.items() if label in used]
+    return f"Under Exact, {'; '.join(meanings)}." if meanings else ""
+
+
 def page(by_set: dict[str, list[Row]]) -> str:
-    table = "\n".join([HEADING, *(line(row) for rows in by_set.values() for row in rows)])
-    return "\n\n".join(["## Results", table, KEY, "## Where Histone loses", *losses(by_set)]) + "\n"
+    rows = [row for rows in by_set.values() for row in rows]
+    table = "\n".join([HEADING, *map(line, rows)])
+    lost = [section for section in losses(by_set) if section]
+    parts = ["## Results", table, key(rows), *(["## Where Histone loses", *lost] if lost else [])]
+    return "\n\n".join(filter(None, parts)) + "\n"
