@@ -1,5 +1,6 @@
 //! What the fuzz targets share: the way they start, and the files that their seeds are made from.
 
+pub mod archives;
 pub mod files;
 
 use std::{env, fs, ops::Range, path::Path, process};

@@ -138,8 +138,8 @@ impl Run {
                         .filter(|&at| at <= end)?,
                 );
             }
-            (starts[pages as usize] == end && xxh3_64(&directory) == description.directory_checksum)
-                .then_some(starts)
+            let is_whole = cfg!(fuzzing) || xxh3_64(&directory) == description.directory_checksum;
+            (starts[pages as usize] == end && is_whole).then_some(starts)
         });
         let starts = starts.ok_or_else(|| damaged(&file.path))?;
         Ok(Self { file, description, packing, starts, spent: 0.into(), held: OnceLock::new() })
@@ -193,7 +193,8 @@ impl Run {
     ) -> Result<(usize, impl Fn(usize) -> Entry + use<'a>)> {
         let (bytes, packing) = (&read[(self.starts[page] - self.starts[first]) as usize..], self.packing);
         let len = (self.starts[page + 1] - self.starts[page]) as usize - CHECK_BYTES;
-        if self.held.get().is_none() && bytes[len..][..CHECK_BYTES] != check(page, &bytes[..len]) {
+        let is_checked = cfg!(fuzzing) || self.held.get().is_some();
+        if !is_checked && bytes[len..][..CHECK_BYTES] != check(page, &bytes[..len]) {
             return Err(damaged(&self.file.path));
         }
         Ok((len / packing.width, move |index: usize| packing.unpack(page, &bytes[index * packing.width..])))

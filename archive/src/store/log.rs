@@ -107,7 +107,7 @@ impl Log {
         }
         let mut body = vec![0; len as usize];
         self.records.read_at(start + HEAD, &mut body)?;
-        if xxh3_64_with_seed(&body, number) != checksum {
+        if !cfg!(fuzzing) && xxh3_64_with_seed(&body, number) != checksum {
             return Ok(None);
         }
         let write = |fields: &mut Fields| Some((fields.bytes()?.to_vec(), fields.bytes()?.to_vec()));

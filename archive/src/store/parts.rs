@@ -32,7 +32,7 @@ pub(super) fn join(
         let Some(part) = get(&further)? else { return Ok(None) };
         value.extend_from_slice(&part);
     }
-    Ok(first.starts_with(&checksum(key, &value)).then_some(value))
+    Ok((cfg!(fuzzing) || first.starts_with(&checksum(key, &value))).then_some(value))
 }
 
 /// The keys of the parts that follow `first`.

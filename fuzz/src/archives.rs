@@ -1,0 +1,62 @@
+//! What the targets for sealed files and for stores share.
+
+use std::io::Cursor;
+
+use histone_archive::internal::Asking;
+use histone_archive::{ChunkId, Decoding, Error, Reader, Sample};
+use histone_codec::chunk::{Chunk, Settings};
+use histone_pipeline::{Header, Input};
+use histone_sequence::region::Region;
+
+use crate::{files, is_small};
+
+/// A file as the sample `name`.
+pub fn input(name: &str, file: Vec<u8>) -> Input {
+    let header =
+        Header { name: name.into(), file_name: format!("{name}.fa").into(), settings: Settings::default() };
+    Input::stream(header, name, Cursor::new(file))
+}
+
+/// Samples that share a bundle.
+pub fn viruses() -> Vec<Input> {
+    let virus = |number: usize| {
+        let (name, mut dna) = (format!("v{number}"), files::letters(1, b"ACGT", 400));
+        dna[9 * number..][..number % 5].fill(b'N');
+        input(&name, files::record(&format!("virus/{name}/2020"), &dna, 60))
+    };
+    (0..18).map(virus).collect()
+}
+
+/// Reads an archive in every way. If it `spills`, there is no memory to keep sources in.
+pub fn read_all(reader: &Reader, spills: bool) {
+    _ = (reader.info(), reader.find(b"child"), reader.seal(Vec::new()));
+    let Ok((samples, _)) = reader.readable_samples() else { return };
+
+    let summary = |&id: &ChunkId| Some(Chunk::parse(reader.coded(id).ok()?).ok()?.summary());
+    if !samples.iter().flat_map(|sample| &sample.chunks).filter_map(summary).all(|summary| is_small(&summary))
+    {
+        return;
+    }
+    _ = reader.locate(&Region::new("chr2:3-40"), None);
+    for sample in samples.iter().rev().take(3) {
+        _ = get(reader, sample);
+        _ = reader
+            .open_sample(sample)
+            .map(|file| (file.fai(), file.read(3..500, false), file.read(0..90, true)));
+    }
+
+    let mut decoding = Decoding::default();
+    (decoding.threads, decoding.memory) = (1, if spills { 0 } else { decoding.memory });
+    if reader.verify(&decoding).is_ok() {
+        reader.write_to(&samples, Vec::new(), &decoding).unwrap();
+    }
+}
+
+fn get(reader: &Reader, sample: &Sample) -> Result<(), Error> {
+    for (number, record) in reader.records(sample).take(3).enumerate() {
+        let region = Region::Interval { name: record?.name, range: number as u64..400 };
+        let asking = Asking { sample: Some(&sample.name), qualities: number == 2, keeps_going: false };
+        reader.answer(&region, number == 1, &asking, |_| Ok::<_, Error>(()))?;
+    }
+    Ok(())
+}
