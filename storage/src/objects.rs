@@ -9,6 +9,7 @@ mod network;
 mod pages;
 mod ranges;
 mod reached;
+mod request;
 mod scratch;
 
 pub use address::{Address, Allowed, is_archive_url, is_url, shown};

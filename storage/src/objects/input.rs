@@ -14,9 +14,7 @@ use object_store::{Attribute, GetOptions, GetRange, ObjectMeta, ObjectStoreExt};
 use reqwest::Url;
 use rustix::fs::OFlags;
 
-use super::network::{
-    Connector, FIRST_BACKOFF, LONGEST_BACKOFF, RETRIES, Store, changed, plain, retries, wait, web_page,
-};
+use super::network::{Connector, RETRIES, Store, backoff, changed, plain, retries, wait, web_page};
 use super::{Address, Allowed, bucket};
 
 /// An input that is being read.
@@ -114,7 +112,7 @@ impl Download {
                     "its reply was cut, and its server does not tell whether it has changed since",
                 ));
             }
-            std::thread::sleep(LONGEST_BACKOFF.min(FIRST_BACKOFF * (1 << attempt)));
+            std::thread::sleep(backoff(attempt));
             let range = Some(GetRange::Offset(self.received)).filter(|_| self.received > 0);
             let reply = wait(self.store.get_opts(&self.path, GetOptions { range, ..GetOptions::default() }))?;
             let version = |meta: &ObjectMeta| (meta.size, meta.e_tag.clone(), meta.last_modified);

@@ -18,12 +18,17 @@ const STALL: Duration = Duration::from_secs(15);
 
 /// A request is made again this often, after waits that double up to [`LONGEST_BACKOFF`]: for about a minute in all.
 pub(super) const RETRIES: u32 = 12;
-pub(super) const FIRST_BACKOFF: Duration = Duration::from_millis(100);
-pub(super) const LONGEST_BACKOFF: Duration = Duration::from_secs(10);
+const FIRST_BACKOFF: Duration = Duration::from_millis(100);
+const LONGEST_BACKOFF: Duration = Duration::from_secs(10);
 
 const MOST_REDIRECTS: usize = 10;
 
 pub(super) type Store = Arc<dyn ObjectStore>;
+
+/// How long to wait after a request that had been made again this often has failed.
+pub(super) fn backoff(tried: u32) -> Duration {
+    LONGEST_BACKOFF.min(FIRST_BACKOFF * (1 << tried))
+}
 
 pub(super) fn changed() -> io::Error {
     io::Error::other("it has changed since it was first read")

@@ -7,7 +7,8 @@ use reqwest::header::CONTENT_TYPE;
 use reqwest::{Response, StatusCode};
 
 use super::pages::{RemoteFile, START};
-use super::ranges::{Failure, Server, ask, check_not_page, cut, header, retried, web_range};
+use super::ranges::{Server, web_range};
+use super::request::{Failure, ask, check_not_page, cut, header, retried};
 use super::{Address, Allowed, bucket, network};
 
 /// What a URL turned out to be.
