@@ -1,135 +1,52 @@
 //! BED, as programs, R and spreadsheets save it.
 
-use std::ops::Range;
+mod feature;
+mod header;
 
+pub use self::feature::Feature;
+use self::header::{Columns, Header, header_in, names_columns, numbered_header, table_row};
 use super::cells::{self, Cell};
 use super::{Malformed, Region, Span, position};
 
 /// What may stand between cells, in the order tried.
 const MARKS: [u8; 4] = *b"\t ;,";
 
-/// The headings that say what a column is, in lower case and with only their letters.
-const RECORD: &[&str] = &["chrom", "chr", "chromosome", "seqnames", "seqname", "seqid", "contig", "scaffold"];
-const START: &[&str] = &["start", "chromstart", "txstart", "begin", "from", "startposition", "startpos"];
-const END: &[&str] = &["end", "chromend", "txend", "stop", "to", "endposition", "endpos"];
-
 impl Region {
     /// Reads the first three columns of a line of BED. Blank lines, comments and headers have no region.
     pub fn from_bed(line: &[u8]) -> Result<Option<Self>, Malformed> {
-        Ok(Bed { has_begun: true, has_rows: true, ..Bed::default() }
-            .read(line)?
-            .map(|feature| feature.region()))
+        Ok(Bed { stage: Stage::Rows, header: None }.read(line)?.map(|feature| feature.region()))
     }
-}
-
-/// A row of BED. Its further columns are read only when they are asked for.
-#[doc(hidden)]
-pub struct Feature {
-    pub record: Vec<u8>,
-    pub range: Range<u64>,
-    cells: Vec<Cell>,
-    columns: Columns,
-}
-
-/// Where each column is.
-#[derive(Clone, Copy)]
-struct Columns {
-    record: usize,
-    start: usize,
-    end: usize,
-    name: Option<usize>,
-    strand: Option<usize>,
-    /// The count of blocks, which their sizes and their starts follow.
-    blocks: usize,
-    width: Option<usize>,
-}
-
-impl Columns {
-    fn standard(first: usize) -> Self {
-        let (name, strand) = (Some(first + 3), Some(first + 5));
-        Self { record: first, start: first + 1, end: first + 2, name, strand, blocks: first + 9, width: None }
-    }
-
-    /// Those under `headings`, after the cells of `row_names`.
-    fn under(headings: &[String], row_names: usize) -> Self {
-        let find = |known: &[&str]| {
-            headings.iter().position(|heading| known.contains(&&heading[..])).map(|at| at + row_names)
-        };
-        let (Some(start), Some(end)) = (find(START), find(END)) else {
-            return Self::standard(row_names + usize::from(headings[0].is_empty()));
-        };
-        let standard = Self::standard(find(RECORD).unwrap_or(start.saturating_sub(1)));
-        let name = find(&["name", "gene", "id"]).filter(|&name| name != standard.record);
-        let strand = headings.iter().position(|heading| heading.ends_with("strand")).map(|at| at + row_names);
-        let width = find(&["width"]);
-        let name = name
-            .or(standard.name.filter(|&name| ![Some(start), Some(end), strand, width].contains(&Some(name))));
-        Self { start, end, name, strand: strand.or(standard.strand), width, ..standard }
-    }
-}
-
-/// The headings of a header row, and what stands between them.
-type Header = (Vec<String>, u8);
-
-fn table_row(line: &[u8], mark: u8) -> Option<Vec<Cell>> {
-    cells::split(line, mark).filter(|cells| cells.len() >= 3)
-}
-
-fn names_columns(headings: &[String]) -> bool {
-    [RECORD, START, END].iter().all(|known| headings.iter().any(|heading| known.contains(&&heading[..])))
-}
-
-/// A line with a position in it is no header, but a row with a mistake. Headings may have spaces, so those come last.
-fn header_in(line: &[u8]) -> Option<Header> {
-    let heading = |cell: &Cell| {
-        cell.text
-            .iter()
-            .filter(|byte| byte.is_ascii_alphabetic())
-            .map(|&byte| char::from(byte.to_ascii_lowercase()))
-            .collect()
-    };
-    let (cells, mark) = b"\t;, ".iter().find_map(|&mark| Some((table_row(line, mark)?, mark)))?;
-    let is_header = cells.iter().all(|cell| !matches!(&cell.text[..], [b'0'..=b'9' | b'-', ..] | b"NA"));
-    is_header.then(|| (cells.iter().map(heading).collect(), mark))
-}
-
-/// pandas numbers the columns that have no names. Between tabs and with no index, that could be a row.
-fn numbered_header(line: &[u8]) -> Option<Header> {
-    let mark = [&b"0,"[..], b",0", b"\t0"]
-        .iter()
-        .any(|start| line.starts_with(start))
-        .then(|| if line[0] == b'\t' { b'\t' } else { b',' })?;
-    let cells = table_row(line, mark)?;
-    let numbers = (0..).zip(cells.iter().skip_while(|cell| cell.text.is_empty()));
-    let heading = |cell: &Cell| String::from_utf8_lossy(&cell.text).into_owned();
-    numbers
-        .into_iter()
-        .all(|(number, cell): (u32, _)| cell.text == number.to_string().as_bytes())
-        .then(|| (cells.iter().map(heading).collect(), mark))
 }
 
 /// Reads the lines of one file in order.
 #[derive(Default)]
 pub struct Bed {
-    has_begun: bool,
-    has_rows: bool,
-    /// Whether the header is a comment, which R does not write and which may name only the first columns.
-    is_commented: bool,
+    stage: Stage,
     header: Option<Header>,
+}
+
+/// The last kind of line that was not a comment.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Stage {
+    #[default]
+    Nothing,
+    Header,
+    Rows,
 }
 
 impl Bed {
     /// Blank lines, comments, and a header row have no feature.
     pub fn read(&mut self, line: &[u8]) -> Result<Option<Feature>, Malformed> {
         let start = line.trim_ascii_start().strip_prefix(b"\"").unwrap_or(line.trim_ascii_start());
-        if let (Some(comment), false) = (start.strip_prefix(b"#"), self.has_begun) {
+        if let (Some(comment), Stage::Nothing) = (start.strip_prefix(b"#"), self.stage) {
             // Prose has words such as `from` and `to` too.
-            let is_header = |(headings, mark): &Header| {
+            let is_header = |Header { headings, mark, .. }: &Header| {
                 names_columns(headings)
                     && (*mark != b' ' || (names_columns(&headings[..3]) && headings[1] != "from"))
             };
-            self.header = header_in(comment).filter(is_header).or(self.header.take());
-            self.is_commented = self.header.is_some();
+            if let Some(header) = header_in(comment).filter(is_header) {
+                self.header = Some(Header { is_comment: true, ..header });
+            }
         }
         if start.starts_with(b"#")
             || start.starts_with(b"sep=")
@@ -142,16 +59,16 @@ impl Bed {
             Some([Cell { text, is_quoted: true }]) => &text.clone()[..],
             _ => line,
         };
-        if let (Some(header), false) = (numbered_header(line), self.has_begun) {
-            (self.header, self.has_begun) = (Some(header), true);
+        if let (Some(header), Stage::Nothing) = (numbered_header(line), self.stage) {
+            (self.header, self.stage) = (Some(header), Stage::Header);
             return Ok(None);
         }
-        let (first, mut failure) = (self.header.as_ref().map(|&(_, mark)| mark), None);
+        let (first, mut failure) = (self.header.as_ref().map(|header| header.mark), None);
         let tables = first.into_iter().chain(MARKS).filter_map(|mark| Some((table_row(line, mark)?, mark)));
         for (cells, mark) in tables.chain(plain_words(line)) {
             match self.feature(cells, mark, line) {
                 Ok(feature) => {
-                    (self.has_begun, self.has_rows) = (true, true);
+                    self.stage = Stage::Rows;
                     return Ok(Some(feature));
                 }
                 Err(why) => failure = failure.or(Some(why)),
@@ -162,26 +79,38 @@ impl Bed {
         {
             return Ok(None);
         }
-        let header = header_in(line);
-        // What was taken for the header may have been a title.
-        let follows_title =
-            !self.has_rows && header.as_ref().is_some_and(|(headings, _)| names_columns(headings));
-        if header.is_some() && (!self.has_begun || follows_title || header == self.header) {
-            (self.header, self.has_begun, self.is_commented) = (header, true, false);
+        if let Some(header) = header_in(line).filter(|header| self.takes(header)) {
+            if self.stage == Stage::Nothing {
+                self.stage = Stage::Header;
+            }
+            self.header = Some(header);
             return Ok(None);
         }
         Err(failure.unwrap_or_else(|| Malformed::new("the line", line, "lacks one of name, start and end")))
     }
 
+    /// Whether a header may stand here. Joined tables repeat theirs, and what was taken for one may have been a title.
+    fn takes(&self, header: &Header) -> bool {
+        let is_repeated = self
+            .header
+            .as_ref()
+            .is_some_and(|own| (&own.headings, own.mark) == (&header.headings, header.mark));
+        match self.stage {
+            Stage::Nothing => true,
+            Stage::Header => is_repeated || names_columns(&header.headings),
+            Stage::Rows => is_repeated,
+        }
+    }
+
     fn feature(&self, cells: Vec<Cell>, mark: u8, line: &[u8]) -> Result<Feature, Malformed> {
         let ambiguous = |why| Err(Malformed::new("the line", line, why));
-        let headings = self.header.as_ref().map(|(headings, _)| &headings[..]);
+        let headings = self.header.as_ref().map(|header| &header.headings[..]);
         let surplus = headings.map(|headings| cells.len().saturating_sub(headings.len()));
         // R gives the names of rows no heading.
         let is_row_name = |cell: &Cell| cell.text.iter().all(u8::is_ascii_digit);
         let row_names = usize::from(
             surplus == Some(1)
-                && !self.is_commented
+                && self.header.as_ref().is_some_and(|header| !header.is_comment)
                 && (is_row_name(&cells[0]) || cells[..2].iter().all(|cell| cell.is_quoted)),
         );
         let columns = headings.map_or(Columns::standard(0), |headings| Columns::under(headings, row_names));
@@ -235,66 +164,6 @@ fn has_split_number(cells: &[Cell]) -> bool {
         number(&groups[..cut]).zip(number(&groups[cut..end])).is_some_and(|(start, end)| start <= end)
     };
     (3..=groups.len()).any(|end| (1..end).any(|cut| is_range(cut, end)))
-}
-
-#[doc(hidden)]
-impl Feature {
-    pub fn region(&self) -> Region {
-        Region::Interval { name: self.record.clone(), range: self.range.clone() }
-    }
-
-    fn cell(&self, column: Option<usize>) -> Option<&[u8]> {
-        Some(&self.cells.get(column?)?.text[..]).filter(|text| !matches!(*text, b"" | b"."))
-    }
-
-    pub fn name(&self) -> Option<&[u8]> {
-        self.cell(self.columns.name)
-    }
-
-    pub fn is_reversed(&self) -> Result<bool, Malformed> {
-        match self.cell(self.columns.strand) {
-            None if self.cells.len() < 6 && self.cells[3..].iter().any(|cell| cell.text == b"-") => {
-                Err(Malformed::new(
-                    "the strand",
-                    b"-",
-                    "is not in the sixth column; move it there, or head its column 'strand'",
-                ))
-            }
-            None | Some(b"+" | b"*" | b"1" | b"+1") => Ok(false),
-            Some(b"-" | b"-1" | b"\xe2\x88\x92" | b"\xe2\x80\x93") => Ok(true),
-            Some(other) => Err(Malformed::new("the strand", other, "is none of '+', '-' and '.'")),
-        }
-    }
-
-    /// The ranges of its blocks, in the order written. A row that has none is one.
-    pub fn blocks(&self) -> Result<Vec<Range<u64>>, Malformed> {
-        let [Some(count), Some(sizes), Some(starts)] =
-            [0, 1, 2].map(|at| self.cell(Some(self.columns.blocks + at)))
-        else {
-            return Ok(vec![self.range.clone()]);
-        };
-        let numbers = |text: &[u8]| -> Option<Vec<u64>> {
-            let numbers = text.strip_suffix(b",").unwrap_or(text).split(|&byte| byte == b',');
-            numbers.map(|number| position::read(number.trim_ascii(), false).ok()).collect()
-        };
-        let block = |(&size, &start): (&u64, &u64)| {
-            let start = self.range.start.checked_add(start)?;
-            Some(start..start.checked_add(size)?).filter(|block| block.end <= self.range.end)
-        };
-        let blocks = || {
-            let (count, sizes, starts) =
-                (position::read(count, false).ok()? as usize, numbers(sizes)?, numbers(starts)?);
-            (sizes.len() == count && starts.len() == count)
-                .then(|| sizes.iter().zip(&starts).map(block).collect::<Option<Vec<_>>>())?
-        };
-        blocks().ok_or_else(|| {
-            Malformed::new(
-                "the list of blocks",
-                &[count, sizes, starts].join(&b' '),
-                "does not fit its count or its feature",
-            )
-        })
-    }
 }
 
 #[cfg(test)]
