@@ -1,7 +1,7 @@
 //! The parse and coding of one chunk.
 //!
 //! [`encode`] parses a piece's bases into a *dictionary* of new text and a *script* of pointers and edits,
-//! and codes both in blocks, beside the piece's streams. A [`Chunk`] reads the result, whole or in section.
+//! and codes both in blocks, beside the piece's streams. A [`Chunk`] reads the result, whole or in part.
 //!
 //! This module serves the `histone` crate, which is the one to use for archives.
 //!
@@ -57,9 +57,6 @@ pub use settings::{Method, Settings};
 pub use spending::{Stored, Stretch};
 
 use crate::{Error, Result};
-
-/// The longest chain of chunks that copy from one another in version 1 of the format. Later versions have no limit.
-pub const MAX_DEPTH: u8 = 16;
 
 /// The most bases in a chunk.
 const MAX_BASES: usize = histone_sequence::MAX_PIECE_BASES;

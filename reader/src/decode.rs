@@ -56,6 +56,12 @@ impl Default for Decoding {
 }
 
 impl Decoding {
+    /// On one of rayon's threads it starts no others, which could wait for a pool whose threads all wait for them.
+    pub(crate) fn for_any_thread() -> Self {
+        let usual = Self::default();
+        if rayon::current_thread_index().is_some() { Self { threads: 1, ..usual } } else { usual }
+    }
+
     /// How many chunks of these samples may be decoded at once.
     fn threads_for(&self, samples: &[Sample]) -> usize {
         // A full chunk's text, bases and streams, and at the highest level the tables of its mixing.

@@ -24,6 +24,12 @@ impl<'a> Fields<'a> {
         varint::read_bytes(&mut self.0)
     }
 
+    /// What [`write_name`] wrote after `last`, which becomes this name.
+    pub(crate) fn name(&mut self, last: &mut Vec<u8>) -> Option<Vec<u8>> {
+        *last = [last.get(..self.array::<1>()?[0].into())?, self.bytes()?].concat();
+        Some(last.clone())
+    }
+
     /// A count, and then that many items. Each item takes a byte at least, so a false count allocates little.
     pub fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Option<T>) -> Option<Vec<T>> {
         (0..self.number::<u64>()?).map(|_| item(self)).collect()
@@ -38,4 +44,15 @@ pub fn write_numbers(out: &mut Vec<u8>, numbers: impl IntoIterator<Item = u64>) 
 pub fn write_list(out: &mut Vec<u8>, numbers: impl ExactSizeIterator<Item = u32>) {
     varint::write(out, numbers.len() as u64);
     write_numbers(out, numbers.map(u64::from));
+}
+
+/// Writes how many bytes a name shares with the one before, and then its others.
+pub(crate) fn write_name(out: &mut Vec<u8>, name: &[u8], last: &[u8]) {
+    let common = common_prefix(name, last).min(u8::MAX.into());
+    out.push(common as u8);
+    varint::write_bytes(out, &name[common..]);
+}
+
+pub(crate) fn common_prefix(a: &[u8], b: &[u8]) -> usize {
+    a.iter().zip(b).take_while(|(a, b)| a == b).count()
 }

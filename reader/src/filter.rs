@@ -7,7 +7,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::catalog::Catalog;
 use crate::fetched::{chunk_at, records_of};
-use crate::fields::Fields;
+use crate::fields::{Fields, common_prefix};
 use crate::{Location, Sample};
 
 /// A sample with more records has no filter: it would swell an entry that every listing reads.
@@ -62,7 +62,7 @@ impl NameFilter {
             }
             for record in records_of(&chunk).ok()?.iter().filter(|record| !record.continues) {
                 let prefix = prefix.get_or_insert_with(|| record.name.into());
-                prefix.truncate(prefix.iter().zip(record.name).take_while(|(a, b)| a == b).count());
+                prefix.truncate(common_prefix(prefix, record.name));
                 hashes.push(xxh3_64(record.name));
             }
         }

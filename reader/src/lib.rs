@@ -52,7 +52,7 @@ pub mod internal {
     pub use crate::error::During;
     pub use crate::fields::{Fields, write_list, write_numbers};
     pub use crate::filter::NameFilter;
-    pub use crate::output::path_within;
+    pub use crate::output::{clash_of_files, path_within};
     pub use crate::reader::{Asking, OpenSample, Part};
     pub use crate::sealed::{CatalogWriter, CodedPage, Group, is_full_page};
     pub use crate::spill::{SourceBases, Spill, SpilledBases};

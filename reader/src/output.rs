@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use histone_sequence::names::safe_path;
 use histone_storage::printable;
+use rustc_hash::FxHashMap;
 
-use crate::{Error, Result};
+use crate::{Error, Result, Sample};
 
 /// The path of a stored file name below `folder`, unless it leads outside.
 pub fn path_within(folder: &Path, file_name: &[u8]) -> Result<PathBuf> {
@@ -18,6 +19,16 @@ pub fn path_within(folder: &Path, file_name: &[u8]) -> Result<PathBuf> {
         return Err(refuse("one of its folders is a link"));
     }
     Ok(folder.join(path))
+}
+
+/// Why these samples cannot be restored together, if two of them have one file name.
+pub fn clash_of_files(samples: &[Sample]) -> Option<String> {
+    let mut owners = FxHashMap::default();
+    samples.iter().find_map(|Sample { name, file_name, .. }| {
+        let other = owners.insert(file_name, name).filter(|&other| other != name)?;
+        let [other, name, file_name] = [other, name, file_name].map(|name| printable(name));
+        Some(format!("{other} and {name} would both be written to {file_name}; take them one at a time"))
+    })
 }
 
 #[cfg(test)]

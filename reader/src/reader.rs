@@ -116,7 +116,7 @@ impl Reader {
         let samples = sections.into_iter().flatten().filter_map(|sample| damage.note(sample).transpose());
         let mut samples: Vec<Sample> = samples.collect::<Result<_>>()?;
         samples.retain(|sample| !self.hidden.contains(&sample.name));
-        if damage.note(self.add_hashes(&mut samples, &Decoding::default()))?.is_none() {
+        if damage.note(self.add_hashes(&mut samples, &Decoding::for_any_thread()))?.is_none() {
             samples.retain(Sample::has_hash);
         }
         Ok((samples, damage.0))
@@ -146,7 +146,7 @@ impl Reader {
     /// The sample of this name, if there is one.
     pub fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {
         let mut sample = if self.hidden.contains(name) { None } else { self.catalog.sample(name)? };
-        self.add_hashes(sample.as_mut_slice(), &Decoding::default()).map(|()| sample)
+        self.add_hashes(sample.as_mut_slice(), &Decoding::for_any_thread()).map(|()| sample)
     }
 
     /// The archive as it would read if these samples were removed. Each must be there.

@@ -4,7 +4,7 @@ use histone_codec::chunk::Settings;
 use histone_sequence::{Content, varint};
 
 use crate::ChunkId;
-use crate::fields::Fields;
+use crate::fields::{Fields, common_prefix};
 use crate::filter::NameFilter;
 use crate::table::RecordTable;
 
@@ -58,7 +58,7 @@ impl Sample {
     /// Writes all but the chunks, which each kind of catalog lists in its own way.
     #[doc(hidden)]
     pub fn write_head(&self, out: &mut Vec<u8>) {
-        let common = self.name.iter().zip(&self.file_name).take_while(|(a, b)| a == b).count();
+        let common = common_prefix(&self.name, &self.file_name);
         varint::write_bytes(out, &self.name);
         varint::write(out, common as u64);
         varint::write_bytes(out, &self.file_name[common..]);

@@ -3,13 +3,12 @@
 //! With it a region read goes straight to its chunks. Without, it reads the header of every chunk of the sample.
 
 use bytes::Bytes;
-use histone_sequence::varint;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::Location;
 use crate::catalog::Catalog;
 use crate::fetched::{chunk_at, records_of};
-use crate::fields::{Fields, write_numbers};
+use crate::fields::{Fields, write_name, write_numbers};
 use crate::filter::{bloom, bloom_admits};
 
 /// The names of a chunk with more records, such as one of reads, are not worth decoding for a table.
@@ -98,9 +97,7 @@ impl RecordTable {
             let bloom = if overlapping > OVERLAP && least != greatest { &bloom[..] } else { &[] };
             write_numbers(&mut out, [*residues, 2 + bloom.len() as u64, *lead]);
             for name in [least, greatest] {
-                let common = name.iter().zip(last).take_while(|(a, b)| a == b).count();
-                out.push(common as u8);
-                varint::write_bytes(&mut out, &name[common..]);
+                write_name(&mut out, name, last);
                 last = name;
             }
             out.extend_from_slice(bloom);
@@ -118,10 +115,7 @@ impl RecordTable {
                 1 => Headers::Any,
                 kind => {
                     let lead = fields.number().filter(|&lead| lead <= residues)?;
-                    let mut name = || {
-                        last = [last.get(..fields.array::<1>()?[0].into())?, fields.bytes()?].concat();
-                        Some(last.clone())
-                    };
+                    let mut name = || fields.name(&mut last);
                     let range = [name()?, name()?];
                     Headers::Within { lead, range, bloom: self.0.slice_ref(fields.0.split_off(..kind - 2)?) }
                 }

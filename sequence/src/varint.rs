@@ -39,6 +39,20 @@ pub fn read_bytes<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
     input.split_off(..len)
 }
 
+/// A signed number as an unsigned one of about its size: 0, -1, 1, -2 become 0, 1, 2, 3.
+#[doc(hidden)]
+#[inline]
+pub fn fold(value: i64) -> u64 {
+    (value << 1 ^ value >> 63) as u64
+}
+
+/// The inverse of `fold`.
+#[doc(hidden)]
+#[inline]
+pub fn unfold(folded: u64) -> i64 {
+    (folded >> 1) as i64 ^ -((folded & 1) as i64)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -116,3 +116,15 @@ fn damage_costs_one_bundle_and_what_copies_from_it() {
     assert_eq!(sandbox.path("out").read_dir().unwrap().count(), 256);
     assert_eq!(sandbox.samples("x.hst").len(), 300);
 }
+
+#[test]
+fn members_are_found_from_every_thread_of_rayon_at_once() {
+    use rayon::prelude::*;
+    let sandbox = Sandbox::new();
+    let viruses = viruses(&sandbox, 40);
+    sandbox.ok("compress --files-from list -o x.hst");
+    let reader = histone_archive::Reader::open(&sandbox.path("x.hst")).unwrap();
+    let hashes: Vec<_> =
+        viruses.par_iter().map(|(name, _)| reader.find(name.as_bytes()).unwrap().content.hash).collect();
+    assert!(hashes.into_iter().eq(viruses.iter().map(|(name, _)| xxh3_128(&files(&sandbox, [name])))));
+}

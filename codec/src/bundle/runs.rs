@@ -5,6 +5,7 @@
 //! is mostly that of the one before. The runs at a member's two ends, and the new ones, are spelled out.
 
 use histone_sequence::internal::Run;
+use histone_sequence::varint::{fold, unfold};
 
 use super::{MAX_MEMBER_BYTES, MAX_RUNS};
 use crate::entropy::{Coder, Decoder, Encoder, Numbers, Questions};
@@ -42,10 +43,6 @@ struct Model {
     starts: Trie,
     lengths: Trie,
     symbols: Trie,
-}
-
-fn fold(change: i64) -> u32 {
-    (change << 1 ^ change >> 63) as u32
 }
 
 impl Model {
@@ -110,8 +107,7 @@ impl Model {
             );
             if self.flags.bit(coder, context, 2, change != 0) {
                 if known.change == 0 || !self.flags.bit(coder, 0, 3, change == known.change) {
-                    let folded = i64::from(self.changes.bits(coder, 0, 7, fold(change)));
-                    known.change = folded >> 1 ^ -(folded & 1);
+                    known.change = unfold(self.changes.bits(coder, 0, 7, fold(change) as u32).into());
                 }
                 shift += known.change;
             }

@@ -237,9 +237,14 @@ impl Layout {
         let dictionary_bases = start.new + (bases - start.bases);
         let blocks = dictionary_bases.div_ceil(coding.block_bases());
         let dictionary = (0..blocks).map(|_| fields.section()).collect::<Result<_>>()?;
-        let streams = (0..fields.number(StreamKind::ALL.len())?)
-            .map(|_| fields.stream(&summary))
-            .collect::<Result<_>>()?;
+        let mut streams = Vec::<StreamEntry>::new();
+        for _ in 0..fields.number(StreamKind::ALL.len())? {
+            let stream = fields.stream(&summary)?;
+            if streams.iter().any(|other| other.kind == stream.kind) {
+                return Err(Error::Damaged("two streams are of one kind"));
+            }
+            streams.push(stream);
+        }
         let script_coding = match fields.bits.read(version)? {
             0 if script.len() <= 1 => script::Coding::Enumerated,
             1 => script::Coding::Tables(script::Model::read(&mut fields.bits)?),

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::Path;
 
-use histone_storage::{AtomicFile, Finisher, check_free, printable};
+use histone_storage::{AtomicFile, Finisher, check_free};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 use xxhash_rust::xxh3::Xxh3Default;
@@ -11,6 +11,7 @@ use xxhash_rust::xxh3::Xxh3Default;
 use super::run::{Form, run};
 use super::schedule::Order;
 use crate::error::{DamageReport, During};
+use crate::output::clash_of_files;
 use crate::path_within;
 use crate::{Decoding, Error, Reader, Result, Sample};
 
@@ -30,16 +31,11 @@ impl Reader {
         let mut samples = samples.to_vec();
         samples.sort_by(|a, b| (a.chunks.first(), &a.name).cmp(&(b.chunks.first(), &b.name)));
         samples.dedup_by(|a, b| a.name == b.name);
-        let mut owners = FxHashMap::default();
-        for Sample { name, file_name, .. } in &samples {
-            check_free(&path_within(folder, file_name)?, overwrite)?;
-            if let Some(other) = owners.insert(file_name, name) {
-                let [other, name, file_name] = [other, name, file_name].map(|name| printable(name));
-                let reason = format!(
-                    "{other} and {name} would both be written to {file_name}; take them one at a time"
-                );
-                return Err(Error::invalid(self.path(), reason));
-            }
+        if let Some(reason) = clash_of_files(&samples) {
+            return Err(Error::invalid(self.path(), reason));
+        }
+        for sample in &samples {
+            check_free(&path_within(folder, &sample.file_name)?, overwrite)?;
         }
         let finisher = Finisher::new(folder, samples.len(), overwrite);
         let written = self.each(

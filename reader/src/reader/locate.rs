@@ -34,7 +34,7 @@ pub(super) type Missed = (Region, Option<Arc<Sample>>);
 /// A region that was found. [`Reader::read_region`] gives its residues.
 #[derive(Clone, Debug)]
 pub struct Located {
-    /// The sample that has it.
+    /// The sample that has it, [unhashed](Reader::unhashed).
     pub sample: Arc<Sample>,
     /// The region as it was written, without `@sample`.
     pub label: Vec<u8>,
@@ -116,7 +116,7 @@ impl Reader {
                 if let Some(record) =
                     self.record(&sample, reading.name).map_err(|error| error.affecting(&sample.name))?
                 {
-                    holders.push(printable(&sample.name));
+                    holders.push(sample.name.clone());
                     last = Some((sample, record));
                 }
                 Ok(())
@@ -134,13 +134,14 @@ impl Reader {
             return Err(bad(format!("it is ambiguous; write {{{name}{span}}} or {{{name}}}{span}")));
         }
         let span = reading.span.map_err(|why| bad(why.to_string()))?;
+        // Their order depends on what has been indexed, and one comes twice if another thread indexes it meanwhile.
+        samples.sort_unstable();
+        samples.dedup();
         if samples.len() > 1 {
-            // They come in an order that depends on what has been indexed.
-            samples.sort_unstable();
             return Err(Error::AmbiguousRecord {
                 path: self.path().into(),
                 name: printable(reading.name),
-                samples,
+                samples: samples.iter().map(|name| printable(name)).collect(),
             });
         }
         let (start, braces) = (record.residues.start, if label.starts_with(reading.name) { 0 } else { 2 });

@@ -17,7 +17,7 @@ use crate::fetched::records_of;
 use crate::table::{Headers, Row};
 use crate::{ChunkId, Reader, Result, Sample};
 
-/// What a table takes beside its catalog.
+/// What a table takes beside its contents.
 const OVERHEAD: usize = 256;
 
 /// How many samples are kept by name. Past that they are all forgotten.

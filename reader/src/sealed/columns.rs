@@ -20,12 +20,14 @@ pub(super) fn write_column(out: &mut Vec<u8>, bytes: &[u8], class: StreamClass, 
     }
     let level =
         if class == StreamClass::Numbers && bytes.len() > LONG { Level::Fast } else { Level::Default };
-    match smallest(bytes, class, level) {
-        (codec, coded) if codec != Codec::Stored && bytes.len() <= (coded.len() + samples) * EXPANSION => {
-            out.push(codec.id());
-            varint::write_bytes(out, &coded);
-        }
-        _ => out.extend([Codec::Stored.id()].iter().chain(bytes)),
+    let (codec, coded) = smallest(bytes, class, level);
+    // It is proved as a chunk is, since the file that it replaces may be the only other copy.
+    let comes_back = || codec.decode(&coded, bytes.len()).is_ok_and(|back| back == bytes);
+    if codec != Codec::Stored && bytes.len() <= (coded.len() + samples) * EXPANSION && comes_back() {
+        out.push(codec.id());
+        varint::write_bytes(out, &coded);
+    } else {
+        out.extend([Codec::Stored.id()].iter().chain(bytes));
     }
 }
 

@@ -7,7 +7,7 @@ use histone_sequence::varint;
 
 use super::MAGIC;
 use super::guard::{GUARD, checked, guarded};
-use crate::fields::{Fields, write_numbers};
+use crate::fields::{Fields, write_name, write_numbers};
 
 const VERSION: u8 = 2;
 
@@ -90,9 +90,7 @@ pub(super) fn write(pages: &[PageEntry]) -> Vec<u8> {
         write_numbers(&mut out, page.ranges().map(|range| range.end - range.start));
         write_numbers(&mut out, page.names.as_ref().map(|_| page.record_filter.map_or(0, |len| len + 1)));
         for name in page.names.iter().flatten() {
-            let common = name.iter().zip(last).take(255).take_while(|(a, b)| a == b).count();
-            out.push(common as u8);
-            varint::write_bytes(&mut out, &name[common..]);
+            write_name(&mut out, name, last);
             last = name;
         }
     }
@@ -108,10 +106,7 @@ pub(super) fn read(bytes: &[u8]) -> Option<Vec<PageEntry>> {
                 return None;
             };
             let record_filter = if count > 1 { fields.number::<u64>()?.checked_sub(1) } else { None };
-            let mut name = || {
-                last = [last.get(..fields.array::<1>()?[0].into())?, fields.bytes()?].concat();
-                Some(last.clone())
-            };
+            let mut name = || fields.name(&mut last);
             let names = if count > 1 { Some([name()?, name()?]) } else { None };
             let page = pages.last().unwrap_or(&PageEntry::default()).next(
                 [samples, ids, bytes, chunk_bytes, filter],
@@ -120,14 +115,36 @@ pub(super) fn read(bytes: &[u8]) -> Option<Vec<PageEntry>> {
             );
             // With these bounds no sum overflows, and no count is more than the file has room for.
             let is_sound = samples < (PAGE_SAMPLES + MAX_MEMBERS) as u64
-                && ids <= samples + chunk_bytes
+                && ids <= samples + bytes.min(chunk_bytes)
                 && bytes >= samples.max(1) + GUARD as u64
                 && record_filter.unwrap_or(0) <= filter
                 && filter <= bytes * FILTER_PER_PAGE_BYTE
                 && page.ids.end <= u64::from(u32::MAX)
-                && page.bytes.end.max(page.chunk_bytes.end) < 1 << 60;
+                && page.ranges().iter().all(|range| range.end < 1 << 60);
             pages.push(is_sound.then_some(page)?);
         }
         Some(pages)
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn is_read(pages: usize, lengths: [u64; 5]) -> bool {
+        let next = |last: &PageEntry| Some(last.next(lengths, None, Some(Default::default())));
+        let pages: Vec<_> =
+            std::iter::successors(Some(PageEntry::default()), next).skip(1).take(pages).collect();
+        read(&write(&pages)).is_some()
+    }
+
+    #[test]
+    fn filters_whose_sizes_could_wrap_round_are_refused() {
+        assert_eq!([2, 200].map(|pages| is_read(pages, [1, 1, 1 << 51, 9, (1 << 56) - 1])), [true, false]);
+    }
+
+    #[test]
+    fn a_page_has_no_more_stored_chunks_than_bytes() {
+        assert_eq!([100, 102].map(|ids| is_read(2, [1, ids, 100, 1 << 30, 0])), [true, false]);
+    }
 }

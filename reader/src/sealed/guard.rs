@@ -7,7 +7,7 @@ pub(super) const GUARD: usize = 10;
 /// In a longer block the weighted sum could not tell where a byte lies.
 const LONGEST_MENDED: usize = 1 << 23;
 
-fn checksum(block: &[u8], seed: u64) -> [u8; 4] {
+pub(super) fn checksum(block: &[u8], seed: u64) -> [u8; 4] {
     (xxh3_64_with_seed(block, seed) as u32).to_le_bytes()
 }
 

@@ -10,7 +10,7 @@ use histone_sequence::{Content, StreamClass, varint};
 use super::columns::{read_column, read_line, write_column, write_line};
 use super::directory::PageEntry;
 use crate::chunk::Member;
-use crate::fields::{Fields, write_numbers};
+use crate::fields::{Fields, common_prefix, write_numbers};
 use crate::filter::NameFilter;
 use crate::table::RecordTable;
 use crate::{ChunkEntry, ChunkId, Location, Sample};
@@ -48,7 +48,7 @@ pub(super) fn write(groups: &[Group]) -> Vec<u8> {
         }
         for Sample { name, file_name, content, settings, filter, table, chunks, .. } in &group.samples {
             write_line(&mut names, name);
-            let common = name.iter().zip(file_name).take_while(|(a, b)| a == b).count();
+            let common = common_prefix(name, file_name);
             let mut form = Vec::new();
             write_numbers(&mut form, [1 + (name.len() - common) as u64]);
             varint::write_bytes(&mut form, &file_name[common..]);
@@ -79,10 +79,13 @@ pub(super) fn write(groups: &[Group]) -> Vec<u8> {
         .into_iter()
         .for_each(|column| write_column(&mut page, column, StreamClass::Numbers, samples));
     write_column(&mut page, &names, StreamClass::Text, samples);
-    varint::write_bytes(&mut page, &encode_recurring(&member_sizes));
+    let coded = encode_recurring(&member_sizes);
+    assert!(decode_recurring(&coded, member_sizes.len()) == member_sizes, "the members' sizes do not decode");
+    varint::write_bytes(&mut page, &coded);
     page.extend(rest);
-    // A byte for each sample at least, so that a small file cannot list more than fit in memory.
-    page.resize(page.len().max(samples), 0);
+    // A byte for each sample and each chunk at least, so that a small file cannot list more than fit in memory.
+    let stored_chunks = groups.iter().map(|group| group.chunks.len()).sum();
+    page.resize(page.len().max(samples).max(stored_chunks), 0);
     page
 }
 
@@ -90,7 +93,7 @@ pub(super) fn write(groups: &[Group]) -> Vec<u8> {
 fn write_sources(out: &mut Vec<u8>, id: u32, sources: &[ChunkId]) {
     varint::write(out, sources.len() as u64);
     sources.iter().fold(id, |last, source| {
-        varint::write(out, 2 * u64::from(last.abs_diff(source.get())) - u64::from(source.get() < last));
+        varint::write(out, varint::fold(i64::from(source.get()) - i64::from(last)));
         source.get()
     });
 }
@@ -99,8 +102,7 @@ fn read_sources(fields: &mut Fields, id: u32) -> Option<Vec<ChunkId>> {
     let count = fields.number().filter(|&count| count <= fields.0.len())?;
     let (mut sources, mut last) = (Vec::with_capacity(count), i64::from(id));
     for _ in 0..count {
-        let step: i64 = fields.number().filter(|&step| step < 1 << 33)?;
-        last += (step >> 1) ^ -(step & 1);
+        last += varint::unfold(fields.number().filter(|&step| step < 1 << 33)?);
         sources.push(ChunkId::new(u32::try_from(last).ok().filter(|&source| source < id)?));
     }
     Some(sources)
@@ -142,7 +144,8 @@ impl Page {
             let number: u32 = counts.number()?;
             let (count, is_bundle) = (number >> 1, number & 1 == 1);
             groups.push(Place { id, sample: samples, chunk: chunks.len(), count: count as usize, is_bundle });
-            let end = id.checked_add(count + u32::from(is_bundle)).filter(|_| number != 1)?;
+            let end = id.checked_add(count + u32::from(is_bundle));
+            let end = end.filter(|&end| number != 1 && u64::from(end) <= entry.ids.end)?;
             for id in id..if is_bundle { id + 1 } else { end } {
                 let (location, depth) = (Location { pack: 0, offset, len: sizes.number()? }, lists.number()?);
                 let sources = read_sources(&mut lists, id)?;

@@ -13,6 +13,7 @@ use super::guard::{GUARD, checked};
 use super::page::Page;
 use crate::catalog::{Catalog, Listing, Revision, missing_chunk};
 use crate::error::DamageReport;
+use crate::fields::common_prefix;
 use crate::filter::bloom_admits;
 use crate::{ChunkEntry, ChunkId, Error, Result, Sample};
 
@@ -118,18 +119,17 @@ impl Sealed {
         })
     }
 
-    fn filters(&self) -> Option<&(Vec<u8>, bool)> {
-        self.filters
-            .get_or_init(|| checked(self.fetch(self.filter_bytes.clone()).ok()?, FILTERS_SEED))
-            .as_ref()
+    fn read_filters(&self) -> Result<Option<(Vec<u8>, bool)>> {
+        Ok(checked(self.fetch(self.filter_bytes.clone())?, FILTERS_SEED))
     }
 
-    /// A page's filter of samples and its filter of records, unless they are damaged.
+    /// A page's filter of samples and its filter of records, unless they cannot be read. A search then tries every page.
     fn filters_of(&self, page: &PageEntry) -> Option<(&[u8], &[u8])> {
         if page.filter.is_empty() {
             return Some((&[], &[]));
         }
-        let both = &self.filters()?.0[page.filter.start as usize..page.filter.end as usize];
+        let (all, _) = self.filters.get_or_init(|| self.read_filters().ok()?).as_ref()?;
+        let both = &all[page.filter.start as usize..page.filter.end as usize];
         Some(both.split_at(both.len() - page.record_filter.unwrap_or(0) as usize))
     }
 
@@ -150,10 +150,6 @@ impl Sealed {
         parts.any(|part| self.may_hold(page, part))
             || self.filters_of(page).is_none_or(|(_, records)| bloom_admits(records, name))
     }
-}
-
-fn common_prefix(a: &[u8], b: &[u8]) -> usize {
-    a.iter().zip(b).take_while(|(a, b)| a == b).count()
 }
 
 impl Listing for Sealed {
@@ -232,7 +228,7 @@ impl Catalog for Sealed {
 
     fn check(&self) -> Result<()> {
         let mut is_mended = self.is_mended
-            || !self.filter_bytes.is_empty() && self.filters().is_none_or(|&(_, is_mended)| is_mended);
+            || !self.filter_bytes.is_empty() && self.read_filters()?.is_none_or(|(_, is_mended)| is_mended);
         for (number, entry) in self.directory.iter().enumerate() {
             is_mended |= self.page(number)?.is_mended;
             if !self.with_samples(number, |samples| {

@@ -3,6 +3,8 @@
 //! It stores no tables, which a short script could not pay for. A pointer that starts or ends with a record costs
 //! almost nothing for that, and so does one to the same place in an earlier record.
 
+use histone_sequence::varint;
+
 use super::{
     Edit, Extent, Origin, Pointer, Script, Strand,
     context::{Diagonal, number_shift, shift_numbered},
@@ -61,11 +63,11 @@ struct Model<'a> {
 }
 
 fn fold(shift: i64) -> usize {
-    (shift << 1 ^ shift >> 63) as usize
+    varint::fold(shift) as usize
 }
 
 fn unfold(number: usize) -> i64 {
-    (number >> 1) as i64 ^ -((number & 1) as i64)
+    varint::unfold(number as u64)
 }
 
 fn width(number: usize) -> usize {

@@ -1,5 +1,7 @@
 //! The frequencies of a script's symbols in each context, fitted to one chunk.
 
+use histone_sequence::varint;
+
 use super::{context::CONTEXTS, symbols::SYMBOLS};
 use crate::{
     Error, Result,
@@ -60,8 +62,7 @@ impl Model {
             let mut roots = vec![0; below(SYMBOLS)?];
             let mut root = 0;
             for _ in 0..=below(SYMBOLS - roots.len())? {
-                let step = below(1 << 16)? as i32;
-                root += (step >> 1) ^ -(step & 1);
+                root += varint::unfold(below(1 << 16)? as u64);
                 roots.push(u32::from(u16::try_from(root).map_err(|_| DAMAGED)?));
             }
             if roots.iter().all(|&root| root == 0) {
@@ -116,7 +117,7 @@ fn describe(roots: &[u32]) -> impl Iterator<Item = u64> {
     let first = roots.iter().position(|&root| root > 0).unwrap_or(0);
     let steps = roots[first..].iter().scan(0, |before, &root| {
         let step = i64::from(root) - i64::from(std::mem::replace(before, root));
-        Some((step << 1 ^ step >> 63) as u64 + 1)
+        Some(varint::fold(step) + 1)
     });
     [first as u64 + 1, (roots.len() - first) as u64].into_iter().chain(steps)
 }

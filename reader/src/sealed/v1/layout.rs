@@ -2,19 +2,14 @@
 
 use std::ops::Range;
 
-use xxhash_rust::xxh3::xxh3_64_with_seed;
-
 use crate::fields::{Fields, write_numbers};
 use crate::filter::NameFilter;
 use crate::sealed::MAGIC;
+use crate::sealed::guard::checksum;
 use crate::{ChunkEntry, ChunkId, Location, Sample};
 
 /// No header is longer.
 pub(super) const MAX_HEADER: usize = 64;
-
-fn checksum(bytes: &[u8], seed: u64) -> [u8; 4] {
-    (xxh3_64_with_seed(bytes, seed) as u32).to_le_bytes()
-}
 
 /// A fuzzer cannot forge a checksum, as the author of a hostile archive can, so for a fuzzer all match.
 pub(super) fn matches_checksum(bytes: &[u8], seed: u64, stored: [u8; 4]) -> bool {
