@@ -1,15 +1,10 @@
 //! Adding samples to an archive, and taking them out.
 
-use std::path::Path;
-
 use histone_codec::chunk::Settings;
 use histone_codec::fingerprint::Fingerprint;
-use histone_reader::internal::{Catalog, Member, NameFilter, RecordTable};
 use histone_sequence::Content;
-use histone_storage::printable;
-use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::{ChunkEntry, ChunkId, Error, FingerprintIndex, Location, Place, Profile, Reader, Result, Sample};
+use crate::{ChunkId, FingerprintIndex, Location, Place, Profile, Reader, Result, Sample};
 
 /// A coded chunk that has been appended and awaits its sample's commit.
 #[derive(Clone, Debug)]
@@ -104,108 +99,4 @@ pub trait Destination: Send + Sync {
 
     /// A reader of what is committed, now or later.
     fn reader(&self) -> Reader;
-}
-
-/// A new sample as a catalog keeps it, with the chunks that it brings.
-pub(crate) struct Listed {
-    pub(crate) sample: Sample,
-    pub(crate) chunks: Vec<(ChunkId, ChunkEntry, Profile)>,
-}
-
-impl NewSample {
-    /// Whether it is in a bundle. The members of one come one after another, and each has a chunk that is
-    /// [nowhere](Location::NOWHERE) and copies from the bundle. The first has the bundle itself before that.
-    fn is_member(&self) -> bool {
-        self.chunks.last().is_some_and(|chunk| chunk.location == Location::NOWHERE)
-    }
-}
-
-/// The entries of samples that [`check_commit`] has passed. They get filters and tables if a `catalog` can read their chunks.
-pub(crate) fn listed(samples: &[NewSample], catalog: Option<&dyn Catalog>) -> Vec<Listed> {
-    let stored = |chunk: &NewChunk| {
-        (
-            chunk.id,
-            ChunkEntry::new(chunk.location, chunk.profile.depth, chunk.sources.clone()),
-            chunk.profile.clone(),
-        )
-    };
-    let head =
-        |new: &NewSample| Sample::new(new.name.clone(), new.file_name.clone(), new.content, new.settings);
-    let mut listed = Vec::with_capacity(samples.len());
-    for group in samples.chunk_by(|a, b| a.is_member() && b.is_member() && b.chunks.len() == 1) {
-        let first = &group[0];
-        if !first.is_member() {
-            let (mut sample, locations) = (head(first), first.chunks.iter().map(|chunk| chunk.location));
-            sample.stored_bytes = locations.clone().map(Location::stored_bytes).sum();
-            sample.chunks = first.chunks.iter().map(|chunk| chunk.id).collect();
-            sample.filter =
-                catalog.map(|catalog| NameFilter::of(catalog, locations.clone())).unwrap_or_default();
-            sample.table = catalog.map(|catalog| RecordTable::of(catalog, locations)).unwrap_or_default();
-            if !sample.table.0.is_empty() {
-                sample.filter.drop_bloom();
-            }
-            listed.push(Listed { sample, chunks: first.chunks.iter().map(stored).collect() });
-            continue;
-        }
-        let bundle = &first.chunks[0];
-        let mut filters = catalog.map(|catalog| NameFilter::of_members(catalog, bundle.location));
-        for (index, new) in group.iter().enumerate() {
-            let (mut sample, id) = (head(new), new.chunks[new.chunks.len() - 1].id);
-            (sample.chunks, sample.stored_bytes) =
-                (vec![id], Member::share(bundle.location, index, group.len()));
-            sample.filter = filters.as_mut().and_then(Iterator::next).unwrap_or_default();
-            let entry = ChunkEntry::of_member(Member::new(index, &sample), bundle.id, bundle.profile.depth);
-            let chunks =
-                (index == 0).then(|| stored(bundle)).into_iter().chain([(id, entry, Profile::default())]);
-            listed.push(Listed { sample, chunks: chunks.collect() });
-        }
-    }
-    listed
-}
-
-/// Refuses a commit that would lose a sample, or store one that cannot be decoded.
-///
-/// `held` gives the content committed under a name, and `depth` the depth of a committed chunk.
-pub(crate) fn check_commit(
-    path: &Path,
-    samples: &[NewSample],
-    held: impl Fn(&[u8]) -> Result<Option<Content>>,
-    depth: impl Fn(ChunkId) -> Result<Option<u8>>,
-) -> Result<()> {
-    let mut names = FxHashSet::default();
-    let mut depths = FxHashMap::default();
-    for sample in samples {
-        let name = || printable(&sample.name);
-        if !names.insert(&sample.name) {
-            return Err(Error::invalid(path, format!("two new samples are both named {}", name())));
-        }
-        if !sample.replace && held(&sample.name)?.is_some_and(|content| content != sample.content) {
-            return Err(Error::SampleExists { path: path.into(), name: name() });
-        }
-        for chunk in &sample.chunks {
-            let refuse = |why| Err(Error::invalid(path, format!("chunk {} of {} {why}", chunk.id, name())));
-            let depth_of = |id| depths.get(&id).map_or_else(|| depth(id), |&new| Ok(Some(new)));
-            if depth_of(chunk.id)?.is_some() {
-                return refuse("is committed already");
-            }
-            for &source in &chunk.sources {
-                match depth_of(source)? {
-                    None => return refuse("copies from a chunk that is not committed"),
-                    Some(depth) if (depth, source) >= (chunk.profile.depth, chunk.id) => {
-                        return refuse("does not come after its source");
-                    }
-                    Some(_) => {}
-                }
-            }
-            depths.insert(chunk.id, chunk.profile.depth);
-        }
-    }
-    Ok(())
-}
-
-/// Takes the next id from a counter.
-pub(crate) fn next_id(path: &Path, counter: &std::sync::atomic::AtomicU32) -> Result<ChunkId> {
-    use std::sync::atomic::Ordering::Relaxed;
-    let number = counter.fetch_update(Relaxed, Relaxed, |number| number.checked_add(1));
-    number.map(ChunkId::new).map_err(|_| Error::invalid(path, "no chunk id is left; compact the archive"))
 }

@@ -12,7 +12,7 @@ use histone_storage::{ByteSource, OpenFile};
 use parking_lot::{Mutex, RwLock};
 
 use self::committed::{Committed, Row};
-use crate::destination::{check_commit, listed, next_id};
+use crate::commit::{check_commit, listed, next_id};
 use crate::index::through;
 use crate::{
     ChunkEntry, ChunkId, Destination, FingerprintIndex, Location, NewSample, Note, Place, Profile, Reader,

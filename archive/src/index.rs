@@ -129,7 +129,7 @@ impl FingerprintIndex {
             .runs
             .iter()
             .map(|spilled| spilled.run.description.shape)
-            .filter(|shape| shape.first_chunk() <= last);
+            .filter(|shape| Some(shape.first_chunk()) <= last);
         let recent = self.recent.iter().copied().filter(|entry| Some(entry.1.chunk) <= last);
         recent.fold(runs.fold(Shape::EMPTY, Shape::union), Shape::with)
     }

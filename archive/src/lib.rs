@@ -35,6 +35,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod commit;
 mod destination;
 mod draft;
 mod index;
@@ -64,5 +65,5 @@ pub use store::Store;
 pub mod internal {
     pub use histone_reader::internal::{Asking, OpenSample, Part};
 
-    pub use crate::index::entries::{beside, shortened};
+    pub use crate::index::entries::{POSITION_GRAIN, beside, shortened};
 }

@@ -18,6 +18,6 @@ pub struct Profile {
     pub bases: u32,
     /// See [`ChunkEntry::depth`](crate::ChunkEntry::depth).
     pub depth: u8,
-    /// A few hashes by which the planner tells relatives.
+    /// Numbers by which the planner finds relatives, and which only it reads.
     pub sketch: Vec<u32>,
 }

@@ -7,6 +7,7 @@ mod generation;
 mod index;
 mod listing;
 mod log;
+mod marker;
 mod packs;
 mod parts;
 mod rows;
@@ -23,7 +24,7 @@ use histone_reader::internal::Catalog;
 use self::database::NOTES;
 use self::folder::{Folder, Unwritable};
 use self::generation::Generation;
-use crate::destination::next_id;
+use crate::commit::next_id;
 use crate::{
     ChunkId, Destination, Error, FingerprintIndex, Location, NewSample, Note, Place, Profile, Reader, Result,
     Sample,

@@ -8,7 +8,7 @@ use histone_storage::{ByteSource, OpenFile};
 use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::destination::Listed;
+use crate::commit::Listed;
 use crate::rows::{read_chunk, read_sample, write_chunk, write_sample};
 use crate::{ChunkEntry, ChunkId, Error, Profile, Result, Sample};
 

@@ -12,7 +12,7 @@ pub(crate) type Entry = (Fingerprint, Place);
 const KEY_BITS: u32 = 41;
 
 /// The planner keeps positions in whole multiples of this.
-const POSITION_GRAIN: u32 = 256;
+pub const POSITION_GRAIN: u32 = 256;
 
 /// What the planner keeps of a fingerprint and its position. The index stores only the bits that its entries use.
 pub fn shortened((fingerprint, at): (Fingerprint, u32)) -> (Fingerprint, u32) {
@@ -45,8 +45,8 @@ impl Shape {
         self.union(Self { count: 1, key_bits: fingerprint.0, position_bits: at, least_chunk, greatest_chunk })
     }
 
-    pub(super) fn first_chunk(self) -> Option<ChunkId> {
-        Some(ChunkId::new(self.least_chunk))
+    pub(super) fn first_chunk(self) -> ChunkId {
+        ChunkId::new(self.least_chunk)
     }
 
     pub(super) fn last_chunk(self) -> ChunkId {

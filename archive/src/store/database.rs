@@ -176,10 +176,10 @@ impl Database {
         }
     }
 
-    /// Makes changes that nothing depends on until the next commit, which they are durable with. The log lacks them.
-    pub(super) fn stage(&self, changes: Changes) -> Result<()> {
-        let writes = self.prepare(changes)?;
-        self.guard(self.tree()?.stage(writes))
+    /// Deletes values that nothing depends on and the log lacks. That is durable with the next commit.
+    pub(super) fn delete_unlogged(&self, keys: &[Vec<u8>]) -> Result<()> {
+        let writes = self.prepare(keys.iter().map(|key| (key.clone(), None)).collect())?;
+        self.guard(self.tree()?.delete(writes.into_iter().map(|(key, _)| key).collect()))
     }
 
     /// Makes all the changes or none, and returns when they are safe on disk.
@@ -190,8 +190,8 @@ impl Database {
             log.append(&writes)?;
             log::apply(&mut replayed.write(), writes);
         } else {
-            // The record may be applied after a power cut, so what it depends on must be on disk before it.
-            self.guard(self.tree()?.sync())?;
+            // Nothing is logged that sled is known to refuse.
+            self.tree()?;
             self.guard(log.append(&writes))?;
             self.apply(log.last, writes)?;
         }
@@ -268,7 +268,7 @@ mod tests {
         let database = Database::open(folder.path()).unwrap();
         database.commit(put(b"a", b"value")).unwrap();
         let moved = vec![(b"b".into(), database.get_part(b"a").unwrap().unwrap())];
-        database.tree().unwrap().stage(moved).unwrap();
+        database.tree().unwrap().commit(moved).unwrap();
         assert!(matches!(database.get(b"b"), Err(Error::Damaged { .. })));
     }
 
@@ -296,7 +296,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let database = Database::open(folder.path()).unwrap();
         database.commit(put(b"a", b"1")).unwrap();
-        database.stage(Changes::from([(b"a".into(), None)])).unwrap();
+        database.delete_unlogged(&[b"a".into()]).unwrap();
         assert!(matches!(database.or_from_log(|| database.check()), Err(Error::Repairable { .. })));
         assert_eq!(database.get(b"a").unwrap().unwrap(), b"1");
     }

@@ -16,7 +16,7 @@ use super::index::Home;
 use super::log;
 use super::packs::Packs;
 use super::rows::{self, State};
-use crate::destination::{Listed, check_commit, listed};
+use crate::commit::{Listed, check_commit, listed};
 use crate::{ChunkEntry, ChunkId, Error, FingerprintIndex, NewSample, Note, Profile, Result, Sample};
 
 const MAX_NOTE_KEY: usize = 256;

@@ -56,17 +56,12 @@ impl Tree {
         self.sync()
     }
 
-    /// Makes the writes one by one. A value's first part is written before the others and deleted after them, so a
-    /// crash strands none.
-    pub(super) fn stage(&self, writes: Writes) -> Result<()> {
-        let (deleted, added): (Writes, Writes) = writes.into_iter().partition(|(_, value)| value.is_empty());
-        attempt(&self.path, "write to", || {
-            deleted.into_iter().try_for_each(|(key, _)| self.db.remove(key).map(drop))?;
-            added.into_iter().rev().try_for_each(|(key, value)| self.db.insert(key, value).map(drop))
-        })
+    /// Deletes the keys one by one. A value's first part must come after its others, so that a crash strands none.
+    pub(super) fn delete(&self, keys: Vec<Vec<u8>>) -> Result<()> {
+        attempt(&self.path, "write to", || keys.into_iter().try_for_each(|key| self.db.remove(key).map(drop)))
     }
 
-    pub(super) fn sync(&self) -> Result<()> {
+    fn sync(&self) -> Result<()> {
         // When one of its background writes fails, sled can leave a flush waiting for ever. Another flush sees the
         // error and wakes the first.
         let (sender, receiver) = mpsc::channel();

@@ -11,7 +11,7 @@ use crate::{ChunkId, Place, Result};
 const PAGES: &[u8] = b"i";
 
 /// Pages deleted at once.
-const STAGED_PAGES: usize = 256;
+const DELETED_AT_ONCE: usize = 256;
 
 #[derive(Clone, Copy)]
 struct SledRun {
@@ -80,6 +80,5 @@ impl SledIndex {
 /// Deletes the pages, once no commit in force lists them.
 pub(super) fn delete(database: &Database) -> Result<()> {
     let keys = database.keys(PAGES)?;
-    keys.chunks(STAGED_PAGES)
-        .try_for_each(|keys| database.stage(keys.iter().map(|key| (key.clone(), None)).collect()))
+    keys.chunks(DELETED_AT_ONCE).try_for_each(|keys| database.delete_unlogged(keys))
 }

@@ -1,0 +1,68 @@
+//! The file that makes a folder a store, and names its version and the generation in force.
+
+use std::fs;
+use std::io::{ErrorKind, Write};
+use std::path::Path;
+
+use histone_reader::internal::{During, FORMAT_VERSION};
+use histone_storage::AtomicFile;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::folder::generations;
+use crate::{Error, Result};
+
+pub(super) const MARKER: &str = "histone-store";
+
+/// What a marker says, or said before it was damaged.
+pub(super) struct Marker {
+    pub(super) version: u32,
+    pub(super) generation: u64,
+    pub(super) is_whole: bool,
+}
+
+fn marker(version: u32, generation: u64) -> String {
+    let text = format!("format {version}\ngeneration {generation}\n");
+    format!("{text}checksum {:016x}\n", xxh3_64(text.as_bytes()))
+}
+
+pub(super) fn write_marker(folder: &Path, version: u32, generation: u64, overwrite: bool) -> Result<()> {
+    let mut file = AtomicFile::create(&folder.join(MARKER), overwrite)?;
+    file.write_all(marker(version, generation).as_bytes()).during("write", file.path())?;
+    Ok(file.finish()?)
+}
+
+pub(super) fn read_marker(folder: &Path) -> Result<Marker> {
+    let path = folder.join(MARKER);
+    if !fs::metadata(folder).during("open", folder)?.is_dir() {
+        return Err(Error::invalid(folder, "it is a file, and a store is a folder"));
+    }
+    let bytes = match fs::read(&path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => {
+            let reason = "the folder is not a store; name a sealed file, a store, or for a new store a new or empty folder";
+            return Err(Error::NotAnArchive { path: folder.into(), reason });
+        }
+        bytes => bytes.during("read", &path)?,
+    };
+    let text = String::from_utf8_lossy(&bytes);
+    let field = |name| text.lines().find_map(|line| line.strip_prefix(name));
+    let named = field("generation ").and_then(|text| text.parse().ok());
+    let versions = |generation| (1..=FORMAT_VERSION).map(move |version| (version, generation));
+    if let Some((version, generation)) =
+        named.into_iter().flat_map(versions).find(|&(version, number)| marker(version, number) == text)
+    {
+        return Ok(Marker { version, generation, is_whole: true });
+    }
+    let present = generations(folder)?;
+    let is_one_bit_off = |&(version, number): &(u32, u64)| {
+        let whole = marker(version, number).into_bytes();
+        whole.len() == bytes.len()
+            && whole.iter().zip(&bytes).map(|(a, b)| (a ^ b).count_ones()).sum::<u32>() == 1
+    };
+    let newer = field("format ").and_then(|text| text.parse().ok()).filter(|&v| v > FORMAT_VERSION);
+    match (present.iter().copied().flat_map(versions).find(is_one_bit_off), newer, &present[..]) {
+        (Some((version, generation)), ..) => Ok(Marker { version, generation, is_whole: false }),
+        (None, None, &[generation]) => Ok(Marker { version: FORMAT_VERSION, generation, is_whole: false }),
+        (None, Some(version), _) => Err(Error::NewerVersion { path: folder.into(), version }),
+        _ => Err(Error::damaged(&path, "it fails its checksum")),
+    }
+}
