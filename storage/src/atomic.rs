@@ -3,10 +3,10 @@
 mod naming;
 mod unnamed;
 
-use std::fs::{self, File, Permissions};
+use std::fs::{self, File, Metadata, Permissions};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
@@ -65,7 +65,7 @@ impl AtomicFile {
     }
 
     fn stage(readers: Readers, path: PathBuf, overwrite: bool) -> Result<Self> {
-        let (permissions, mode) = (check_free(&path, overwrite)?, 0o666 & readers.mask());
+        let (old, mode) = (check_free(&path, overwrite)?, 0o666 & readers.mask());
         let (file, staging) = match unnamed::create(parent(&path), mode) {
             Some(file) => (file, Staging::Unnamed),
             None => {
@@ -76,10 +76,14 @@ impl AtomicFile {
                 (file, Staging::Hidden(name))
             }
         };
-        // Some file systems have no permissions to set.
-        let _ =
-            permissions.map(|old| file.set_permissions(Permissions::from_mode(old.mode() & readers.mask())));
-        let _ = readers.restrict(&file);
+        // Some file systems have no permissions to set, and a user may not be of the old file's group.
+        if let Some(old) = &old {
+            if readers.and(Readers::Group(old.gid())) != Readers::Owner {
+                let _ = fchown(&file, None, Some(old.gid()));
+            }
+            let _ = file.set_permissions(Permissions::from_mode(old.mode() & readers.mask()));
+        }
+        let _ = old.iter().map(Readers::of).fold(readers, Readers::and).restrict(&file);
         Ok(Self { file, path, overwrite, staging })
     }
 
@@ -137,12 +141,12 @@ impl Write for AtomicFile {
     }
 }
 
-/// Checks that a file may be put at `path`, and gives the permissions of the one that it would replace.
-pub fn check_free(path: &Path, overwrite: bool) -> Result<Option<Permissions>> {
+/// Checks that a file may be put at `path`, and gives the metadata of the one that it would replace.
+pub fn check_free(path: &Path, overwrite: bool) -> Result<Option<Metadata>> {
     match fs::symlink_metadata(path) {
         Ok(old) if old.is_dir() => Err(ErrorKind::IsADirectory).during("write", path),
         Ok(_) if !overwrite => Err(Error::OutputExists { path: path.into() }),
-        Ok(old) => Ok(old.is_file().then(|| old.permissions())),
+        Ok(old) => Ok(Some(old).filter(Metadata::is_file)),
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         Err(error) => Err(error).during("create", path),
     }
@@ -204,6 +208,19 @@ mod tests {
         assert_eq!(fs::read(&path).unwrap(), b"second");
         assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o600);
         assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn a_replaced_file_keeps_its_group() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("out");
+        let old = File::create(&path).unwrap();
+        old.set_permissions(Permissions::from_mode(0o640)).unwrap();
+        // Only root can choose any group. For others this shows no more than that the mode stays.
+        let _ = fchown(&old, None, Some(4321));
+        started(&path, true, "new").finish().unwrap();
+        let [old, new] = [old.metadata(), path.metadata()].map(|metadata| metadata.unwrap());
+        assert_eq!((new.gid(), new.mode()), (old.gid(), old.mode()));
     }
 
     #[test]

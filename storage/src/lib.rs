@@ -1,8 +1,8 @@
 //! Where Histone's bytes live.
 //!
 //! An [`AtomicFile`] is how any output appears whole or not at all, and a [`ByteSource`] is what an archive is read
-//! from. This crate is a part of `histone`, which is the
-//! one for programs to use, and offers nothing itself.
+//! from. This crate is a part of `histone`, which is the one for programs to use. It offers only [`ByteSource`] and
+//! [`Error`], by way of `histone-reader`.
 //!
 //! ```
 //! use std::io::Write;

@@ -45,14 +45,17 @@ impl Readers {
         }
     }
 
-    /// Closes a file or a folder to all others, and says whether it was open to any.
-    pub fn restrict(self, file: &File) -> io::Result<bool> {
+    /// Closes a file or a folder to all others.
+    pub fn restrict(self, file: &File) -> io::Result<()> {
         if self == Self::Anyone {
-            return Ok(false);
+            return Ok(());
         }
         let metadata = file.metadata()?;
         let mode = metadata.mode() & self.and(Self::Group(metadata.gid())).mask();
-        let is_open = mode != metadata.mode() & 0o7777;
-        if is_open { file.set_permissions(Permissions::from_mode(mode)).map(|()| true) } else { Ok(false) }
+        if mode == metadata.mode() & 0o7777 {
+            Ok(())
+        } else {
+            file.set_permissions(Permissions::from_mode(mode))
+        }
     }
 }

@@ -120,18 +120,23 @@ impl Upload {
             _ => return Err(io::Error::other("a web server cannot be written to; name a file or a bucket")),
         };
         let upload = Self { store, path, overwrite };
-        upload.check_free().map(|()| upload)
+        upload.check_free().map(|_| upload)
     }
 
-    fn check_free(&self) -> io::Result<()> {
+    /// Gives whether it is known that nothing would be lost. Whoever may only write is refused a look.
+    fn check_free(&self) -> io::Result<bool> {
         match wait(self.store.head(&self.path)) {
             Ok(_) if !self.overwrite => Err(ErrorKind::AlreadyExists.into()),
-            // Whoever may only write is refused a look.
-            Err(error) if ![ErrorKind::NotFound, ErrorKind::PermissionDenied].contains(&error.kind()) => {
-                Err(error)
-            }
-            _ => Ok(()),
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(self.overwrite),
+            Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
+            _ => Ok(true),
         }
+    }
+
+    /// An upload in parts replaces whatever is there.
+    fn check_known_free(&self) -> io::Result<()> {
+        let why = "the credentials may not look whether it exists; pass -f to write it in any case";
+        self.check_free()?.then_some(()).ok_or_else(|| io::Error::new(ErrorKind::PermissionDenied, why))
     }
 
     /// Sends all of `file`.
@@ -147,6 +152,7 @@ impl Upload {
             let mode = if self.overwrite { PutMode::Overwrite } else { PutMode::Create };
             return wait(self.store.put_opts(&self.path, next()?.into(), mode.into())).map(drop);
         }
+        self.check_known_free()?;
         let mut upload = wait(self.store.put_multipart(&self.path))?;
         let mut send_all = || {
             for _ in (0..size).step_by(PARTS_AT_ONCE * part_bytes as usize) {
@@ -157,7 +163,7 @@ impl Upload {
                     .map(|part| upload.put_part(part.into()));
                 wait(futures_util::future::try_join_all(parts))?;
             }
-            self.check_free().and_then(|()| wait(upload.complete()))
+            self.check_known_free().and_then(|()| wait(upload.complete()))
         };
         send_all().map(drop).inspect_err(|_| drop(wait(upload.abort())))
     }
