@@ -91,6 +91,11 @@ impl<S: StepSource> ReadAhead<S> {
         !state.lanes.is_empty()
     }
 
+    /// Whether the next step is ready.
+    pub(crate) fn is_ready(&self) -> bool {
+        self.0.state.lock().lanes.front().is_some_and(|lane| matches!(lane.steps.front(), Some(Some(_))))
+    }
+
     /// The next step, if it is ready.
     pub fn try_next(&mut self) -> Option<Result<Step, S::Error>> {
         let mut state = self.0.state.lock();
@@ -148,7 +153,8 @@ impl<S: StepSource> Shared<S> {
             let lane = &mut state.lanes[number - state.first];
             // Later sources may have filled the memory, and must not starve the one that is wanted now.
             let is_wanted = number == state.first && lane.steps.len() < 2;
-            if let Some(source) = lane.source.take_if(|_| has_room || is_wanted) {
+            let may_read = is_wanted || (has_room && lane.steps.len() < MAX_LANES);
+            if let Some(source) = lane.source.take_if(|_| may_read) {
                 let this = self.clone();
                 let read = move || this.read(number, source);
                 match &self.pool {

@@ -118,7 +118,12 @@ impl Cache {
     }
 
     /// Takes in a chunk that is not committed yet, and whose bases are in a scratch location.
-    pub(crate) fn insert_away(&self, id: ChunkId, piece: Arc<ScratchPiece>, fingerprints: ShortFingerprints) {
+    pub(crate) fn insert_in_scratch(
+        &self,
+        id: ChunkId,
+        piece: Arc<ScratchPiece>,
+        fingerprints: ShortFingerprints,
+    ) {
         self.holdings.lock().in_scratch.insert(id, (piece, fingerprints));
     }
 

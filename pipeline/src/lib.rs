@@ -117,7 +117,10 @@ impl Pipeline {
         let mut steps = ReadAhead::new(sources, self.budget.queue(), None);
         let (mut sample, mut has_warned) = (Vec::new(), false);
         let mut settings = Default::default();
-        while steps.wait(Duration::from_secs(60)) {
+        while steps.wait(Duration::from_secs(1)) {
+            if !steps.is_ready() {
+                ingest.poll()?;
+            }
             ingest.make_room()?;
             let planned = rayon::scope(|_| {
                 while ingest.has_room()?

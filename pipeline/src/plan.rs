@@ -33,9 +33,7 @@ pub(crate) trait History {
     /// Where each of these fingerprints is held.
     fn holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>, Self::Error>;
     /// The same, for fingerprints that the next chunks are likely to ask for too.
-    fn recurring_holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>, Self::Error> {
-        self.holders(fingerprints)
-    }
+    fn recurring_holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>, Self::Error>;
     fn profile(&self, chunk: ChunkId) -> Result<Profile, Self::Error>;
     fn fingerprints(&self, chunks: &[ChunkId]) -> Result<Vec<ShortFingerprints>, Self::Error>;
 }
@@ -82,6 +80,13 @@ pub(crate) enum Role {
     Bundle(u32),
 }
 
+impl Subject {
+    /// Chunks of the greatest depth are in the order of their ids, and another job may have committed a later one.
+    fn can_follow(self, chunk: ChunkId, profile: &Profile) -> bool {
+        profile.depth < u8::MAX || chunk < self.id
+    }
+}
+
 impl Role {
     fn seeks_relatives(self) -> bool {
         !matches!(self, Self::Part(relatives::FIRST_CHUNKS..))
@@ -96,7 +101,9 @@ pub(crate) fn plan<H: History>(
 ) -> Result<Plan, H::Error> {
     let found = look_up(subject, fingerprints, history)?;
     let (sketch, entries) = relatives::describe(subject.id, fingerprints, &found);
-    let Found { holders, unheld, relatives, .. } = found;
+    let Found { mut holders, unheld, mut relatives, .. } = found;
+    holders.retain(|holder| subject.can_follow(holder.chunk, &holder.profile));
+    relatives.retain(|relative| subject.can_follow(relative.chunk, &relative.profile));
     let usable = if settings.method.uses_sources() { &relatives[..] } else { &[] };
     let (whole, missing) = whole::choose(fingerprints, usable, settings.level);
     let whole_range = |relative: &&Relative| {
@@ -236,6 +243,10 @@ mod tests {
             Ok(fingerprints.iter().map(|fingerprint| self.index.get(fingerprint).copied()).collect())
         }
 
+        fn recurring_holders(&self, fingerprints: &[Fingerprint]) -> Result<Vec<Option<Place>>, Infallible> {
+            self.holders(fingerprints)
+        }
+
         fn profile(&self, chunk: ChunkId) -> Result<Profile, Infallible> {
             Ok(self.chunks[chunk.get() as usize].0.clone())
         }
@@ -364,5 +375,25 @@ mod tests {
             found += usize::from(nearest.is_some_and(|nearest| sources.contains(&nearest)));
         }
         assert!(found >= 255, "{found}");
+    }
+
+    #[test]
+    fn a_later_chunk_of_the_greatest_depth_is_no_source() {
+        let (mut stored, mut random) = (Stored::default(), Rng::with_seed(9));
+        let [other, codes] = [(); 2].map(|()| (0..50_000).map(|_| random.u8(..4)).collect::<Vec<_>>());
+        stored.add(&other);
+        stored.add(&codes);
+        stored.chunks[1].0.depth = u8::MAX;
+        let sources = |id| {
+            let subject = Subject { id: ChunkId::new(id), role: Role::Part(0) };
+            let Ok(plan) = plan(
+                subject,
+                &Fingerprints::of(&codes.iter().copied().collect()),
+                Settings::default(),
+                &stored,
+            );
+            plan.sources.len()
+        };
+        assert_eq!([0, 2].map(sources), [0, 1]);
     }
 }

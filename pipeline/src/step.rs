@@ -107,3 +107,11 @@ pub struct ScratchPiece {
     /// What that was split by.
     pub settings: Settings,
 }
+
+/// A whole sample.
+pub(crate) struct Ended {
+    pub(crate) header: Header,
+    pub(crate) content: Content,
+    /// How many samples the job has had, up to and including this one.
+    pub(crate) reached: u64,
+}

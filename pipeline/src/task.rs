@@ -83,7 +83,7 @@ pub struct Task {
 
 impl Task {
     /// Fetches the sources and codes the chunk.
-    pub fn run(&self) -> Result<Encoded> {
+    pub(crate) fn run(&self) -> Result<Encoded> {
         let mut sources = Vec::new();
         for (slot, source) in (0..).zip(&self.sources) {
             let slices = source.ranges.iter().zip(source.slices(&source.ranges)?);

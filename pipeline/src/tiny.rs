@@ -5,9 +5,10 @@
 use histone_codec::Level;
 use histone_codec::bundle::{self, Candidate, MAX_MEMBERS};
 use histone_codec::chunk::{Method, Settings};
-use histone_sequence::{Content, Piece};
+use histone_sequence::Piece;
 
-use crate::{FingerprintedPiece, Header};
+use crate::FingerprintedPiece;
+use crate::step::Ended;
 
 /// Fewer tiny samples in a row get a chunk each, so that damage to one spares the others.
 const FEWEST: usize = 16;
@@ -15,14 +16,6 @@ const FEWEST: usize = 16;
 /// The most members of a bundle below the highest level. More code a little smaller; but a read of one decodes all
 /// their headers, and a damaged byte can cost them all.
 const MEMBERS: usize = 256;
-
-/// A whole sample.
-pub(crate) struct Ended {
-    pub(crate) header: Header,
-    pub(crate) content: Content,
-    /// How many samples the job has had, up to and including this one.
-    pub(crate) reached: u64,
-}
 
 /// The only piece of a sample, which can be a member of a bundle.
 pub(crate) struct TinyPiece {

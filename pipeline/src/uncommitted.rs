@@ -16,7 +16,7 @@ use xxhash_rust::xxh3::xxh3_128;
 use crate::answers::Answers;
 use crate::cache::Cache;
 use crate::plan::{History, ShortFingerprints};
-use crate::tiny::Ended;
+use crate::step::Ended;
 use crate::{Error, Event, Header, Observer, Pipeline, Result};
 
 /// Whole samples wait this long for others to share their commit. Longer means fewer syncs, and more work

@@ -10,7 +10,7 @@ use histone_codec::chunk::Encoded;
 
 use crate::{Error, Executor, Result, Task};
 
-/// A batch leaves once its pieces take this many bytes, about a megabase. Larger batches cost less in
+/// A batch leaves once its pieces take this many bytes, about half a megabase. Larger batches cost less in
 /// messages, and spread a small job over fewer threads.
 const BATCH_BYTES: usize = 128 << 10;
 

@@ -1,4 +1,4 @@
-//! Keeps a chunk that is mostly new from copying a little from deep sources.
+//! Keeps a chunk that has much that is new from copying a little from deep sources.
 //!
 //! Whatever copies from a chunk later must be read through that chunk's sources. Without this, the chunks of one large
 //! genome would chain through their shared repeats, and every read would visit most of them.

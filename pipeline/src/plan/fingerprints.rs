@@ -10,7 +10,7 @@ use histone_sequence::{Bases, cpu::vectorized};
 pub(super) const BASES_EACH: usize = 256;
 
 /// The low bits that shortening clears in a position.
-const POSITION_SHIFT: u32 = 8;
+const POSITION_SHIFT: u32 = histone_archive::internal::POSITION_GRAIN.ilog2();
 
 /// The top halves of a chunk's fingerprints, ascending. They are enough to compare it with another.
 pub(crate) type ShortFingerprints = Arc<[u32]>;
