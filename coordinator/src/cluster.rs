@@ -26,7 +26,7 @@ pub(crate) type Link = UnboundedSender<Result<WorkResponse, Status>>;
 
 /// What a lease is for.
 #[derive(Clone)]
-pub(crate) enum Lent {
+pub(crate) enum Purpose {
     Coding(Arc<Batch>),
     Splitting(Arc<Splitting>),
 }
@@ -39,7 +39,7 @@ pub(crate) enum Answer {
 
 type Outcome = Box<dyn FnOnce(pipeline::Result<Answer>) + Send>;
 
-impl Lent {
+impl Purpose {
     pub(crate) fn accept(&self, payload: Vec<u8>) -> Result<Answer, String> {
         match self {
             Self::Coding(batch) => batch.accept(payload).map(Answer::Coded),
@@ -54,7 +54,7 @@ fn splits_of(job: JobId) -> JobId {
 }
 
 struct Work {
-    lent: Lent,
+    purpose: Purpose,
     done: Outcome,
     /// Counts the batch's memory for as long as the scheduler holds it.
     _charge: Charge,
@@ -101,16 +101,19 @@ impl Cluster {
             Ok(Answer::Coded(_)) => unreachable!("a lease accepts only its own kind of answer"),
             Err(error) => drop(sender.send(Err(error))),
         });
-        let work = Work { lent: Lent::Splitting(splitting.into()), done, _charge: self.held.charge(0) };
-        self.change(|state, _| state.scheduler.submit(splits_of(job), Footprint::default(), work));
+        let work = Work { purpose: Purpose::Splitting(splitting.into()), done, _charge: self.held.charge(0) };
+        self.change(|state, _| {
+            state.scheduler.submit(splits_of(job), Footprint { is_split: true, ..Footprint::default() }, work)
+        });
         receiver
     }
 
     /// How many leases of splits a job should have under way or done, if each result may take `bytes`.
     pub(crate) fn splits_ahead(&self, job: JobId, bytes: usize) -> usize {
-        (2 * self.state.lock().scheduler.window(splits_of(job)))
-            .min(self.memory as usize / 2 / bytes.max(1))
-            .max(1)
+        let scheduler = &self.state.lock().scheduler;
+        // A job in place has two lines in the queue.
+        let memory = self.memory as usize / 2 / scheduler.lines().div_ceil(2).max(1);
+        (2 * scheduler.window(splits_of(job))).min(memory / bytes.max(1)).max(1)
     }
 
     pub(crate) fn join(&self, room: Room, link: Link) -> WorkerId {
@@ -137,8 +140,8 @@ impl Cluster {
     }
 
     /// The holder of a lease and its tasks, unless it has ended.
-    pub(crate) fn lease(&self, lease: LeaseId) -> Option<(WorkerId, Lent)> {
-        self.state.lock().scheduler.lease(lease).map(|(worker, work)| (worker, work.lent.clone()))
+    pub(crate) fn lease(&self, lease: LeaseId) -> Option<(WorkerId, Purpose)> {
+        self.state.lock().scheduler.lease(lease).map(|(worker, work)| (worker, work.purpose.clone()))
     }
 
     pub(crate) fn complete(&self, lease: LeaseId, answer: Answer) {
@@ -184,8 +187,8 @@ impl State {
         let (worker, message) = match order {
             Order::Lend(worker, lease) => {
                 let Some((_, work)) = self.scheduler.lease(lease) else { return };
-                let tasks = match &work.lent {
-                    Lent::Coding(batch) if batch.site.is_none() => batch.describe(),
+                let tasks = match &work.purpose {
+                    Purpose::Coding(batch) if batch.site.is_none() => batch.describe(),
                     _ => Vec::new(),
                 };
                 (worker, Ok(Kind::Lease(Lease { id: lease.0, tasks })))
@@ -228,7 +231,7 @@ impl Executor for JobExecutor {
             Err(error) => done(Err(error)),
         });
         let _charge = self.cluster.held.charge(batch.heap_bytes() as u64);
-        let work = Work { lent: Lent::Coding(batch.into()), done, _charge };
+        let work = Work { purpose: Purpose::Coding(batch.into()), done, _charge };
         self.cluster.change(|state, _| state.scheduler.submit(self.job, footprint, work));
     }
 }

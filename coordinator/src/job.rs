@@ -10,6 +10,7 @@ mod in_place;
 mod notes;
 mod record;
 mod runner;
+mod splits;
 mod spool;
 mod status;
 mod upkeep;
@@ -45,7 +46,7 @@ const KEPT_JOBS: usize = if cfg!(test) { 3 } else { 1000 };
 /// The folder, in the store's, that holds the spools.
 pub(crate) const SPOOL_FOLDER: &str = "spool";
 
-/// Each job takes three threads and a few pieces of memory.
+/// Each job takes a few threads and a few pieces of memory, however many there are.
 const MAX_LIVE_JOBS: usize = 128;
 
 /// How long after a job in place has ended its objects are deleted once more.
@@ -207,7 +208,9 @@ impl Jobs {
         steps: impl FnMut() -> Option<UploadStep> + Send + 'static,
     ) -> Result<v1::Job, JobError> {
         let (job, mut writer) = self.admit(id, first_sample)?;
-        let received = upload::receive(&job, steps, &mut writer);
+        let memory = self.current.lock().pipeline.budget().memory() as usize / 4;
+        let memory = memory / self.live.lock().jobs.len().max(1);
+        let received = upload::receive(&job, steps, &mut writer, memory);
         if matches!(received, Err(JobError::CutOff)) && job.status.job().resumable {
             tracing::info!(job = id, "an upload was cut off; waiting for its client");
             job.park(writer);
@@ -250,6 +253,14 @@ impl Jobs {
     /// How many jobs have not ended, and how many bytes of their spools are not yet planned.
     pub(crate) fn backlog(&self) -> (usize, u64) {
         (self.live.lock().jobs.len(), self.spooled.bytes())
+    }
+
+    /// How many inputs of jobs in place are not stored yet.
+    pub(crate) fn inputs_left(&self) -> u64 {
+        let live: Vec<_> = self.live.lock().jobs.values().cloned().collect();
+        let in_place =
+            live.iter().filter(|job| job.is_in_place.load(Ordering::Relaxed)).map(|job| job.status.job());
+        in_place.map(|job| job.samples_received.saturating_sub(job.samples_stored)).sum()
     }
 
     fn job(&self, id: u64, status: JobStatus) -> Arc<Job> {

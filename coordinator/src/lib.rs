@@ -8,8 +8,7 @@
 //! archive has the same bytes.
 //!
 //! ```
-//! use histone_pipeline::{Budget};
-//! use histone_coordinator::{Coordinator, Options};
+//! use histone_coordinator::{Coordinator, Options, pipeline::Budget};
 //!
 //! # #[tokio::main]
 //! # async fn main() -> Result<(), Box<dyn std::error::Error>> {

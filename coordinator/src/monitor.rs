@@ -26,9 +26,14 @@ impl Monitor {
             self.cluster.metrics.clone();
         let mut registry = Registry::with_prefix("histone");
         // The spool holds four bases a byte.
-        let depth = census.waiting as u64 + (spooled * 4).div_ceil(Level::default().chunk_bases() as u64);
+        let spooled = (spooled * 4).div_ceil(Level::default().chunk_bases() as u64);
+        let depth = census.waiting as u64 + spooled + self.jobs.inputs_left();
         for (name, help, value) in [
-            ("queue_depth", "Tasks that wait for a worker, with those that the spool will make", depth),
+            (
+                "queue_depth",
+                "Tasks that wait for a worker, with those that the spool and listed inputs will make",
+                depth,
+            ),
             ("workers", "Connected workers", census.workers as u64),
             ("jobs", "Jobs that have not ended", jobs as u64),
         ] {

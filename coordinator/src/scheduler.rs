@@ -34,7 +34,7 @@ const MAX_FAILURES_UNTRIED: usize = 16;
 /// generous; but a batch that kills its workers must not go round for ever.
 const MAX_LOSSES: u32 = 10;
 
-/// A job. Jobs share the workers equally.
+/// A line in the queue: a job's chunks, or its splits. Lines share the workers equally.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct JobId(pub(crate) u64);
 
@@ -52,6 +52,8 @@ pub(crate) struct Footprint {
     /// Each source, and how many of its bases are needed.
     pub(crate) sources: Vec<(u128, u64)>,
     pub(crate) chunks: Vec<u128>,
+    /// It reads whole inputs, so it may rightly take any time.
+    pub(crate) is_split: bool,
 }
 
 /// Something for the scheduler's owner to do.
@@ -173,7 +175,7 @@ impl<T> Scheduler<T> {
                 self.retries += 1;
                 self.queue.put_back(batch);
             } else {
-                let reason = format!("{MAX_LOSSES} workers were lost while they coded the same chunk");
+                let reason = format!("{MAX_LOSSES} workers were lost while they ran the same task");
                 self.orders.push(Order::GiveUp(batch.payload, reason));
             }
         }
@@ -206,7 +208,7 @@ impl<T> Scheduler<T> {
             self.retries += 1;
             self.queue.put_back(batch);
         } else {
-            let reason = format!("a chunk failed {failures} times, the last time because {reason}");
+            let reason = format!("a task failed {failures} times, the last time because {reason}");
             self.orders.push(Order::GiveUp(batch.payload, reason));
         }
     }
@@ -228,6 +230,11 @@ impl<T> Scheduler<T> {
         let (jobs, taken) = others.fold((1, 0), |(jobs, taken), (_, batches)| (jobs + 1, taken + batches));
         let capacity = self.capacity();
         capacity.div_ceil(jobs).max(capacity.saturating_sub(taken)) + 1
+    }
+
+    /// How many lines of the queue have batches.
+    pub(crate) fn lines(&self) -> usize {
+        self.queue.loads().count()
     }
 
     pub(crate) fn census(&self) -> Census {

@@ -79,3 +79,7 @@ fn stream<T: Send + 'static>(
     });
     Response::new(receiver.into())
 }
+
+fn lease_ended() -> Status {
+    Status::not_found("the lease has ended")
+}

@@ -26,7 +26,7 @@ pub(crate) struct Input {
 }
 
 pub(crate) struct Splitting {
-    pub(crate) site: Arc<Site>,
+    site: Arc<Site>,
     inputs: Vec<Input>,
     /// How many results have said that an input cannot be read.
     failures: AtomicU32,

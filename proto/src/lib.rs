@@ -4,8 +4,9 @@
 //! file `tests/v1.txt` lists what the protocol's clients can depend on.
 //!
 //! [`v1`] is generated from the `.proto` files in this crate's `histone/v1` folder. A coordinator serves
-//! five services: `JobService` adds samples, `InPlaceService` has workers read the inputs themselves, `ArchiveService` reads
-//! samples, `UpkeepService` codes them again, and `WorkerService` lends tasks to workers.
+//! six services: `JobService` adds samples, `InPlaceService` has workers read the inputs themselves, `ArchiveService` reads
+//! samples, `RegionService` reads many regions at once, `UpkeepService` codes samples again,
+//! and `WorkerService` lends tasks to workers.
 //! [`transport`] sets up the connections. A piece or a chunk can be larger than a gRPC message, so it
 //! is cut into [`frames`], which an [`Assembler`] joins and checks.
 //!

@@ -5,13 +5,14 @@ use std::sync::LazyLock;
 use histone_codec::Level;
 use histone_codec::chunk::{Settings, Source};
 use histone_pipeline::code;
+use histone_pipeline::internal::Fingerprints;
 use histone_sequence::{Piece, Splitter};
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 /// Enough for copies and models to matter, and few enough to code in a moment.
 const BASES: u32 = 6000;
 
-/// The hash of a fixed genome and a relative of it, coded at each level.
+/// The hash of a fixed genome and a relative of it, fingerprinted and coded at each level.
 ///
 /// Builds whose hashes differ would store different bytes, even if nobody raised the protocol's version.
 pub fn coding_hash() -> u64 {
@@ -24,6 +25,7 @@ fn hash_probe() -> Option<u64> {
     let (parent, child) = (genome(0)?, genome(1)?);
     let sources = [Source { slot: 0, start: 0, bases: parent.bases.clone() }];
     let mut hasher = Xxh3::new();
+    hasher.update(&Fingerprints::of(&parent.bases).to_bytes());
     for level in [Level::Fast, Level::Default, Level::Max] {
         let settings = Settings { level, ..Settings::default() };
         hasher.update(&code(&parent, &[], settings).ok()?.bytes);

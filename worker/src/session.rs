@@ -70,12 +70,13 @@ impl Session {
         let mut client = WorkerServiceClient::new(channel.clone());
         let (requests, outbound) = unbounded_channel();
         let held = Held { leases: Arc::default(), requests };
+        let coding_hash = tokio::task::spawn_blocking(crate::coding_hash).await.expect("the probe codes");
         held.send(Request::Hello(Hello {
             protocol_version: PROTOCOL_VERSION,
             software_version: env!("CARGO_PKG_VERSION").to_owned(),
             name: name.to_owned(),
             room: Some(room),
-            coding_hash: Some(crate::coding_hash()),
+            coding_hash: Some(coding_hash),
         }));
         let greet = async {
             let mut responses = client.work(UnboundedReceiverStream::new(outbound)).await?.into_inner();

@@ -1,7 +1,6 @@
 //! Splits inputs, and leaves their pieces in the scratch location.
 
 use histone_codec::bundle::MAX_MEMBER_BYTES;
-use histone_codec::chunk::Settings;
 use histone_pipeline::internal::Fingerprints;
 use histone_proto::hash_to_bytes;
 use histone_proto::v1::{Orders, ScratchObject, Split, SplitInput, SplitPiece, SplitResult};
@@ -80,8 +79,8 @@ impl Site {
         Split { address, settings }: &Split,
         wanted: &dyn Fn() -> bool,
     ) -> Result<SplitInput, Stop> {
-        let settings = settings[..].try_into().ok().and_then(|bytes| Settings::from_bytes(bytes).ok());
-        let settings = settings.ok_or(Stop::Lease(LeaseError::Malformed("settings that make no sense")))?;
+        let settings = crate::lease::settings_from(settings)
+            .ok_or(Stop::Lease(LeaseError::Malformed("settings that make no sense")))?;
         let opened = Address::parse(address)
             .and_then(|address| Opened::new(&address, &self.allowed))
             .map_err(of_input)?;

@@ -31,6 +31,9 @@ pub(super) const MAX_NAME_BYTES: usize = 4096;
 pub(super) const MOST_LANES: usize = 8;
 const FRAMES_AHEAD: usize = 48;
 
+/// What a lane takes with all those frames, and as much again in pieces.
+const LANE_BYTES: usize = 2 * FRAMES_AHEAD * FRAME_BYTES;
+
 const OUT_OF_ORDER: &str = "the upload's steps are out of order";
 
 /// What a lane makes.
@@ -41,20 +44,24 @@ enum Split {
 }
 
 /// Takes `steps` up to the last, and then syncs the spool. A sample's end is spooled only if it is whole.
+///
+/// What waits takes about `memory` bytes, but always has one lane.
 pub(super) fn receive(
     job: &Job,
     steps: impl FnMut() -> Option<UploadStep> + Send + 'static,
     spool: &mut Writer,
+    memory: usize,
 ) -> Result<(), JobError> {
+    let count = (memory / LANE_BYTES).clamp(1, rayon::current_num_threads().min(MOST_LANES));
+    let frames = (memory / 2 / FRAME_BYTES).clamp(4, FRAMES_AHEAD);
     let lane = |_| {
-        let ((dealt, steps), (made, splits)) = (bounded(FRAMES_AHEAD), bounded(4));
+        let ((dealt, steps), (made, splits)) = (bounded(frames), bounded(4));
         thread::Builder::new()
             .name("split".into())
             .spawn(move || split_all(&steps, &made))
             .map(|_| (dealt, splits))
     };
-    let lanes: io::Result<(Vec<_>, Vec<_>)> =
-        (0..rayon::current_num_threads().min(MOST_LANES)).map(lane).collect();
+    let lanes: io::Result<(Vec<_>, Vec<_>)> = (0..count).map(lane).collect();
     let (dealt, lanes) = lanes.map_err(JobError::Thread)?;
     // After an error it is not joined, since it may be waiting for a client that sends nothing.
     let dealer = thread::Builder::new().name("upload".into()).spawn(move || deal(steps, &dealt));
@@ -87,8 +94,12 @@ pub(super) fn receive(
     match dealer.join() {
         Ok(Err(error)) => Err(error),
         Ok(Ok(dealt)) if dealt == samples => spool.sync().map_err(|cause| job.spool_error(cause)),
-        _ => Err(JobError::Upload("splitting it panicked, which is a bug in Histone".into())),
+        _ => Err(panicked()),
     }
+}
+
+fn panicked() -> JobError {
+    JobError::Upload("splitting it panicked, which is a bug in Histone".into())
 }
 
 /// Gives how many samples a finished upload had.
@@ -99,7 +110,7 @@ fn deal(
     let (mut samples, mut is_open) = (0, false);
     loop {
         let lane = &lanes[samples % lanes.len()];
-        let send = |step| lane.send(step).map_err(|_| JobError::CutOff);
+        let send = |step| lane.send(step).map_err(|_| panicked());
         match (steps().ok_or(JobError::CutOff)?, is_open) {
             (UploadStep::Abort(abort), _) => {
                 let reason: String = abort.reason.chars().take(MAX_NAME_BYTES / 4).collect();

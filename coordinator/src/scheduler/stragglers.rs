@@ -66,7 +66,9 @@ impl<T> Scheduler<T> {
     fn stand_in(&self, Lent { batch, leases }: &Lent<T>) -> Option<WorkerId> {
         let waited = self.now.saturating_sub(self.leases[leases.last()?].started?);
         let pace = *self.paces.get(&batch.job).unwrap_or(&FIRST_PACE);
-        let patience = LEAST_LATE.max(pace * LATE_PACES) * leases.len() as u32;
+        // Copies of a long download would only take its link from it.
+        let least = if batch.footprint.is_split && leases.len() > 1 { STUCK } else { LEAST_LATE };
+        let patience = least.max(pace * LATE_PACES) * leases.len() as u32;
         if waited <= patience {
             return None;
         }

@@ -251,3 +251,19 @@ fn through_random_faults_no_worker_idles_beside_a_waiting_batch_and_each_batch_e
         assert_eq!(ended, (0..40).collect::<Vec<_>>());
     }
 }
+
+#[test]
+fn a_long_split_is_copied_only_once() {
+    let leases = |is_split| {
+        let mut scheduler = Scheduler::new(100);
+        let workers = [(); 5].map(|()| scheduler.join(ONE, START));
+        scheduler.submit(JOB, Footprint { is_split, ..Footprint::default() }, 1);
+        let second = |seconds| {
+            let now = START + Duration::from_secs(seconds);
+            workers.iter().for_each(|&worker| scheduler.hear(worker, now));
+            scheduler.decide(now).len()
+        };
+        (0..600).map(second).sum::<usize>()
+    };
+    assert_eq!([false, true].map(leases), [5, 2]);
+}

@@ -56,13 +56,13 @@ impl Worker {
 
     /// How many of a batch's source bases it is likely to have.
     pub(super) fn cached_bases(&self, footprint: &Footprint) -> u64 {
-        footprint.sources.iter().filter(|(hash, _)| self.cached.contains(hash)).map(|(_, bases)| bases).sum()
+        footprint.sources.iter().filter(|(key, _)| self.cached.contains(key)).map(|(_, bases)| bases).sum()
     }
 
     pub(super) fn take(&mut self, lease: LeaseId, footprint: &Footprint) {
         self.leases.push(lease);
-        for &hash in footprint.sources.iter().map(|(hash, _)| hash).chain(&footprint.chunks) {
-            self.cached.put(hash, ());
+        for &key in footprint.sources.iter().map(|(key, _)| key).chain(&footprint.chunks) {
+            self.cached.put(key, ());
         }
     }
 }

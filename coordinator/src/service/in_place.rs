@@ -13,8 +13,8 @@ use prost::Message;
 use tokio::runtime::Handle;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::{Responses, blocking, stream};
-use crate::cluster::{Cluster, Lent};
+use super::{Responses, blocking, lease_ended, stream};
+use crate::cluster::{Cluster, Purpose};
 use crate::job::Jobs;
 use crate::scheduler::LeaseId;
 use crate::site::object;
@@ -22,10 +22,6 @@ use crate::site::object;
 pub(crate) struct InPlaceEndpoint {
     pub(crate) jobs: Arc<Jobs>,
     pub(crate) cluster: Arc<Cluster>,
-}
-
-fn ended() -> Status {
-    Status::not_found("the lease has ended")
 }
 
 #[tonic::async_trait]
@@ -49,12 +45,13 @@ impl InPlaceService for InPlaceEndpoint {
         &self,
         request: Request<GetOrdersRequest>,
     ) -> Result<Response<Self::GetOrdersStream>, Status> {
-        let orders = match self.cluster.lease(LeaseId(request.get_ref().lease_id)).ok_or_else(ended)?.1 {
-            Lent::Splitting(splitting) => splitting.orders(),
-            Lent::Coding(batch) => Orders {
+        let orders = match self.cluster.lease(LeaseId(request.get_ref().lease_id)).ok_or_else(lease_ended)?.1
+        {
+            Purpose::Splitting(splitting) => splitting.orders(),
+            Purpose::Coding(batch) => Orders {
                 tasks: batch.describe(),
                 objects: batch.objects(),
-                ..batch.site.as_ref().ok_or_else(ended)?.orders()
+                ..batch.site.as_ref().ok_or_else(lease_ended)?.orders()
             },
         };
         let parts =
@@ -67,10 +64,10 @@ impl InPlaceService for InPlaceEndpoint {
         request: Request<GetChunkRequest>,
     ) -> Result<Response<Self::GetChunkStream>, Status> {
         let GetChunkRequest { lease_id, chunk_id } = request.into_inner();
-        let Some((_, Lent::Coding(batch))) = self.cluster.lease(LeaseId(lease_id)) else {
-            return Err(ended());
+        let Some((_, Purpose::Coding(batch))) = self.cluster.lease(LeaseId(lease_id)) else {
+            return Err(lease_ended());
         };
-        let site = batch.site.clone().ok_or_else(ended)?;
+        let site = batch.site.clone().ok_or_else(lease_ended)?;
         Ok(stream(move |sink| {
             let (data, sources) = site
                 .chunks

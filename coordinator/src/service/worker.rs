@@ -16,7 +16,7 @@ use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::{Responses, blocking, stream};
-use crate::cluster::{Cluster, Lent, Link};
+use crate::cluster::{Cluster, Link, Purpose};
 use crate::scheduler::{LeaseId, Room, SILENCE, WorkerId};
 
 /// A worker has to miss five in a row to count as silent.
@@ -78,8 +78,8 @@ impl WorkerService for WorkerEndpoint {
     async fn fetch(&self, request: Request<FetchRequest>) -> Result<Response<Self::FetchStream>, Status> {
         let FetchRequest { lease_id, missing } = request.into_inner();
         let lease = self.cluster.lease(LeaseId(lease_id));
-        let Some((_, Lent::Coding(batch))) = lease else {
-            return Err(Status::not_found("the lease has ended"));
+        let Some((_, Purpose::Coding(batch))) = lease else {
+            return Err(super::lease_ended());
         };
         Ok(stream(move |sink| {
             for payload in batch.input(&missing) {
