@@ -35,6 +35,11 @@ pub(crate) trait Backend: Any + Send + Sync {
     /// For each name, the sample that has it.
     fn find(&self, names: &[&[u8]]) -> Result<Vec<Option<Sample>>>;
 
+    /// For each name, whether a sample has it.
+    fn holds(&self, names: &[&[u8]]) -> Result<Vec<bool>> {
+        Ok(self.find(names)?.iter().map(Option::is_some).collect())
+    }
+
     fn records(&self, sample: &Sample, each: &mut dyn FnMut(Record) -> Result<()>) -> Result<()>;
 
     /// Gives the residues of `regions` in order.

@@ -4,6 +4,7 @@ mod access;
 mod add;
 mod allocator;
 mod analyze;
+mod archives;
 mod cancel;
 mod common;
 mod compact;
@@ -30,6 +31,7 @@ mod remove;
 mod server;
 mod signals;
 mod streams;
+mod text;
 mod verify;
 mod worker;
 

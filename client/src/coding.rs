@@ -64,7 +64,7 @@ named! {
 named! {
     /// The method that codes the bases. All but the first two are one paper's method alone, and share no sequence
     /// between chunks.
-    Method, "codec" {
+    Codec, "codec" {
         /// Repeats become pointers, and each part goes to the codec that makes it smallest.
         #[default]
         Auto = "auto",
@@ -91,14 +91,14 @@ named! {
 
 const SAME_NAMES: &str = "the codec crate has the same names";
 
-pub(crate) fn to_settings(level: Level, codec: Method) -> Settings {
+pub(crate) fn to_settings(level: Level, codec: Codec) -> Settings {
     Settings {
         level: level.name().parse().expect(SAME_NAMES),
         method: codec.name().parse().expect(SAME_NAMES),
     }
 }
 
-pub(crate) fn from_settings(Settings { level, method }: Settings) -> (Level, Method) {
+pub(crate) fn from_settings(Settings { level, method }: Settings) -> (Level, Codec) {
     (level.name().parse().expect(SAME_NAMES), method.name().parse().expect(SAME_NAMES))
 }
 
@@ -116,7 +116,7 @@ mod tests {
                 .eq(histone_codec::Level::ALL.iter().map(|level| level.name()))
         );
         assert!(
-            Method::ALL
+            Codec::ALL
                 .iter()
                 .map(|codec| codec.name())
                 .eq(histone_codec::chunk::Method::all().map(histone_codec::chunk::Method::name))

@@ -4,8 +4,9 @@ use std::io::Write;
 use std::path::Path;
 
 use histone_pipeline as pipeline;
-use histone_storage::{Readers, temp_dir};
+use histone_storage::temp_dir;
 
+use crate::input::readers_of;
 use crate::output::write_file;
 use crate::progress::Tally;
 use crate::{Error, Input, Options, Report, Result};
@@ -13,13 +14,11 @@ use crate::{Error, Input, Options, Report, Result};
 /// Stores `inputs` in a new sealed file at `path`, or at a bucket's URL, which appears only once it is whole.
 pub fn compress(inputs: Vec<Input>, path: impl AsRef<Path>, options: &Options) -> Result<Report> {
     let path = path.as_ref();
-    if let Ok(output) = path.canonicalize() {
-        let mut paths = inputs.iter().filter_map(|input| input.inner.path());
-        if paths.any(|input| input.canonicalize().is_ok_and(|input| input == output)) {
-            return Err(Error::output_is_input(path));
-        }
+    let canonical = path.canonicalize().ok();
+    if inputs.iter().any(|input| input.lies_at(path, canonical.as_deref())) {
+        return Err(Error::output_is_input(path));
     }
-    let readers = inputs.iter().map(|input| input.inner.readers).fold(Readers::Anyone, Readers::and);
+    let readers = readers_of(inputs.iter().map(|input| &input.inner));
     write_file(path, options.overwrite, readers, |out, temp_dir| seal(inputs, out, temp_dir, options))
 }
 

@@ -43,10 +43,13 @@ impl Input {
             true => paths.par_iter().map(list).collect(),
             false => paths.iter().map(list).collect(),
         };
-        let (mut all, mut seen) = (Vec::new(), HashSet::new());
-        for (mut path, origin) in listed?.into_iter().flatten() {
+        let (listed, mut all) = (listed?.into_iter().flatten().collect::<Vec<_>>(), Vec::new());
+        let whole = |path: &Path| std::path::absolute(path).unwrap_or_else(|_| path.into());
+        let files = listed.iter().filter(|(_, origin)| matches!(origin, Origin::File));
+        let mut seen: HashSet<_> = files.map(|(path, _)| whole(path)).collect();
+        for (mut path, origin) in listed {
             let (first, mut copies) = (path.clone(), 1);
-            while matches!(origin, Origin::Reopened { .. }) && !seen.insert(path.clone()) {
+            while matches!(origin, Origin::Reopened { .. }) && !seen.insert(whole(&path)) {
                 copies += 1;
                 path = first.with_file_name(copies.to_string()).join(first.file_name().unwrap_or_default());
             }
@@ -62,20 +65,24 @@ fn label(path: &Path) -> String {
 
 /// Each with the path that it is named from.
 fn members(path: &Path, url: Option<Download>, options: &Options) -> io::Result<Vec<(PathBuf, Origin)>> {
+    let mut name = PathBuf::from(if path == Path::new("-") { Path::new("stdin.fa") } else { path });
     let (stored, readers) = if path == Path::new("-") {
         (spooled(io::stdin())?, Input::readers_of_stdin())
-    } else if let Some(url) = &url {
+    } else if let Some(url) = url {
+        name = url.0.naming_path();
+        if !walk::is_container(url.open()?, &name)? {
+            return Ok(vec![Origin::at_url(path, url)]);
+        }
         (spooled(url.open()?)?, Readers::Anyone)
-    } else if path.is_dir() || (path.is_file() && !walk::is_container(path)?) {
+    } else if path.is_dir() || (path.is_file() && !walk::is_container(File::open(path)?, path)?) {
         return Ok(vec![(path.into(), Origin::File)]);
     } else if path.is_file() {
         (Stored::Path(path.into()), Readers::of(&path.metadata()?))
     } else {
         (spooled(File::open(path)?)?, Readers::Anyone)
     };
-    let name = if path == Path::new("-") { Path::new("stdin.fa") } else { path };
-    let name = url.map_or_else(|| name.into(), |url| url.0.naming_path());
     let (container, mut all) = (Arc::new(Container::new(stored, name)), Vec::new());
+    let given = Arc::<Path>::from(path);
     container.walk(&mut |met| {
         match met {
             Met::Odd { shown, why } => options.warn(&format!("{}: {shown}{why}", label(path))),
@@ -83,7 +90,10 @@ fn members(path: &Path, url: Option<Download>, options: &Options) -> io::Result<
                 let member =
                     Member { container: container.clone(), index: all.len(), content: content_of(text)? };
                 let label = format!("{}: {shown}", label(path)).trim_end_matches(": ").into();
-                all.push((naming_path.into(), Origin::Reopened { label, source: Arc::new(member), readers }));
+                all.push((
+                    naming_path.into(),
+                    Origin::Reopened { given: given.clone(), label, source: Arc::new(member), readers },
+                ));
             }
         }
         Ok(())

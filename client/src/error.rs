@@ -135,7 +135,8 @@ impl From<pipeline::Error> for Error {
             pipeline::Error::Held(_) => ErrorKind::AlreadyExists,
             pipeline::Error::Input { ref cause, .. } => match cause.downcast_ref() {
                 Some(histone_sequence::Error::Missing) => ErrorKind::NotFound,
-                _ => ErrorKind::Other,
+                Some(histone_sequence::Error::Io(cause)) => kind_of(cause),
+                _ => cause.downcast_ref().map_or(ErrorKind::Other, kind_of),
             },
             _ => ErrorKind::Other,
         };

@@ -21,6 +21,8 @@ use crate::{Options, Result};
 pub struct Input {
     pub(crate) inner: pipeline::Input,
     naming: Naming,
+    /// The URL or the container that it is read from.
+    given: Option<Arc<Path>>,
 }
 
 /// What a sample's name comes from.
@@ -33,7 +35,15 @@ enum Naming {
 /// What lies behind a path that a sample is named from.
 pub(crate) enum Origin {
     File,
-    Reopened { label: String, source: Arc<dyn Reopen>, readers: Readers },
+    Reopened { given: Arc<Path>, label: String, source: Arc<dyn Reopen>, readers: Readers },
+}
+
+impl Origin {
+    /// With the path that it is named from.
+    pub(crate) fn at_url(given: &Path, url: Download) -> (PathBuf, Self) {
+        let (path, label) = (url.0.naming_path(), url.0.to_string());
+        (path, Self::Reopened { given: given.into(), label, source: Arc::new(url), readers: Readers::Anyone })
+    }
 }
 
 impl Input {
@@ -44,14 +54,7 @@ impl Input {
         if paths.iter().any(|path| is_url(path.as_ref().as_os_str().as_encoded_bytes())) {
             let origin = |path: &Path| {
                 Ok(match Download::of(path)? {
-                    Some(url) => (
-                        url.0.naming_path(),
-                        Origin::Reopened {
-                            label: url.0.to_string(),
-                            source: Arc::new(url),
-                            readers: Readers::Anyone,
-                        },
-                    ),
+                    Some(url) => Origin::at_url(path, url),
                     None => (path.into(), Origin::File),
                 })
             };
@@ -70,12 +73,16 @@ impl Input {
     }
 
     fn new(name: SampleName, path: &Path, origin: Origin) -> Result<Self> {
-        let Origin::Reopened { label, source, readers } = origin else {
-            return Ok(Self { inner: pipeline::Input::file(header(name), path)?, naming: Naming::File });
+        let Origin::Reopened { given, label, source, readers } = origin else {
+            return Ok(Self {
+                inner: pipeline::Input::file(header(name), path)?,
+                naming: Naming::File,
+                given: None,
+            });
         };
         let mut inner = pipeline::Input::reopened(header(name), &label, source);
         inner.readers = readers;
-        Ok(Self { inner, naming: Naming::Path(path.into()) })
+        Ok(Self { inner, naming: Naming::Path(path.into()), given: Some(given) })
     }
 
     /// A stream, stored as the sample `name` and restored as `name.fa`.
@@ -84,6 +91,7 @@ impl Input {
         Self {
             inner: pipeline::Input::stream(header(names::from_name(name.as_ref())), &label, stream),
             naming: Naming::Given,
+            given: None,
         }
     }
 
@@ -107,6 +115,13 @@ impl Input {
             Naming::File => self.inner.path(),
             Naming::Path(path) => Some(path),
         }
+    }
+
+    /// Whether writing to `output`, whose canonical path this is if it has one, would destroy what it is read from.
+    pub(crate) fn lies_at(&self, output: &Path, canonical: Option<&Path>) -> bool {
+        let is_same_file =
+            |own: &Path| canonical.is_some() && own.canonicalize().ok().as_deref() == canonical;
+        self.given.as_deref().or(self.inner.path()).is_some_and(|own| own == output || is_same_file(own))
     }
 
     /// The sample's name.
@@ -133,6 +148,6 @@ fn header(SampleName { name, file_name }: SampleName) -> Header {
 }
 
 /// Who may read all of these.
-pub(crate) fn readers_of(inputs: &[pipeline::Input]) -> Readers {
-    inputs.iter().map(|input| input.readers).fold(Readers::Anyone, Readers::and)
+pub(crate) fn readers_of<'a>(inputs: impl IntoIterator<Item = &'a pipeline::Input>) -> Readers {
+    inputs.into_iter().map(|input| input.readers).fold(Readers::Anyone, Readers::and)
 }

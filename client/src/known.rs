@@ -71,8 +71,16 @@ impl Archive {
             let (as_longer, [as_own, as_shorter @ ..]) = found.split_at(longer.len()) else { continue };
             let is_same = |sample: &Sample| Ok::<_, Error>(input.content()? == Some(sample.content));
             let mut known = as_longer.iter().flatten().next();
-            if let (Some(_), Some(as_own)) = (known, as_own) {
-                known = if is_same(as_own)? { None } else { known };
+            if let (Some(longer), Some(as_own)) = (known, as_own) {
+                if is_same(as_own)? {
+                    known = None;
+                } else if options.replace && !is_same(longer)? {
+                    let (path, taken, other) =
+                        (printable_path(path), printable(&longer.name), printable(&as_own.name));
+                    options.warn(&format!(
+                        "{path}: it replaces the sample {taken}, and not {other}; --name chooses another"
+                    ));
+                }
             }
             for sample in as_shorter.iter().flatten().filter(|_| as_own.is_none()) {
                 let (path, name) = (printable_path(path), printable(&sample.name));

@@ -12,7 +12,7 @@
 //!
 //! # let folder = tempfile::tempdir()?;
 //! # let path = folder.path().join("phages.hst");
-//! // A path that ends in .hst is a sealed file, any other path a store, and a URL a coordinator.
+//! // A path that ends in .hst is a sealed file, and any other path a store. A URL will do too.
 //! let mut archive = Archive::open_or_create(&path)?;
 //! let fasta = b">lambda\nGGGCGGCGACCTcgcgggttttNNNNGCTATTTATGAAAATTTTCC\n";
 //! archive.add(vec![Input::stream("phage", &fasta[..])], &Options::default())?; // or Input::files(&paths)?
@@ -64,12 +64,11 @@ mod options;
 mod output;
 mod progress;
 mod regions;
-mod released;
 mod remote;
 mod sample;
 
 pub use archive::Archive;
-pub use coding::{Level, Method};
+pub use coding::{Codec, Level};
 pub use compress::{compress, compress_to};
 pub use error::{Error, ErrorKind, Result};
 pub use histone_archive::{Info, Record};
@@ -80,6 +79,4 @@ pub use job::{Job, JobState};
 pub use options::Options;
 pub use progress::{Progress, Report};
 pub use regions::{Query, Region};
-#[doc(hidden)]
-pub use released::*;
 pub use sample::Sample;

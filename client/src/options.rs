@@ -6,7 +6,7 @@ use histone_codec::chunk::Settings;
 use histone_pipeline::Budget;
 
 use crate::coding::to_settings;
-use crate::{Level, Method, Progress};
+use crate::{Codec, Level, Progress};
 
 /// How to go about an operation. Each reads the fields that concern it.
 ///
@@ -21,7 +21,7 @@ pub struct Options {
     /// How much time to trade for size.
     pub level: Level,
     /// The method that codes the bases.
-    pub codec: Method,
+    pub codec: Codec,
     /// The bytes of memory to stay within, by using temporary files and coding fewer chunks at once.
     /// The default is 280 MiB a thread, within a control group's limit. It never changes the output.
     pub memory: Option<u64>,

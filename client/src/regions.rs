@@ -4,8 +4,10 @@ use std::borrow::Cow;
 use std::io::Write;
 use std::num::NonZero;
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use histone_archive::internal::{Asking, Part};
+use histone_pipeline::internal::allowed_memory;
 use histone_sequence::region;
 use histone_storage::printable;
 
@@ -137,14 +139,29 @@ impl Archive {
         self.collect(Region::interval(record, range), Some(sample.as_ref()))
     }
 
+    /// The length of a sample's record.
+    #[doc(hidden)]
+    pub fn record_len(&self, sample: &[u8], record: &[u8]) -> Result<u64> {
+        if let Some(reader) = self.backend.reader() {
+            let region = region::Region::Interval { name: record.into(), range: 0..0 };
+            return Ok(reader.locate(&region, Some(sample))?.record_len());
+        }
+        let mut found = None;
+        self.records(&self.sample(sample)?, |other| {
+            found =
+                found.filter(|&len| len > 0).or((other.name == record).then_some(other.residues)).or(found);
+            Ok::<_, Error>(())
+        })?;
+        // The coordinator knows whole headers, and words the error.
+        found.map_or_else(|| self.residues(sample, record, 0..u64::MAX).map(|all| all.len() as u64), Ok)
+    }
+
     /// Writes `regions` to `out` as `samtools faidx` does, and stops at the first that is not found.
     ///
     /// What it decodes is kept for later calls, within [`Options::memory`].
     pub fn get(&self, regions: &[Region], query: &Query, out: impl Write, options: &Options) -> Result<()> {
         if let Some(reader) = self.backend.reader() {
-            // Tables take half as much again, and the rest is for the chunks being decoded.
-            let memory = options.memory.unwrap_or(DEFAULT_MEMORY);
-            reader.set_cache_bytes(usize::try_from(memory / 5 * 2).unwrap_or(usize::MAX));
+            fit_cache(reader, options.memory.unwrap_or_else(|| *USUAL_MEMORY));
         }
         let (mut wanted, mut owners) = (Vec::new(), Vec::new());
         for region in regions {
@@ -198,3 +215,11 @@ impl Archive {
 
 /// That of two threads. Asking for the true number would start them, which a short read does not need.
 const DEFAULT_MEMORY: u64 = 560 << 20;
+
+static USUAL_MEMORY: LazyLock<u64> =
+    LazyLock::new(|| allowed_memory().unwrap_or(u64::MAX).min(DEFAULT_MEMORY));
+
+/// Sizes a reader's cache. Its tables take half as much again, and the rest of `memory` is for the chunks being decoded.
+pub(crate) fn fit_cache(reader: &histone_archive::Reader, memory: u64) {
+    reader.set_cache_bytes(usize::try_from(memory / 5 * 2).unwrap_or(usize::MAX));
+}

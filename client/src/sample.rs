@@ -1,7 +1,7 @@
 //! One stored file.
 
 use crate::coding::from_settings;
-use crate::{Level, Method};
+use crate::{Codec, Level};
 
 /// One input file, as an archive holds it.
 #[derive(Debug, Clone)]
@@ -28,19 +28,13 @@ impl Sample {
         self.0.stored_bytes
     }
 
-    /// Its length and its hash. A tiny sample of a sealed file has no hash, and gives 0.
-    #[doc(hidden)]
-    pub fn identity(&self) -> (u64, u128) {
-        (self.0.content.bytes, self.0.content.hash)
-    }
-
     /// The level that it was coded at.
     pub fn level(&self) -> Level {
         from_settings(self.0.settings).0
     }
 
     /// The method that it was coded by.
-    pub fn codec(&self) -> Method {
+    pub fn codec(&self) -> Codec {
         from_settings(self.0.settings).1
     }
 }

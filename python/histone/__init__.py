@@ -9,8 +9,9 @@ DamagedError. Calls release the GIL. An archive, a sample and a record work afte
 
 from ._archive import Archive, open
 from ._command import compress
-from ._native import VERSION, DamagedError, Error
+from ._native import VERSION as _VERSION
+from ._native import DamagedError, Error
 from ._sample import Record, Sample
 
-__version__ = VERSION
+__version__ = _VERSION
 __all__ = ["Archive", "DamagedError", "Error", "Record", "Sample", "compress", "open"]

@@ -82,7 +82,8 @@ impl Reader {
     /// A sample's file name, and what tells its content from another's.
     fn describe(&self, py: Python, sample: Vec<u8>) -> PyResult<(Vec<u8>, (u64, u128))> {
         self.call(py, |archive, _| {
-            archive.sample(sample).map(|sample| (sample.file_name().into(), sample.identity()))
+            let sample = archive.sample(sample)?;
+            Ok((sample.file_name().into(), archive.identity(&sample)?))
         })
     }
 

@@ -61,10 +61,14 @@ def test_ctrl_c_stops_a_call_that_would_never_end(folder, web, tmp_path, verb):
     assert not os.listdir(tmp_path) and len(histone.open(folder / "g.hst")) == 40
 
 
-def test_a_sample_that_was_replaced_is_not_read_under_its_old_name(folder, tmp_path):
+@pytest.mark.parametrize("bundled", [0, 20])
+def test_a_sample_that_was_replaced_is_not_read_under_its_old_name(folder, tmp_path, bundled):
+    others = [tmp_path / f"{number}.fa" for number in range(bundled)]
+    for path in others:
+        path.write_text(">c\nACGT\n")
     for number in [0, 1]:
         (tmp_path / "x.fa").write_text(">c\n" + "ACGT"[number] * 50)
-        histone.compress([tmp_path / "x.fa"], tmp_path / "x.hst", overwrite=True)
+        histone.compress([tmp_path / "x.fa", *others], tmp_path / "x.hst", overwrite=True)
         if number == 0:
             sample = histone.open(tmp_path / "x.hst")["x"]
     assert sample.fetch("c", 0, 3) == "AAA"

@@ -8,7 +8,7 @@ use histone_archive::internal::Asking;
 use histone_archive::{Decoding, Destination, Draft, Info, Reader, Record, Sample, Store};
 use histone_pipeline::{self as pipeline, Budget, Event, Input, Observer, Pipeline, Recoding};
 use histone_storage::objects::Reached;
-use histone_storage::{Readers, printable_path, temp_dir, temp_dir_beside};
+use histone_storage::{OpenFile, Readers, printable_path, temp_dir, temp_dir_beside};
 
 use super::{Backend, EachPart, EachText, Wanted, sealed};
 use crate::input::readers_of;
@@ -24,8 +24,8 @@ enum Kind {
     Store(Store),
     /// A sealed file, which need not exist until something is added.
     Sealed(PathBuf),
-    /// A sealed file that came through a pipe, what it is called, and who may read it.
-    Piped(PathBuf, Readers),
+    /// A temporary copy of a sealed file, what it is called, and who may read it.
+    Copy(PathBuf, Readers),
     /// A sealed file at a URL, and whether it had to be fetched whole.
     Object(PathBuf, bool),
 }
@@ -87,17 +87,15 @@ impl Local {
         label: &Path,
         fill: impl FnOnce(&mut std::fs::File, &Path) -> Result<u64>,
     ) -> Result<Self> {
-        let folder = temp_dir();
-        let mut file = tempfile::tempfile_in(&folder)
-            .map_err(|cause| Error::file("make a temporary file in", &folder, cause))?;
+        let OpenFile { mut file, path: folder } = OpenFile::temporary(&temp_dir())?;
         fill(&mut file, &folder)?;
-        Ok(Self { reader: Reader::from_file(file, label)?, kind: Kind::Piped(label.into(), Readers::Anyone) })
+        Ok(Self { reader: Reader::from_file(file, label)?, kind: Kind::Copy(label.into(), Readers::Anyone) })
     }
 
     fn path(&self) -> &Path {
         match &self.kind {
             Kind::Store(store) => store.path(),
-            Kind::Sealed(path) | Kind::Piped(path, _) | Kind::Object(path, _) => path,
+            Kind::Sealed(path) | Kind::Copy(path, _) | Kind::Object(path, _) => path,
         }
     }
 
@@ -106,7 +104,7 @@ impl Local {
     }
 
     pub(crate) fn read_by(mut self, readers: Readers) -> Self {
-        if let Kind::Piped(_, own) = &mut self.kind {
+        if let Kind::Copy(_, own) = &mut self.kind {
             *own = readers;
         }
         self
@@ -132,7 +130,7 @@ impl Local {
             Kind::Store(store) => {
                 store.check_writable()?;
                 match std::fs::File::open(store.path()).and_then(|folder| readers.restrict(&folder)) {
-                    Ok(_) => closed(store.path()),
+                    Ok(()) => closed(store.path()),
                     Err(cause) => warn(
                         store.path(),
                         format!("it stays more readable than the new samples' files: {cause}"),
@@ -145,7 +143,7 @@ impl Local {
                     sealed::rewrite(path, readers, budget, |pipeline| job(pipeline, observer.clone()))?;
                 closed(path);
             }
-            Kind::Piped(label, _) | Kind::Object(label, _) => return Err(unchangeable(label)),
+            Kind::Copy(label, _) | Kind::Object(label, _) => return Err(unchangeable(label)),
         }
         Ok(())
     }
@@ -178,6 +176,11 @@ impl Backend for Local {
         self.reader.add_hashes(&mut hashed, &Decoding::default())?;
         let mut hashed = hashed.into_iter();
         Ok(found.into_iter().map(|sample| sample.and_then(|_| hashed.next())).collect())
+    }
+
+    fn holds(&self, names: &[&[u8]]) -> Result<Vec<bool>> {
+        let unhashed = self.reader.unhashed();
+        names.iter().map(|name| Ok(unhashed.sample(name)?.is_some())).collect()
     }
 
     fn records(&self, sample: &Sample, each: &mut dyn FnMut(Record) -> Result<()>) -> Result<()> {
@@ -219,7 +222,7 @@ impl Backend for Local {
         match &self.kind {
             Kind::Store(store) => store.remove(names)?,
             Kind::Sealed(path) => self.reader = sealed::remove(path, names, budget)?,
-            Kind::Piped(label, _) | Kind::Object(label, _) => return Err(unchangeable(label)),
+            Kind::Copy(label, _) | Kind::Object(label, _) => return Err(unchangeable(label)),
         }
         Ok(())
     }
@@ -236,7 +239,7 @@ impl Backend for Local {
                 self.reader = Reader::open(path)?;
                 Ok(compaction)
             }
-            Kind::Piped(label, _) | Kind::Object(label, _) => Err(unchangeable(label)),
+            Kind::Copy(label, _) | Kind::Object(label, _) => Err(unchangeable(label)),
         }
     }
 
@@ -272,7 +275,7 @@ impl Backend for Local {
 
     fn readers(&self) -> Readers {
         match self.kind {
-            Kind::Piped(_, readers) => readers,
+            Kind::Copy(_, readers) => readers,
             _ => self.path().metadata().map_or(Readers::Anyone, |metadata| Readers::of(&metadata)),
         }
     }

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::Path;
 
 use histone_archive::Sample;
-use histone_reader::internal::path_within;
+use histone_reader::internal::{clash_of_files, path_within};
 use histone_storage::{AtomicFile, Finisher, Readers, printable};
 use xxhash_rust::xxh3::Xxh3;
 
@@ -31,6 +31,9 @@ pub(crate) fn extract(
     folder: &Path,
     options: &Options,
 ) -> Result<()> {
+    if let Some(reason) = clash_of_files(samples) {
+        return Err(Error::new(ErrorKind::InvalidInput, reason));
+    }
     let (finisher, readers) = (Finisher::new(folder, samples.len(), options.overwrite), backend.readers());
     let (mut done, mut damaged, mut first_damage, mut is_in_doubt) = (0, Vec::new(), None, false);
     while done < samples.len() {

@@ -5,9 +5,10 @@ use std::ffi::{OsStr, OsString};
 use crate::Archive;
 use crate::location::is_coordinator;
 
+use super::archives::open_archive_to_write;
 use super::inputs::Inputs;
 use super::jobs::open_coordinator;
-use super::streams::{open_archive_to_write, print};
+use super::streams::print;
 use super::{Common, Failure, signals};
 
 const EXAMPLES: &str = "\

@@ -162,8 +162,7 @@ impl Source {
 }
 
 fn temporary_file() -> Result<File, Failure> {
-    let folder = histone_storage::temp_dir();
-    tempfile::tempfile_in(&folder).map_err(|cause| Failure::file("write in", &folder, cause))
+    Ok(histone_storage::OpenFile::temporary(&histone_storage::temp_dir())?.file)
 }
 
 /// Moves a bar as it is read.

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 
 use indicatif::DecimalBytes;
 
-use super::streams::open_archive_to_shrink;
+use super::archives::open_archive_to_shrink;
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\

@@ -8,8 +8,9 @@ use std::path::{Path, PathBuf};
 use crate::{Archive, Sample};
 use histone_storage::printable_path;
 
+use super::archives::open_archive;
 use super::meter::{samples, sizes};
-use super::streams::{is_dash, open_archive, refuse_url, stdout, stdout_is_pipe};
+use super::streams::{is_dash, refuse_url, stdout, stdout_is_pipe};
 use super::{Common, Failure, lines};
 
 const EXAMPLES: &str = "\

@@ -3,7 +3,8 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use super::streams::{is_dash, open_archive, write_archive};
+use super::archives::open_archive;
+use super::streams::{is_dash, write_archive};
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\

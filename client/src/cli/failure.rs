@@ -4,8 +4,6 @@ use std::error::Error;
 use std::io::{self, Write};
 use std::path::Path;
 
-use histone_storage::printable_path;
-
 pub(crate) enum Failure {
     /// The work could not be done.
     Error(Box<dyn Error>),
@@ -18,17 +16,23 @@ impl Failure {
         Self::Error(message.into())
     }
 
-    /// Standard output could not be written.
+    /// The output could not be written.
     pub(crate) fn output(cause: io::Error) -> Self {
-        crate::Error::from(histone_archive::Error::Write(cause)).into()
+        crate::Error::output(cause).into()
     }
 
     pub(crate) fn file(action: &'static str, path: &Path, source: io::Error) -> Self {
-        histone_archive::Error::Io { path: path.into(), action, source }.into()
+        crate::Error::file(action, path, source).into()
+    }
+
+    /// Names the file, if the output that failed was one.
+    pub(crate) fn in_file(self, path: &Path) -> Self {
+        let Self::Error(error) = self else { return self };
+        error.downcast::<crate::Error>().map_or_else(Self::Error, |error| error.in_file(path).into())
     }
 
     pub(crate) fn output_is_input(path: &Path) -> Self {
-        Self::new(format!("{} is both an input and the output; choose another output", printable_path(path)))
+        crate::Error::output_is_input(path).into()
     }
 
     /// Prints the one message, and gives the exit code.

@@ -13,6 +13,14 @@ fn identity(metadata: &Metadata) -> (u64, u64) {
     (metadata.dev(), metadata.ino())
 }
 
+/// Any other file under the archive's name is an input, which must not be lost to the output.
+fn identity_of_archive(path: &Path) -> Option<(u64, u64)> {
+    let metadata = path.metadata().ok()?;
+    let is_archive =
+        !metadata.is_file() || metadata.len() == 0 || histone_archive::Reader::open(path).is_ok();
+    is_archive.then(|| identity(&metadata))
+}
+
 /// Puts the files below each folder in its place, in the order of their names. Links are followed, but no folder is
 /// entered twice, and the `archive` that is being written is left out.
 pub(super) fn expand(
@@ -20,7 +28,7 @@ pub(super) fn expand(
     archive: Option<&Path>,
     warn: &dyn Fn(&str),
 ) -> Result<Vec<PathBuf>, Failure> {
-    let archive = archive.and_then(|archive| archive.metadata().ok()).map(|metadata| identity(&metadata));
+    let archive = archive.and_then(identity_of_archive);
     let (mut files, mut entered) = (Vec::new(), HashSet::new());
     let mut waiting: Vec<_> = paths.into_iter().rev().map(|path| (path, true)).collect();
     while let Some((path, is_named)) = waiting.pop() {

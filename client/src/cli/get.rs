@@ -11,7 +11,8 @@ use histone_sequence::internal::Bed;
 use histone_sequence::region::{self, Malformed};
 use histone_storage::{AtomicFile, printable_path};
 
-use super::streams::{is_dash, open_archive, refuse_url, stdout};
+use super::archives::open_archive;
+use super::streams::{is_dash, refuse_url, stdout};
 use super::{Common, Failure, lines, packed};
 
 /// The regions of a file that are held at once: few requests to a coordinator, against memory.
@@ -109,7 +110,8 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     }
     let archive = open_archive(&args.archive, common)?;
     let mut file = AtomicFile::create_for(archive.readers(), path, args.force)?;
-    packed::write(path, &mut file, |out| write(&archive, &args, common, out))?;
+    packed::write(path, &mut file, |out| write(&archive, &args, common, out))
+        .map_err(|failure| failure.in_file(path))?;
     Ok(file.finish()?)
 }
 
@@ -148,12 +150,16 @@ fn is_remark(archive: &Archive, query: &Query, text: &[u8], is_first: bool) -> b
         ["x", "v1", "region", "regions", "name", "names", "id", "locus", "0"].iter().any(|word| {
             text != b"X" && text.strip_prefix(b",").unwrap_or(text).eq_ignore_ascii_case(word.as_bytes())
         });
+    let is_comment = text.starts_with(b"#") || text.starts_with(b"sep=");
     let is_unknown = || {
         let plain = Query { sample: query.sample.clone(), ..Query::default() };
         let found = archive.get(&[Region::new(text)], &plain, io::sink(), &Default::default());
-        found.is_err_and(|error| matches!(error.kind(), ErrorKind::NotFound | ErrorKind::InvalidInput))
+        // A heading is a well-formed region, so it is invalid only if several samples have it.
+        found.is_err_and(|error| {
+            error.kind() == ErrorKind::NotFound || (is_comment && error.kind() == ErrorKind::InvalidInput)
+        })
     };
-    (text.starts_with(b"#") || text.starts_with(b"sep=") || (is_first && is_heading)) && is_unknown()
+    (is_comment || (is_first && is_heading)) && is_unknown()
 }
 
 fn feature(bed: &mut Bed, line: &[u8], args: &Args) -> Result<Option<Region>, Malformed> {

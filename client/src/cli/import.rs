@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use super::streams::{open_archive, open_archive_to_write};
+use super::archives::{open_archive, open_archive_to_write};
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\

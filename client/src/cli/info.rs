@@ -8,7 +8,9 @@ use histone_storage::printable;
 use indicatif::HumanCount;
 use serde_json::json;
 
-use super::streams::{json_text, open_archive, print, tame_json};
+use super::archives::open_archive;
+use super::streams::print;
+use super::text::{json_text, tame_json};
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\

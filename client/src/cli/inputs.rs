@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use crate::in_place::InPlace;
-use crate::{Input, Level, Method, Options};
+use crate::{Codec, Input, Level, Options};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use histone_storage::printable_path;
 
@@ -41,8 +41,8 @@ pub(super) struct Inputs {
 
     /// Code the bases with one method alone; `auto` picks for each part what measures smallest
     #[arg(long, value_name = "NAME", default_value_t)]
-    #[arg(value_parser = choice::<Method>(Method::ALL.iter().map(|codec| codec.name())))]
-    codec: Method,
+    #[arg(value_parser = choice::<Codec>(Codec::ALL.iter().map(|codec| codec.name())))]
+    codec: Codec,
 }
 
 /// Parses one of `names`, which help and completions then offer.
@@ -90,7 +90,7 @@ impl Inputs {
     pub(super) fn in_place(self, options: &mut Options) -> Result<Vec<InPlace>, Failure> {
         if self.unpack {
             return Err(Failure::Usage(
-                "workers do not open tars and zips; leave out --in-place or --unpack",
+                "workers do not open tars and zips; leave out --in-place to unpack them here and upload the members",
             ));
         }
         let Named { paths, stdin_at: None, name } = self.named(None, options)? else {

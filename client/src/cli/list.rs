@@ -7,8 +7,10 @@ use crate::{Archive, Record, Sample};
 use indicatif::DecimalBytes;
 use serde_json::{Value, json};
 
+use super::archives::open_archive;
 use super::meter::samples;
-use super::streams::{cell, json_text, open_archive, stdout, tame_json};
+use super::streams::stdout;
+use super::text::{cell, json_text, tame_json};
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\

@@ -18,7 +18,7 @@ use tokio::net::TcpStream;
 use tokio::sync::Semaphore;
 use tracing_subscriber::EnvFilter;
 
-use super::streams::tame_json;
+use super::text::tame_json;
 use super::{Common, Failure};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";

@@ -14,7 +14,7 @@ use signal_hook::iterator::Signals;
 
 use self::filesystem::Mounted;
 use self::tree::Tree;
-use super::streams::open_archive_to_share;
+use super::archives::open_archive_to_share;
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
@@ -45,7 +45,7 @@ pub(crate) fn run(Args { archive, folder }: Args, common: &Common) -> Result<(),
     }
     let (archive, (options, meter)) = (open_archive_to_share(&archive, common)?, common.options("Fetching"));
     let reader = archive.to_reader(&options)?;
-    reader.set_cache_bytes(usize::try_from(options.budget().memory() / 5 * 2).unwrap_or(usize::MAX));
+    crate::regions::fit_cache(&reader, options.budget().memory());
     let tree = Tree::of(&reader, &|warning| options.warn(warning))?;
     drop(meter);
 

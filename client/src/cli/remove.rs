@@ -2,8 +2,8 @@
 
 use std::ffi::OsString;
 
+use super::archives::open_archive_to_shrink;
 use super::meter::samples;
-use super::streams::open_archive_to_shrink;
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use super::streams::open_archive;
+use super::archives::open_archive;
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\

@@ -101,8 +101,8 @@ fn kind(start: &[u8], path: &Path) -> Option<Container> {
     Container::detect(start).filter(|_| !has_suffix(path, &DOCUMENTS))
 }
 
-pub(super) fn is_container(path: &Path) -> io::Result<bool> {
-    Ok(kind(&start_of(input::open(path).map_err(io::Error::other)?)?, path).is_some())
+pub(super) fn is_container(packed: impl Read, name: &Path) -> io::Result<bool> {
+    Ok(kind(&start_of(input::unpack(packed).map_err(io::Error::other)?)?, name).is_some())
 }
 
 /// What is no container is its own only member.

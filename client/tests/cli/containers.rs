@@ -124,3 +124,25 @@ fn members_that_would_be_lost_or_changed_are_refused_and_a_label_is_not() {
     }
     assert!(sandbox.ok("compress --unpack labelled.tar -c") == sandbox.ok("compress a.fa -c"));
 }
+
+#[test]
+fn neither_a_container_nor_a_file_of_a_folder_is_lost_to_the_output() {
+    let sandbox = three_relatives();
+    sandbox.script("tar cf x.tar a.fa b.fa; mkdir d; cp a.fa b.fa d");
+    for (inputs, output) in [("--unpack ./x.tar", "x.tar"), ("-r d", "d/a.fa")] {
+        let before = sandbox.read(output);
+        sandbox.fails(&format!("compress {inputs} -f -o {output}"), &["both an input and the output"]);
+        assert!(sandbox.read(output) == before);
+    }
+    sandbox.fails("compress s3://b/a.fa -f -o s3://b/a.fa", &["both an input and the output"]);
+    (0..2).for_each(|_| _ = sandbox.ok("compress -r d -f -o d/all.hst"));
+    assert_eq!(sandbox.samples("d/all.hst"), ["a", "b"]);
+}
+
+#[test]
+fn a_member_and_a_file_with_one_path_are_both_stored() {
+    let sandbox = three_relatives();
+    sandbox.script("tar cf batch.tar a.fa; mkdir batch; cp b.fa batch/a.fa");
+    sandbox.ok("compress --unpack batch.tar ./batch/a.fa -o x.hst");
+    assert!(sandbox.ok("decompress x.hst -c") == [sandbox.read("a.fa"), sandbox.read("b.fa")].concat());
+}

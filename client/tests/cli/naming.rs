@@ -68,3 +68,36 @@ fn a_list_chooses_the_samples_to_restore() {
     );
     sandbox.fails("decompress x.hst --samples-from -", &["names no samples"]);
 }
+
+#[test]
+fn two_samples_with_one_file_name_never_overwrite_each_other() {
+    let sandbox = Sandbox::new();
+    [("x.fa", ">first\n"), ("y.fa", ">second\n")]
+        .into_iter()
+        .for_each(|(name, text)| sandbox.write(name, text));
+    sandbox.ok("compress x.fa -o x.hst");
+    sandbox.ok("add x.hst y.fa --name x.fa");
+    for flags in ["", "--bgzip"] {
+        sandbox.fails(&format!("decompress x.hst -f -o out {flags}"), &["would both be written to x.fa"]);
+    }
+}
+
+#[test]
+fn a_replacement_that_could_be_of_two_samples_says_which() {
+    let sandbox = Sandbox::new();
+    ["a", "b"].into_iter().for_each(|name| sandbox.write(format!("{name}/c.fa"), format!(">{name}\n")));
+    sandbox.ok("compress a/c.fa -o x.hst");
+    sandbox.ok("add x.hst a/c.fa b/c.fa");
+    sandbox.write("b/c.fa", ">edited\n");
+    assert!(sandbox.warnings("add x.hst --replace b/c.fa").contains("replaces the sample b/c, and not c"));
+    assert_eq!(sandbox.text("decompress x.hst -c"), ">a\n>edited\n");
+}
+
+#[test]
+fn a_record_of_several_samples_is_not_taken_for_a_heading() {
+    let sandbox = Sandbox::new();
+    ["a.fa", "b.fa"].into_iter().for_each(|name| sandbox.write(name, ">0\nACGT\n"));
+    sandbox.write("list", "0\n");
+    sandbox.ok("compress a.fa b.fa -o x.hst");
+    sandbox.fails("get x.hst -r list", &["a, b"]);
+}

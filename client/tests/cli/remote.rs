@@ -54,6 +54,14 @@ fn every_verb_that_reads_takes_a_url_and_the_server_gets_no_token() {
         .output();
     assert_eq!(succeeded(proxied.unwrap()), sandbox.ok("list x.hst"));
     assert!(sandbox.ok(&format!("compress a.fa {0}/b.fa?cut {0}/c.fa -c", web.url)) == sandbox.read("x.hst"));
+    assert!(
+        sandbox.ok(&format!("compress --unpack a.fa {0}/b.fa {0}/c.fa -c", web.url)) == sandbox.read("x.hst")
+    );
+    let missing = histone::Input::files(&[format!("{}/none.fa", web.url)]).unwrap();
+    assert_eq!(
+        histone::compress_to(missing, Vec::new(), &Default::default()).unwrap_err().kind(),
+        histone::ErrorKind::NotFound
+    );
     sandbox.script("tar czf x.tgz a.fa b.fa c.fa");
     assert!(sandbox.ok(&format!("compress --unpack {}/x.tgz -c", web.url)) == sandbox.read("x.hst"));
 }
@@ -125,4 +133,35 @@ fn a_bucket_is_written_whole_and_a_public_object_needs_no_credentials() {
     let mut anonymous = sandbox.command("decompress s3://lab/x.hst a -c");
     anonymous.envs(cloud).env_remove(cloud[2].0).env_remove(cloud[3].0);
     assert!(succeeded(anonymous.output().unwrap()) == sandbox.read("a.fa"));
+}
+
+#[test]
+fn credentials_that_may_not_look_send_no_parts_without_force() {
+    use std::io::{BufRead, BufReader, Write};
+    let (sandbox, listener) = (Sandbox::new(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+    let (endpoint, (sender, verbs)) =
+        (format!("http://{}", listener.local_addr().unwrap()), std::sync::mpsc::channel());
+    std::thread::spawn(move || {
+        for mut stream in listener.incoming().flatten() {
+            let head: Vec<_> = BufReader::new(&stream)
+                .lines()
+                .map_while(Result::ok)
+                .take_while(|line| !line.is_empty())
+                .collect();
+            _ = sender.send(head[0].split(' ').next().unwrap().to_owned());
+            _ = stream.write_all(b"HTTP/1.1 403 Forbidden\r\nContent-Length: 0\r\nConnection: close\r\n\r\n");
+        }
+    });
+    write_big(&sandbox);
+    let variables = [
+        ("AWS_ENDPOINT", &endpoint[..]),
+        ("AWS_ACCESS_KEY_ID", "a"),
+        ("AWS_SECRET_ACCESS_KEY", "b"),
+        ("AWS_REGION", "r"),
+    ];
+    failed(
+        sandbox.command("export big.hst -o s3://b/big.hst").envs(variables).output().unwrap(),
+        &["pass -f"],
+    );
+    assert!(verbs.try_iter().all(|verb| verb == "HEAD"));
 }

@@ -105,3 +105,5 @@ fn sample_stored_bytes(a0: &Sample) -> u64 { Sample::stored_bytes(a0) }
 fn sample_level(a0: &Sample) -> Level { Sample::level(a0) }
 fn sample_codec(a0: &Sample) -> Codec { Sample::codec(a0) }
 fn sample_traits() where Sample: Send + Sync + Debug + Clone {}
+fn options_recode(a: Options) -> bool { a.recode }
+fn query_flags(a: Query) -> [bool; 3] { [a.with_sample, a.fastq, a.keep_going] }

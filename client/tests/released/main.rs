@@ -23,6 +23,8 @@ mod coordinator;
 #[rustfmt::skip]
 mod proto;
 #[rustfmt::skip]
+mod reader;
+#[rustfmt::skip]
 mod sequence;
 #[rustfmt::skip]
 mod worker;

@@ -1,0 +1,106 @@
+//! Opening an archive, wherever it is.
+
+use std::ffi::OsStr;
+use std::io::Read;
+use std::path::Path;
+use std::time::Duration;
+
+use crate::backend::{Backend, Local};
+use crate::location::Location;
+use crate::remote::Remote;
+use crate::{Archive, Credentials, Error, ErrorKind, Input, Result};
+
+/// How long a coordinator is dialled. A job is often started beside it, or before the network lets it through.
+const READ_PATIENCE: Duration = Duration::from_secs(2);
+const WRITE_PATIENCE: Duration = Duration::from_secs(20);
+
+impl Archive {
+    /// Opens a sealed file, a store's folder, or a URL. One of a bucket, or whose path ends in `.hst`, is a sealed file,
+    /// which is read by ranges. Any other is a coordinator's.
+    pub fn open(location: impl AsRef<OsStr>) -> Result<Self> {
+        Self::open_with(location, &Credentials::default())
+    }
+
+    /// Like [`open`](Self::open), with the token and the certificate authority for a URL.
+    ///
+    /// ```no_run
+    /// let mut credentials = histone::Credentials::default();
+    /// credentials.token = Some(histone::Token::new(std::fs::read("token")?)?);
+    /// credentials.ca = Some(std::fs::read("ca.pem")?);
+    /// let archive = histone::Archive::open_with("https://localhost:50051", &credentials)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn open_with(location: impl AsRef<OsStr>, credentials: &Credentials) -> Result<Self> {
+        Self::connect_or(location.as_ref(), credentials, READ_PATIENCE, Local::open)
+    }
+
+    /// Opens an archive, or starts one if there is nothing at the path: a sealed file if the path ends in
+    /// `.hst`, and otherwise a store. A sealed file appears once something is added.
+    pub fn open_or_create(location: impl AsRef<OsStr>) -> Result<Self> {
+        Self::open_or_create_with(location, &Credentials::default())
+    }
+
+    /// Like [`open_or_create`](Self::open_or_create), with the token and the certificate authority for a URL.
+    pub fn open_or_create_with(location: impl AsRef<OsStr>, credentials: &Credentials) -> Result<Self> {
+        Self::connect_or(location.as_ref(), credentials, WRITE_PATIENCE, Local::open_or_create)
+    }
+
+    /// Opens the sealed file that `stream` holds, by way of a temporary file. Errors call it `label`.
+    pub fn from_stream(stream: impl Read, label: &str) -> Result<Self> {
+        Ok(Self { backend: Box::new(Local::piped(stream, label.as_ref())?) })
+    }
+
+    fn connect_or(
+        location: &OsStr,
+        credentials: &Credentials,
+        patience: Duration,
+        open: fn(&Path) -> Result<Local>,
+    ) -> Result<Self> {
+        let backend: Box<dyn Backend> = match Location::of(location) {
+            Location::Coordinator(url) if url.contains('?') => {
+                let (url, advice) = (
+                    histone_storage::objects::shown(url.as_bytes()),
+                    "the path of a sealed file's URL must end in .hst",
+                );
+                return Err(Error::new(
+                    ErrorKind::InvalidInput,
+                    format!("{url}: a coordinator's URL has no query, and {advice}"),
+                ));
+            }
+            Location::Coordinator(url) => Box::new(Remote::connect(url, credentials, patience)?),
+            Location::Object(url) => {
+                Box::new(Local::at_url(url, credentials.ca.as_deref().unwrap_or_default())?)
+            }
+            Location::Path(path) if location.to_str().is_some_and(is_mistyped_url) && !path.exists() => {
+                let advice =
+                    "is not a coordinator's URL; write it as http://HOST:PORT, or start a path with ./";
+                return Err(Error::new(
+                    ErrorKind::InvalidInput,
+                    format!("{} {advice}", histone_storage::objects::shown(location.as_encoded_bytes())),
+                ));
+            }
+            Location::Path(path) => Box::new(open(path)?),
+        };
+        Ok(Self { backend })
+    }
+
+    /// Like [`open_with`](Self::open_with), but a store is read as it is now, with no lock, beside any other process.
+    #[doc(hidden)]
+    pub fn open_to_read(location: impl AsRef<OsStr>, credentials: &Credentials) -> Result<Self> {
+        Self::connect_or(location.as_ref(), credentials, READ_PATIENCE, Local::open_to_read)
+    }
+
+    /// The sealed file on standard input.
+    pub(crate) fn from_stdin() -> Result<Self> {
+        let local = Local::piped(std::io::stdin(), "standard input".as_ref())?;
+        Ok(Self { backend: Box::new(local.read_by(Input::readers_of_stdin())) })
+    }
+}
+
+/// Whether `text` is `HOST:PORT`, or a URL of a scheme that no coordinator speaks. It would become a new store's folder.
+fn is_mistyped_url(text: &str) -> bool {
+    let has_scheme = text.split_once("://").is_some_and(|(scheme, _)| !scheme.contains('/'));
+    let address = text.trim_end_matches('/').rsplit_once(':');
+    let is_address = address.is_some_and(|(host, port)| !host.contains('/') && port.parse::<u16>().is_ok());
+    has_scheme || is_address
+}
