@@ -7,6 +7,7 @@
 mod control;
 mod error;
 mod in_place;
+mod list;
 mod notes;
 mod record;
 mod runner;

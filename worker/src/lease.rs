@@ -26,15 +26,11 @@ struct Task {
     sources: Vec<Ranges>,
 }
 
-pub(crate) fn settings_from(bytes: &[u8]) -> Option<Settings> {
-    Settings::from_bytes(bytes.try_into().ok()?).ok()
-}
-
 impl Task {
     fn parse(task: &v1::Task) -> Option<Self> {
         let fits = |(_, ranges): &Ranges| ranges.last().is_none_or(|last| last.end <= MAX_PIECE_BASES);
         Some(Self {
-            settings: settings_from(&task.settings)?,
+            settings: crate::split::settings_from(&task.settings)?,
             key: hash_from_bytes(&task.content_hash)?,
             sources: task.sources.iter().map(|source| source.parse().filter(fits)).collect::<Option<_>>()?,
         })

@@ -1,6 +1,7 @@
 //! Splits inputs, and leaves their pieces in the scratch location.
 
 use histone_codec::bundle::MAX_MEMBER_BYTES;
+use histone_codec::chunk::Settings;
 use histone_pipeline::internal::Fingerprints;
 use histone_proto::hash_to_bytes;
 use histone_proto::v1::{Orders, ScratchObject, Split, SplitInput, SplitPiece, SplitResult};
@@ -79,7 +80,7 @@ impl Site {
         Split { address, settings }: &Split,
         wanted: &dyn Fn() -> bool,
     ) -> Result<SplitInput, Stop> {
-        let settings = crate::lease::settings_from(settings)
+        let settings = settings_from(settings)
             .ok_or(Stop::Lease(LeaseError::Malformed("settings that make no sense")))?;
         let opened = Address::parse(address)
             .and_then(|address| Opened::new(&address, &self.allowed))
@@ -128,4 +129,8 @@ impl Site {
             fingerprints: Fingerprints::of(&bases).to_bytes().into(),
         })
     }
+}
+
+pub(crate) fn settings_from(bytes: &[u8]) -> Option<Settings> {
+    Settings::from_bytes(bytes.try_into().ok()?).ok()
 }

@@ -10,10 +10,8 @@ use histone_reader::internal::{During, FORMAT_VERSION};
 use histone_storage::{AtomicFile, TEMPORARY_PREFIX, is_unsupported, parent, printable, sync_folder};
 use parking_lot::Mutex;
 
-use super::marker::{MARKER, read_marker, write_marker};
+use super::marker::{GENERATION, MARKER, generations, read_marker, write_marker};
 use crate::{Error, Result};
-
-const GENERATION: &str = "generation-";
 
 /// Long enough for another short command to end, and short enough not to look like a hang.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -203,17 +201,6 @@ fn lock(folder: &Path) -> Result<File> {
         }
         Err(TryLockError::Error(error)) => Err(error).during("lock", &path),
     }
-}
-
-pub(super) fn generations(folder: &Path) -> Result<Vec<u64>> {
-    let mut numbers = Vec::new();
-    for entry in fs::read_dir(folder).during("read", folder)? {
-        let name = entry.during("read", folder)?.file_name();
-        let digits = name.to_str().and_then(|name| name.strip_prefix(GENERATION));
-        numbers
-            .extend(digits.and_then(|digits| digits.parse::<u64>().ok().filter(|n| n.to_string() == digits)));
-    }
-    Ok(numbers)
 }
 
 pub(super) fn is_held_open(error: &std::io::Error) -> bool {

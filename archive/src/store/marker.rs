@@ -8,10 +8,10 @@ use histone_reader::internal::{During, FORMAT_VERSION};
 use histone_storage::AtomicFile;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::folder::generations;
 use crate::{Error, Result};
 
 pub(super) const MARKER: &str = "histone-store";
+pub(super) const GENERATION: &str = "generation-";
 
 /// What a marker says, or said before it was damaged.
 pub(super) struct Marker {
@@ -65,4 +65,16 @@ pub(super) fn read_marker(folder: &Path) -> Result<Marker> {
         (None, Some(version), _) => Err(Error::NewerVersion { path: folder.into(), version }),
         _ => Err(Error::damaged(&path, "it fails its checksum")),
     }
+}
+
+/// The numbers of those that the folder has.
+pub(super) fn generations(folder: &Path) -> Result<Vec<u64>> {
+    let mut numbers = Vec::new();
+    for entry in fs::read_dir(folder).during("read", folder)? {
+        let name = entry.during("read", folder)?.file_name();
+        let digits = name.to_str().and_then(|name| name.strip_prefix(GENERATION));
+        numbers
+            .extend(digits.and_then(|digits| digits.parse::<u64>().ok().filter(|n| n.to_string() == digits)));
+    }
+    Ok(numbers)
 }

@@ -1,28 +1,27 @@
 //! Jobs whose inputs the workers read. Such a job's spool holds only the list of those.
 
 use std::fs::{self, File};
-use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+use std::io::{self, BufReader, BufWriter, Seek};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use histone_archive::Destination;
-use histone_proto::v1::{InPlaceInput, SubmitInPlaceRequest};
+use histone_proto::v1::SubmitInPlaceRequest;
 use histone_storage::objects::{Address, shown};
 use histone_storage::{sync_file, sync_folder};
 use prost::Message;
-use xxhash_rust::xxh3::xxh3_64;
 
+use super::list::{read_input, write_input};
 use super::splits::InPlace;
 use super::{Job, JobError, Jobs, runner, upload};
-use crate::splitting::Input;
 
 /// A presigned URL is the longest address.
 const MAX_RECORD_BYTES: usize = 8 * upload::MAX_NAME_BYTES;
 
 impl Job {
-    /// The list of a job in place: each input's length as a `u32`, its XXH3-64, and the message.
+    /// Where a job in place keeps its list of inputs.
     pub(super) fn list_path(&self) -> PathBuf {
         self.spool.folder().join("inputs")
     }
@@ -52,11 +51,7 @@ impl Jobs {
                 });
                 admitted.map_err(|cause| JobError::Input(shown(&input.address), cause))?;
                 upload::header(&input.sample.unwrap_or_default()).map_err(JobError::Upload)?;
-                list.write_all(
-                    &[&(record.len() as u32).to_le_bytes()[..], &xxh3_64(&record).to_le_bytes(), &record]
-                        .concat(),
-                )
-                .map_err(failed)?;
+                write_input(&mut list, &record).map_err(failed)?;
                 count += 1;
             }
             if request.last {
@@ -102,18 +97,4 @@ fn save_list(job: &Job, list: &mut File) -> io::Result<()> {
         File::options().write(true).create(true).truncate(true).mode(0o600).open(job.list_path())?;
     list.rewind().and_then(|()| io::copy(list, &mut file)).and_then(|_| sync_file(&file))?;
     job.spool.folder().ancestors().take(3).try_for_each(sync_folder).map_err(io::Error::other)
-}
-
-pub(super) fn read_input(list: &mut impl io::BufRead) -> io::Result<Option<Input>> {
-    if list.fill_buf()?.is_empty() {
-        return Ok(None);
-    }
-    let (mut len, mut checksum, mut record) = ([0; 4], [0; 8], Vec::new());
-    list.read_exact(&mut len).and_then(|()| list.read_exact(&mut checksum))?;
-    list.take(u32::from_le_bytes(len).into()).read_to_end(&mut record)?;
-    let input = InPlaceInput::decode(&record[..]).ok().filter(|_| xxh3_64(&record).to_le_bytes() == checksum);
-    let input = input.and_then(|input| {
-        Some(Input { header: upload::header(&input.sample?).ok()?, address: input.address[..].into() })
-    });
-    input.map(Some).ok_or_else(|| io::Error::new(io::ErrorKind::InvalidData, "its list of inputs is damaged"))
 }

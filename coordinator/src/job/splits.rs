@@ -13,7 +13,7 @@ use histone_proto::v1::NoticeKind;
 use histone_storage::objects::shown;
 use histone_storage::printable;
 
-use super::in_place::read_input;
+use super::list::read_input;
 use super::runner::{Feed, Next};
 use super::{Job, JobError};
 use crate::cluster::Cluster;

@@ -1,0 +1,31 @@
+//! The list of a job in place: each input's length as a `u32`, its XXH3-64, and the message.
+
+use std::io::{self, Read, Write};
+
+use histone_proto::v1::InPlaceInput;
+use prost::Message;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::upload;
+use crate::splitting::Input;
+
+/// Appends an encoded [`InPlaceInput`].
+pub(super) fn write_input(list: &mut impl Write, record: &[u8]) -> io::Result<()> {
+    list.write_all(
+        &[&(record.len() as u32).to_le_bytes()[..], &xxh3_64(record).to_le_bytes(), record].concat(),
+    )
+}
+
+pub(super) fn read_input(list: &mut impl io::BufRead) -> io::Result<Option<Input>> {
+    if list.fill_buf()?.is_empty() {
+        return Ok(None);
+    }
+    let (mut len, mut checksum, mut record) = ([0; 4], [0; 8], Vec::new());
+    list.read_exact(&mut len).and_then(|()| list.read_exact(&mut checksum))?;
+    list.take(u32::from_le_bytes(len).into()).read_to_end(&mut record)?;
+    let input = InPlaceInput::decode(&record[..]).ok().filter(|_| xxh3_64(&record).to_le_bytes() == checksum);
+    let input = input.and_then(|input| {
+        Some(Input { header: upload::header(&input.sample?).ok()?, address: input.address[..].into() })
+    });
+    input.map(Some).ok_or_else(|| io::Error::new(io::ErrorKind::InvalidData, "its list of inputs is damaged"))
+}
