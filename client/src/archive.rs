@@ -12,7 +12,7 @@ use histone_storage::{Readers, temp_dir};
 
 use crate::backend::{Backend, Local, extract_in_order};
 use crate::bgzip::Bgzip;
-use crate::output::write_file;
+use crate::output::write_output;
 use crate::{Error, ErrorKind, Info, Options, Record, Result, Sample};
 
 /// A sealed file, a store, or the store that a coordinator serves. Many threads can read one at once.
@@ -93,10 +93,12 @@ impl Archive {
     /// The length and the hash of a sample's file. A tiny sample of a sealed file is decoded for that.
     #[doc(hidden)]
     pub fn identity(&self, sample: &Sample) -> Result<(u64, u128)> {
-        let hashed =
-            if sample.0.has_hash() { None } else { self.backend.find(&[sample.name()])?.pop().flatten() };
-        let content = hashed.map_or(sample.0.content, |hashed| hashed.content);
-        Ok((content.bytes, content.hash))
+        let histone_sequence::Content { bytes, hash } = sample.0.content;
+        let Some(reader) = self.backend.reader().filter(|_| !sample.0.has_hash()) else {
+            return Ok((bytes, hash));
+        };
+        // A read by range shares what the reader has decoded for the other members of its bundle.
+        Ok((bytes, xxhash_rust::xxh3::xxh3_128(&reader.open_sample(&sample.0)?.read(0..bytes, false)?)))
     }
 
     /// Calls `each` with the records of a sample in order, without decoding its bases. There may be millions.
@@ -154,7 +156,7 @@ impl Archive {
 
     /// Writes all the samples to a sealed file at `path`, and gives its length.
     pub fn export(&self, path: impl AsRef<Path>, options: &Options) -> Result<u64> {
-        write_file(path.as_ref(), options.overwrite, self.readers(), |out, temp_dir| {
+        write_output(path.as_ref(), self.readers(), options, |out, temp_dir| {
             self.seal(out, temp_dir, options)
         })
     }

@@ -7,7 +7,7 @@ use histone_pipeline as pipeline;
 use histone_storage::temp_dir;
 
 use crate::input::readers_of;
-use crate::output::write_file;
+use crate::output::write_output;
 use crate::progress::Tally;
 use crate::{Error, Input, Options, Report, Result};
 
@@ -19,7 +19,7 @@ pub fn compress(inputs: Vec<Input>, path: impl AsRef<Path>, options: &Options) -
         return Err(Error::output_is_input(path));
     }
     let readers = readers_of(inputs.iter().map(|input| &input.inner));
-    write_file(path, options.overwrite, readers, |out, temp_dir| seal(inputs, out, temp_dir, options))
+    write_output(path, readers, options, |out, temp_dir| seal(inputs, out, temp_dir, options))
 }
 
 /// Stores `inputs` as a sealed file that is written to `out`.

@@ -7,19 +7,28 @@ use histone_storage::objects::Upload;
 use histone_storage::{AtomicFile, OpenFile, Readers, temp_dir, temp_dir_beside};
 
 use crate::location::{Location, address};
-use crate::{Error, Result};
+use crate::{Error, Options, Result};
 
-/// Has `fill` write the file at `path`, or in a bucket, which appears only if it succeeds. `fill` is also given a folder
-/// for temporary files.
+/// Like [`write_file`], for a `path` that may be in a bucket.
+pub(crate) fn write_output<T>(
+    path: &Path,
+    readers: Readers,
+    options: &Options,
+    fill: impl FnOnce(&mut (dyn Write + Send), &Path) -> Result<T>,
+) -> Result<T> {
+    match Location::of(path) {
+        Location::Object(url) => upload(url, options, fill),
+        _ => write_file(path, options.overwrite, readers, fill),
+    }
+}
+
+/// Has `fill` write the file at `path`, which appears only if it succeeds. `fill` is also given a folder for temporary files.
 pub(crate) fn write_file<T>(
     path: &Path,
     overwrite: bool,
     readers: Readers,
     fill: impl FnOnce(&mut (dyn Write + Send), &Path) -> Result<T>,
 ) -> Result<T> {
-    if let Location::Object(url) = Location::of(path) {
-        return upload(url, overwrite, fill);
-    }
     let mut file = AtomicFile::create_for(readers, path, overwrite)?;
     let value = fill(&mut file, &temp_dir_beside(path)).map_err(|error| error.in_file(path))?;
     file.finish()?;
@@ -28,7 +37,7 @@ pub(crate) fn write_file<T>(
 
 fn upload<T>(
     url: &str,
-    overwrite: bool,
+    options: &Options,
     fill: impl FnOnce(&mut (dyn Write + Send), &Path) -> Result<T>,
 ) -> Result<T> {
     let (address, folder) = (address(url.as_bytes())?, temp_dir());
@@ -36,7 +45,12 @@ fn upload<T>(
         (io::ErrorKind::AlreadyExists, path) => histone_archive::Error::OutputExists { path }.into(),
         (_, path) => Error::file("write", &path, cause),
     };
-    let upload = Upload::new(&address, overwrite).map_err(failed)?;
+    let upload = Upload::new(&address, options.overwrite).map_err(failed)?;
+    if !upload.takes_any_size() {
+        options.warn(&format!(
+            "{address}: the credentials may not look whether it exists, so an archive over 8 MiB will need -f"
+        ));
+    }
     let mut file = OpenFile::temporary(&folder)?.file;
     let value = fill(&mut file, &folder).map_err(|error| error.in_file(&folder))?;
     upload.send(&mut file).map_err(failed).map(|()| value)

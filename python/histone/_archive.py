@@ -38,6 +38,15 @@ class Archive(Mapping[str, Sample]):
             raise KeyError(name)
         return Sample(self._handle, name)
 
+    def __contains__(self, name: object) -> bool:
+        if not isinstance(name, str):
+            return False
+        try:
+            self._handle.reader().find(encoded(name))
+        except KeyError:
+            return False
+        return True
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._all_names())
 

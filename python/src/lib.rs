@@ -79,6 +79,11 @@ impl Reader {
         self.call(py, |archive, _| Ok(archive.samples()?.iter().map(|sample| sample.name().into()).collect()))
     }
 
+    /// Fails unless there is such a sample. It decodes nothing.
+    fn find(&self, py: Python, sample: Vec<u8>) -> PyResult<()> {
+        self.call(py, |archive, _| archive.sample(sample).map(drop))
+    }
+
     /// A sample's file name, and what tells its content from another's.
     fn describe(&self, py: Python, sample: Vec<u8>) -> PyResult<(Vec<u8>, (u64, u128))> {
         self.call(py, |archive, _| {

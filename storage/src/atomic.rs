@@ -83,7 +83,9 @@ impl AtomicFile {
             }
             let _ = file.set_permissions(Permissions::from_mode(old.mode() & readers.mask()));
         }
-        let _ = old.iter().map(Readers::of).fold(readers, Readers::and).restrict(&file);
+        let has_other_group = |old: &&Metadata| !file.metadata().is_ok_and(|new| new.gid() == old.gid());
+        let _ =
+            old.iter().filter(has_other_group).map(Readers::of).fold(readers, Readers::and).restrict(&file);
         Ok(Self { file, path, overwrite, staging })
     }
 

@@ -27,8 +27,12 @@ impl Failure {
 
     /// Names the file, if the output that failed was one.
     pub(crate) fn in_file(self, path: &Path) -> Self {
-        let Self::Error(error) = self else { return self };
-        error.downcast::<crate::Error>().map_or_else(Self::Error, |error| error.in_file(path).into())
+        match self {
+            Self::Error(error) if !is_closed_pipe(&*error) => {
+                error.downcast::<crate::Error>().map_or_else(Self::Error, |error| error.in_file(path).into())
+            }
+            other => other,
+        }
     }
 
     pub(crate) fn output_is_input(path: &Path) -> Self {

@@ -5,6 +5,8 @@ use std::fs::{self, Metadata};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use histone_archive::Error::{Damaged, NewerVersion, Repairable};
+use histone_archive::Reader;
 use histone_storage::printable_path;
 
 use super::Failure;
@@ -16,8 +18,12 @@ fn identity(metadata: &Metadata) -> (u64, u64) {
 /// Any other file under the archive's name is an input, which must not be lost to the output.
 fn identity_of_archive(path: &Path) -> Option<(u64, u64)> {
     let metadata = path.metadata().ok()?;
-    let is_archive =
-        !metadata.is_file() || metadata.len() == 0 || histone_archive::Reader::open(path).is_ok();
+    let is_archive = !metadata.is_file()
+        || metadata.len() == 0
+        || matches!(
+            Reader::open(path),
+            Ok(_) | Err(Damaged { .. } | Repairable { .. } | NewerVersion { .. })
+        );
     is_archive.then(|| identity(&metadata))
 }
 

@@ -141,3 +141,14 @@ fn a_tight_memory_limit_names_the_floor_and_loses_no_piped_input() {
     succeeded(output);
     assert_eq!(sandbox.ok("decompress piped.hst -c --memory 1M"), text);
 }
+
+#[test]
+fn a_closed_pipe_that_is_named_as_the_output_ends_quietly_too() {
+    let sandbox = Sandbox::new();
+    sandbox.write("x.fa", format!(">c\n{}\n", "A".repeat(1 << 20)));
+    sandbox.ok("compress x.fa");
+    assert_eq!(
+        sandbox.script("{ $0 get x.hst c -o /dev/stdout; echo $? >status; } | head -1; cat status"),
+        ">c\n0\n"
+    );
+}

@@ -160,7 +160,7 @@ fn credentials_that_may_not_look_send_no_parts_without_force() {
         ("AWS_REGION", "r"),
     ];
     failed(
-        sandbox.command("export big.hst -o s3://b/big.hst").envs(variables).output().unwrap(),
+        sandbox.command("export -q big.hst -o s3://b/big.hst").envs(variables).output().unwrap(),
         &["pass -f"],
     );
     assert!(verbs.try_iter().all(|verb| verb == "HEAD"));

@@ -108,6 +108,7 @@ pub struct Upload {
     store: Store,
     path: Path,
     overwrite: bool,
+    is_known_free: bool,
 }
 
 impl Upload {
@@ -119,8 +120,13 @@ impl Upload {
             }
             _ => return Err(io::Error::other("a web server cannot be written to; name a file or a bucket")),
         };
-        let upload = Self { store, path, overwrite };
-        upload.check_free().map(|_| upload)
+        let upload = Self { store, path, overwrite, is_known_free: false };
+        Ok(Self { is_known_free: upload.check_free()?, ..upload })
+    }
+
+    /// Whether it can be sent in parts, going by the first look.
+    pub fn takes_any_size(&self) -> bool {
+        self.is_known_free
     }
 
     /// Gives whether it is known that nothing would be lost. Whoever may only write is refused a look.
