@@ -43,7 +43,7 @@ use common::Common;
 pub(crate) use failure::Failure;
 
 const AFTER_HELP: &str = "\
-An ARCHIVE is a sealed file (genomes.hst, https://host/genomes.hst, s3://bucket/genomes.hst), a store (genomes/)
+An ARCHIVE is a sealed file (genomes.hst, https://host/genomes.hst, s3://bucket/genomes.hst), a store (genomes/) \
 or a coordinator (http://host:port).
 
 Examples:

@@ -42,7 +42,10 @@ fn unreadable(pack: &dyn ByteSource, start: &[u8]) -> Error {
     match start.strip_prefix(MAGIC) {
         None if start.is_empty() => Error::NotAnArchive { path, reason: "the file is empty" },
         None if MAGIC.starts_with(start) => Error::cut_short(pack.path()),
-        None => Error::NotAnArchive { path, reason: "it lacks the mark that sealed files start with" },
+        None => Error::NotAnArchive {
+            path,
+            reason: "it does not start as a sealed file does; `histone compress` makes one",
+        },
         Some(&[version, ..]) if u32::from(version) > FORMAT_VERSION => {
             Error::NewerVersion { path, version: version.into() }
         }

@@ -12,7 +12,7 @@ use super::streams::print;
 use super::{Common, Failure, signals};
 
 const EXAMPLES: &str = "\
-Adding a sample that the archive holds with the same content does nothing, so a run that was cut short can
+Adding a sample that the archive holds with the same content does nothing, so a run that was cut short can \
 simply be repeated.
 
 Examples:

@@ -18,7 +18,7 @@ use crate::location::Download;
 use histone_pipeline::internal::Reopen;
 
 const EXAMPLES: &str = "\
-Past a megabase the slow measures run on a sample, and the report says which and where.
+Past a megabase the slow measures run on a sample, and the report says which and where. \
 --plot compresses the whole file, so it takes that much longer.
 
 Examples:

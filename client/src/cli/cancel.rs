@@ -23,8 +23,12 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
+    let (_, meter) = common.options("Cancelling");
     match open_coordinator(&args.url, common)?.cancel(args.job)?.state {
-        JobState::Cancelled => Ok(()),
+        JobState::Cancelled => {
+            meter.close(|| format!("job {} cancelled", args.job));
+            Ok(())
+        }
         state => Err(Failure::new(format!("job {} has already {}", args.job, state.name()))),
     }
 }

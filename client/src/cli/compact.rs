@@ -8,8 +8,8 @@ use super::archives::open_archive_to_shrink;
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
-Without --recode, only chunks that copied from removed samples are coded again, and a sealed file
-is always compact. A store needs room for a second copy of what stays. A coordinator refuses while
+Without --recode, only chunks that copied from removed samples are coded again, and a sealed file \
+is always compact. A store needs room for a second copy of what stays. A coordinator refuses while \
 a job runs; otherwise reads go on, and new jobs wait.
 
 Examples:

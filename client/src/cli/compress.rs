@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use histone_storage::objects::shown;
+
 use crate::location::is_coordinator;
 
 use super::inputs::{Inputs, path_from};
@@ -47,10 +49,11 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
         let name = inputs[0].name().rsplit(|&byte| byte == b'/').next().unwrap_or_default();
         path_from(&[name, b".hst"].concat())
     });
-    meter.close_with(if args.stdout || is_dash(&output) {
-        write_archive(args.force, |out| crate::compress_to(inputs, out, &options))?
+    if args.stdout || is_dash(&output) {
+        meter.close_with(write_archive(args.force, |out| crate::compress_to(inputs, out, &options))?);
     } else {
-        crate::compress(inputs, output, &options)?
-    });
+        let place = format!(" in {}", shown(output.as_os_str().as_encoded_bytes()));
+        meter.close_with_place(crate::compress(inputs, output, &options)?, &place);
+    }
     Ok(())
 }

@@ -16,7 +16,7 @@ use super::monitor::{self, Monitoring, Subject, parse_address};
 use super::{Common, Failure, server, signals};
 
 const EXAMPLES: &str = "\
-Prints its URL once it is listening, and logs to standard error (HISTONE_LOG=debug says more). It codes
+Prints its URL once it is listening, and logs to standard error (HISTONE_LOG=debug says more). It codes \
 nothing itself: jobs wait until a worker joins.
 
 Example:

@@ -91,12 +91,17 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     if let Some(damage) = damage {
         return Err(damage.into());
     }
+    let done = if to_stdout {
+        "restored".into()
+    } else {
+        format!("restored in {}", printable_path(&args.output.join("")))
+    };
     if is_all {
-        meter.close_with_info(&archive, "restored", None);
+        meter.close_with_info(&archive, &done, None);
     } else {
         let sum = |size: fn(&Sample) -> u64| chosen.iter().map(size).sum();
         let sizes = sizes(sum(Sample::input_bytes), sum(Sample::stored_bytes), 0);
-        meter.close(|| format!("{} restored: {sizes}", samples(chosen.len() as u64)));
+        meter.close(|| format!("{} {done}: {sizes}", samples(chosen.len() as u64)));
     }
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! `histone get`
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io::{self, IsTerminal, Write};
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
@@ -9,7 +9,7 @@ use crate::regions::Feature;
 use crate::{Archive, ErrorKind, Query, Region};
 use histone_sequence::internal::Bed;
 use histone_sequence::region::{self, Malformed};
-use histone_storage::{AtomicFile, printable_path};
+use histone_storage::{AtomicFile, printable, printable_path};
 
 use super::archives::open_archive;
 use super::streams::{is_dash, refuse_url, stdout};
@@ -19,7 +19,7 @@ use super::{Common, Failure, lines, packed};
 const BATCH: usize = 8192;
 
 const EXAMPLES: &str = "\
-A REGION is NAME, NAME:FROM or NAME:FROM-TO, counted from 1 with both ends included. NAME is a record's header up
+A REGION is NAME, NAME:FROM or NAME:FROM-TO, counted from 1 with both ends included. NAME is a record's header up \
 to the first white space, or all of it; write {NAME} if it has colons, and NAME@SAMPLE to pick the sample.
 
 Examples:
@@ -116,7 +116,9 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
 }
 
 fn write(archive: &Archive, args: &Args, common: &Common, out: &mut dyn Write) -> Result<(), Failure> {
-    let (options, _) = common.options("Reading");
+    let (options, meter) = common.options("Reading");
+    // There is no progress to show, and a warning would draw the bar among the regions.
+    meter.hide_bar();
     let query = Query {
         sample: args.sample.as_ref().map(|name| name.as_encoded_bytes().into()),
         reverse_complement: args.reverse_complement,
@@ -138,10 +140,31 @@ fn write(archive: &Archive, args: &Args, common: &Common, out: &mut dyn Write) -
         read_list(path, parse, &mut get)?;
     }
     if let Some(path) = &args.bed {
-        let mut bed = Bed::default();
-        read_list(path, |line| feature(&mut bed, line, args), &mut get)?;
+        let (mut bed, mut unused) = (Bed::default(), None);
+        read_list(path, |line| feature(&mut bed, line, args, &mut unused), &mut get)?;
+        for (flag, column) in unused.unwrap_or_default() {
+            options
+                .warn(&format!("{}: no row has {column}, so {flag} changes nothing", printable_path(path)));
+        }
     }
-    Ok(get(&args.regions.iter().map(|text| Region::new(text.as_encoded_bytes())).collect::<Vec<_>>())?)
+    let regions: Vec<_> = args.regions.iter().map(|text| Region::new(text.as_encoded_bytes())).collect();
+    get(&regions).map_err(|error| match args.regions.iter().find_map(|text| advice(archive, text, &error)) {
+        Some(advice) => Failure::new(format!("{error}; {advice}")),
+        None => error.into(),
+    })
+}
+
+/// What to write instead, if the record that was not found is a sample or a file.
+fn advice(archive: &Archive, region: &OsStr, error: &crate::Error) -> Option<&'static str> {
+    let name = region.as_encoded_bytes().split(|byte| b":@".contains(byte)).next()?;
+    let is_named = |words: &str| error.to_string().contains(&format!("no record named {words}"));
+    if error.kind() != ErrorKind::NotFound || !is_named(&printable(name)) {
+        None
+    } else if archive.sample(name).is_ok() {
+        Some("that is a sample, so write RECORD@SAMPLE; `histone list ARCHIVE SAMPLE` shows its records")
+    } else {
+        Path::new(region).is_file().then_some("for the regions in a file, pass --bed or -r")
+    }
 }
 
 /// Whether a line of a list of regions is a comment or a heading. It is neither if there is such a record.
@@ -162,8 +185,24 @@ fn is_remark(archive: &Archive, query: &Query, text: &[u8], is_first: bool) -> b
     (is_comment || (is_first && is_heading)) && is_unknown()
 }
 
-fn feature(bed: &mut Bed, line: &[u8], args: &Args) -> Result<Option<Region>, Malformed> {
+/// The flags whose columns no row has had, each with what its column holds. It is `None` before the first row.
+type Unused = Option<Vec<(&'static str, &'static str)>>;
+
+fn feature(
+    bed: &mut Bed,
+    line: &[u8],
+    args: &Args,
+    unused: &mut Unused,
+) -> Result<Option<Region>, Malformed> {
     let Some(row) = bed.read(line)? else { return Ok(None) };
+    let lacking = [
+        (("--name", "a name"), args.name && row.name().is_none()),
+        (("--strand", "a strand"), args.strand && !row.has_strand()),
+        (("--split", "blocks"), args.split && !row.has_blocks()),
+    ];
+    unused
+        .get_or_insert_with(|| lacking.map(|(flag, _)| flag).into())
+        .retain(|&flag| lacking.contains(&(flag, true)));
     let feature = Feature {
         name: row.name().filter(|_| args.name).map(Vec::from),
         is_reversed: args.strand && row.is_reversed()?,

@@ -6,7 +6,7 @@ use super::archives::{open_archive, open_archive_to_write};
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
-An empty archive on this machine takes the samples as they are stored. Otherwise they are coded again, so that
+An empty archive on this machine takes the samples as they are stored. Otherwise they are coded again, so that \
 they share sequence with those that are there.
 
 Examples:

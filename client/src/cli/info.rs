@@ -14,7 +14,7 @@ use super::text::{json_text, tame_json};
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
-Dictionary bases are stored as new text, and copied bases as pointers to it. Removed samples, and
+Dictionary bases are stored as new text, and copied bases as pointers to it. Removed samples, and \
 bytes abandoned by an `add` that was cut short, stay in a store until `histone compact`.
 
 Example:

@@ -9,7 +9,7 @@ use super::streams::print;
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
-Prints a line for each job: its id, its state, samples stored, samples received, bytes received, and why it failed or
+Prints a line for each job: its id, its state, samples stored, samples received, bytes received, and why it failed or \
 waits.
 
 Examples:

@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};
 
 use crate::{Archive, Record, Sample};
+use histone_storage::printable;
 use indicatif::DecimalBytes;
 use serde_json::{Value, json};
 
@@ -14,7 +15,7 @@ use super::text::{cell, json_text, tame_json};
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
-Columns are separated by tabs. A sample's line has its name, its size, the bytes that it takes in the archive,
+On a terminal the columns have headings. Elsewhere they have none, and are separated by tabs. A sample's line has its name, its size, the bytes that it takes in the archive, \
 and its file name. A record's line has its name and its length.
 
 Examples:
@@ -38,17 +39,21 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     let archive = open_archive(&args.archive, common)?;
-    let mut table =
-        Table { out: stdout(), json: args.json, is_terminal: io::stdout().is_terminal(), rows: 0 };
+    let mut table = Table {
+        out: stdout(),
+        json: args.json,
+        aligned: (io::stdout().is_terminal() && !args.json).then(Aligned::default),
+        rows: 0,
+    };
     let damage = match &args.sample {
         Some(name) => {
             let sample = archive.sample(name.as_encoded_bytes())?;
-            table.headings("record\tlength").map_err(Failure::output)?;
+            table.headings(&["record", "length"]).map_err(Failure::output)?;
             archive.records(&sample, |record| table.record(&record).map_err(Failure::output))?;
             None
         }
         None => {
-            table.headings("sample\tbytes\tstored\tfile").map_err(Failure::output)?;
+            table.headings(&["sample", "bytes", "stored", "file"]).map_err(Failure::output)?;
             archive.each_sample(|sample| table.sample(&sample).map_err(Failure::output))?
         }
     };
@@ -75,14 +80,27 @@ fn note_removed(archive: &Archive) {
 struct Table<W> {
     out: W,
     json: bool,
-    is_terminal: bool,
+    /// Only on a terminal.
+    aligned: Option<Aligned>,
     rows: u64,
 }
 
 impl<W: Write> Table<W> {
     /// Only a person gets them, since a script would take them for a row.
-    fn headings(&mut self, headings: &str) -> io::Result<()> {
-        if self.is_terminal && !self.json { writeln!(self.out, "{headings}") } else { Ok(()) }
+    fn headings(&mut self, headings: &[&str]) -> io::Result<()> {
+        let cells: Vec<_> = headings.iter().map(|heading| heading.as_bytes()).collect();
+        if self.aligned.is_some() { self.row(&cells) } else { Ok(()) }
+    }
+
+    fn row(&mut self, cells: &[&[u8]]) -> io::Result<()> {
+        if let Some(aligned) = &mut self.aligned {
+            return aligned.push(cells.iter().map(|cell| printable(cell)).collect(), &mut self.out);
+        }
+        for (index, text) in cells.iter().enumerate() {
+            self.out.write_all(&cell(text))?;
+            self.out.write_all(if index + 1 < cells.len() { b"\t" } else { b"\n" })?;
+        }
+        Ok(())
     }
 
     fn sample(&mut self, sample: &Sample) -> io::Result<()> {
@@ -96,18 +114,15 @@ impl<W: Write> Table<W> {
                 "codec": sample.codec().to_string(),
             }));
         }
-        self.out.write_all(&cell(sample.name(), self.is_terminal))?;
-        write!(self.out, "\t{}\t{}\t", sample.input_bytes(), sample.stored_bytes())?;
-        self.out.write_all(&cell(sample.file_name(), self.is_terminal))?;
-        writeln!(self.out)
+        let [bytes, stored] = [sample.input_bytes(), sample.stored_bytes()].map(|size| size.to_string());
+        self.row(&[sample.name(), bytes.as_bytes(), stored.as_bytes(), sample.file_name()])
     }
 
     fn record(&mut self, record: &Record) -> io::Result<()> {
         if self.json {
             return self.object(json!({ "name": json_text(&record.name), "length": record.residues }));
         }
-        self.out.write_all(&cell(&record.name, self.is_terminal))?;
-        writeln!(self.out, "\t{}", record.residues)
+        self.row(&[&record.name, record.residues.to_string().as_bytes()])
     }
 
     fn object(&mut self, object: Value) -> io::Result<()> {
@@ -120,6 +135,55 @@ impl<W: Write> Table<W> {
         if self.json {
             writeln!(self.out, "{}]", if self.rows == 0 { '[' } else { '\n' })?;
         }
+        if let Some(aligned) = &mut self.aligned {
+            aligned.write(&mut self.out)?;
+        }
         self.out.flush()
+    }
+}
+
+/// Rows that wait until their widths are known. The second and third cells are numbers.
+#[derive(Default)]
+struct Aligned {
+    waiting: Vec<Vec<String>>,
+    widths: [usize; 3],
+}
+
+impl Aligned {
+    const MOST_WAITING: usize = 1000;
+
+    fn push(&mut self, row: Vec<String>, out: &mut impl Write) -> io::Result<()> {
+        self.widths.iter_mut().zip(&row).for_each(|(width, cell)| *width = cell.chars().count().max(*width));
+        self.waiting.push(row);
+        if self.waiting.len() < Self::MOST_WAITING { Ok(()) } else { self.write(out) }
+    }
+
+    fn write(&mut self, out: &mut impl Write) -> io::Result<()> {
+        // One very long name must not push every other row off the screen.
+        let widths = self.widths.map(|width| width.min(60));
+        for row in self.waiting.drain(..) {
+            let padded = |(index, cell): (usize, &String)| match (index, widths.get(index)) {
+                (0, Some(width)) => format!("{cell:<width$}"),
+                (_, Some(width)) => format!("{cell:>width$}"),
+                (_, None) => cell.clone(),
+            };
+            writeln!(out, "{}", row.iter().enumerate().map(padded).collect::<Vec<_>>().join("  "))?;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn on_a_terminal_the_columns_line_up_under_their_headings() {
+        let mut out = Vec::new();
+        let mut table = Table { out: &mut out, json: false, aligned: Some(Aligned::default()), rows: 0 };
+        table.headings(&["record", "length"]).unwrap();
+        table.row(&[b"chromosome", b"12"]).unwrap();
+        table.finish().unwrap();
+        assert_eq!(out, b"record      length\nchromosome      12\n");
     }
 }

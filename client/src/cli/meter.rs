@@ -56,12 +56,17 @@ impl Meter {
 
     /// Closes work that added samples.
     pub(super) fn close_with(&self, report: Report) {
+        self.close_with_place(report, "");
+    }
+
+    /// The same, with the words that say where they went.
+    pub(super) fn close_with_place(&self, report: Report, place: &str) {
         if report.unchanged > 0 {
             self.note(format_args!("histone: the archive already holds {}", samples(report.unchanged)));
         }
         if report.added > 0 {
             let Report { added, input_bytes, stored_bytes, bases, .. } = report;
-            self.close(|| format!("{}: {}", samples(added), sizes(input_bytes, stored_bytes, bases)));
+            self.close(|| format!("{}{place}: {}", samples(added), sizes(input_bytes, stored_bytes, bases)));
         }
     }
 

@@ -7,10 +7,10 @@ use super::meter::samples;
 use super::{Common, Failure};
 
 const EXAMPLES: &str = "\
-Samples that copy from a removed one stay whole. A sealed file is written anew, with nothing of the removed
+Samples that copy from a removed one stay whole. A sealed file is written anew, with nothing of the removed \
 samples. A store keeps their sequence until `histone compact`.
 
-All the samples go, or none, even if the command is cut short. With --ignore-missing it can be repeated without
+All the samples go, or none, even if the command is cut short. With --ignore-missing it can be repeated without \
 looking which of the two it was.
 
 Examples:

@@ -4,13 +4,9 @@ use std::borrow::Cow;
 
 use histone_storage::printable;
 
-/// A name as one cell of a table. A script gets the very bytes unless they would break the table.
-pub(super) fn cell(name: &[u8], is_terminal: bool) -> Cow<'_, [u8]> {
-    if is_terminal || name.iter().any(u8::is_ascii_control) {
-        printable(name).into_bytes().into()
-    } else {
-        name.into()
-    }
+/// A name as one cell of a table for a script, which gets the very bytes unless they would break the table.
+pub(super) fn cell(name: &[u8]) -> Cow<'_, [u8]> {
+    if name.iter().any(u8::is_ascii_control) { printable(name).into_bytes().into() } else { name.into() }
 }
 
 /// JSON text with the control characters escaped that JSON allows in a string, and a terminal obeys.

@@ -13,7 +13,7 @@ use super::monitor::{self, Monitoring, Subject};
 use super::{Common, Failure, server, signals};
 
 const EXAMPLES: &str = "\
-A worker keeps no state and needs no port, so it can be started and stopped at any time. It dials again
+A worker keeps no state and needs no port, so it can be started and stopped at any time. It dials again \
 whenever the connection is lost, and logs to standard error (HISTONE_LOG=debug says more).
 
 Example:

@@ -93,3 +93,16 @@ fn lists_from_r_and_spreadsheets_are_read_or_refused_by_line() {
     sandbox.write("list", "c,0,5\nc,1,200,1,300\n");
     sandbox.fails("get a.hst --bed list", &["line 2", "ambiguous"]);
 }
+
+#[test]
+fn a_flag_whose_column_no_row_has_is_warned_of_and_slips_get_advice() {
+    let sandbox = Sandbox::new();
+    sandbox.write("s.fa", ">gi|1|ref|NC_0029.2|\nACGT\n>c1\nAC\n>c2\nAC\n>c3\nAC\n");
+    sandbox.write("x.bed", "c1\t0\t2\nc2\t0\t2\tgene\n");
+    sandbox.ok("compress s.fa");
+    let warnings = sandbox.warnings("get s.hst --bed x.bed --name --strand --split");
+    assert_eq!(["--name", "--strand", "--split"].map(|flag| warnings.contains(flag)), [false, true, true]);
+    for (region, advice) in [("s:1-2", "RECORD@SAMPLE"), ("x.bed", "--bed"), ("NC_0029.2", "names: gi|1|")] {
+        sandbox.fails(&format!("get s.hst {region}"), &[advice]);
+    }
+}

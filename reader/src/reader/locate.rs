@@ -208,7 +208,9 @@ impl Reader {
         let folded = |name: &[u8]| printable(&name[..name.len().min(100)]).to_lowercase();
         let (sought, mut nearest) = (folded(name), BTreeSet::new());
         for record in samples.iter().flat_map(|sample| self.records(sample)).flatten().take(MOST_COMPARED) {
-            nearest.insert((strsim::osa_distance(&sought, &folded(&record.name)), record.name));
+            // An accession is often a part of a longer name.
+            let other = folded(&record.name);
+            nearest.insert(((!other.contains(&sought), strsim::osa_distance(&sought, &other)), record.name));
             if nearest.len() > 3 {
                 nearest.pop_last();
             }

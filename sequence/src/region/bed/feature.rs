@@ -29,6 +29,14 @@ impl Feature {
         self.cell(self.columns.name)
     }
 
+    pub fn has_strand(&self) -> bool {
+        self.cell(self.columns.strand).is_some()
+    }
+
+    pub fn has_blocks(&self) -> bool {
+        self.cell(Some(self.columns.blocks + 2)).is_some()
+    }
+
     pub fn is_reversed(&self) -> Result<bool, Malformed> {
         match self.cell(self.columns.strand) {
             None if self.cells.len() < 6 && self.cells[3..].iter().any(|cell| cell.text == b"-") => {
