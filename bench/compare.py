@@ -34,12 +34,14 @@ class Trip:
         return self.compress.seconds + (self.decompress.seconds if self.decompress else 0)
 
 
-def digests(files: list[Path]) -> list[bytes]:
-    def digest(path: Path) -> bytes:
+def digest(files: list[Path]) -> bytes:
+    """That of the files end to end."""
+    total = hashlib.sha1()
+    for path in files:
         with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha1").digest()
-
-    return sorted(map(digest, files))
+            while block := file.read(1 << 20):
+                total.update(block)
+    return total.digest()
 
 
 def prepared(takes: Takes, files: list[Path], scratch: Path) -> list[Path]:
@@ -84,11 +86,12 @@ def round_trip(name: str, tool: Tool, files: list[Path], plan: Plan, scratch: Pa
         return Trip(size, compress, None, Exact.NOT_RUN)
     emptied(job.out)
     try:
-        decompress = run(tool.decompress(job), job.out / "all" if tool.prints else None, folder)
+        decompress = run(tool.decompress(job), job.out / "printed", folder)
     except Failed as error:
         print(f"{name!r}: {tool.name} did not decompress: {error}", file=sys.stderr)
         return Trip(size, compress, None, Exact.FAILED)
-    same = digests([path for path in job.out.rglob("*") if path.is_file()]) == digests(inputs)
+    written = [path for path in job.out.iterdir() if path.name != "printed"]
+    same = digest(written or [job.out / "printed"]) == digest(inputs)
     return Trip(
         size, compress, decompress, Exact.NO if not same else Exact.BASES if tool.takes is Takes.BASES else Exact.YES
     )

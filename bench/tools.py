@@ -37,8 +37,9 @@ class Tool:
     takes: Takes
     compress: Callable[[Job], Command]
     decompress: Callable[[Job], Command]
+    """Gives all the files end to end, on standard output or in one file, so that every tool does the same work."""
     prints: bool = False
-    """Whether it writes to standard output."""
+    """Whether it writes its archive to standard output."""
 
     def is_installed(self) -> bool:
         return all(shutil.which(program) for program in self.programs)
@@ -55,7 +56,7 @@ def histone(program: str, level: str) -> Tool:
         [program],
         Takes.FILES,
         lambda j: [program, "compress", "-t", j.threads, "--level", level, "-o", j.archive, "--files-from", j.listing],
-        lambda j: [program, "decompress", "-t", j.threads, "-o", j.out, j.archive],
+        lambda j: [program, "decompress", "-t", j.threads, "-c", j.archive],
     )
 
 
@@ -65,7 +66,7 @@ def mbgc(*flags: str) -> Tool:
         ["mbgc"],
         Takes.FILES,
         lambda j: ["mbgc", "c", "-t", j.threads, *flags, *mbgc_inputs(j), j.archive],
-        lambda j: ["mbgc", "d", "-I", "-t", j.threads, j.archive, j.out],
+        lambda j: ["mbgc", "d", "-I", "-t", j.threads, j.archive, "-"],
     )
 
 
@@ -85,7 +86,7 @@ def agc(*flags: str) -> Tool:
         ["agc"],
         Takes.FILES,
         lambda j: ["agc", "create", "-t", j.threads, *flags, "-o", j.archive, *j.inputs],
-        lambda j: ["agc", "getcol", "-t", j.threads, "-l", width(j), "-o", j.out, j.archive],
+        lambda j: ["agc", "getcol", "-t", j.threads, "-l", width(j), j.archive],
     )
 
 
