@@ -265,6 +265,13 @@ mod tests {
     }
 
     #[test]
+    fn a_few_bytes_that_claim_a_large_window_say_so_and_are_refused() {
+        let frame = &b"\x28\xb5\x2f\xfd\0\xa0\xfe\xc2\x2eH|\0\0\0\0[\xdfU"[..];
+        assert_eq!(unpack(frame).unwrap().window_bytes(), 1 << 30);
+        assert!(matches!(content(frame), Err(Error::BadPacking(..))));
+    }
+
+    #[test]
     fn each_fault_is_named() {
         for packing in PACKINGS {
             let mut file = pack(packing, &text(1000));
