@@ -117,6 +117,7 @@ def gede3(job: Job) -> Command:
 PEERS = [
     mbgc(),
     mbgc("-m3"),
+    mbgc("-L"),
     agc(),
     agc("-a", "-f", "0.01"),
     naf("-1"),
