@@ -77,7 +77,7 @@ fn note_removed(archive: &Archive) {
 }
 
 /// Rows are written as they come, since a sample may have millions of records.
-struct Table<W> {
+struct Table<W: Write> {
     out: W,
     json: bool,
     /// Only on a terminal.
@@ -135,10 +135,19 @@ impl<W: Write> Table<W> {
         if self.json {
             writeln!(self.out, "{}]", if self.rows == 0 { '[' } else { '\n' })?;
         }
-        if let Some(aligned) = &mut self.aligned {
-            aligned.write(&mut self.out)?;
-        }
+        self.write_waiting()?;
         self.out.flush()
+    }
+
+    fn write_waiting(&mut self) -> io::Result<()> {
+        self.aligned.as_mut().map_or(Ok(()), |aligned| aligned.write(&mut self.out))
+    }
+}
+
+/// The rows before an error are shown too.
+impl<W: Write> Drop for Table<W> {
+    fn drop(&mut self) {
+        let _ = self.write_waiting();
     }
 }
 
@@ -185,5 +194,14 @@ mod tests {
         table.row(&[b"chromosome", b"12"]).unwrap();
         table.finish().unwrap();
         assert_eq!(out, b"record      length\nchromosome      12\n");
+    }
+
+    #[test]
+    fn the_rows_of_a_table_that_is_not_finished_are_shown() {
+        let mut out = Vec::new();
+        let mut table = Table { out: &mut out, json: false, aligned: Some(Aligned::default()), rows: 0 };
+        table.row(&[b"c", b"12"]).unwrap();
+        drop(table);
+        assert_eq!(out, b"c  12\n");
     }
 }
