@@ -10,7 +10,8 @@ use histone::{Archive, Codec, Level};
 use histone_archive::Reader;
 use histone_codec::chunk::Chunk;
 
-use crate::support::{Sandbox, succeeded};
+use crate::cluster::coordinator;
+use crate::support::{Sandbox, fasta, relative, succeeded};
 
 const GOLDEN: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden");
 
@@ -65,4 +66,20 @@ fn assert_covers(version: u32, codecs: usize, other_coders: &[&str]) {
         assert_eq!(unused, [""; 0], "{location:?}");
         fs::remove_file(sandbox.path("copy.hst")).unwrap();
     }
+}
+
+/// Checks that a coordinator serves the store, and that its first job's line starts with `job`.
+fn assert_serves(sandbox: &Sandbox, job: &str) {
+    let (_server, url) = coordinator(sandbox, "");
+    assert!(sandbox.text(&format!("jobs {url}")).starts_with(job));
+}
+
+/// Adds a relative of the `held` letters to the store, takes it out again, and gives the bytes that it took.
+fn stored_bytes_of_relative(sandbox: &Sandbox, held: &[u8]) -> u64 {
+    sandbox.write("new.fa", fasta("chr1", &relative(1, held)));
+    sandbox.ok("add store new.fa");
+    let stored = Archive::open(sandbox.path("store")).unwrap().sample("new").unwrap().stored_bytes();
+    sandbox.ok("remove store new");
+    sandbox.ok("compact store");
+    stored
 }

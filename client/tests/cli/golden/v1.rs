@@ -5,9 +5,11 @@ use std::fs;
 use histone::Archive;
 use histone_archive::Reader;
 
-use super::{GOLDEN, assert_covers, assert_originals, golden, letters};
+use super::{
+    GOLDEN, assert_covers, assert_originals, assert_serves, golden, letters, stored_bytes_of_relative,
+};
 use crate::cluster::coordinator;
-use crate::support::{Sandbox, fasta, relative, succeeded};
+use crate::support::{Sandbox, succeeded};
 
 #[test]
 fn the_sealed_file_gives_its_files_and_regions() {
@@ -32,19 +34,12 @@ fn the_store_gives_its_files_with_its_catalog_and_without() {
 #[test]
 fn the_store_can_still_be_served_added_to_and_compacted() {
     let sandbox = golden(1);
-    let (server, url) = coordinator(&sandbox, "");
-    assert!(sandbox.text(&format!("jobs {url}")).starts_with("1\tsucceeded\t2\t2\t"));
-    drop(server);
+    assert_serves(&sandbox, "1\tsucceeded\t2\t2\t");
 
     // Its index still finds what it holds: 16 kb of new sequence would take 4 kB.
     let held = letters(&sandbox.ok("decompress store default -c")).to_ascii_uppercase();
-    sandbox.write("new.fa", fasta("chr1", &relative(1, &held)));
-    sandbox.ok("add store new.fa");
-    let stored = Archive::open(sandbox.path("store")).unwrap().sample("new").unwrap().stored_bytes();
+    let stored = stored_bytes_of_relative(&sandbox, &held);
     assert!(stored < 1500, "{stored}");
-
-    sandbox.ok("remove store new");
-    sandbox.ok("compact store");
     assert_originals(&sandbox, "store", 42);
 }
 

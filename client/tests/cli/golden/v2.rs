@@ -2,12 +2,9 @@
 
 use std::fs;
 
-use histone::Archive;
 use histone_archive::{Destination, Reader, Store};
 
-use super::{assert_covers, assert_originals, golden, letters};
-use crate::cluster::coordinator;
-use crate::support::{fasta, relative};
+use super::{assert_covers, assert_originals, assert_serves, golden, letters, stored_bytes_of_relative};
 
 const SEALED_SAMPLES: usize = 2673;
 const STORE_SAMPLES: usize = 151;
@@ -62,19 +59,12 @@ fn filters_and_tables_lead_to_the_records_that_the_files_have() {
 #[test]
 fn the_store_can_still_be_served_added_to_and_compacted() {
     let sandbox = golden(2);
-    let (server, url) = coordinator(&sandbox, "");
-    assert!(sandbox.text(&format!("jobs {url}")).starts_with("1\tsucceeded\t40\t40\t"));
-    drop(server);
+    assert_serves(&sandbox, "1\tsucceeded\t40\t40\t");
 
     // Its index still finds what it holds: 30 kb of new sequence would take 7.5 kB.
     let held = letters(&sandbox.ok("decompress store line23 -c"));
-    sandbox.write("new.fa", fasta("chr1", &relative(1, &held)));
-    sandbox.ok("add store new.fa");
-    let stored = Archive::open(sandbox.path("store")).unwrap().sample("new").unwrap().stored_bytes();
+    let stored = stored_bytes_of_relative(&sandbox, &held);
     assert!(stored < 2000, "{stored}");
-
-    sandbox.ok("remove store new");
-    sandbox.ok("compact store");
     assert_originals(&sandbox, "store", STORE_SAMPLES);
 }
 
