@@ -72,9 +72,10 @@ impl Archive {
             let is_same = |sample: &Sample| Ok::<_, Error>(input.content()? == Some(sample.content));
             let mut known = as_longer.iter().flatten().next();
             if let (Some(longer), Some(as_own)) = (known, as_own) {
-                if is_same(as_own)? {
+                let content = input.content()?;
+                if content == Some(as_own.content) {
                     known = None;
-                } else if options.replace && !is_same(longer)? {
+                } else if options.replace && content != Some(longer.content) {
                     let (path, taken, other) =
                         (printable_path(path), printable(&longer.name), printable(&as_own.name));
                     options.warn(&format!(

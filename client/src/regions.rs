@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::io::Write;
 use std::num::NonZero;
 use std::ops::Range;
-use std::sync::LazyLock;
 
 use histone_archive::internal::{Asking, Part};
 use histone_pipeline::internal::allowed_memory;
@@ -161,7 +160,8 @@ impl Archive {
     /// What it decodes is kept for later calls, within [`Options::memory`].
     pub fn get(&self, regions: &[Region], query: &Query, out: impl Write, options: &Options) -> Result<()> {
         if let Some(reader) = self.backend.reader() {
-            fit_cache(reader, options.memory.unwrap_or_else(|| *USUAL_MEMORY));
+            let usual = || allowed_memory().unwrap_or(u64::MAX).min(DEFAULT_MEMORY);
+            fit_cache(reader, options.memory.unwrap_or_else(usual));
         }
         let (mut wanted, mut owners) = (Vec::new(), Vec::new());
         for region in regions {
@@ -215,9 +215,6 @@ impl Archive {
 
 /// That of two threads. Asking for the true number would start them, which a short read does not need.
 const DEFAULT_MEMORY: u64 = 560 << 20;
-
-static USUAL_MEMORY: LazyLock<u64> =
-    LazyLock::new(|| allowed_memory().unwrap_or(u64::MAX).min(DEFAULT_MEMORY));
 
 /// Sizes a reader's cache. Its tables take half as much again, and the rest of `memory` is for the chunks being decoded.
 pub(crate) fn fit_cache(reader: &histone_archive::Reader, memory: u64) {

@@ -67,6 +67,12 @@ struct Lane<S: StepSource> {
     has_ended: bool,
 }
 
+impl<S: StepSource> Lane<S> {
+    fn is_ready(&self) -> bool {
+        matches!(self.steps.front(), Some(Some(_)))
+    }
+}
+
 impl<S: StepSource> ReadAhead<S> {
     /// Starts reading `sources`, up to `memory` bytes ahead. Sources that may block for long need their own `pool`.
     pub fn new(
@@ -85,7 +91,7 @@ impl<S: StepSource> ReadAhead<S> {
     /// Sleeps until the next step is ready or `patience` runs out, and says whether more steps may come.
     pub fn wait(&self, patience: Duration) -> bool {
         let (mut state, deadline) = (self.0.state.lock(), Instant::now() + patience);
-        while state.lanes.front().is_some_and(|lane| !matches!(lane.steps.front(), Some(Some(_))))
+        while state.lanes.front().is_some_and(|lane| !lane.is_ready())
             && !self.0.changed.wait_until(&mut state, deadline).timed_out()
         {}
         !state.lanes.is_empty()
@@ -93,7 +99,7 @@ impl<S: StepSource> ReadAhead<S> {
 
     /// Whether the next step is ready.
     pub(crate) fn is_ready(&self) -> bool {
-        self.0.state.lock().lanes.front().is_some_and(|lane| matches!(lane.steps.front(), Some(Some(_))))
+        self.0.state.lock().lanes.front().is_some_and(Lane::is_ready)
     }
 
     /// The next step, if it is ready.

@@ -76,16 +76,8 @@ impl AtomicFile {
                 (file, Staging::Hidden(name))
             }
         };
-        // Some file systems have no permissions to set, and a user may not be of the old file's group.
-        if let Some(old) = &old {
-            if readers.and(Readers::Group(old.gid())) != Readers::Owner {
-                let _ = fchown(&file, None, Some(old.gid()));
-            }
-            let _ = file.set_permissions(Permissions::from_mode(old.mode() & readers.mask()));
-        }
-        let has_other_group = |old: &&Metadata| !file.metadata().is_ok_and(|new| new.gid() == old.gid());
-        let _ =
-            old.iter().filter(has_other_group).map(Readers::of).fold(readers, Readers::and).restrict(&file);
+        // Some file systems have no permissions to set.
+        let _ = old.map_or(readers, |old| inherit(&file, &old, readers)).restrict(&file);
         Ok(Self { file, path, overwrite, staging })
     }
 
@@ -141,6 +133,17 @@ impl Write for AtomicFile {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
+}
+
+/// Gives `file` the group and the mode of the `old` one as far as it can, and gives who may then read it.
+fn inherit(file: &File, old: &Metadata, readers: Readers) -> Readers {
+    if readers.and(Readers::Group(old.gid())) != Readers::Owner {
+        // A user may not be of that group.
+        let _ = fchown(file, None, Some(old.gid()));
+    }
+    let _ = file.set_permissions(Permissions::from_mode(old.mode() & readers.mask()));
+    let has_kept_group = file.metadata().is_ok_and(|new| new.gid() == old.gid());
+    if has_kept_group { readers } else { readers.and(Readers::of(old)) }
 }
 
 /// Checks that a file may be put at `path`, and gives the metadata of the one that it would replace.

@@ -32,8 +32,8 @@ pub(super) struct Sealed {
     directory: Vec<PageEntry>,
     /// Where the pages' filters lie. The pages follow.
     filter_bytes: Range<u64>,
-    /// With whether they had to be mended, or `None` if they could not be.
-    filters: OnceLock<Option<(Vec<u8>, bool)>>,
+    /// `None` if they could not be read.
+    filters: OnceLock<Option<Vec<u8>>>,
     pages: Mutex<ByteCache<usize, Arc<Page>>>,
 }
 
@@ -119,6 +119,7 @@ impl Sealed {
         })
     }
 
+    /// With whether they had to be mended, or `None` if they could not be.
     fn read_filters(&self) -> Result<Option<(Vec<u8>, bool)>> {
         Ok(checked(self.fetch(self.filter_bytes.clone())?, FILTERS_SEED))
     }
@@ -128,7 +129,7 @@ impl Sealed {
         if page.filter.is_empty() {
             return Some((&[], &[]));
         }
-        let (all, _) = self.filters.get_or_init(|| self.read_filters().ok()?).as_ref()?;
+        let all = self.filters.get_or_init(|| self.read_filters().ok()?.map(|(all, _)| all)).as_ref()?;
         let both = &all[page.filter.start as usize..page.filter.end as usize];
         Some(both.split_at(both.len() - page.record_filter.unwrap_or(0) as usize))
     }
