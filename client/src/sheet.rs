@@ -180,8 +180,12 @@ impl Sheet {
 
 /// A cell without the white space around it, which includes the no-break spaces that come with pasted text.
 fn trimmed(cell: &[u8]) -> &[u8] {
-    str::from_utf8(cell)
-        .map_or(cell, |text| text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}').as_bytes())
+    str::from_utf8(cell).map_or(cell, |text| text.trim_matches(is_padding).as_bytes())
+}
+
+/// Whether a letter is dropped from the ends of a cell.
+pub(crate) fn is_padding(letter: char) -> bool {
+    letter.is_whitespace() || letter == '\u{feff}'
 }
 
 /// Finds the lines of offsets that only grow. A line ends with LF, CRLF or CR.
@@ -246,6 +250,12 @@ mod tests {
         assert_eq!(shown(b"path,town\na,S\xe3o Paulo\n"), "path|town a|São Paulo");
         assert_eq!(shown(b"path,note\na,\"x\n\"\"y\"\"\"\n"), "path|note a|x\\n\"y\"");
         assert_eq!(shown(b"\"path\"\t\"note\"\n\"a\"\t\"a \\\"b\\\" c\"\n"), "path|note a|a \"b\" c");
+    }
+
+    #[test]
+    fn a_row_with_commas_in_a_cell_is_not_the_heading_line() {
+        let text = b"path\tsample\tnote\na\t1\tx\nb\t2\tw,x,path,y,z\nc\t3\ty,z\n";
+        assert_eq!(shown(text), "path|sample|note a|1|x b|2|w,x,path,y,z c|3|y,z");
     }
 
     #[test]

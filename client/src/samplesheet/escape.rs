@@ -1,10 +1,14 @@
 //! Turns any bytes into the text of a cell, and back.
 
+use crate::sheet::is_padding;
+
 /// Escapes what is not UTF-8, what ends or quotes a cell, and the spaces at either end, which a reader trims.
 pub(super) fn encode(bytes: &[u8]) -> String {
     let escaped = |bytes: &[u8]| bytes.iter().map(|byte| format!("\\x{byte:02x}")).collect::<String>();
-    let start = bytes.len() - bytes.trim_ascii_start().len();
-    let (inner, end) = bytes[start..].split_at(bytes.trim_ascii().len());
+    let lossy = String::from_utf8_lossy(bytes);
+    let start = lossy.len() - lossy.trim_start_matches(is_padding).len();
+    let after = lossy.len() - start - lossy.trim_matches(is_padding).len();
+    let (inner, end) = bytes[start..].split_at(bytes.len() - start - after);
     let mut text = escaped(&bytes[..start]);
     for chunk in inner.utf8_chunks() {
         for letter in chunk.valid().chars() {
@@ -55,6 +59,12 @@ mod tests {
         for bytes in [&b""[..], b"  ", b" a b ", b"\\x41", b"\"a\"\r\n", b"\xff\xc3"] {
             assert_eq!(decode(encode(bytes).as_bytes().trim_ascii()), bytes);
         }
+    }
+
+    #[test]
+    fn every_space_that_a_reader_trims_is_escaped_at_either_end() {
+        assert_eq!(encode("\u{a0}a\u{a0}b\u{feff}".as_bytes()), "\\xc2\\xa0a\u{a0}b\\xef\\xbb\\xbf");
+        assert_eq!(encode(b"\xff\xe3\x80\x80"), "\\xff\\xe3\\x80\\x80");
     }
 
     #[test]

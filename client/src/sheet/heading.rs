@@ -71,6 +71,9 @@ impl Dialect {
 
     /// Takes the line that has one of `keys` and the most cells, since a title may have such a word too. Of equals, it
     /// takes one whose delimiter is in the rows too.
+    ///
+    /// A first line of three or more words between tabs is no title. It is taken at once, since a cell below it may
+    /// have more commas, and one of `keys` between them.
     fn by_heading_line(text: &[u8], keys: &[&str]) -> Option<Self> {
         let after_line_ends = memchr::memchr2_iter(b'\n', b'\r', text).map(|at| at + 1);
         let starts =
@@ -81,6 +84,12 @@ impl Dialect {
             delimiters.filter_map(move |delimiter| Self::at(text, start, delimiter))
         });
         let is_key = |heading: &Vec<u8>| keys.iter().any(|key| is_same_heading(key.as_bytes(), heading));
+        let is_plain = |Self { headings, .. }: &Self| {
+            headings.len() >= 3 && headings.iter().any(is_key) && !headings.iter().any(Vec::is_empty)
+        };
+        if let Some(first) = Self::at(text, 0, b'\t').filter(is_plain) {
+            return Some(first);
+        }
         // The column of row numbers counts too, though it has no heading.
         let filled =
             |dialect: &Self| 1 + dialect.headings[1..].iter().filter(|heading| !heading.is_empty()).count();
