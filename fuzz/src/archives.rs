@@ -1,11 +1,13 @@
-//! Helpers that the `archive` and `store` targets share.
+//! Helpers for the targets that read archives.
 
-use std::io::Cursor;
+use std::io::{Cursor, Write};
+use std::{env, sync::Arc};
 
 use histone_archive::internal::RegionOptions;
 use histone_archive::{ChunkId, Decoding, Error, Reader, Sample};
 use histone_codec::chunk::{Chunk, Settings};
-use histone_pipeline::{SampleInput, SampleSpec};
+use histone_pipeline::internal::{JobOptions, compress_with};
+use histone_pipeline::{Budget, SampleInput, SampleSpec};
 use histone_sequence::region::Region;
 
 use crate::{files, is_small};
@@ -28,6 +30,26 @@ pub fn viruses() -> Vec<SampleInput> {
         input(&name, files::record(&format!("virus/{name}/2020"), &dna, 60))
     };
     (0..18).map(virus).collect()
+}
+
+/// The sealed file that a job gives.
+pub fn compress(inputs: Vec<SampleInput>, options: JobOptions) -> Vec<u8> {
+    let (mut bytes, budget) = (Vec::new(), Budget::new(1, None));
+    compress_with(inputs, None, options, &mut bytes, budget, &env::temp_dir(), Arc::new(drop)).unwrap();
+    bytes
+}
+
+/// Opens any bytes as a sealed file.
+pub fn open(sealed: &[u8]) -> Result<Reader, Error> {
+    let mut file = tempfile::tempfile().unwrap();
+    file.write_all(sealed).unwrap();
+    Reader::from_file(file, "fuzz.hst".as_ref())
+}
+
+/// Writes an archive as a sealed file.
+pub fn seal(reader: &Reader) -> Result<Vec<u8>, Error> {
+    let mut bytes = Vec::new();
+    reader.seal(&mut bytes).map(|_| bytes)
 }
 
 /// Reads an archive in every way, ignoring errors, and checks that an archive that verifies also decodes.

@@ -40,6 +40,43 @@ pub fn faint_copies(seed: u64, len: usize) -> Vec<u8> {
     [dna, direct, inverted].concat()
 }
 
+/// Genes on both strands, with other bases between them. Each codon is one of so many `codons`, and is often
+/// the one after the codon before it, so that a model gains by its context.
+pub fn genes(seed: u64, codons: usize, len: usize) -> Vec<u8> {
+    let (mut random, mut dna) = (Rng::with_seed(seed), Vec::new());
+    let mut all =
+        Vec::from_iter((0..48).map(|codon| [b"ACG"[codon / 16], b"ACGT"[codon / 4 % 4], b"ACGT"[codon % 4]]));
+    random.shuffle(&mut all);
+    while dna.len() < len {
+        let mut codon = 0;
+        let mut gene = Vec::from_iter((0..random.usize(100..400)).flat_map(|_| {
+            codon = (codon + if random.u8(..4) == 0 { 1 } else { random.usize(..codons) }) % codons;
+            all[codon]
+        }));
+        if random.bool() {
+            histone_sequence::region::reverse_complement(&mut gene);
+        }
+        dna.extend([gene, letters(random.u64(..), b"ACGT", random.usize(..150))].concat());
+    }
+    dna
+}
+
+/// Copies of stretches of `parent`, on both strands, in which one codon in `every` has another third base.
+pub fn other_species(seed: u64, parent: &[u8], every: u8, len: usize) -> Vec<u8> {
+    let (mut random, mut dna) = (Rng::with_seed(seed), Vec::new());
+    while dna.len() < len {
+        let mut gene = parent[3 * random.usize(..parent.len() / 6)..][..parent.len() / 2].to_vec();
+        for base in gene.iter_mut().step_by(3).filter(|_| random.u8(..every) == 0) {
+            *base = b"GTAC"[b"ACGT".iter().position(|letter| letter == base).expect("a base")];
+        }
+        if random.bool() {
+            histone_sequence::region::reverse_complement(&mut gene);
+        }
+        dna.extend([gene, letters(random.u64(..), b"ACGT", random.usize(..9))].concat());
+    }
+    dna
+}
+
 /// One FASTA record, in lines of `width` residues.
 pub fn record(header: &str, residues: &[u8], width: usize) -> Vec<u8> {
     let lines = residues.chunks(width).flat_map(|line| line.iter().copied().chain([b'\n']));

@@ -2,7 +2,9 @@
 //! from.
 
 pub mod archives;
+pub mod client;
 pub mod files;
+pub mod stores;
 
 use std::{env, fs, ops::Range, path::Path, process};
 

@@ -3,20 +3,17 @@
 
 #![no_main]
 
-use std::{env, io::Write, path::Path, sync::Arc};
+use std::env;
 
-use histone_archive::{ChunkId, Destination, Draft, NewChunk, NewSample, Profile, Reader};
+use histone_archive::{ChunkId, Destination, Draft, NewChunk, NewSample, Profile};
 use histone_codec::chunk::{self, Settings, Source};
 use histone_fuzz::{archives, files, write_seeds_if_asked};
-use histone_pipeline::Budget;
 use histone_sequence::Splitter;
 
 libfuzzer_sys::fuzz_target!(init: write_seeds_if_asked(seeds), |input: &[u8]| run(input));
 
 fn run(input: &[u8]) {
-    let mut file = tempfile::tempfile().unwrap();
-    file.write_all(input).unwrap();
-    let Ok(reader) = Reader::from_file(file, Path::new("fuzz.hst")) else { return };
+    let Ok(reader) = archives::open(input) else { return };
     // Inputs of odd length get no memory for sources, so that spilling is fuzzed too.
     archives::read_all(&reader, input.len() % 2 == 1);
 }
@@ -34,10 +31,7 @@ fn seeds() -> Vec<Vec<u8>> {
 
 /// A sealed file whose samples share a bundle.
 fn bundled() -> Vec<u8> {
-    let (mut bytes, budget) = (Vec::new(), Budget::new(1, None));
-    histone_pipeline::compress(archives::viruses(), &mut bytes, budget, &env::temp_dir(), Arc::new(drop))
-        .unwrap();
-    bytes
+    archives::compress(archives::viruses(), Default::default())
 }
 
 /// A sealed file of these (name, file) samples, in which each chunk may copy from any chunk of the previous
@@ -61,7 +55,5 @@ fn seal(samples: &[(&str, Vec<u8>)]) -> Vec<u8> {
         draft.commit(vec![NewSample { name, file_name, content, settings, chunks, replace: false }]).unwrap();
         sources = own;
     }
-    let mut bytes = Vec::new();
-    draft.reader().seal(&mut bytes).unwrap();
-    bytes
+    archives::seal(&draft.reader()).unwrap()
 }

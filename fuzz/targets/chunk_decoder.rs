@@ -1,5 +1,5 @@
 //! Checks that any bytes, taken as a coded chunk, are either refused or decode, and that ranges of a chunk
-//! that decodes match the whole.
+//! that decodes match the whole. One in the codings of format 3 must have the same bases in those of format 2.
 
 #![no_main]
 
@@ -37,6 +37,11 @@ fn run(input: &[u8]) {
     if let (Ok(bases), Ok(streams)) = (whole, chunk.streams()) {
         assert_eq!(bases.len(), chunk.bases_len());
         _ = check_parts(&chunk.summary(), &bases, &streams);
+        if let Some(Ok(older)) = chunk.needs_version_3().then(|| chunk.to_version_2()) {
+            let older = Chunk::parse(older).unwrap();
+            assert!(!older.needs_version_3());
+            assert_eq!(older.decode_blocks().unwrap().assemble(&SOURCES[..]).unwrap(), bases);
+        }
     }
 }
 
@@ -56,5 +61,16 @@ fn seeds() -> Vec<Vec<u8>> {
     let codecs = Chunk::parse(&mixed).unwrap().stats().codecs;
     assert!(codecs.iter().any(|&(family, _)| family == "mixing"), "no seed has a mixed dictionary");
     seeds.push(mixed);
+    for (coder, dna) in [
+        ("genes", files::genes(6, 20, 9000)),
+        ("genes", [files::genes(7, 30, 12_000), PARENTS[0].clone()].concat()),
+        ("codon script", files::other_species(8, &PARENTS.concat(), 3, 50_000)),
+        ("codon script", files::other_species(9, &PARENTS.concat(), 4, 70_000)),
+    ] {
+        let seed = code(&files::record("coding", &dna, 60), Level::Default, Method::Auto);
+        let coders = Chunk::parse(&seed).unwrap().coders();
+        assert!(coders.contains(&coder) && seed.len() <= 4096, "{coder}: {coders:?}, {} bytes", seed.len());
+        seeds.push(seed);
+    }
     seeds
 }
