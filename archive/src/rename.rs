@@ -31,9 +31,36 @@ pub(crate) fn renamed_samples(archive: &Reader, renames: &[Rename]) -> Result<Ve
         }
     }
     if faults.is_empty() {
+        faults = file_name_clashes(&archive, &samples, &old_names)?;
+    }
+    if faults.is_empty() {
         return Ok(samples);
     }
     Err(Error::invalid(archive.path(), format!("nothing was renamed, since {}", faults.join("; "))))
+}
+
+/// Describes each of the `renamed` samples that would be restored to the same file as another sample.
+fn file_name_clashes(
+    archive: &histone_reader::Reader,
+    renamed: &[Sample],
+    old_names: &FxHashSet<&Vec<u8>>,
+) -> Result<Vec<String>> {
+    let clash = |a: &Sample, b: &Sample| {
+        let [a, b, file] = [&a.name, &b.name, &a.file_name].map(|name| printable(name));
+        format!("{a} and {b} would both be restored as {file}")
+    };
+    let mut by_file = FxHashMap::default();
+    let mut clashes: Vec<_> =
+        renamed.iter().filter_map(|new| Some(clash(by_file.insert(&new.file_name, new)?, new))).collect();
+    if !renamed.is_empty() {
+        // Damage to other samples' entries is no reason to refuse.
+        archive.each_sample(|other| {
+            let new = by_file.get(&other.file_name).filter(|_| !old_names.contains(&other.name));
+            clashes.extend(new.map(|new| clash(new, &other)));
+            Ok::<_, Error>(())
+        })?;
+    }
+    Ok(clashes)
 }
 
 /// Gives the landmarks of renamed samples the hashes of their new names.

@@ -103,3 +103,18 @@ fn a_list_of_renames_is_read_whole_and_in_the_right_direction() {
         assert_eq!(sandbox.samples("a.hst"), names);
     }
 }
+
+#[test]
+fn two_samples_are_not_given_one_file() {
+    on_every_kind(
+        || viruses(3),
+        |sandbox, a, _| {
+            sandbox.ok(&format!("add {a} v0.fa v1.fa v2.fa"));
+            sandbox.fails(&format!("rename {a} v0 v1.fa"), &["v1.fa and v1 would both be restored as v1.fa"]);
+            sandbox.write("names.tsv", "v0\tx\nv1\tx.fa\n");
+            sandbox.fails(&format!("rename {a} --from names.tsv"), &["both be restored as x.fa"]);
+            sandbox.ok(&format!("rename {a} v1 v1.fa"));
+            assert_eq!(sandbox.samples(a), ["v0", "v1.fa", "v2"]);
+        },
+    );
+}
