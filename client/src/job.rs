@@ -208,7 +208,12 @@ impl Archive {
             warn_of_displaced(&displaced, options);
         }
         options.parity_share()?.map_or(Ok(()), |share| self.coordinator()?.request_parity(share))?;
-        if let Some(change) = self.change_to(metadata_of(&inputs, options))? {
+        let names: Vec<_> = inputs.iter().map(|input| input.name().name).collect();
+        let names: Vec<_> = names.iter().map(Vec::as_slice).collect();
+        let are_stored = self.backend.contains(&names)?;
+        let new_names =
+            names.into_iter().zip(are_stored).filter_map(|(name, is_stored)| (!is_stored).then_some(name));
+        if let Some(change) = self.change_for_job(metadata_of(&inputs, options), new_names, options)? {
             self.coordinator()?.request_edit(&change)?;
         }
         let (addresses, specs): (Vec<_>, Vec<_>) =

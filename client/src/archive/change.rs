@@ -42,7 +42,10 @@ impl Archive {
             let kept = table.samples.iter().filter(|&name| !incoming.refused.contains(name)).collect();
             table.for_samples(kept)
         });
-        let change = self.change_for_job(metadata, &incoming, options)?;
+        let displaced: HashSet<_> = incoming.displaced.iter().map(|sample| &sample.name[..]).collect();
+        let names = incoming.new.iter().map(|input| &input.header.name[..]);
+        let change =
+            self.change_for_job(metadata, names.filter(|name| !displaced.contains(name)), options)?;
         Ok((incoming, change))
     }
 

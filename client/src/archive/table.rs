@@ -4,7 +4,6 @@ use std::collections::{BTreeSet, HashSet};
 
 use histone_archive::internal::metadata::{Change, Column, Editor, Metadata, Rename, Texts, Wanted};
 
-use super::incoming::Incoming;
 use crate::backend::EachStats;
 use crate::input::stored_names::NamedByPath;
 use crate::{Archive, Options, Result, Sample};
@@ -60,20 +59,21 @@ impl Archive {
         Ok(table.differences_from(&self.backend.metadata(Wanted::All)?).map(Change::Set))
     }
 
-    /// Like [`change_to`](Self::change_to), for the samplesheet of a job that adds `incoming`.
+    /// Like [`change_to`](Self::change_to), for the samplesheet of a job that adds samples under `new_names`, which the
+    /// archive does not have yet.
     ///
     /// Metadata is set before a job runs, so one that failed may have left rows with no sample. The change therefore has
     /// a whole row for each new sample, even an empty one.
-    pub(super) fn change_for_job(
+    pub(crate) fn change_for_job<'a>(
         &self,
         sheet: Option<Metadata>,
-        incoming: &Incoming,
+        new_names: impl Iterator<Item = &'a [u8]>,
         options: &Options,
     ) -> Result<Option<Change>> {
-        let displaced: HashSet<_> = incoming.displaced.iter().map(|sample| &sample.name[..]).collect();
-        let names =
-            incoming.new.iter().map(|input| &input.header.name[..]).filter(|name| !displaced.contains(name));
-        let mut rows: BTreeSet<_> = names.filter(|_| self.keeps_removed()).collect();
+        let mut rows: BTreeSet<&[u8]> = BTreeSet::new();
+        if self.keeps_removed() {
+            new_names.for_each(|name| _ = rows.insert(name));
+        }
         if sheet.is_none() && rows.is_empty() {
             return Ok(None);
         }

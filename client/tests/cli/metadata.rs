@@ -148,6 +148,18 @@ fn a_failed_job_leaves_no_metadata_for_a_later_sample() {
 }
 
 #[test]
+fn nor_does_a_failed_job_in_place() {
+    let (sandbox, _) = viruses(3);
+    let (_coordinator, url) = crate::cluster::coordinator(&sandbox, "--scratch scratch --inputs .");
+    let _worker = crate::cluster::worker(&sandbox, &url);
+    sandbox.write("bad.fa.gz", b"\x1f\x8b\x08\0\0\0\0\0\0\x03 not deflate");
+    sandbox.write("first.csv", "path,sample,place\nbad.fa.gz,v1,Mars\n");
+    sandbox.fails(&format!("add {url} --in-place --samplesheet first.csv"), &["bad.fa.gz"]);
+    sandbox.ok(&format!("add {url} --in-place v1.fa"));
+    assert_eq!(sandbox.text(&format!("metadata {url}")), "sample\tplace\nv1\t\n");
+}
+
+#[test]
 fn a_printed_table_can_be_set_again() {
     let (sandbox, _) = viruses(2);
     sandbox.write(
