@@ -26,7 +26,9 @@ pub(crate) enum Outcome {
     Intact,
     /// Nothing was damaged, and the archive is a sealed file with no parity.
     Unprotected,
-    /// The damaged bytes were put back, or a store's parity was brought up to date.
+    /// No sample was damaged, but a store's parity was missing, out of date or damaged, and was written anew.
+    Protected,
+    /// The damaged bytes were put back.
     Mended,
     /// The archive was written anew, with the same samples.
     Rewritten,
@@ -168,7 +170,7 @@ fn repair_store(path: &Path, supplies: &Supplies, options: &Options) -> Result<O
         }
         return Ok(Outcome::Rewritten);
     }
-    was_damaged |= store.protect_verified()?;
+    let has_new_parity = store.protect_verified()?;
     if store.has_damaged_index() {
         // A compaction makes the index anew, but it would erase what an undo needs.
         let mut compact =
@@ -179,5 +181,9 @@ fn repair_store(path: &Path, supplies: &Supplies, options: &Options) -> Result<O
         }
         was_damaged = true;
     }
-    Ok(if was_damaged { Outcome::Mended } else { Outcome::Intact })
+    Ok(match (was_damaged, has_new_parity) {
+        (true, _) => Outcome::Mended,
+        (false, true) => Outcome::Protected,
+        (false, false) => Outcome::Intact,
+    })
 }

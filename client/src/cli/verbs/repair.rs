@@ -36,6 +36,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     let done = match repair(&args.archive, &from, &options)? {
         Outcome::Intact => "is intact, and needs no repair",
         Outcome::Unprotected => "is intact, but has no parity; `histone compact --parity 1` adds some",
+        Outcome::Protected => "has no damaged sample; its parity was written anew",
         Outcome::Mended => "is mended",
         Outcome::Rewritten => "is mended, and was written anew",
     };

@@ -30,6 +30,13 @@ fn the_store_gives_its_files_with_its_catalog_and_without() {
 }
 
 #[test]
+fn repair_gives_the_intact_store_parity_and_claims_no_damage() {
+    let sandbox = golden(2);
+    assert!(sandbox.warnings("repair store").contains("no damaged sample; its parity was written anew"));
+    assert!(sandbox.warnings("repair store").contains("is intact"));
+}
+
+#[test]
 fn filters_and_tables_lead_to_the_records_that_the_files_have() {
     let sandbox = golden(2);
     for archive in ["sealed.hst", "store"] {
