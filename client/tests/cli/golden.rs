@@ -18,8 +18,12 @@ const GOLDEN: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden");
 
 /// A copy of one version's archives to work on, since opening a store writes to it.
 pub(crate) fn golden(version: u32) -> Sandbox {
+    copy_of(&format!("v{version}"))
+}
+
+fn copy_of(folder: &str) -> Sandbox {
     let sandbox = Sandbox::new();
-    succeeded(sandbox.program("cp").args(["-R", &format!("{GOLDEN}/v{version}/."), "."]).output().unwrap());
+    succeeded(sandbox.program("cp").args(["-R", &format!("{GOLDEN}/{folder}/."), "."]).output().unwrap());
     succeeded(sandbox.shell("chmod -R u+w ."));
     sandbox
 }

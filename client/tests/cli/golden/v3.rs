@@ -2,7 +2,10 @@
 
 use std::fs;
 
-use super::{assert_covers, assert_originals, golden, letters, stored_bytes_of_relative};
+use histone_archive::Reader;
+
+use super::{assert_covers, assert_originals, copy_of, golden, letters, stored_bytes_of_relative};
+use crate::cluster::{coordinator, worker};
 
 const SAMPLES: usize = 408;
 
@@ -90,4 +93,30 @@ fn the_store_keeps_its_history_and_can_still_be_changed() {
     let stored = stored_bytes_of_relative(&sandbox, &letters(&sandbox.ok("decompress store a10 -c")));
     assert!(stored < 1000, "{stored}");
     assert_originals(&sandbox, "store", SAMPLES);
+}
+
+#[test]
+fn metadata_is_read_past_its_first_block() {
+    let note = |row| if row == 65_099 { "last" } else { "" };
+    let rows: String = (0..65_100).map(|row| format!("r{row}\tb{}\t{}\n", row / 200, note(row))).collect();
+    assert!(golden(3).text("metadata rows.hst") == format!("sample\tbatch\tnote\n{rows}"));
+}
+
+#[test]
+fn a_partition_may_have_a_grandparent() {
+    let sandbox = copy_of("v3/lineage");
+    let partitions = Reader::open(&sandbox.path("sealed.hst")).unwrap().partitions().unwrap();
+    assert!((0..partitions.all().len()).any(|index| partitions.lineage(index).len() >= 3));
+    assert_originals(&sandbox, "sealed.hst", 42);
+}
+
+#[test]
+fn a_partitioned_job_goes_on_from_its_saved_plan() {
+    let sandbox = copy_of("v3/unfinished");
+    // This member of a bundle has a key of its own, with the name that its header was coded from.
+    assert!(sandbox.text("decompress store renamed -c").contains("v1629"));
+    let (_coordinator, url) = coordinator(&sandbox, "");
+    let _worker = worker(&sandbox, &url);
+    assert!(sandbox.text(&format!("jobs {url} 2 --wait")).starts_with("2\tsucceeded\t16\t16\t"));
+    assert_originals(&sandbox, &url, 151 + 16);
 }
