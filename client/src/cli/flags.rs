@@ -10,3 +10,4 @@ pub(super) mod output;
 pub(super) mod parity;
 pub(super) mod partition;
 pub(super) mod selection;
+pub(super) mod stdin;

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::ffi::OsStr;
+use std::path::PathBuf;
 
 use histone_search::{Method, Query, Request};
 
@@ -31,14 +32,14 @@ pub(crate) struct HitFlags {
 }
 
 impl HitFlags {
-    /// Fails if the flags do not go together. `input` is the file of queries or primers, if there is one.
-    pub(crate) fn check(&self, archive: &OsStr, input: Option<&std::path::Path>) -> Result<(), Failure> {
+    /// Fails if the flags do not go together. `input` has the file of queries or primers, if there is one.
+    pub(crate) fn check(&self, archive: &OsStr, input: &[PathBuf]) -> Result<(), Failure> {
         if self.flank.is_some() && !self.wants_sequence() {
             return Err(Failure::Usage("--flank needs --format fasta or --format alleles"));
         } else if self.json && matches!(self.format, Format::Paf | Format::Bed | Format::Fasta) {
             return Err(Failure::Usage("--json needs a table: --format tsv, alleles or matrix"));
         }
-        self.selection.check_stdin_with(archive, input)
+        self.selection.check_stdin(archive, input)
     }
 
     fn wants_sequence(&self) -> bool {

@@ -8,6 +8,7 @@ use histone_pipeline::internal::Grouping;
 use histone_storage::printable_path;
 
 use super::naming::Naming;
+use super::stdin::refuse_second_stdin;
 use crate::cli::Failure;
 use crate::input::{InPlace, lists};
 use crate::location::is_dash;
@@ -170,9 +171,7 @@ impl Inputs {
     }
 
     fn resolve_paths(&self, archive: Option<&Path>, options: &Options) -> Result<InputPaths, Failure> {
-        if self.arguments().filter(|path| is_dash(path)).count() > 1 {
-            return Err(Failure::Usage("standard input can be read only once, but `-` is given twice"));
-        }
+        refuse_second_stdin(self.arguments())?;
         if self.name.as_ref().is_some_and(|name| name.is_empty()) {
             return Err(Failure::Usage("--name cannot be empty"));
         }

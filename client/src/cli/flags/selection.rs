@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use histone_storage::printable_path;
 
+use super::stdin::refuse_second_stdin;
 use crate::cli::Failure;
 use crate::input::lists;
-use crate::location::is_dash;
 use crate::{Archive, Condition, NamePattern, Options, Sample, Selection};
 
 /// What R, pandas and spreadsheets may write above a list of names.
@@ -42,26 +42,11 @@ impl SelectionFlags {
         !self.patterns.is_empty() || !self.conditions.is_empty()
     }
 
-    /// Fails if the list and `archive` would both be standard input.
-    pub(crate) fn check_stdin(&self, archive: &OsStr) -> Result<(), Failure> {
-        if is_dash(archive) && self.samples_from.as_ref().is_some_and(is_dash) {
-            return Err(Failure::Usage("only one of the archive and --samples-from can be standard input"));
-        }
-        Ok(())
-    }
-
-    /// Like [`check_stdin`](Self::check_stdin), for a verb that reads `files` too.
-    pub(crate) fn check_stdin_with<'a>(
-        &'a self,
-        archive: &OsStr,
-        files: impl IntoIterator<Item = &'a Path>,
-    ) -> Result<(), Failure> {
-        let others =
-            files.into_iter().chain(self.samples_from.as_deref()).filter(|path| is_dash(path)).count();
-        if others + usize::from(is_dash(archive)) > 1 {
-            return Err(Failure::Usage("only one of the archive and the other files can be standard input"));
-        }
-        Ok(())
+    /// Fails if more than one of `archive`, the list and the verb's other `files` is standard input.
+    pub(crate) fn check_stdin(&self, archive: &OsStr, files: &[PathBuf]) -> Result<(), Failure> {
+        refuse_second_stdin(
+            files.iter().chain(&self.samples_from).map(|path| path.as_os_str()).chain([archive]),
+        )
     }
 
     /// The samples that are `named` or listed, or all if none are, which pass the other flags. `None` means that

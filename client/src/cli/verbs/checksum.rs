@@ -39,7 +39,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    args.selection.check_stdin(&args.archive)?;
+    args.selection.check_stdin(&args.archive, &[])?;
     let archive = open_archive(&args.archive, common)?;
     let ((options, meter), mut out) = (common.options("Summing"), stdout());
     let chosen = args.selection.select(&archive, &args.samples, &options)?;

@@ -9,6 +9,7 @@ use crate::cli::flags::inputs::Inputs;
 use crate::cli::flags::output::refuse_to_replace;
 use crate::cli::flags::parity::Parity;
 use crate::cli::flags::partition::PartitionOptions;
+use crate::cli::flags::stdin::refuse_second_stdin;
 use crate::cli::output::stdout::write_archive;
 use crate::cli::{Common, Failure};
 use crate::compress::{compress_after, compress_to_after};
@@ -64,9 +65,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     if args.output.as_ref().is_some_and(is_coordinator) {
         return Err(Failure::Usage("-o names a file; send files to a coordinator with `histone submit`"));
     }
-    if args.reference.as_ref().is_some_and(is_dash) && args.inputs.arguments().any(is_dash) {
-        return Err(Failure::Usage("only one of --reference and the inputs can be standard input"));
-    }
+    refuse_second_stdin(args.inputs.arguments().chain(&args.reference))?;
     let (mut options, meter) = common.options("Compressing");
     options.parity = args.parity.percent;
     (options.overwrite, options.grouping) = (args.force, args.partition.grouping());

@@ -54,7 +54,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    args.selection.check_stdin(&args.archive)?;
+    args.selection.check_stdin(&args.archive, &[])?;
     refuse_url(
         &args.output,
         "-o names a folder on this machine; only compress and export write to a bucket",

@@ -44,7 +44,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    args.selection.check_stdin(&args.archive)?;
+    args.selection.check_stdin(&args.archive, &[])?;
     let mut archive = open_archive(&args.archive, common)?;
     let (mut options, meter) = common.options("Exporting");
     options.parity = args.parity.percent;

@@ -11,6 +11,7 @@ use histone_storage::{AtomicFile, printable, printable_path};
 
 use crate::cli::flags::archive::open_archive;
 use crate::cli::flags::selection::{SelectionFlags, distinct};
+use crate::cli::flags::stdin::refuse_second_stdin;
 use crate::cli::output::compressed;
 use crate::cli::output::stdout::{refuse_url, stdout};
 use crate::cli::{Common, Failure};
@@ -116,11 +117,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
         args.bed.as_deref(),
         args.selection.samples_from.as_deref(),
     ];
-    if inputs.iter().flatten().filter(|input| is_dash(input)).count() > 1 {
-        return Err(Failure::Usage(
-            "only one of the archive, -r, --bed and --samples-from can be standard input",
-        ));
-    }
+    refuse_second_stdin(inputs.iter().flatten())?;
     let Some(path) = args.output.as_deref().filter(|path| !is_dash(path)) else {
         return write(&open_archive(&args.archive, common)?, &args, common, &mut stdout());
     };

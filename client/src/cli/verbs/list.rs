@@ -48,7 +48,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    args.selection.check_stdin(&args.archive)?;
+    args.selection.check_stdin(&args.archive, &[])?;
     let archive = open_archive(&args.archive, common)?;
     let chosen = args.selection.select(&archive, &[], &common.options_without_progress())?;
     let mut table = Table {

@@ -10,6 +10,7 @@ use crate::Report;
 use crate::cli::flags::archive::open_archive;
 use crate::cli::flags::output::refuse_to_replace;
 use crate::cli::flags::parity::Parity;
+use crate::cli::flags::stdin::refuse_second_stdin;
 use crate::cli::output::stdout::write_archive;
 use crate::cli::{Common, Failure};
 use crate::input::lists;
@@ -55,9 +56,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     if is_coordinator(&args.output) {
         return Err(Failure::Usage("-o names a file; send archives to a coordinator with `histone import`"));
     }
-    if args.archives.iter().chain(&args.files_from).filter(|path| is_dash(path)).count() > 1 {
-        return Err(Failure::Usage("standard input can be read only once, but `-` is given twice"));
-    }
+    refuse_second_stdin(args.archives.iter().chain(&args.files_from))?;
     let mut locations = args.archives;
     if let Some(list) = &args.files_from {
         locations.extend(listed(list)?);

@@ -82,7 +82,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
         return Ok(());
     }
     meter.hide_bar();
-    args.selection.check_stdin(&args.archive)?;
+    args.selection.check_stdin(&args.archive, &[])?;
     let archive = open_archive(&args.archive, common)?;
     let metadata = archive.metadata(args.selection.select(&archive, &[], &options)?.as_deref())?;
     let columns = metadata.visible_columns();

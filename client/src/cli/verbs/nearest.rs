@@ -46,7 +46,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    args.selection.check_stdin_with(&args.archive, args.files.iter().map(PathBuf::as_path))?;
+    args.selection.check_stdin(&args.archive, &args.files)?;
     let (archive, options) = (open_archive(&args.archive, common)?, common.options_without_progress());
     let chosen = args.selection.select(&archive, &[], &options)?;
     let genomes: Vec<_> = args.files.par_iter().map(|path| sketched(path)).collect();

@@ -49,7 +49,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    args.hits.check(&args.archive, args.primers.as_deref())?;
+    args.hits.check(&args.archive, args.primers.as_slice())?;
     let [sequence, reverse_primer] =
         [args.forward, args.reverse].map(|primer| primer.unwrap_or_default().into());
     let typed = Query { name: "primers".into(), sequence, reverse_primer };

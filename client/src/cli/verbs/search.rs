@@ -66,7 +66,7 @@ fn percentage(text: &str) -> Result<f64, &'static str> {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    args.hits.check(&args.archive, args.queries.as_deref())?;
+    args.hits.check(&args.archive, args.queries.as_slice())?;
     let typed = (1..).zip(&args.sequence).map(|(number, sequence)| Query {
         name: if args.sequence.len() == 1 { "query".into() } else { format!("query{number}").into() },
         sequence: sequence.clone().into(),

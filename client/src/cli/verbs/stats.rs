@@ -38,7 +38,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
-    args.selection.check_stdin(&args.archive)?;
+    args.selection.check_stdin(&args.archive, &[])?;
     let (archive, options) = (open_archive(&args.archive, common)?, common.options_without_progress());
     let chosen = args.selection.select(&archive, &args.samples, &options)?;
     let headings = ["sample", "records", "bases", "longest", "n50", "gc", "ambiguous"];

@@ -17,7 +17,6 @@ use crate::cli::output::stdout::print;
 use crate::cli::{Common, Failure};
 use crate::error::Damage;
 use crate::input::lists;
-use crate::location::is_dash;
 use crate::{Archive, Error, ErrorKind, Input, Options};
 
 const EXAMPLES: &str = "\
@@ -101,7 +100,7 @@ struct Findings {
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     let (mut options, meter) = common.options("Verifying");
-    args.selection.check_stdin(&args.archive)?;
+    args.selection.check_stdin(&args.archive, args.files_from.as_slice())?;
     let mut originals = originals(&args, &mut options)?;
     if args.selection.is_given() && !originals.is_empty() {
         return Err(Failure::Usage(
@@ -152,9 +151,6 @@ fn originals(args: &Args, options: &mut Options) -> Result<Vec<Input>, Failure> 
         return Ok(Vec::new());
     }
     let mut paths = args.against.clone().unwrap_or_default();
-    if is_dash(&args.archive) && args.files_from.as_ref().is_some_and(is_dash) {
-        return Err(Failure::Usage("only one of the archive and --files-from can be standard input"));
-    }
     if let Some(list) = &args.files_from {
         paths.extend(lists::read_paths(list).map_err(|cause| Failure::file("read", list, cause))?);
     }
