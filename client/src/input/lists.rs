@@ -43,8 +43,14 @@ pub(crate) fn lines(text: impl BufRead) -> impl Iterator<Item = io::Result<Vec<u
     })
 }
 
+/// Reads the list of `--files-from`. In it, `-` is a file's name and not standard input.
+pub(crate) fn read_files_from(list: &Path) -> crate::Result<Vec<PathBuf>> {
+    let paths = read_paths(list).map_err(|cause| crate::Error::file("read", list, cause))?;
+    Ok(paths.into_iter().map(|path| if is_dash(&path) { "./-".into() } else { path }).collect())
+}
+
 /// Reads a list of paths: one a line, or separated by NUL bytes if it has any.
-pub(crate) fn read_paths(list: &Path) -> io::Result<Vec<PathBuf>> {
+fn read_paths(list: &Path) -> io::Result<Vec<PathBuf>> {
     let mut text = Vec::new();
     open(list)?.read_to_end(&mut text)?;
     // This is the output of `find -print0`, the only way to list paths that contain line ends.

@@ -177,8 +177,7 @@ impl Inputs {
         }
         let mut paths = self.files.clone();
         if let Some(list) = &self.files_from {
-            let listed = lists::read_paths(list).map_err(|cause| Failure::file("read", list, cause))?;
-            paths.extend(listed.into_iter().map(|path| if is_dash(&path) { "./-".into() } else { path }));
+            paths.extend(lists::read_files_from(list)?);
             if paths.is_empty() {
                 return Err(Failure::new(format!(
                     "{} names no files; put one path on each line",

@@ -1,7 +1,7 @@
 //! `histone merge` joins archives into one sealed file.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use histone_storage::objects::redacted;
 use histone_storage::{printable_path, temp_dir};
@@ -59,7 +59,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     refuse_second_stdin(args.archives.iter().chain(&args.files_from))?;
     let mut locations = args.archives;
     if let Some(list) = &args.files_from {
-        locations.extend(listed(list)?);
+        locations.extend(lists::read_files_from(list)?);
         if locations.is_empty() {
             return Err(Failure::new(format!(
                 "{} names no archives; put one on each line",
@@ -93,10 +93,4 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
         meter.close_with_destination(Report::with_parity(report), &destination);
     }
     Ok(())
-}
-
-/// The locations in the file `list`, where `-` is a file's name.
-fn listed(list: &Path) -> Result<impl Iterator<Item = PathBuf>, Failure> {
-    let paths = lists::read_paths(list).map_err(|cause| Failure::file("read", list, cause))?;
-    Ok(paths.into_iter().map(|path| if is_dash(&path) { "./-".into() } else { path }))
 }

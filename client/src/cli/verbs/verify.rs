@@ -152,7 +152,7 @@ fn originals(args: &Args, options: &mut Options) -> Result<Vec<Input>, Failure> 
     }
     let mut paths = args.against.clone().unwrap_or_default();
     if let Some(list) = &args.files_from {
-        paths.extend(lists::read_paths(list).map_err(|cause| Failure::file("read", list, cause))?);
+        paths.extend(lists::read_files_from(list)?);
     }
     let archive = Path::new(&args.archive).canonicalize().unwrap_or_default();
     if let Some(folder) = paths
