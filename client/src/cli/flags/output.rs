@@ -1,6 +1,8 @@
-//! Checks the `-o` of a verb that writes a new sealed file.
+//! Checks a verb's `-o` before anything is written.
 
 use std::path::Path;
+
+use histone_storage::objects::is_url;
 
 use crate::cli::Failure;
 use crate::location::is_dash;
@@ -19,4 +21,13 @@ pub(crate) fn refuse_to_replace(
         return Err(Failure::output_is_input(output));
     }
     Ok(())
+}
+
+/// Fails with `advice` if the output `path` is a URL, which would otherwise be taken for a local path.
+pub(crate) fn refuse_url(path: &Path, advice: &'static str) -> Result<(), Failure> {
+    if is_url(path.as_os_str().as_encoded_bytes()) && !path.exists() {
+        Err(Failure::Usage(advice))
+    } else {
+        Ok(())
+    }
 }

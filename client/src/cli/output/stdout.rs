@@ -1,12 +1,9 @@
-//! Writes a verb's data to standard output, and checks that an output is of a kind that the verb can write.
+//! Writes a verb's data to standard output.
 
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileTypeExt;
-use std::path::Path;
-
-use histone_storage::objects::is_url;
 
 use crate::cli::Failure;
 
@@ -46,13 +43,4 @@ pub(crate) fn write_archive<T>(
 pub(crate) fn print(text: impl AsRef<[u8]>) -> Result<(), Failure> {
     let mut out = stdout();
     out.write_all(text.as_ref()).and_then(|()| out.flush()).map_err(Failure::output)
-}
-
-/// Fails with `advice` if the output `path` is a URL, which would otherwise be taken for a local path.
-pub(crate) fn refuse_url(path: &Path, advice: &'static str) -> Result<(), Failure> {
-    if is_url(path.as_os_str().as_encoded_bytes()) && !path.exists() {
-        Err(Failure::Usage(advice))
-    } else {
-        Ok(())
-    }
 }

@@ -8,9 +8,10 @@ use histone_storage::printable_path;
 
 use crate::Sample;
 use crate::cli::flags::archive::open_archive;
+use crate::cli::flags::output::refuse_url;
 use crate::cli::flags::selection::{SelectionFlags, distinct};
 use crate::cli::output::meter::{samples, sizes};
-use crate::cli::output::stdout::{refuse_url, stdout, stdout_is_pipe};
+use crate::cli::output::stdout::{stdout, stdout_is_pipe};
 use crate::cli::{Common, Failure};
 use crate::location::is_dash;
 

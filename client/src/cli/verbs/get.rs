@@ -10,10 +10,11 @@ use histone_sequence::region::{self, Malformed};
 use histone_storage::{AtomicFile, printable, printable_path};
 
 use crate::cli::flags::archive::open_archive;
+use crate::cli::flags::output::{refuse_to_replace, refuse_url};
 use crate::cli::flags::selection::{SelectionFlags, distinct};
 use crate::cli::flags::stdin::refuse_second_stdin;
 use crate::cli::output::compressed;
-use crate::cli::output::stdout::{refuse_url, stdout};
+use crate::cli::output::stdout::stdout;
 use crate::cli::{Common, Failure};
 use crate::input::lists;
 use crate::location::is_dash;
@@ -122,14 +123,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
         return write(&open_archive(&args.archive, common)?, &args, common, &mut stdout());
     };
     refuse_url(path, "-o names a file on this machine; only compress and export write to a bucket")?;
-    if let Ok(output) = path.canonicalize()
-        && inputs
-            .iter()
-            .flatten()
-            .any(|input| input.canonicalize().is_ok_and(|input| output.starts_with(input)))
-    {
-        return Err(Failure::output_is_input(path));
-    }
+    refuse_to_replace(path, inputs.iter().flatten())?;
     let archive = open_archive(&args.archive, common)?;
     let mut file = AtomicFile::create_for(archive.access(), path, args.force)?;
     compressed::write(path, &mut file, |out| write(&archive, &args, common, out))

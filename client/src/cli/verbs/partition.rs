@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use histone_storage::printable_path;
 
 use crate::cli::flags::inputs::Inputs;
+use crate::cli::flags::output::refuse_url;
 use crate::cli::flags::partition::parse_bases;
 use crate::cli::output::meter::samples;
-use crate::cli::output::stdout::refuse_url;
 use crate::cli::{Common, Failure};
 use crate::location::is_dash;
 
