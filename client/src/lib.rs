@@ -55,6 +55,7 @@ mod coding;
 mod compress;
 mod error;
 mod fasta;
+mod hex;
 mod input;
 mod job;
 mod location;

@@ -55,7 +55,7 @@ pub(crate) fn write(rows: impl Iterator<Item = Row>, metadata: &[Column], out: i
     for row in rows {
         let [path, sample, file_name, parent] =
             [&row.path, &row.sample, &row.file_name, &row.parent].map(|cell| escape::encode(cell));
-        let own = [path, sample, file_name, escape::to_hex(&row.landmark), parent];
+        let own = [path, sample, file_name, crate::hex::to_hex(&row.landmark), parent];
         let cells = metadata.iter().map(|column| row.metadata_row.map_or(&[][..], |row| column.cell(row)));
         out.write_record(own.iter().map(String::as_bytes).chain(cells))?;
     }

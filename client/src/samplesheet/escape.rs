@@ -34,10 +34,6 @@ pub(super) fn decode(mut text: &[u8]) -> Vec<u8> {
     bytes
 }
 
-pub(super) fn to_hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
 /// `None` if `text` is not pairs of hexadecimal digits.
 pub(super) fn from_hex(text: &[u8]) -> Option<Vec<u8>> {
     let (pairs, []) = text.as_chunks() else { return None };

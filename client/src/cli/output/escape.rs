@@ -28,8 +28,3 @@ pub(crate) fn escape_json_controls(json: &str) -> String {
 pub(crate) fn json_text(name: &[u8]) -> Cow<'_, str> {
     str::from_utf8(name).map_or_else(|_| printable(name).into(), Cow::from)
 }
-
-/// A checksum in lower-case hexadecimal.
-pub(crate) fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
-}

@@ -7,9 +7,9 @@ use crate::Error;
 use crate::archive::checksums::Algorithm;
 use crate::cli::flags::archive::open_archive;
 use crate::cli::flags::selection::SelectionFlags;
-use crate::cli::output::escape::hex;
 use crate::cli::output::stdout::stdout;
 use crate::cli::{Common, Failure};
+use crate::hex::to_hex;
 
 const EXAMPLES: &str = "\
 The lines are those that md5sum or sha256sum would print for the files that `histone decompress` writes. They are \
@@ -62,5 +62,5 @@ fn line(file_name: &[u8], checksum: &[u8]) -> Vec<u8> {
     });
     let name: Vec<u8> = escaped.copied().collect();
     let mark = if name.len() > file_name.len() { "\\" } else { "" };
-    [mark.as_bytes(), hex(checksum).as_bytes(), b"  ", &name, b"\n"].concat()
+    [mark.as_bytes(), to_hex(checksum).as_bytes(), b"  ", &name, b"\n"].concat()
 }

@@ -6,9 +6,9 @@ use std::time::{Duration, SystemTime};
 use histone_archive::internal::name_hash;
 
 use crate::cli::flags::archive::open_archive;
-use crate::cli::output::escape::hex;
 use crate::cli::output::table::Table;
 use crate::cli::{Common, Failure};
+use crate::hex::to_hex;
 
 const EXAMPLES: &str = "\
 The columns are the time in UTC, the action (added, replaced, removed, restored, renamed or named), the sample, the path or URL that \
@@ -53,7 +53,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
         let time = SystemTime::UNIX_EPOCH + Duration::from_secs(entry.time.min(LATEST_TIME));
         let (time, md5) = (
             humantime::format_rfc3339_seconds(time).to_string(),
-            entry.md5.map(|md5| hex(&md5)).unwrap_or_default(),
+            entry.md5.map(|md5| to_hex(&md5)).unwrap_or_default(),
         );
         table.row([
             time.as_bytes(),
