@@ -51,14 +51,15 @@ pub struct Selection {
     pub conditions: Vec<Condition>,
 }
 
-/// The conditions, each with its column and its verdict on every value of that.
-struct Judge<'a>(Vec<(&'a Condition, &'a Column, Vec<Verdict>)>);
+/// Tests rows of metadata. It has each condition with its column, and with its verdict on each distinct value of that
+/// column.
+struct RowFilter<'a>(Vec<(&'a Condition, &'a Column, Vec<Verdict>)>);
 
-impl<'a> Judge<'a> {
+impl<'a> RowFilter<'a> {
     fn new(conditions: &'a [Condition], columns: &'a [Column]) -> Result<Self> {
         let with_verdicts = |condition: &'a Condition| {
             let column = find_column(columns, condition.heading())?;
-            Ok((condition, column, column.values().iter().map(|value| condition.judge(value)).collect()))
+            Ok((condition, column, column.values().iter().map(|value| condition.evaluate(value)).collect()))
         };
         conditions.iter().map(with_verdicts).collect::<Result<_>>().map(Self)
     }
@@ -76,6 +77,13 @@ impl<'a> Judge<'a> {
             self.0.iter().find(|(_, column, verdicts)| verdicts[column.value_index(row)] == Verdict::Unclear);
         unclear.map_or(Ok(()), |(condition, column, _)| Err(condition.unclear(name, column.cell(row))))
     }
+}
+
+/// Drops each sample that has the name of an earlier one.
+pub(crate) fn distinct(mut samples: Vec<Sample>) -> Vec<Sample> {
+    let mut seen = HashSet::new();
+    samples.retain(|sample| seen.insert(sample.name().to_vec()));
+    samples
 }
 
 /// The column with this heading, or an error that lists those that there are.
@@ -106,31 +114,27 @@ impl Archive {
             Some(reader) if among.is_none() => reader.catalog().metadata(Wanted::Only(&headings))?,
             _ => StoredMetadata::ByName(self.backend.metadata(Wanted::Only(&headings))?),
         };
-        let (judge, mut selected) = (Judge::new(conditions, stored.columns())?, Vec::new());
+        let (filter, mut selected) = (RowFilter::new(conditions, stored.columns())?, Vec::new());
         let mut consider = |row: Option<usize>, sample: Sample| {
             if (patterns.is_empty() || patterns.iter().any(|pattern| pattern.matches(sample.name())))
-                && judge.may_hold(row)
+                && filter.may_hold(row)
             {
-                row.map_or(Ok(()), |row| judge.check_clear(row, sample.name()))?;
+                row.map_or(Ok(()), |row| filter.check_clear(row, sample.name()))?;
                 selected.push(sample);
             }
             Ok::<_, Error>(())
         };
         match (&stored, self.backend.reader()) {
             (StoredMetadata::InOrder(_), Some(reader)) => {
-                let chosen = reader.samples_in_rows(|row| judge.may_hold(Some(row)))?;
+                let chosen = reader.samples_in_rows(|row| filter.may_hold(Some(row)))?;
                 chosen.into_iter().try_for_each(|(row, sample)| consider(Some(row), Sample(sample)))?;
             }
             (StoredMetadata::InOrder(_), None) => unreachable!("only a reader gives its metadata in order"),
             (StoredMetadata::ByName(metadata), _) => {
-                let (rows, mut seen) = (metadata.rows_by_name(), HashSet::new());
+                let rows = metadata.rows_by_name();
                 let mut by_name = |sample: Sample| consider(rows.get(sample.name()).copied(), sample);
                 match among {
-                    Some(among) => among
-                        .iter()
-                        .filter(|sample| seen.insert(sample.name()))
-                        .cloned()
-                        .try_for_each(by_name)?,
+                    Some(among) => distinct(among.clone()).into_iter().try_for_each(by_name)?,
                     None => self.each_sample(&mut by_name)?.map_or(Ok(()), Err)?,
                 }
             }

@@ -86,7 +86,7 @@ impl Condition {
         self.heading.as_bytes()
     }
 
-    pub(super) fn judge(&self, cell: &[u8]) -> Verdict {
+    pub(super) fn evaluate(&self, cell: &[u8]) -> Verdict {
         let cell = &*String::from_utf8_lossy(cell);
         Verdict::from(match self.operator {
             Operator::Equal => self.equals(cell),
@@ -201,7 +201,7 @@ mod tests {
             ("x>2021-03", "44259", Unclear),
         ] {
             assert_eq!(
-                condition.parse::<Condition>().unwrap().judge(cell.as_bytes()),
+                condition.parse::<Condition>().unwrap().evaluate(cell.as_bytes()),
                 verdict,
                 "{condition} {cell}"
             );

@@ -1,17 +1,15 @@
 //! The flags that select samples, which every verb that reads has.
 
+mod list;
+
 use std::ffi::{OsStr, OsString};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use histone_storage::printable_path;
-
+use self::list::listed_samples;
 use super::stdin::refuse_second_stdin;
 use crate::cli::Failure;
-use crate::input::lists;
+use crate::selection::distinct;
 use crate::{Archive, Condition, NamePattern, Options, Sample, Selection};
-
-/// What R, pandas and spreadsheets may write above a list of names.
-const HEADINGS: [&str; 7] = ["sample", "samples", "name", "id", "x", "v1", "0"];
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Selection")]
@@ -57,7 +55,7 @@ impl SelectionFlags {
         named: &[OsString],
         options: &Options,
     ) -> Result<Option<Vec<Sample>>, Failure> {
-        let selected = self.select_quietly(archive, named, options)?;
+        let selected = self.find_selected(archive, named, options)?;
         let selected = if self.samples_from.is_some() { selected.map(distinct) } else { selected };
         if selected.as_ref().is_some_and(Vec::is_empty) {
             options.warn("no sample is selected");
@@ -65,14 +63,14 @@ impl SelectionFlags {
         Ok(selected)
     }
 
-    /// Like [`select`](Self::select), for a verb that has nothing to do without a sample.
+    /// Like [`select`](Self::select), but it is an error if no sample is selected, and repeated names are kept.
     pub(crate) fn select_some(
         &self,
         archive: &Archive,
         named: &[OsString],
         options: &Options,
     ) -> Result<Option<Vec<Sample>>, Failure> {
-        match self.select_quietly(archive, named, options)? {
+        match self.find_selected(archive, named, options)? {
             Some(samples) if samples.is_empty() && !options.ignore_missing => Err(Failure::new(
                 "no sample is selected; `histone metadata` shows the names and values".into(),
             )),
@@ -80,7 +78,8 @@ impl SelectionFlags {
         }
     }
 
-    fn select_quietly(
+    /// The selected samples, even if there are none. A sample may occur twice if it is named twice.
+    fn find_selected(
         &self,
         archive: &Archive,
         named: &[OsString],
@@ -90,7 +89,7 @@ impl SelectionFlags {
         if !named.is_empty() || self.samples_from.is_some() {
             let named: Vec<_> = named.iter().map(|name| name.as_encoded_bytes()).collect();
             let found = archive.backend.find_unhashed(&named)?;
-            let samples = among.insert(present(archive, named.into_iter().zip(found), options)?);
+            let samples = among.insert(require_found(archive, named.into_iter().zip(found), options)?);
             if let Some(list) = &self.samples_from {
                 samples.extend(listed_samples(archive, list, options)?);
             }
@@ -106,15 +105,9 @@ impl SelectionFlags {
     }
 }
 
-/// Keeps the first of each name.
-pub(crate) fn distinct(mut samples: Vec<Sample>) -> Vec<Sample> {
-    let mut seen = std::collections::HashSet::new();
-    samples.retain(|sample| seen.insert(sample.name().to_vec()));
-    samples
-}
-
-/// The samples that were found for some names. One that was not is an error, unless those are to be ignored.
-fn present<'a>(
+/// The samples that were found for some names. A name with no sample is an error, unless
+/// [`Options::ignore_missing`] is set.
+fn require_found<'a>(
     archive: &Archive,
     found: impl Iterator<Item = (&'a [u8], Option<histone_archive::Sample>)>,
     options: &Options,
@@ -123,50 +116,4 @@ fn present<'a>(
     // Looking a missing name up again gives the error that suggests others.
     kept.map(|(name, sample)| sample.map_or_else(|| archive.sample(name), |sample| Ok(Sample(sample))))
         .collect()
-}
-
-/// The samples that the file `list` names. A line may be a row of a table that starts with the name, or a name in the
-/// quotes that R adds. If that reading finds no sample, the whole line is tried as a name.
-///
-/// Names may have commas, so a list is taken for CSV only if it has a heading line with one.
-fn listed_samples(archive: &Archive, list: &Path, options: &Options) -> Result<Vec<Sample>, Failure> {
-    let unreadable = |cause| Failure::file("read", list, cause);
-    let mut lines: Vec<_> =
-        lists::lines(lists::open(list).map_err(unreadable)?).collect::<Result<_, _>>().map_err(unreadable)?;
-    lines.retain(|line| !line.trim_ascii().is_empty());
-    let first = lines.first().map_or(&[][..], Vec::as_slice);
-    // R and pandas put their row numbers first, under an empty heading.
-    let column = usize::from(cell(first, b"\t,;", 0).is_empty());
-    let has_heading =
-        HEADINGS.iter().any(|word| cell(first, b"\t,;", column).eq_ignore_ascii_case(word.as_bytes()));
-    let delimiter = first.iter().find(|byte| has_heading && b"\t,;".contains(byte)).copied().unwrap_or(b'\t');
-    let names: Vec<_> =
-        lines.iter().map(|line| cell(line, &[delimiter], if has_heading { column } else { 0 })).collect();
-    let (mut found, mut kept) = (archive.backend.find_unhashed(&names)?, Vec::new());
-    for (index, (line, sample)) in lines.iter().zip(&mut found).enumerate() {
-        if sample.is_none() && names[index] != line {
-            *sample = archive.backend.find_unhashed(&[line])?.pop().flatten();
-        }
-        if sample.is_some() || !(index == 0 && has_heading || line.starts_with(b"#")) {
-            kept.push((names[index], sample.take()));
-        }
-    }
-    if kept.is_empty() {
-        return Err(Failure::new(format!(
-            "{} names no samples; put one name on each line",
-            printable_path(list)
-        )));
-    }
-    Ok(present(archive, kept.into_iter(), options)?)
-}
-
-/// The cell of a line with this index, without its quotes.
-fn cell<'a>(line: &'a [u8], delimiters: &[u8], index: usize) -> &'a [u8] {
-    let mut is_quoted = false;
-    let mut cells = line.split(|byte| {
-        is_quoted ^= *byte == b'"';
-        !is_quoted && delimiters.contains(byte)
-    });
-    let cell = cells.nth(index).unwrap_or_default().trim_ascii();
-    cell.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\"")).unwrap_or(cell)
 }

@@ -9,11 +9,12 @@ use histone_storage::printable_path;
 use crate::Sample;
 use crate::cli::flags::archive::open_archive;
 use crate::cli::flags::output::refuse_url;
-use crate::cli::flags::selection::{SelectionFlags, distinct};
+use crate::cli::flags::selection::SelectionFlags;
 use crate::cli::output::meter::{samples, sizes};
 use crate::cli::output::stdout::{stdout, stdout_is_pipe};
 use crate::cli::{Common, Failure};
 use crate::location::is_dash;
+use crate::selection::distinct;
 
 const EXAMPLES: &str = "\
 Examples:

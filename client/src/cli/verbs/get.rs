@@ -11,7 +11,7 @@ use histone_storage::{AtomicFile, printable, printable_path};
 
 use crate::cli::flags::archive::open_archive;
 use crate::cli::flags::output::{refuse_to_replace, refuse_url};
-use crate::cli::flags::selection::{SelectionFlags, distinct};
+use crate::cli::flags::selection::SelectionFlags;
 use crate::cli::flags::stdin::refuse_second_stdin;
 use crate::cli::output::compressed;
 use crate::cli::output::stdout::stdout;
@@ -19,6 +19,7 @@ use crate::cli::{Common, Failure};
 use crate::input::lists;
 use crate::location::is_dash;
 use crate::regions::Feature;
+use crate::selection::distinct;
 use crate::{Archive, ErrorKind, Query, Region};
 
 /// The regions of a list that are read and looked up together. More means fewer passes over a large sample,

@@ -10,13 +10,14 @@ use serde_json::{Value, json};
 use crate::archive::originals::Verdict;
 use crate::cli::flags::archive::open_archive;
 use crate::cli::flags::naming::Naming;
-use crate::cli::flags::selection::{SelectionFlags, distinct};
+use crate::cli::flags::selection::SelectionFlags;
 use crate::cli::output::escape::{escape_json_controls, json_text};
 use crate::cli::output::meter::samples;
 use crate::cli::output::stdout::print;
 use crate::cli::{Common, Failure};
 use crate::error::Damage;
 use crate::input::lists;
+use crate::selection::distinct;
 use crate::{Archive, Error, ErrorKind, Input, Options};
 
 const EXAMPLES: &str = "\
