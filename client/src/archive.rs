@@ -152,6 +152,11 @@ impl Archive {
         self.backend.verify(options)
     }
 
+    /// Like [`verify`](Self::verify), for these samples alone.
+    pub(crate) fn verify_these(&self, samples: &[Sample], options: &Options) -> Result<()> {
+        self.backend.verify_these(&start_reading(samples, options), options)
+    }
+
     /// The original bytes of a sample. [`write_to`](Self::write_to) streams them, and so needs less memory.
     pub fn read(&self, sample: &Sample) -> Result<Vec<u8>> {
         let mut text = Vec::new();
@@ -159,28 +164,50 @@ impl Archive {
     }
 
     /// Writes the original bytes of `samples` to `out`, one after another.
-    pub fn write_to(&self, samples: &[Sample], mut out: impl Write + Send, options: &Options) -> Result<()> {
-        let (samples, mut seams) = (start_reading(samples, options), Seams::default());
-        if options.bgzip {
+    pub fn write_to(&self, samples: &[Sample], out: impl Write + Send, options: &Options) -> Result<()> {
+        let samples = start_reading(samples, options);
+        self.write_joined(out, options, |write| write(&samples))
+    }
+
+    /// Calls `batches` with a function that writes some samples to `out`, after those of its earlier calls.
+    fn write_joined<T>(
+        &self,
+        mut out: impl Write + Send,
+        options: &Options,
+        batches: impl FnOnce(&mut dyn FnMut(&[histone_archive::Sample]) -> Result<()>) -> Result<T>,
+    ) -> Result<T> {
+        let mut seams = Seams::default();
+        let write_all = |out: &mut (dyn Write + Send)| {
+            batches(&mut |batch| seams.write_to(&*self.backend, batch, out, options))
+        };
+        let value = if options.bgzip {
             let mut compressed = Bgzip::new(&mut out, rayon::current_num_threads());
-            seams.write_to(&*self.backend, &samples, &mut compressed, options)?;
-            compressed.finish().map_err(Error::output)?;
+            let value = write_all(&mut compressed)?;
+            compressed.finish().map(|_| value).map_err(Error::output)?
         } else {
-            seams.write_to(&*self.backend, &samples, &mut out, options)?;
-        }
+            write_all(&mut out)?
+        };
         seams.warn(options);
-        out.flush().map_err(Error::output)
+        out.flush().map(|()| value).map_err(Error::output)
     }
 
     /// Restores `samples` under their own file names in `folder`, and never outside it. Each file appears
     /// only once it is complete and verified, and all are synced to disk when this returns. If some samples
     /// are damaged, the others are still restored, and the error names the damaged ones.
     pub fn extract(&self, samples: &[Sample], folder: impl AsRef<Path>, options: &Options) -> Result<()> {
-        let (samples, folder) = (start_reading(samples, options), folder.as_ref());
+        self.extract_batch(&start_reading(samples, options), folder.as_ref(), options)
+    }
+
+    fn extract_batch(
+        &self,
+        samples: &[histone_archive::Sample],
+        folder: &Path,
+        options: &Options,
+    ) -> Result<()> {
         if options.bgzip {
-            extract_in_order(&*self.backend, &samples, folder, options)
+            extract_in_order(&*self.backend, samples, folder, options)
         } else {
-            self.backend.extract(&samples, folder, options)
+            self.backend.extract(samples, folder, options)
         }
     }
 

@@ -19,7 +19,7 @@ use histone_search::{Finding, Genome, Outcome, Ranking, Request};
 use histone_sequence::region::Region;
 use histone_storage::ReadAccess;
 pub(crate) use local::Local;
-pub(crate) use restore::extract as extract_in_order;
+pub(crate) use restore::{extract as extract_in_order, output_path};
 
 use crate::{Compaction, Error, Options, Result};
 

@@ -1,4 +1,4 @@
-//! Restores all of an archive's samples, with only a batch of them in memory at a time.
+//! Reads all of an archive's samples, with only a batch of them in memory at a time.
 //!
 //! Each batch decodes again the earlier samples that it copies from. In an archive with partitions those are
 //! few. In any other they could be all, so such an archive is one batch.
@@ -7,13 +7,11 @@ use std::io::Write;
 use std::path::Path;
 
 use histone_archive::Sample;
-use histone_reader::internal::{file_name_clash, path_within};
+use histone_reader::internal::file_name_clash;
 use histone_storage::check_free;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::backend::extract_in_order;
-use crate::bgzip::Bgzip;
-use crate::seams::Seams;
+use crate::backend::output_path;
 use crate::{Archive, Error, ErrorKind, Options, Result};
 
 /// A larger batch takes more memory, and a smaller one decodes the partitions' parents more often.
@@ -40,9 +38,19 @@ impl Archive {
         self.extract(&samples, folder, options).and(damage.map_or(Ok(()), Err))
     }
 
-    /// How many samples to read at a time.
-    pub(super) fn batch_len(&self) -> usize {
-        if self.is_large_and_partitioned() { BATCH_SAMPLES } else { usize::MAX }
+    /// Calls `each` once with `samples`, after starting the progress at their size. If that is `None`, calls it with
+    /// all the samples, a batch at a time, and returns the error for those that cannot be listed.
+    pub(super) fn in_batches(
+        &self,
+        samples: Option<&[crate::Sample]>,
+        options: &Options,
+        mut each: impl FnMut(&[Sample]) -> Result<()>,
+    ) -> Result<Option<Error>> {
+        match samples {
+            Some(samples) => each(&super::start_reading(samples, options)).map(|()| None),
+            None if self.is_large_and_partitioned() => self.each_batch(BATCH_SAMPLES, each),
+            None => self.each_batch(usize::MAX, each),
+        }
     }
 
     fn is_large_and_partitioned(&self) -> bool {
@@ -54,20 +62,9 @@ impl Archive {
         })
     }
 
-    fn write_batches_to(&self, len: usize, mut out: impl Write + Send, options: &Options) -> Result<()> {
+    fn write_batches_to(&self, len: usize, out: impl Write + Send, options: &Options) -> Result<()> {
         options.start(self.total_size(crate::Sample::input_bytes)?);
-        let mut seams = Seams::default();
-        let damage = if options.bgzip {
-            let mut compressed = Bgzip::new(&mut out, rayon::current_num_threads());
-            let damage = self
-                .each_batch(len, |batch| seams.write_to(&*self.backend, batch, &mut compressed, options))?;
-            compressed.finish().map(|_| damage).map_err(Error::output)?
-        } else {
-            self.each_batch(len, |batch| seams.write_to(&*self.backend, batch, &mut out, options))?
-        };
-        seams.warn(options);
-        out.flush().map_err(Error::output)?;
-        damage.map_or(Ok(()), Err)
+        self.write_joined(out, options, |write| self.each_batch(len, write))?.map_or(Ok(()), Err)
     }
 
     fn extract_batches(&self, len: usize, folder: &Path, options: &Options) -> Result<()> {
@@ -75,11 +72,7 @@ impl Archive {
         options.start(self.total_size(crate::Sample::input_bytes)?);
         let mut damage = Vec::new();
         let unreadable = self.each_batch(len, |batch| {
-            let extracted = match options.bgzip {
-                true => extract_in_order(&*self.backend, batch, folder, options),
-                false => self.backend.extract(batch, folder, options),
-            };
-            match extracted {
+            match self.extract_batch(batch, folder, options) {
                 Err(error) if error.kind() == ErrorKind::Damaged => damage.push(error.to_string()),
                 extracted => extracted?,
             }
@@ -92,10 +85,10 @@ impl Archive {
     /// Fails if a sample's file name is unsafe, taken in `folder`, or also another sample's. This is found
     /// before the first batch, so that nothing is written.
     fn check_file_names(&self, folder: &Path, options: &Options) -> Result<()> {
-        let (suffix, mut hashes): (&[u8], _) = (if options.bgzip { b".gz" } else { b"" }, Vec::new());
+        let mut hashes = Vec::new();
         self.backend.each_sample(&mut |sample| {
             hashes.push(xxh3_64(&sample.file_name));
-            check_free(&path_within(folder, &[&sample.file_name, suffix].concat())?, options.overwrite)?;
+            check_free(&output_path(folder, &sample, options)?, options.overwrite)?;
             Ok(())
         })?;
         hashes.sort_unstable();
@@ -113,11 +106,7 @@ impl Archive {
     }
 
     /// Calls `each` with up to `len` samples at a time. Returns the error for those that cannot be listed.
-    pub(super) fn each_batch(
-        &self,
-        len: usize,
-        mut each: impl FnMut(&[Sample]) -> Result<()>,
-    ) -> Result<Option<Error>> {
+    fn each_batch(&self, len: usize, mut each: impl FnMut(&[Sample]) -> Result<()>) -> Result<Option<Error>> {
         let mut batch = Vec::new();
         let damage = self.backend.each_sample(&mut |sample| {
             if batch.len() == len {

@@ -25,15 +25,14 @@ impl Archive {
         options: &Options,
         each: &mut EachChecksum,
     ) -> Result<()> {
-        let mut of_batch = |batch: &[histone_archive::Sample]| match algorithm {
+        if samples.is_none() {
+            options.start(self.total_size(Sample::input_bytes)?);
+        }
+        let unlisted = self.in_batches(samples, options, |batch| match algorithm {
             Algorithm::Md5 => self.checksums_by::<Md5>(batch, options, each),
             Algorithm::Sha256 => self.checksums_by::<Sha256>(batch, options, each),
-        };
-        if let Some(samples) = samples {
-            return of_batch(&super::start_reading(samples, options));
-        }
-        options.start(self.total_size(Sample::input_bytes)?);
-        self.each_batch(self.batch_len(), of_batch)?.map_or(Ok(()), Err)
+        })?;
+        unlisted.map_or(Ok(()), Err)
     }
 
     fn checksums_by<D: Digest + Send>(

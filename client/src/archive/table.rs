@@ -109,20 +109,11 @@ impl Archive {
         each: &mut EachStats,
     ) -> Result<()> {
         let mut damage = None;
-        let mut of_batch = |batch: &[histone_archive::Sample]| {
+        let unlisted = self.in_batches(samples, options, |batch| {
             damage = damage.take().or(self.backend.stats(batch, options, each)?);
             Ok(())
-        };
-        let unlisted = match samples {
-            Some(samples) => of_batch(&super::start_reading(samples, options)).map(|()| None)?,
-            None => self.each_batch(self.batch_len(), of_batch)?,
-        };
+        })?;
         damage.or(unlisted).map_or(Ok(()), Err)
-    }
-
-    /// Like [`verify`](Self::verify), for these samples alone.
-    pub(crate) fn verify_these(&self, samples: &[Sample], options: &Options) -> Result<()> {
-        self.backend.verify_these(&super::start_reading(samples, options), options)
     }
 }
 

@@ -75,7 +75,8 @@ pub(crate) fn extract(
     }
 }
 
-fn output_path(folder: &Path, sample: &Sample, options: &Options) -> Result<PathBuf> {
+/// The path of the file that `sample` is restored as.
+pub(crate) fn output_path(folder: &Path, sample: &Sample, options: &Options) -> Result<PathBuf> {
     let suffix: &[u8] = if options.bgzip { b".gz" } else { b"" };
     Ok(path_within(folder, &[&sample.file_name, suffix].concat())?)
 }
