@@ -37,8 +37,8 @@ pub(crate) use self::in_place::InPlace;
 use self::triage::Outcome;
 use crate::{Options, Result};
 
-/// The longest source that a coordinator takes. It is `PATH_MAX` on Linux.
-const MAX_SOURCE_BYTES: usize = 4096;
+/// The longest [history path](Input::history_path) that a coordinator takes. It is `PATH_MAX` on Linux.
+const MAX_HISTORY_PATH_BYTES: usize = 4096;
 
 /// How many files are examined in parallel. Fewer are not worth starting threads for.
 const EXAMINED_AT_ONCE: usize = 4096;
@@ -64,7 +64,7 @@ enum NameOrigin {
     File,
     /// A path that stands for a URL, or for an entry of a tar or zip. It need not exist on disk.
     Path(Box<Path>),
-    /// The header of one record of a file, which has this [source](Input::source).
+    /// The header of one record of a file, which has this [history path](Input::history_path).
     Record(Arc<[u8]>),
 }
 
@@ -235,27 +235,27 @@ impl Input {
 
     /// Where the input comes from, as a store's history records it: an absolute path, or a URL without its secrets.
     /// An entry of a tar or a zip follows its container's path, and a record's name its file's. It is empty for a stream.
-    pub(crate) fn source(&self) -> Vec<u8> {
+    pub(crate) fn history_path(&self) -> Vec<u8> {
         if let NameOrigin::Record(file) = &self.name_origin {
-            let source = [file, &b"/"[..], self.name()].concat();
+            let input_path = [file, &b"/"[..], self.name()].concat();
             return if file.is_empty() {
                 Vec::new()
             } else {
-                source.into_iter().take(MAX_SOURCE_BYTES).collect()
+                input_path.into_iter().take(MAX_HISTORY_PATH_BYTES).collect()
             };
         }
         let Some(argument) = self.argument.as_deref().or(self.inner.path()) else { return Vec::new() };
         let text = argument.as_os_str().as_encoded_bytes();
-        let mut source = match std::path::absolute(argument) {
-            _ if is_url(text) => url_source(text),
+        let mut input_path = match std::path::absolute(argument) {
+            _ if is_url(text) => url_for_history(text),
             Ok(path) if text != b"-" && !is_descriptor(&path) => path.into_os_string().into_encoded_bytes(),
             _ => return Vec::new(),
         };
         if let (NameOrigin::Path(entry), false) = (&self.name_origin, self.inner.can_start_early()) {
-            source.extend([b"/", entry.as_os_str().as_encoded_bytes()].concat());
+            input_path.extend([b"/", entry.as_os_str().as_encoded_bytes()].concat());
         }
-        source.truncate(MAX_SOURCE_BYTES);
-        source
+        input_path.truncate(MAX_HISTORY_PATH_BYTES);
+        input_path
     }
 
     /// Converts `inputs` to the pipeline's type, with the level and codec of `options`.
@@ -269,7 +269,7 @@ impl Input {
 }
 
 /// A URL without its secrets. A query may be one, and yet tell two files apart, so its tag stands for it.
-fn url_source(url: &[u8]) -> Vec<u8> {
+fn url_for_history(url: &[u8]) -> Vec<u8> {
     let naming_path =
         crate::location::address(url).ok().filter(|_| url.contains(&b'?')).map(|url| url.naming_path());
     let tag = naming_path.as_deref().and_then(names::tag).map(|tag| [b"?", tag].concat());

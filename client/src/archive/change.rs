@@ -52,7 +52,7 @@ impl Archive {
     /// Converts `inputs` to the pipeline's type. For a store's history, they keep track of where they come from.
     fn traced(&self, mut inputs: Vec<Input>, options: &Options) -> Vec<pipeline::SampleInput> {
         for input in inputs.iter_mut().filter(|_| self.keeps_removed()) {
-            input.inner.trace(input.source());
+            input.inner.trace(input.history_path());
         }
         Input::with_settings(inputs, options)
     }

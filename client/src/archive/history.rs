@@ -10,27 +10,27 @@ use crate::input::stored_names::NamedByPath;
 use crate::input::triage::Action;
 use crate::{Archive, Error, ErrorKind, Options, Result};
 
-/// Where each sample came from. The history is read when that is first asked.
-pub(crate) struct Sources<'a> {
+/// The path or URL that each sample came from, as a store's history records it. The history is read on first use.
+pub(crate) struct HistoryPaths<'a> {
     archive: &'a Archive,
     by_name_hash: Option<HashMap<u128, Vec<u8>>>,
 }
 
-impl<'a> Sources<'a> {
+impl<'a> HistoryPaths<'a> {
     pub(crate) fn new(archive: &'a Archive) -> Self {
         Self { archive, by_name_hash: None }
     }
 
     fn all(&mut self) -> Result<&HashMap<u128, Vec<u8>>> {
         if self.by_name_hash.is_none() {
-            let mut sources = HashMap::new();
+            let mut stored_paths = HashMap::new();
             self.archive.backend.history(false, &mut |entry| {
                 if entry.action.has_source() {
-                    sources.insert(entry.name_hash, entry.path);
+                    stored_paths.insert(entry.name_hash, entry.path);
                 }
                 Ok(())
             })?;
-            self.by_name_hash = Some(sources);
+            self.by_name_hash = Some(stored_paths);
         }
         Ok(self.by_name_hash.get_or_insert_default())
     }
@@ -66,14 +66,15 @@ impl Archive {
         }
         // A file may have had another name, so it is also known by its path, until a compaction erases that.
         let names: Vec<_> = removed.values().map(Vec::as_slice).collect();
-        let (mut sources, mut paths) = (Sources::new(self), HashSet::new());
+        let (mut stored_paths, mut paths) = (HistoryPaths::new(self), HashSet::new());
         for (name, is_back) in names.iter().zip(self.backend.contains(&names)?) {
-            paths.extend(Some(sources.of(name)?.to_vec()).filter(|path| !is_back && !path.is_empty()));
+            paths.extend(Some(stored_paths.of(name)?.to_vec()).filter(|path| !is_back && !path.is_empty()));
         }
         let mut kept = Vec::with_capacity(inputs.len());
         for input in std::mem::take(inputs) {
             let name = input.name().name;
-            let was_removed = (removed.contains_key(&name_hash(&name)) || paths.contains(&input.source()))
+            let was_removed = (removed.contains_key(&name_hash(&name))
+                || paths.contains(&input.history_path()))
                 && !self.backend.contains(&[&name])?[0];
             if was_removed && options.skip_removed {
                 options.warn(&format!("{}: this sample was removed, and is passed over", printable(&name)));

@@ -13,7 +13,7 @@ use histone_storage::{printable, temp_dir};
 use indicatif::DecimalBytes;
 use rayon::prelude::*;
 
-use super::history::Sources;
+use super::history::HistoryPaths;
 use crate::input::kind::{self, Kind};
 use crate::input::stored_names::is_generic;
 use crate::input::triage::{Action, Outcome};
@@ -51,17 +51,17 @@ impl Archive {
             if existing.is_some() || is_all_read { input.content() } else { Ok(None) }
         };
         let contents: Vec<_> = inputs.par_iter_mut().zip(&existing).map(content).collect();
-        let (mut incoming, mut unchanged, mut sources) = (Incoming::default(), Vec::new(), Vec::new());
-        let (mut refused, mut stored_sources) = (Vec::new(), Sources::new(self));
+        let (mut incoming, mut unchanged, mut provenances) = (Incoming::default(), Vec::new(), Vec::new());
+        let (mut refused, mut stored_paths) = (Vec::new(), HistoryPaths::new(self));
         for ((input, existing), content) in inputs.into_iter().zip(existing).zip(contents) {
             let action = match (existing, content) {
                 (_, Err(error)) => Err(error.into()),
                 (Some(sample), Ok(Some(content))) if content == sample.content => {
-                    sources.push(input.provenance().cloned());
+                    provenances.push(input.provenance().cloned());
                     unchanged.push(sample);
                     Ok(Action::PassedOver("the archive has it"))
                 }
-                (Some(_), Ok(Some(_))) if !options.replace => Err(clash(&input, &mut stored_sources)?),
+                (Some(_), Ok(Some(_))) if !options.replace => Err(clash(&input, &mut stored_paths)?),
                 (Some(sample), Ok(Some(_))) => self.check_replacement(&input, &sample, options).map(|()| {
                     incoming.displaced.push(sample);
                     Action::Replaced
@@ -82,11 +82,11 @@ impl Archive {
         if let Some(reader) = self.backend.reader() {
             check_intact(reader, &unchanged, options)?;
         }
-        let sources = unchanged
+        let paths = unchanged
             .iter()
-            .zip(&sources)
+            .zip(&provenances)
             .filter_map(|(sample, from)| Some((sample, &from.as_ref()?.path[..])));
-        self.warn_of_other_folders(sources, options)?;
+        self.warn_of_other_folders(paths, options)?;
         Ok(Incoming { unchanged: unchanged.len() as u64, ..incoming })
     }
 
@@ -140,23 +140,23 @@ impl Archive {
         unchanged: impl Iterator<Item = (&'a Sample, &'a [u8])>,
         options: &Options,
     ) -> Result<()> {
-        let (mut sources, mut others) = (Sources::new(self), Vec::new());
+        let (mut stored_paths, mut others) = (HistoryPaths::new(self), Vec::new());
         let folder = |path: &[u8]| path.rsplit(|&byte| byte == b'/').nth(1).map(Vec::from);
-        for (sample, source) in unchanged.filter(|_| options.progress.is_some()) {
-            let stored = sources.of(&sample.name)?;
-            if folder(stored).zip(folder(source)).is_some_and(|(stored, new)| stored != new) {
-                others.push([source, &sample.name, stored].map(printable));
+        for (sample, input_path) in unchanged.filter(|_| options.progress.is_some()) {
+            let stored = stored_paths.of(&sample.name)?;
+            if folder(stored).zip(folder(input_path)).is_some_and(|(stored, new)| stored != new) {
+                others.push([input_path, &sample.name, stored].map(printable));
             }
         }
-        if let [[source, name, stored], rest @ ..] = &others[..] {
+        if let [[input_path, name, stored], rest @ ..] = &others[..] {
             let likewise = if rest.is_empty() {
                 String::new()
             } else {
                 format!(", and likewise for {} more", rest.len())
             };
             options.warn(&format!(
-                "{source}: it is taken to be the sample {name}, which came from {stored} with the same content{likewise}; \
-                 use --name to store it too"
+                "{input_path}: it is taken to be the sample {name}, which came from {stored} with the same \
+                 content{likewise}; use --name to store it too"
             ));
         }
         Ok(())
@@ -184,13 +184,13 @@ impl Archive {
 
 /// The error for an input that has a stored sample's name and other content. It mentions replacing only if the two
 /// are likely to be versions of one file.
-fn clash(input: &SampleInput, sources: &mut Sources) -> Result<Error> {
-    let (name, source) = (&input.header.name, input.provenance().map_or(&[][..], |from| &from.path));
+fn clash(input: &SampleInput, stored_paths: &mut HistoryPaths) -> Result<Error> {
+    let (name, input_path) = (&input.header.name, input.provenance().map_or(&[][..], |from| &from.path));
     let is_in_folder = input
         .path()
         .is_some_and(|path| path.is_relative() && histone_storage::parent(path) != Path::new("."));
     if !(is_in_folder || is_url(input.label().as_bytes()) || is_generic(name))
-        || (!source.is_empty() && source == sources.of(name)?)
+        || (!input_path.is_empty() && input_path == stored_paths.of(name)?)
     {
         return Ok(pipeline::Error::Held(printable(name)).into());
     }

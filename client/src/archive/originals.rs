@@ -6,7 +6,7 @@ use histone_archive::Sample;
 use histone_sequence::names::OtherNames;
 use rayon::prelude::*;
 
-use super::history::Sources;
+use super::history::HistoryPaths;
 use crate::input::stored_names::{NamedByPath, is_another_isolate, is_generic, may_be_same_file};
 use crate::{Archive, Input, Options, Result};
 
@@ -35,29 +35,29 @@ impl Archive {
         let contents: Vec<_> = inputs.par_iter_mut().map(content).collect();
 
         // A sample may have been given any name, which only a store's history can tell.
-        let mut by_source = HashMap::new();
+        let mut by_path = HashMap::new();
         self.backend.history(false, &mut |entry| {
-            by_source.extend(entry.action.has_source().then_some((entry.path, entry.sample)));
+            by_path.extend(entry.action.has_source().then_some((entry.path, entry.sample)));
             Ok(())
         })?;
-        by_source.remove(&[][..]);
+        by_path.remove(&[][..]);
         let own: Vec<_> = inputs.iter().map(Input::name).collect();
-        let (mut sources, mut claimed) =
-            (Sources::new(self), HashSet::<Vec<u8>>::from_iter(own.iter().map(|&name| name.into())));
+        let (mut stored_paths, mut claimed) =
+            (HistoryPaths::new(self), HashSet::<Vec<u8>>::from_iter(own.iter().map(|&name| name.into())));
         let mut verdicts = Vec::new();
         for ((input, content), as_own) in inputs.iter().zip(contents).zip(self.backend.find(&own)?) {
             let is_same =
                 |sample: &Sample| content.as_ref().is_ok_and(|&content| content == Some(sample.content));
             let is_another = as_own.is_some()
                 && is_generic(input.name())
-                && is_another_isolate(sources.of(input.name())?, &input.source(), input.name());
+                && is_another_isolate(stored_paths.of(input.name())?, &input.history_path(), input.name());
             let as_own = as_own.filter(|_| !is_another);
             if as_own.as_ref().is_some_and(is_same) {
                 verdicts.push(Verdict::Same);
                 continue;
             }
-            let (source, (mut names, shorter)) = (input.source(), other_names(input));
-            names.extend(by_source.get(&source).cloned());
+            let (input_path, (mut names, shorter)) = (input.history_path(), other_names(input));
+            names.extend(by_path.get(&input_path).cloned());
             let certain = names.len();
             names.extend(shorter);
             let found = self.backend.find(&names.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
@@ -67,7 +67,7 @@ impl Archive {
                 // A generic name fits the files of many isolates, and its sample stands for only one.
                 is_stored = is_stored
                     || !is_generic(&sample.name) && input.inner.is_entry()
-                    || may_be_same_file(sources.of(&sample.name)?, &source, input.name())
+                    || may_be_same_file(stored_paths.of(&sample.name)?, &input_path, input.name())
                         && claimed.insert(sample.name.clone());
             }
             verdicts.push(match (&content, as_certain.iter().chain([&as_own]).flatten().next()) {

@@ -65,8 +65,8 @@ pub(crate) fn split(files: Vec<Input>, options: &Options) -> Result<Vec<Input>> 
 fn split_file(file: Input, names: &mut Names, inputs: &mut Vec<Input>) -> Result<()> {
     let (label, access, file_name) =
         (file.inner.label(), file.inner.access, file.inner.header.file_name.clone());
-    let (argument, source) =
-        (file.argument.clone().or(file.inner.path().map(Into::into)), Arc::from(file.source()));
+    let (argument, input_path) =
+        (file.argument.clone().or(file.inner.path().map(Into::into)), Arc::from(file.history_path()));
     let text = Arc::new(Text::of(file.inner)?);
     let invalid = |reason: &str| Error::new(ErrorKind::InvalidInput, format!("{label}: {reason}"));
     let mut headers = headers(&text).map_err(|cause| invalid(&cause.to_string()))?.into_iter().peekable();
@@ -87,7 +87,7 @@ fn split_file(file: Input, names: &mut Names, inputs: &mut Vec<Input>) -> Result
         inner.access = access;
         inputs.push(Input {
             argument: argument.clone(),
-            ..Input::named(inner, NameOrigin::Record(Arc::clone(&source)))
+            ..Input::named(inner, NameOrigin::Record(Arc::clone(&input_path)))
         });
     }
     Ok(())

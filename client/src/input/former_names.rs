@@ -7,7 +7,7 @@ use histone_archive::internal::metadata::{FORMER_NAMES, Wanted, former_name_hash
 use histone_sequence::names::{OtherNames, SampleName};
 
 use super::stored_names::{NamedByPath, is_another_isolate, known_content};
-use crate::archive::history::Sources;
+use crate::archive::history::HistoryPaths;
 use crate::{Archive, Result};
 
 impl Archive {
@@ -34,18 +34,18 @@ impl Archive {
         };
         // The samples are looked up together, since finding the hashes of tiny ones decodes their bundles.
         let candidates: Vec<_> = inputs.iter().map(|input| candidates_of(input)).collect();
-        let (mut found, mut sources) =
-            (self.backend.find(&candidates.concat())?.into_iter(), Sources::new(self));
+        let (mut found, mut stored_paths) =
+            (self.backend.find(&candidates.concat())?.into_iter(), HistoryPaths::new(self));
         for (input, candidates) in
             inputs.iter_mut().zip(candidates).filter(|(_, candidates)| !candidates.is_empty())
         {
             let samples: Vec<_> = found.by_ref().take(candidates.len()).flatten().collect();
-            let (content, source, mut matched) = (known_content(&*input), input.source(), None);
+            let (content, input_path, mut matched) = (known_content(&*input), input.history_path(), None);
             for sample in &samples {
-                let stored = sources.of(&sample.name)?;
-                let is_same_path = !source.is_empty() && stored == source;
+                let stored = stored_paths.of(&sample.name)?;
+                let is_same_path = !input_path.is_empty() && stored == input_path;
                 let is_same_content = Some(sample.content) == content
-                    && !is_another_isolate(stored, &source, &input.name().name);
+                    && !is_another_isolate(stored, &input_path, &input.name().name);
                 if is_same_path || is_same_content && matched.is_none() {
                     matched = Some(sample);
                 }

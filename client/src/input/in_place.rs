@@ -61,7 +61,7 @@ impl NamedByPath for InPlace {
         Ok(self.local().and_then(|input| input.content().ok()?))
     }
 
-    fn source(&self) -> Vec<u8> {
+    fn history_path(&self) -> Vec<u8> {
         match &self.address {
             Address::Path(_) => self.address.as_bytes().into(),
             url => url.to_string().into(),

@@ -16,7 +16,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::NameOrigin;
 use super::triage::Outcome;
-use crate::archive::history::Sources;
+use crate::archive::history::HistoryPaths;
 use crate::{Archive, Error, ErrorKind, Input, Options, Result};
 
 /// With more inputs than this, reading all the archive's names once is quicker than looking up every name
@@ -65,7 +65,7 @@ pub(crate) trait NamedByPath {
     /// pipe.
     fn content(&self) -> Result<Option<ContentDigest>>;
     /// Where it comes from, as a store's history records that.
-    fn source(&self) -> Vec<u8>;
+    fn history_path(&self) -> Vec<u8>;
     /// What messages call it.
     fn label(&self) -> String {
         self.path().map(printable_path).unwrap_or_default()
@@ -110,8 +110,8 @@ impl NamedByPath for Input {
         Ok(self.inner.content()?)
     }
 
-    fn source(&self) -> Vec<u8> {
-        self.source()
+    fn history_path(&self) -> Vec<u8> {
+        self.history_path()
     }
 
     fn label(&self) -> String {
@@ -123,13 +123,13 @@ impl NamedByPath for Input {
     }
 }
 
-/// Whether a sample that came from `stored` may be the input that comes from `source` and is named `name`. It is
+/// Whether a sample that came from `stored` may be the input that comes from `input_path` and is named `name`. It is
 /// not if their folders differ within the part of the path that the name keeps.
-pub(crate) fn may_be_same_file(stored: &[u8], source: &[u8], name: &[u8]) -> bool {
+pub(crate) fn may_be_same_file(stored: &[u8], input_path: &[u8], name: &[u8]) -> bool {
     let depth = name.iter().filter(|&&byte| byte == b'/').count();
     let [stored_folders, folders] =
-        [stored, source].map(|path| path.rsplit(|&byte| byte == b'/').skip(1).take(depth));
-    stored.is_empty() || source.is_empty() || stored_folders.eq(folders)
+        [stored, input_path].map(|path| path.rsplit(|&byte| byte == b'/').skip(1).take(depth));
+    stored.is_empty() || input_path.is_empty() || stored_folders.eq(folders)
 }
 
 /// Whether a sample's name says nothing of which isolate it is.
@@ -142,10 +142,10 @@ pub(crate) fn is_generic(name: &[u8]) -> bool {
     stem.split(['.', '_', '-']).all(is_generic)
 }
 
-/// Whether the input from `source` is another isolate than the sample `name` from `stored`, even with the same
+/// Whether the input from `input_path` is another isolate than the sample `name` from `stored`, even with the same
 /// content: its name is generic, and its folder has another name. Otherwise it may be a copy that was moved.
-pub(crate) fn is_another_isolate(stored: &[u8], source: &[u8], name: &[u8]) -> bool {
-    is_generic(name) && !may_be_same_file(stored, source, b"folder/name")
+pub(crate) fn is_another_isolate(stored: &[u8], input_path: &[u8], name: &[u8]) -> bool {
+    is_generic(name) && !may_be_same_file(stored, input_path, b"folder/name")
 }
 
 impl Archive {
@@ -175,7 +175,7 @@ impl Archive {
         // The hashes of the names that this command's inputs use. No other input may be renamed to one of
         // them.
         let mut taken: HashSet<_> = inputs.iter().map(|input| xxh3_64(&input.name().name)).collect();
-        let (mut sources, mut ambiguous) = (Sources::new(self), Vec::new());
+        let (mut stored_paths, mut ambiguous) = (HistoryPaths::new(self), Vec::new());
         for (index, input) in inputs.iter_mut().enumerate() {
             let (own, Some(path)) = (input.name(), input.path()) else { continue };
             let OtherNames { mut longer, mut shorter } = OtherNames::of(path, &own);
@@ -194,12 +194,12 @@ impl Archive {
             let found = self.backend.find(&names)?;
             let (as_longer, [as_own, as_shorter @ ..]) = found.split_at(longer.len()) else { continue };
             let candidates: Vec<_> = as_longer.iter().chain([as_own]).flatten().collect();
-            if let Some(name) = longer_name(&*input, &candidates, &mut sources, options)?
+            if let Some(name) = longer_name(&*input, &candidates, &mut stored_paths, options)?
                 && taken.insert(xxh3_64(&name.name))
             {
                 let old = &candidates[0].name[..];
                 let ([new, old, from], label) =
-                    ([&name.name[..], old, sources.of(old)?].map(printable), input.label());
+                    ([&name.name[..], old, stored_paths.of(old)?].map(printable), input.label());
                 options.warn(&format!("{label}: it is named {new}, since the sample {old} came from {from}"));
                 input.set_name(name);
                 continue;
@@ -209,7 +209,7 @@ impl Archive {
                 let content = known_content(&*input);
                 matched = candidates.iter().rev().copied().find(|sample| Some(sample.content) == content);
                 if matched.is_none() && options.replace {
-                    matched = only_one_from(&input.source(), &candidates, &mut sources)?;
+                    matched = only_one_from(&input.history_path(), &candidates, &mut stored_paths)?;
                 }
                 if matched.is_none() && options.replace {
                     let [first, second] = [first, second].map(|sample| printable(&sample.name));
@@ -223,7 +223,9 @@ impl Archive {
                 matched.get_or_insert(candidates[0]);
             }
             for sample in as_shorter.iter().flatten() {
-                if matched.is_none() && is_stored_as(&*input, sample, sources.of(&sample.name)?, options)? {
+                if matched.is_none()
+                    && is_stored_as(&*input, sample, stored_paths.of(&sample.name)?, options)?
+                {
                     matched = Some(sample);
                 }
             }
@@ -261,19 +263,19 @@ pub(crate) fn refuse_among(
     options.refuse(outcomes)
 }
 
-/// Whether `input` is the file that came from `stored_source` and was stored as `sample`, under a shorter name.
+/// Whether `input` is the file that came from `stored_path` and was stored as `sample`, under a shorter name.
 fn is_stored_as(
     input: &impl NamedByPath,
     sample: &Sample,
-    stored_source: &[u8],
+    stored_path: &[u8],
     options: &Options,
 ) -> Result<bool> {
-    let (source, name) = (input.source(), printable(&sample.name));
-    if !may_be_same_file(stored_source, &source, &input.name().name) {
+    let (input_path, name) = (input.history_path(), printable(&sample.name));
+    if !may_be_same_file(stored_path, &input_path, &input.name().name) {
         return Ok(false);
     }
     let (is_same_path, is_same_content) =
-        (!source.is_empty() && source == stored_source, known_content(input) == Some(sample.content));
+        (!input_path.is_empty() && input_path == stored_path, known_content(input) == Some(sample.content));
     let path = input.label();
     if is_same_content && !is_same_path {
         options.warn(&format!("{path}: it is taken to be the sample {name}, which has the same content"));
@@ -285,16 +287,16 @@ fn is_stored_as(
     Ok(is_same_content || (is_same_path && options.replace))
 }
 
-/// The one of `candidates` that came from `source`, if the others are known to have come from elsewhere.
+/// The one of `candidates` that came from `input_path`, if the others are known to have come from elsewhere.
 fn only_one_from<'a>(
-    source: &[u8],
+    input_path: &[u8],
     candidates: &[&'a Sample],
-    sources: &mut Sources,
+    stored_paths: &mut HistoryPaths,
 ) -> Result<Option<&'a Sample>> {
     let mut possible = Vec::new();
     for &sample in candidates {
-        let stored = sources.of(&sample.name)?;
-        possible.extend((stored.is_empty() || stored == source).then_some((sample, !stored.is_empty())));
+        let stored = stored_paths.of(&sample.name)?;
+        possible.extend((stored.is_empty() || stored == input_path).then_some((sample, !stored.is_empty())));
     }
     Ok(if let [(sample, true)] = possible[..] { Some(sample) } else { None })
 }
@@ -304,22 +306,24 @@ fn only_one_from<'a>(
 fn longer_name(
     input: &impl NamedByPath,
     candidates: &[&Sample],
-    sources: &mut Sources,
+    stored_paths: &mut HistoryPaths,
     options: &Options,
 ) -> Result<Option<SampleName>> {
-    let (source, own, Some(path)) = (input.source(), input.name(), input.path()) else { return Ok(None) };
+    let (input_path, own, Some(path)) = (input.history_path(), input.name(), input.path()) else {
+        return Ok(None);
+    };
     let mut stored = Vec::new();
     for sample in candidates {
-        stored.push(sources.of(&sample.name)?.to_vec());
+        stored.push(stored_paths.of(&sample.name)?.to_vec());
     }
     if stored.is_empty()
-        || source.is_empty()
-        || stored.iter().any(|stored| stored.is_empty() || *stored == source)
+        || input_path.is_empty()
+        || stored.iter().any(|stored| stored.is_empty() || *stored == input_path)
     {
         return Ok(None);
     }
     for (sample, stored) in candidates.iter().zip(&stored) {
-        let is_other_file = match (is_another_isolate(stored, &source, &own.name), options.replace) {
+        let is_other_file = match (is_another_isolate(stored, &input_path, &own.name), options.replace) {
             // A user who names a file with --replace means it. The entries of a container are not named one by one.
             (is_another, true) => is_another && input.is_entry(),
             // In place, the content may not be known.
@@ -334,12 +338,12 @@ fn longer_name(
     let is_free = |other: &SampleName| candidates.iter().all(|sample| sample.name != other.name);
     let mut longer = OtherNames::of(path, &own).longer.into_iter().rev().filter(is_free);
     if let Some(tag) = names::tag(path)
-        && stored.iter().any(|stored| without_query(stored) == without_query(&source))
+        && stored.iter().any(|stored| without_query(stored) == without_query(&input_path))
     {
         return Ok(longer.find(|other| other.name.windows(tag.len()).any(|part| part == tag)));
     }
     let is_apart =
-        |other: &SampleName| stored.iter().all(|stored| !may_be_same_file(stored, &source, &other.name));
+        |other: &SampleName| stored.iter().all(|stored| !may_be_same_file(stored, &input_path, &other.name));
     Ok(longer.find(|other| other.name.ends_with(&own.name) && is_apart(other)))
 }
 

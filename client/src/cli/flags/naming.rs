@@ -146,7 +146,7 @@ fn refuse_namesakes(inputs: &mut Vec<impl NamedByPath>, options: &Options) -> Re
     for (index, input) in inputs.iter().enumerate() {
         let first = &inputs[*firsts.entry(input.name().name).or_insert(index)];
         if !std::ptr::eq(first, input)
-            && (first.source(), first.metadata_row()) != (input.source(), input.metadata_row())
+            && (first.history_path(), first.metadata_row()) != (input.history_path(), input.metadata_row())
         {
             let message = format!(
                 "{} and {} would both be named {}; choose another --name-from, or name them in a samplesheet",
