@@ -71,7 +71,7 @@ fn seal(
     let metadata = metadata_of(&inputs, options).map(Change::Set);
     let (given, inputs) = (inputs.len(), Input::with_settings(inputs, options));
     let (inputs, grouping) = match (&options.grouping, reference) {
-        (Grouping::OneTask(landmarks), _) => one_task::new_members(inputs, landmarks, reference)?,
+        (Grouping::OneTask(landmarks), _) => one_task::new_inputs(inputs, landmarks, reference)?,
         (grouping, Some(reference)) => (reference.sort_incoming(inputs, options)?.new, grouping.clone()),
         (grouping, None) => (inputs, grouping.clone()),
     };

@@ -31,7 +31,7 @@ pub struct Error {
     pub(crate) damage: Option<Box<Damage>>,
 }
 
-/// What damage costs.
+/// Whether damage has lost any samples.
 #[derive(Debug)]
 pub(crate) enum Damage {
     /// No sample is lost, and a repair will mend it.
@@ -74,8 +74,8 @@ impl From<histone_search::BadQuery> for Error {
     }
 }
 
-/// The error with which some work ended, if it is damage, which leaves the rest of its results good. Any other error
-/// is passed on.
+/// Returns an error for damage as `Ok(Some(_))`, so that the caller can still use the results from intact samples. Any
+/// other error is passed on.
 pub(crate) fn damage_of(ended: Result<()>) -> Result<Option<Error>> {
     match ended {
         Err(error) if error.kind() == ErrorKind::Damaged => Ok(Some(error)),

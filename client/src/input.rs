@@ -40,7 +40,7 @@ use crate::{Options, Result};
 /// The longest [history path](Input::history_path) that a coordinator takes. It is `PATH_MAX` on Linux.
 const MAX_HISTORY_PATH_BYTES: usize = 4096;
 
-/// How many files are examined in parallel. Fewer are not worth starting threads for.
+/// Files are examined in parallel in batches of this many. A smaller batch is not worth starting threads for.
 const EXAMINED_AT_ONCE: usize = 4096;
 
 /// A file or a stream to be stored as one sample. If it is compressed with gzip, bgzip, zstd, xz or bzip2,
@@ -268,7 +268,8 @@ impl Input {
     }
 }
 
-/// A URL without its secrets. A query may be one, and yet tell two files apart, so its tag stands for it.
+/// A URL without its secrets. Its query may be a secret, but may also be all that tells two files apart. So the query
+/// is replaced by its [tag](names::tag).
 fn url_for_history(url: &[u8]) -> Vec<u8> {
     let naming_path =
         crate::location::address(url).ok().filter(|_| url.contains(&b'?')).map(|url| url.naming_path());

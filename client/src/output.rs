@@ -58,10 +58,10 @@ fn refuse_to_replace_sequence(path: &Path) -> Result<()> {
     {
         return Ok(());
     }
-    let is_packed = Compression::detect(&start).is_some() || Container::detect(&start).is_some();
+    let is_compressed = Compression::detect(&start).is_some() || Container::detect(&start).is_some();
     let has_sequence = Kind::of_text(&start) != Kind::NoSequence || kind::is_alignment(&start);
-    if (is_packed || has_sequence) && Reader::open(path).is_err() {
-        let what = if is_packed { "compressed file" } else { "sequence file" };
+    if (is_compressed || has_sequence) && Reader::open(path).is_err() {
+        let what = if is_compressed { "compressed file" } else { "sequence file" };
         let message = format!(
             "{} already exists and is a {what}, which not even -f overwrites with an archive; give -o the archive's \
              name, or delete the file first",

@@ -43,7 +43,7 @@ pub struct Report {
 }
 
 impl Report {
-    /// The report of a sealed file, to which so many bytes of parity were added.
+    /// The report of a sealed file, with the bytes of its parity added.
     pub(crate) fn with_parity((report, parity_bytes): (Self, u64)) -> Self {
         Self { stored_bytes: report.stored_bytes + parity_bytes, ..report }
     }

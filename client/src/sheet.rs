@@ -13,7 +13,7 @@ use self::heading::Dialect;
 use crate::input::lists;
 use crate::{Error, ErrorKind, Result};
 
-/// A line that is read after the sheet's last. A quote that is never closed swallows it, and is noticed by that.
+/// A line that is added after the sheet's last. If it is not read as a row of its own, a quote was never closed.
 const END_MARK: &[u8] = b"\x01end";
 
 pub(crate) struct Sheet {
@@ -23,9 +23,9 @@ pub(crate) struct Sheet {
     /// The line of the file on which each row starts.
     lines: Vec<usize>,
     /// Whether the text was not UTF-8, and was taken for Windows-1252.
-    pub(crate) is_converted: bool,
+    is_converted: bool,
     /// The first line with a quoted value that seems to have taken in the rows after it.
-    swallowing_line: Option<usize>,
+    runaway_quote_line: Option<usize>,
 }
 
 /// How to tell a sheet's heading line, and what to do if it has none.
@@ -56,7 +56,7 @@ impl Sheet {
             columns: Vec::new(),
             lines: Vec::new(),
             is_converted: false,
-            swallowing_line: None,
+            runaway_quote_line: None,
         };
         if text.starts_with(b"PK\x03\x04") || text.starts_with(b"\xd0\xcf\x11\xe0") {
             return Err(sheet.error("it is a workbook; save it as CSV or as tab-separated text"));
@@ -113,7 +113,7 @@ impl Sheet {
                 );
             }
             if dialect.has_rows_in_a_cell(&cells) {
-                self.swallowing_line.get_or_insert(line);
+                self.runaway_quote_line.get_or_insert(line);
             }
             for (index, column) in columns.iter_mut().enumerate() {
                 column.push(cells.get(index).copied().unwrap_or_default());
@@ -143,12 +143,12 @@ impl Sheet {
     pub(crate) fn warning(&self) -> Option<String> {
         let advice =
             "it is not UTF-8, so it is read as Windows-1252; if letters look wrong, save it as UTF-8";
-        let swallowed = self.swallowing_line.map(|line| {
+        let runaway_quote = self.runaway_quote_line.map(|line| {
             format!(
                 "line {line} has a quote that makes one value of several lines; if those are rows, delete it"
             )
         });
-        let warning = swallowed.or(self.is_converted.then(|| advice.into()))?;
+        let warning = runaway_quote.or(self.is_converted.then(|| advice.into()))?;
         Some(format!("{}: {warning}", printable_path(&self.path)))
     }
 
@@ -166,7 +166,7 @@ impl Sheet {
     }
 
     /// Describes each value of `names` that is in more than one row.
-    pub(crate) fn doubled<'a>(&self, names: impl Iterator<Item = (usize, &'a [u8])>) -> Vec<String> {
+    pub(crate) fn repeated_names<'a>(&self, names: impl Iterator<Item = (usize, &'a [u8])>) -> Vec<String> {
         let mut first_rows = std::collections::HashMap::new();
         let describe = |(row, name)| {
             let first = *first_rows.entry(name).or_insert(row);

@@ -78,7 +78,7 @@ impl Archive {
                 && !self.backend.contains(&[&name])?[0];
             if was_removed && options.skip_removed {
                 options.warn(&format!("{}: this sample was removed, and is passed over", printable(&name)));
-                options.foresee(Action::PassedOver("it was removed"), &name, || input.label());
+                options.note_for_dry_run(Action::PassedOver("it was removed"), &name, || input.label());
                 continue;
             }
             if was_removed {

@@ -19,7 +19,7 @@ use crate::input::stored_names::is_generic;
 use crate::input::triage::{Action, Outcome};
 use crate::{Archive, Error, ErrorKind, Options, Result};
 
-/// The inputs of a command, sorted by what the archive has under their names.
+/// The inputs of a command, divided by what the archive has under their names.
 #[derive(Default)]
 pub(crate) struct Incoming {
     /// The inputs to store.
@@ -71,7 +71,7 @@ impl Archive {
             match action {
                 Ok(action) => {
                     let is_new = !matches!(action, Action::PassedOver(_));
-                    options.foresee(action, &input.header.name, || input.label());
+                    options.note_for_dry_run(action, &input.header.name, || input.label());
                     incoming.new.extend(is_new.then_some(input));
                 }
                 Err(error) => refused.push(Outcome::refused(&input.header.name, input.label(), error)),

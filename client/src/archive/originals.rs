@@ -12,7 +12,7 @@ use crate::{Archive, Input, Options, Result};
 
 /// How a file compares with the archive.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Verdict {
+pub(crate) enum Comparison {
     /// The archive has it.
     Same,
     /// The sample of this name has other content.
@@ -24,9 +24,9 @@ pub(crate) enum Verdict {
 }
 
 impl Archive {
-    /// Compares each of `inputs`, decompressed, with the size and hash of its sample. It is for
-    /// [`verify`](Self::verify) to show that the samples match those.
-    pub(crate) fn compare(&self, inputs: &mut [Input], options: &Options) -> Result<Vec<Verdict>> {
+    /// Compares each of `inputs`, decompressed, with the size and hash of its sample. The samples are not
+    /// decoded, so call [`verify`](Self::verify) too.
+    pub(crate) fn compare(&self, inputs: &mut [Input], options: &Options) -> Result<Vec<Comparison>> {
         inputs.iter_mut().try_for_each(|input| input.inner.make_repeatable(&histone_storage::temp_dir()))?;
         self.follow_renames(inputs)?;
         options.start(inputs.iter().map(|input| input.inner.size()).sum());
@@ -44,7 +44,7 @@ impl Archive {
         let own: Vec<_> = inputs.iter().map(Input::name).collect();
         let (mut stored_paths, mut claimed) =
             (HistoryPaths::new(self), HashSet::<Vec<u8>>::from_iter(own.iter().map(|&name| name.into())));
-        let mut verdicts = Vec::new();
+        let mut comparisons = Vec::new();
         for ((input, content), as_own) in inputs.iter().zip(contents).zip(self.backend.find(&own)?) {
             let is_same =
                 |sample: &Sample| content.as_ref().is_ok_and(|&content| content == Some(sample.content));
@@ -53,7 +53,7 @@ impl Archive {
                 && is_another_isolate(stored_paths.of(input.name())?, &input.history_path(), input.name());
             let as_own = as_own.filter(|_| !is_another);
             if as_own.as_ref().is_some_and(is_same) {
-                verdicts.push(Verdict::Same);
+                comparisons.push(Comparison::Same);
                 continue;
             }
             let (input_path, (mut names, shorter)) = (input.history_path(), other_names(input));
@@ -70,14 +70,14 @@ impl Archive {
                     || may_be_same_file(stored_paths.of(&sample.name)?, &input_path, input.name())
                         && claimed.insert(sample.name.clone());
             }
-            verdicts.push(match (&content, as_certain.iter().chain([&as_own]).flatten().next()) {
-                (Err(error), _) => Verdict::Unreadable(error.to_string()),
-                _ if is_stored => Verdict::Same,
-                (_, Some(sample)) => Verdict::Differs(sample.name.clone()),
-                (_, None) => Verdict::Missing,
+            comparisons.push(match (&content, as_certain.iter().chain([&as_own]).flatten().next()) {
+                (Err(error), _) => Comparison::Unreadable(error.to_string()),
+                _ if is_stored => Comparison::Same,
+                (_, Some(sample)) => Comparison::Differs(sample.name.clone()),
+                (_, None) => Comparison::Missing,
             });
         }
-        Ok(verdicts)
+        Ok(comparisons)
     }
 }
 

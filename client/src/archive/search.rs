@@ -16,7 +16,7 @@ impl Archive {
         each: &mut EachFinding,
     ) -> Result<()> {
         let samples = samples.map(|samples| super::start_reading(samples, options));
-        conclude(self.backend.search(request, samples.as_deref(), options, each)?, options)
+        report_outcome(self.backend.search(request, samples.as_deref(), options, each)?, options)
     }
 
     /// For each genome, the `count` nearest of `samples`, or of the archive if that is `None`. The second result
@@ -30,11 +30,12 @@ impl Archive {
     ) -> Result<(Vec<Ranking>, Result<()>)> {
         let samples = samples.map(|samples| super::start_reading(samples, options));
         let (rankings, outcome) = self.backend.nearest(genomes, count, samples.as_deref(), options)?;
-        Ok((rankings, conclude(outcome, options)))
+        Ok((rankings, report_outcome(outcome, options)))
     }
 }
 
-fn conclude(outcome: Outcome<Error>, options: &Options) -> Result<()> {
+/// Warns of the samples that were passed over, and fails if any were damaged.
+fn report_outcome(outcome: Outcome<Error>, options: &Options) -> Result<()> {
     match outcome.passed_over {
         0 => {}
         1 => options.warn("1 sample is not nucleotide sequence, and was passed over"),

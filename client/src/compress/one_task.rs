@@ -11,7 +11,7 @@ use crate::{Archive, Result};
 
 /// The inputs whose names neither `reference` nor an earlier input has, and the grouping that makes them one
 /// task. `landmarks` has an entry for each input. Fails if a name stands for two different contents.
-pub(super) fn new_members(
+pub(super) fn new_inputs(
     inputs: Vec<SampleInput>,
     landmarks: &[Vec<u8>],
     reference: Option<&Archive>,
@@ -35,9 +35,9 @@ pub(super) fn new_members(
         }
         is_new.push(false);
     }
-    let members = inputs.into_iter().zip(landmarks.iter().cloned()).zip(is_new);
+    let with_landmarks = inputs.into_iter().zip(landmarks.iter().cloned()).zip(is_new);
     let (inputs, landmarks): (Vec<_>, _) =
-        members.filter_map(|(member, is_new)| is_new.then_some(member)).unzip();
+        with_landmarks.filter_map(|(input, is_new)| is_new.then_some(input)).unzip();
     let grouping = if inputs.is_empty() { Grouping::AsArchive } else { Grouping::OneTask(landmarks) };
     Ok((inputs, grouping))
 }

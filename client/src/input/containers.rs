@@ -31,7 +31,7 @@ use super::{Download, Origin};
 use crate::{Error, Input, Options, Result};
 
 impl Input {
-    /// Whether the file at `path` may be a tar or a zip. One that cannot be read may.
+    /// Whether the file at `path` may be a tar or a zip. It is true for one that cannot be read.
     pub(crate) fn may_be_container(path: &Path) -> bool {
         !path.is_file()
             || File::open(path).and_then(|file| walk::may_be_container(file, path)).unwrap_or(true)

@@ -2,7 +2,7 @@
 
 use histone_sequence::{Format, Splitter, Summary};
 
-/// How much of a file's start is enough to tell.
+/// How much of a file's start is read to tell its kind.
 pub(crate) const ENOUGH_BYTES: u64 = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -324,7 +324,8 @@ fn longer_name(
     }
     for (sample, stored) in candidates.iter().zip(&stored) {
         let is_other_file = match (is_another_isolate(stored, &input_path, &own.name), options.replace) {
-            // A user who names a file with --replace means it. The entries of a container are not named one by one.
+            // With --replace, a file that the user named replaces the sample. An entry of a tar or a zip was not
+            // chosen by name, so it may still be another isolate.
             (is_another, true) => is_another && input.is_entry(),
             // In place, the content may not be known.
             (is_another, false) => {

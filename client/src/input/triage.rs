@@ -6,7 +6,7 @@ use crate::{Error, Options, Result};
 
 pub(crate) enum Action {
     Added,
-    /// With the reason.
+    /// The input is not stored, for this reason, and that is no error.
     PassedOver(&'static str),
     Replaced,
     Refused(Error),
@@ -57,7 +57,7 @@ pub(crate) fn refusals(outcomes: Vec<Outcome>) -> Option<Error> {
 
 impl Options {
     /// Notes what a dry run would do with an input.
-    pub(crate) fn foresee(&self, action: Action, sample: &[u8], label: impl FnOnce() -> String) {
+    pub(crate) fn note_for_dry_run(&self, action: Action, sample: &[u8], label: impl FnOnce() -> String) {
         if let Some(triage) = self.triage.as_ref().filter(|triage| triage.is_dry_run) {
             triage.push(Outcome { action, sample: sample.into(), label: label() });
         }

@@ -26,11 +26,12 @@ pub(crate) fn share_of(reader: &Reader) -> Result<Share> {
     if let Some(layout) = catalog.protection()?.parity.first() {
         return Ok(layout.share());
     }
-    // If bytes follow the chunks, they are what is left of its parity.
+    // A file that could have had parity and ends with its chunks was written with `--parity 0`. If other bytes
+    // follow the chunks, they are the remains of damaged parity.
     let size = catalog.stored_bytes()?;
-    let was_refused = Some(size) == catalog.sealed_bytes()
+    let was_turned_off = Some(size) == catalog.sealed_bytes()
         && layout(size, catalog.format_version(), Share::default()).is_some();
-    Ok(if was_refused { Share::NONE } else { Share::default() })
+    Ok(if was_turned_off { Share::NONE } else { Share::default() })
 }
 
 /// Whether a sealed file has the parity that `share` would give it.

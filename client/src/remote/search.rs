@@ -16,7 +16,7 @@ use crate::backend::EachFinding;
 use crate::error::damage_of;
 use crate::{Error, Result};
 
-/// The sketches of so many genomes take at most 35 MB.
+/// The sketches of this many genomes take at most 35 MB.
 const GENOMES_PER_REQUEST: usize = 256;
 
 impl Remote {

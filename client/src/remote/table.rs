@@ -26,7 +26,7 @@ impl Remote {
     pub(super) fn get_metadata(&self, wanted: Wanted) -> Result<Metadata> {
         let headings = match wanted {
             Wanted::All => Vec::new(),
-            // To name no column would be to ask for all.
+            // An empty list would ask for every column, so one column is named.
             Wanted::Only([]) => vec![FORMER_NAMES.into()],
             Wanted::Only(headings) => headings.iter().cloned().map(Bytes::from).collect(),
         };
@@ -98,7 +98,7 @@ impl Remote {
     }
 }
 
-/// So many pairs of names of 4 kB each still fit in a message.
+/// This many pairs of names of 4 kB each still fit in a message.
 const RENAMES_PER_REQUEST: usize = 256;
 
 /// Cuts a table into requests, as they are sent.

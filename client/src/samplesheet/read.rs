@@ -107,7 +107,9 @@ fn of_sheet(mut sheet: Sheet) -> Result<Samplesheet> {
         };
         faults.push(format!("line {} {fault}", sheet.line(row)));
     }
-    faults.extend(sheet.doubled(rows.iter().filter_map(|row| Some((row.metadata_row?, &row.sample[..])))));
+    faults.extend(
+        sheet.repeated_names(rows.iter().filter_map(|row| Some((row.metadata_row?, &row.sample[..])))),
+    );
     sheet.refuse(faults)?;
     if rows.is_empty() {
         return Err(sheet.error("it names no files; write one on each line below the heading"));

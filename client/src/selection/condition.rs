@@ -15,7 +15,7 @@ enum Operator {
     AtLeast,
 }
 
-/// The longer come first, since they start with the shorter.
+/// Signs of two characters come first, so that `<=` is not read as `<`.
 const OPERATORS: [(&str, Operator); 7] = [
     ("!=", Operator::NotEqual),
     ("<=", Operator::AtMost),
@@ -108,8 +108,9 @@ impl Condition {
                 match Value::of(cell) {
                     Value::Date(days) => Some(days == bound),
                     Value::Missing => Some(false),
-                    // It may be the same day, written as 31 Jan 2021 or as a spreadsheet's serial number.
                     Value::Number(_) if Value::of(cell).days().is_some() => Some(false),
+                    // Anything else with digits may be the same day, written as 31 Jan 2021 or as a spreadsheet's
+                    // serial number.
                     _ => (!cell.contains(|letter: char| letter.is_ascii_digit())).then_some(false),
                 }
             }
@@ -117,7 +118,8 @@ impl Condition {
         }
     }
 
-    /// A missing value is in no order. A year or a month is if all its days are.
+    /// Whether `cell` passes a `<`, `<=`, `>` or `>=`. A missing value never does. For a year or a month the answer is
+    /// `None` unless it is the same for all its days.
     fn is_in_order(&self, cell: &str) -> Option<bool> {
         let (value, bound) = match (Value::of(cell), Value::of(&self.bound)) {
             (Value::Missing, _) => return Some(false),
@@ -137,7 +139,8 @@ impl Condition {
         Some(holds_for(value.0)).filter(|&holds| holds == holds_for(value.1))
     }
 
-    /// Whether the bound is a year, and not just a number. Then 44259 and 20190304 are not later years.
+    /// Whether the bound is a year in a column of dates. Cells are then compared as dates, so that a spreadsheet's
+    /// serial number such as 44259, or a day such as 20190304, is not taken for a later year.
     fn is_of_years(&self) -> bool {
         let heading = self.heading.to_ascii_lowercase();
         let is_of_dates =

@@ -94,7 +94,7 @@ impl Naming {
         for input in inputs.iter_mut() {
             input.path().map(|path| rule.name(path)).into_iter().for_each(|name| input.fix_name(name));
         }
-        refuse_namesakes(inputs, options)
+        refuse_repeated_names(inputs, options)
     }
 
     /// The inputs that a samplesheet lists. Its metadata goes into `options`.
@@ -104,7 +104,7 @@ impl Naming {
         let inputs = Input::each_file(&paths)?.into_iter().zip(&sheet.rows).map(with_row);
         let mut inputs = Input::opened(inputs, |index| label(&paths[index]), options)?;
         options.metadata = Some(sheet.metadata[..].into());
-        refuse_namesakes(&mut inputs, options).map(|()| inputs)
+        refuse_repeated_names(&mut inputs, options).map(|()| inputs)
     }
 
     /// Like [`open_sheet`](Self::open_sheet), for inputs that only workers read.
@@ -112,7 +112,7 @@ impl Naming {
         let inputs = InPlace::all(&paths_of(sheet))?.into_iter().zip(&sheet.rows);
         let mut inputs: Vec<_> = inputs.map(|(input, row)| self.with_row(input, row)).collect();
         options.metadata = Some(sheet.metadata[..].into());
-        refuse_namesakes(&mut inputs, options).map(|()| inputs)
+        refuse_repeated_names(&mut inputs, options).map(|()| inputs)
     }
 
     fn with_row<T: NamedByPath>(&self, mut input: T, row: &Row) -> T {
@@ -141,7 +141,7 @@ fn label(path: &Path) -> String {
 }
 
 /// Refuses each input that has the name of an earlier one, unless it is the same file given twice, with no other metadata.
-fn refuse_namesakes(inputs: &mut Vec<impl NamedByPath>, options: &Options) -> Result<()> {
+fn refuse_repeated_names(inputs: &mut Vec<impl NamedByPath>, options: &Options) -> Result<()> {
     let (mut firsts, mut refused) = (HashMap::new(), Vec::new());
     for (index, input) in inputs.iter().enumerate() {
         let first = &inputs[*firsts.entry(input.name().name).or_insert(index)];

@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use crate::{Error, ErrorKind, Result};
 
-/// So many take about 200 MB.
+/// The limit on distinct sequences. This many take about 200 MB of memory.
 const MAX_ALLELES: usize = 1_800_000;
 const SEQUENCES_IN_MEMORY: usize = 32 << 20;
 
@@ -44,7 +44,7 @@ impl Alleles {
         }
     }
 
-    /// Notes a hit. Case and U make no other allele. Samples are numbered from 1, in order.
+    /// Notes a hit. Case is ignored, and U counts as T. Samples are numbered from 1, in order.
     pub(super) fn add(&mut self, query: u32, sample: u32, sequence: &[u8]) -> Result<()> {
         if self.found.len() > MAX_ALLELES {
             let advice = "use a more specific query or fewer samples, or --format fasta";

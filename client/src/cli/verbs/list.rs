@@ -51,7 +51,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     args.selection.check_stdin(&args.archive, &[])?;
     let archive = open_archive(&args.archive, common)?;
     let chosen = args.selection.select(&archive, &[], &common.options_without_progress())?;
-    let mut table = Table {
+    let mut listing = Listing {
         out: stdout(),
         json: args.json,
         aligned: (io::stdout().is_terminal() && !args.json).then(AlignedRows::default),
@@ -60,22 +60,22 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     let damage = match &args.sample {
         Some(name) => {
             let sample = archive.sample(name.as_encoded_bytes())?;
-            table.headings(&["record", "length"]).map_err(Failure::output)?;
+            listing.headings(&["record", "length"]).map_err(Failure::output)?;
             archive.records(&sample, |record| {
-                table.record(&record, args.full_header).map_err(Failure::output)
+                listing.record(&record, args.full_header).map_err(Failure::output)
             })?;
             None
         }
         None => {
-            table.headings(&["sample", "bytes", "stored", "file"]).map_err(Failure::output)?;
-            let mut print = |sample: Sample| table.sample(&sample).map_err(Failure::output);
+            listing.headings(&["sample", "bytes", "stored", "file"]).map_err(Failure::output)?;
+            let mut print = |sample: Sample| listing.sample(&sample).map_err(Failure::output);
             match chosen {
                 Some(chosen) => chosen.into_iter().try_for_each(print).map(|()| None)?,
                 None => archive.each_sample(&mut print)?,
             }
         }
     };
-    table.finish().map_err(Failure::output)?;
+    listing.finish().map_err(Failure::output)?;
     if args.sample.is_none() && !common.quiet && io::stderr().is_terminal() {
         note_removed(&archive);
     }
@@ -96,7 +96,7 @@ fn note_removed(archive: &Archive) {
 
 /// Prints rows as JSON, tab-separated text or aligned columns. It streams them, since a sample may have
 /// millions of records.
-struct Table<W: Write> {
+struct Listing<W: Write> {
     out: W,
     json: bool,
     /// Set only for text on a terminal.
@@ -105,7 +105,7 @@ struct Table<W: Write> {
     rows: u64,
 }
 
-impl<W: Write> Table<W> {
+impl<W: Write> Listing<W> {
     /// Prints the headings, but only on a terminal, since a script would take them for a row.
     fn headings(&mut self, headings: &[&str]) -> io::Result<()> {
         let cells: Vec<_> = headings.iter().map(|heading| heading.as_bytes()).collect();
@@ -166,7 +166,7 @@ impl<W: Write> Table<W> {
 }
 
 /// If an error ends the listing, the pending rows are still printed.
-impl<W: Write> Drop for Table<W> {
+impl<W: Write> Drop for Listing<W> {
     fn drop(&mut self) {
         let _ = self.write_pending();
     }
@@ -212,19 +212,21 @@ mod tests {
     #[test]
     fn on_a_terminal_the_columns_line_up_under_their_headings() {
         let mut out = Vec::new();
-        let mut table = Table { out: &mut out, json: false, aligned: Some(AlignedRows::default()), rows: 0 };
-        table.headings(&["record", "length"]).unwrap();
-        table.row(&[b"chromosome", b"12"]).unwrap();
-        table.finish().unwrap();
+        let mut listing =
+            Listing { out: &mut out, json: false, aligned: Some(AlignedRows::default()), rows: 0 };
+        listing.headings(&["record", "length"]).unwrap();
+        listing.row(&[b"chromosome", b"12"]).unwrap();
+        listing.finish().unwrap();
         assert_eq!(out, b"record      length\nchromosome      12\n");
     }
 
     #[test]
     fn the_rows_of_a_table_that_is_not_finished_are_shown() {
         let mut out = Vec::new();
-        let mut table = Table { out: &mut out, json: false, aligned: Some(AlignedRows::default()), rows: 0 };
-        table.row(&[b"c", b"12"]).unwrap();
-        drop(table);
+        let mut listing =
+            Listing { out: &mut out, json: false, aligned: Some(AlignedRows::default()), rows: 0 };
+        listing.row(&[b"c", b"12"]).unwrap();
+        drop(listing);
         assert_eq!(out, b"c  12\n");
     }
 }

@@ -113,7 +113,7 @@ fn read_table(path: &Path, options: &Options) -> Result<Metadata, Failure> {
         .clone()
         .filter(|(_, name)| name.is_empty())
         .map(|(row, _)| format!("line {} has no sample", sheet.line(row)));
-    sheet.refuse(unnamed.chain(sheet.doubled(rows.clone())).collect())?;
+    sheet.refuse(unnamed.chain(sheet.repeated_names(rows.clone())).collect())?;
     if sheet.columns.is_empty() || sheet.rows() == 0 {
         return Err(sheet.error("it has no metadata to set").into());
     }
@@ -160,11 +160,11 @@ fn with_escapes_undone(mut table: Metadata, archive: &Archive) -> crate::Result<
     let stored = archive.backend.metadata(Wanted::All)?.for_samples(table.samples.clone());
     for column in &mut table.columns {
         let Some(old) = stored.column(&column.heading) else { continue };
-        let mut mended = ColumnBuilder::new(&column.heading);
+        let mut restored = ColumnBuilder::new(&column.heading);
         for (old, new) in (0..table.samples.len()).map(|row| (old.cell(row), column.cell(row))) {
-            mended.push(if cell(old) == new { old } else { new });
+            restored.push(if cell(old) == new { old } else { new });
         }
-        *column = mended.finish();
+        *column = restored.finish();
     }
     Ok(table)
 }

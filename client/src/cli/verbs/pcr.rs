@@ -78,7 +78,8 @@ fn pairs_in(path: &Path, common: &Common) -> Result<Vec<Query>, Failure> {
         let name = name.map_or_else(|| format!("primers{}", row + 1).into(), Vec::from);
         Query { name, sequence: forward.cell(row).into(), reverse_primer: reverse.cell(row).into() }
     };
-    // A first row such as "Name, F, R" or "Assay, Forward primer (5'-3'), ..." is a heading line too. No base is an F.
+    // A first row such as "Name, F, R" or "Assay, Forward primer (5'-3'), ..." is a heading line too. No primer starts
+    // with F, which is not an IUPAC code.
     let is_heading = forward.cell(0).first().is_some_and(|first| first.eq_ignore_ascii_case(&b'f'));
     Ok((usize::from(is_heading)..sheet.rows()).map(pair).collect())
 }

@@ -91,7 +91,8 @@ fn queries_in(path: &Path) -> Result<Vec<Query>, Failure> {
             ),
             false => Failure::file("read", path, cause),
         })?;
-    // Bare bases are one query. Lines that are shorter than those of any FASTA file were meant as one each.
+    // A file of bases with no header is read as one query. If its lines are shorter than a FASTA file's, the user
+    // probably meant one query for each line, so it is refused.
     let mut start = Vec::new();
     file.by_ref().take(128).read_to_end(&mut start).map_err(|cause| Failure::file("read", path, cause))?;
     let mut lines = start.split(|&byte| byte == b'\n');

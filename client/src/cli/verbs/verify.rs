@@ -7,7 +7,7 @@ use histone_storage::{printable, printable_path};
 use indicatif::DecimalBytes;
 use serde_json::{Value, json};
 
-use crate::archive::originals::Verdict;
+use crate::archive::originals::Comparison;
 use crate::cli::flags::archive::open_archive;
 use crate::cli::flags::naming::Naming;
 use crate::cli::flags::selection::SelectionFlags;
@@ -66,26 +66,28 @@ pub(crate) struct Args {
 /// An original file that the archive does not have.
 struct Mismatch {
     label: String,
-    verdict: Verdict,
+    comparison: Comparison,
 }
 
 impl Mismatch {
     fn describe(&self) -> String {
-        match &self.verdict {
-            Verdict::Differs(sample) => {
+        match &self.comparison {
+            Comparison::Differs(sample) => {
                 format!("{} differs from the sample {}", self.label, printable(sample))
             }
-            Verdict::Unreadable(why) => why.clone(),
+            Comparison::Unreadable(why) => why.clone(),
             _ => format!("{} is not in the archive", self.label),
         }
     }
 
     fn to_json(&self) -> Value {
-        match &self.verdict {
-            Verdict::Differs(sample) => {
+        match &self.comparison {
+            Comparison::Differs(sample) => {
                 json!({ "path": self.label, "status": "differs", "sample": json_text(sample) })
             }
-            Verdict::Unreadable(why) => json!({ "path": self.label, "status": "unreadable", "error": why }),
+            Comparison::Unreadable(why) => {
+                json!({ "path": self.label, "status": "unreadable", "error": why })
+            }
             _ => json!({ "path": self.label, "status": "missing" }),
         }
     }
@@ -176,10 +178,10 @@ fn originals(args: &Args, options: &mut Options) -> Result<Vec<Input>, Failure> 
 fn examine(archive: &Archive, originals: &mut [Input], options: &Options) -> crate::Result<Findings> {
     archive.verify(options)?;
     let (samples, unprotected_bytes) = archive.samples_and_unprotected_bytes()?;
-    let verdicts = if originals.is_empty() { Vec::new() } else { archive.compare(originals, options)? };
-    let others = originals.iter().zip(verdicts).filter(|(_, verdict)| *verdict != Verdict::Same);
+    let comparisons = if originals.is_empty() { Vec::new() } else { archive.compare(originals, options)? };
+    let others = originals.iter().zip(comparisons).filter(|(_, comparison)| *comparison != Comparison::Same);
     let mismatches =
-        others.map(|(input, verdict)| Mismatch { label: input.inner.label(), verdict }).collect();
+        others.map(|(input, comparison)| Mismatch { label: input.inner.label(), comparison }).collect();
     Ok(Findings { samples, unprotected_bytes, compared: originals.len(), mismatches })
 }
 

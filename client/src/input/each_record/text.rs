@@ -25,10 +25,10 @@ const CACHED_BLOCKS: usize = 8;
 pub(super) enum Text {
     /// A path and its length. It is opened for each read, since a command may have more inputs than open files.
     Plain(PathBuf, u64),
-    Copied(Copy),
+    Copied(TemporaryCopy),
 }
 
-pub(super) struct Copy {
+pub(super) struct TemporaryCopy {
     file: File,
     /// Where each block ends in the file.
     ends: Vec<u64>,
@@ -51,7 +51,8 @@ impl Text {
         }
         let file =
             tempfile::tempfile_in(temp_dir()).map_err(|cause| Error::file("write in", &temp_dir(), cause))?;
-        let mut copy = Copy { file, ends: Vec::new(), len: 0, rest: Vec::new(), cache: Mutex::default() };
+        let mut copy =
+            TemporaryCopy { file, ends: Vec::new(), len: 0, rest: Vec::new(), cache: Mutex::default() };
         input
             .copy_to(&mut copy, &(Arc::new(drop) as Observer))
             .map_err(|error| Error::from(error).in_file(&temp_dir()))?;
@@ -60,7 +61,7 @@ impl Text {
 
     pub(super) fn len(&self) -> u64 {
         match self {
-            Self::Plain(_, len) | Self::Copied(Copy { len, .. }) => *len,
+            Self::Plain(_, len) | Self::Copied(TemporaryCopy { len, .. }) => *len,
         }
     }
 
@@ -105,7 +106,7 @@ impl Read for RangeReader {
     }
 }
 
-impl Copy {
+impl TemporaryCopy {
     fn block(&self, number: usize) -> io::Result<Arc<[u8]>> {
         let cache = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, block)) = cache().iter().find(|(cached, _)| *cached == number) {
@@ -122,7 +123,7 @@ impl Copy {
     }
 }
 
-impl Write for Copy {
+impl Write for TemporaryCopy {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let len = bytes.len().min(BLOCK_BYTES - self.rest.len());
         self.rest.extend_from_slice(&bytes[..len]);
