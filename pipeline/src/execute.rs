@@ -14,8 +14,7 @@ mod window;
 
 pub use coding::{TaskError, code, contain};
 pub use coding_hash::coding_hash;
-pub use local::LocalExecutor;
-pub use local::peak_bytes;
+pub use local::{LocalExecutor, peak_bytes};
 pub use source_cache::BasesLocation;
 pub(crate) use source_cache::{SourceCache, put_and_evict};
 pub use task::{CommittedChunks, Done, Executor, SourceChunk, Task, TaskPiece};

@@ -13,7 +13,8 @@
 //!
 //! `rewrite` feeds the same stages from an existing archive, for [`export`] and [`compact`]. `resources`
 //! divides the threads and the memory of a [`Budget`] among the stages. `partition` runs the
-//! stages many times side by side, each time for a group of similar samples.
+//! stages many times side by side, each time for a group of similar samples. `repair` finds what can take the
+//! place of damaged chunks.
 //!
 //! Chunks are planned one after another, and the planner never looks at a coded result. So the stored bytes
 //! depend only on the input and on what the archive contained, and not on threads, workers, timing or memory.

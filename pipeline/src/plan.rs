@@ -17,12 +17,12 @@
 
 mod bundling;
 mod cache;
+mod chain;
 mod depth;
 mod distant_relatives;
 mod fingerprints;
 mod graph_node;
 mod history;
-mod lineage;
 mod lookup_cache;
 mod matches;
 mod memory_history;

@@ -1,7 +1,7 @@
 //! Finds an archive's damaged chunks, and something to take the place of each.
-//!
-//! A chunk's very bytes come from the archive's parity, or from another archive that has the same chunk. Failing
-//! those, its piece is taken from the [`originals`] and coded as a stand-in.
+//! A *patch* takes the place of one damaged chunk. If possible it has the chunk's exact bytes, from the archive's
+//! parity or from another archive that has the same chunk. Otherwise it is a *stand-in*: the chunk's piece, taken from
+//! the [`originals`] and coded with no sources.
 
 mod evidence;
 mod originals;
@@ -37,7 +37,7 @@ pub struct Supplies {
     pub originals: Vec<Original>,
 }
 
-/// What can be done for an archive.
+/// The patches that were found for an archive, and what they leave damaged.
 pub struct Mending {
     /// What takes the place of its damaged chunks.
     pub patches: Arc<Patches>,
@@ -48,7 +48,7 @@ pub struct Mending {
     pub needed: Vec<Sample>,
     /// The error that names the samples that stay lost, if any do.
     pub loss: Option<Error>,
-    /// The tiny samples that were taken by their names and sizes alone, since the damage has taken their checksum.
+    /// The tiny samples that were matched by their names and sizes alone, since their checksum is damaged too.
     pub unhashed: Vec<Sample>,
 }
 
@@ -99,7 +99,7 @@ pub fn mend(
     Ok(Mending { patches, has_gaps: has_gaps || !needed.is_empty(), needed, loss, unhashed })
 }
 
-/// What there is for a chunk.
+/// The result of looking for an intact copy of a chunk.
 enum Found {
     /// It is intact, or its patch is.
     Intact,
@@ -108,7 +108,7 @@ enum Found {
     Nothing,
 }
 
-/// Looks for the very bytes of a chunk if it is damaged. `owner` is a sample that has the chunk, and the chunk's
+/// Looks for the exact bytes of a chunk if it is damaged. `owner` is a sample that has the chunk, and the chunk's
 /// position in that.
 fn patch(
     archive: &Reader,

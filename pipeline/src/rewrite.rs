@@ -2,6 +2,7 @@
 //!
 //! [`copy`] does the work. [`export()`] uses it to write a sealed file, and [`compact`] to rewrite a store.
 //! [`partitions`] copies an archive that has partitions, and [`merge()`] joins several archives.
+//! [`landmarks`] replaces the landmarks that a partition loses with its removed samples.
 
 mod compaction;
 mod copy;

@@ -39,7 +39,6 @@ struct Batch {
 }
 
 impl LocalExecutor {
-    /// An executor with nothing to do yet.
     /// An executor that keeps to `budget`.
     pub fn new(budget: Budget) -> Self {
         Self { budget, queue: Arc::default() }

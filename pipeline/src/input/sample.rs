@@ -397,7 +397,7 @@ impl SampleInput {
         if decompressed.window_bytes() > LONG_WINDOW_BYTES {
             let megabytes = decompressed.window_bytes().div_ceil(1 << 20);
             let message = format!(
-                "it was packed with a long window, so unpacking it takes up to {megabytes}M beyond --memory"
+                "it was compressed with a long window, so decompressing it takes up to {megabytes}M beyond --memory"
             );
             observer(Event::Warning { input: self.label(), message });
         }

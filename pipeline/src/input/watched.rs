@@ -11,7 +11,7 @@ use crate::{Event, Observer};
 
 /// A stream that reports the size of every read to the observer, and can take the MD5 of a compressed input.
 ///
-/// An archive keeps only the decompressed content. So that sum is the one way to tell later which file was stored.
+/// An archive keeps only the decompressed content. So that MD5 is the one way to tell later which file was stored.
 pub(super) struct WatchedStream {
     stream: Box<dyn Read + Send>,
     observer: Observer,

@@ -1,4 +1,5 @@
-//! A task's *base*: the chunks of its partition's lineage, which it may copy from.
+//! A task's *base*: the stored chunks that it may copy from. They are those of its partition's *lineage*, which is
+//! the partition itself, its parent, that one's parent, and so on.
 //!
 //! An archive keeps no index for its partitions. So a base is decoded, fingerprinted and indexed when a task
 //! first needs it, and is then shared, read-only, by all the tasks of a process that have the same base.
@@ -131,18 +132,18 @@ pub struct Base {
 impl Base {
     /// Decodes and indexes the chunks of `list`. What does not fit in the budget goes to files in `temp_dir`.
     pub fn new(list: &BaseList, budget: Budget, temp_dir: &Path) -> Result<Self> {
-        // The reader decodes samples, so each chunk poses as one.
-        let stand_in = |chunk: &BaseChunk| {
+        // The reader decodes samples, so each chunk is wrapped in a placeholder sample.
+        let placeholder = |chunk: &BaseChunk| {
             let content = ContentDigest { bytes: list.archive.summary(chunk.id)?.input_bytes, hash: 0 };
             let mut sample = Sample::new(Vec::new(), Vec::new(), content, Default::default());
             sample.chunks.push(chunk.id);
             Ok::<_, Error>(sample)
         };
-        let stand_ins: Vec<_> = list.chunks.iter().map(stand_in).collect::<Result<_>>()?;
+        let placeholders: Vec<_> = list.chunks.iter().map(placeholder).collect::<Result<_>>()?;
         let pipeline = Pipeline::for_task(None, budget, temp_dir)?;
         let mut history = JobHistory::new(&pipeline);
-        let decoded = list.archive.bases(&stand_ins, &budget.decoding(temp_dir.into()), |part| {
-            let (_, bases) = part.chunk.expect("each stand-in has a chunk");
+        let decoded = list.archive.bases(&placeholders, &budget.decoding(temp_dir.into()), |part| {
+            let (_, bases) = part.chunk.expect("each placeholder has a chunk");
             let (id, BaseChunk { depth, role, .. }) =
                 (ChunkId::new(part.sample as u32), list.chunks[part.sample]);
             let fingerprints = Fingerprints::of(&bases);

@@ -84,11 +84,10 @@ impl JobPlan {
                 Target::Existing(_) => partition(target).clone(),
                 Target::New(_) => {
                     let mut landmarks: FxHashMap<_, _> = landmarks.into_iter().collect();
-                    let members = samples.iter().zip(&inputs);
-                    let members = members.map(|(sample, &input)| {
+                    let named = samples.iter().zip(&inputs).map(|(sample, &input)| {
                         (names[input as usize], landmarks.remove(sample).unwrap_or_default())
                     });
-                    new_partition(members, parent.map(|parent| partition(parent).id), &mut taken)
+                    new_partition(named, parent.map(|parent| partition(parent).id), &mut taken)
                 }
             };
             plan.tasks.push(PlannedTask { partition, inputs, bases, cost });
@@ -96,13 +95,13 @@ impl JobPlan {
         Ok(plan)
     }
 
-    /// The plan of one task of a larger plan that was made elsewhere. `members` are the inputs' names, each with
+    /// The plan of one task of a larger plan that was made elsewhere. `samples` are the inputs' names, each with
     /// its landmark or with no bytes. The partition's parent is the last one that `archive` has.
-    pub(super) fn of_one_task(archive: &Reader, members: Vec<(&[u8], Vec<u8>)>) -> Result<Self> {
-        let (partitions, inputs) = (archive.partitions()?, (0..members.len() as u32).collect());
+    pub(super) fn of_one_task(archive: &Reader, samples: Vec<(&[u8], Vec<u8>)>) -> Result<Self> {
+        let (partitions, inputs) = (archive.partitions()?, (0..samples.len() as u32).collect());
         let ids = partitions.all().iter().map(|listed| listed.partition.id);
         let parent = ids.clone().next_back().filter(|_| archive.catalog().revision().1 > 0);
-        let partition = new_partition(members.into_iter(), parent, &mut ids.collect());
+        let partition = new_partition(samples.into_iter(), parent, &mut ids.collect());
         Ok(Self { tasks: vec![PlannedTask { partition, inputs, bases: 0, cost: 0 }] })
     }
 
@@ -179,14 +178,14 @@ fn assign_among<'a>(
     assign(sketches, &existing.collect::<Vec<_>>(), size)
 }
 
-/// A partition of `members`, each a sample's name with its landmark or with no bytes. Its id is added to `taken`.
+/// A partition of `samples`, each a sample's name with its landmark or with no bytes. Its id is added to `taken`.
 fn new_partition<'a>(
-    members: impl Iterator<Item = (&'a [u8], Vec<u8>)>,
+    samples: impl Iterator<Item = (&'a [u8], Vec<u8>)>,
     parent: Option<PartitionId>,
     taken: &mut FxHashSet<PartitionId>,
 ) -> Partition {
     let (mut hasher, mut landmarks) = (Xxh3::new(), Vec::new());
-    for (name, sketch) in members {
+    for (name, sketch) in samples {
         hasher.update(&xxh3_128(name).to_le_bytes());
         landmarks.extend((!sketch.is_empty()).then(|| Landmark { sample: Landmark::hash(name), sketch }));
     }

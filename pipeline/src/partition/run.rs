@@ -74,13 +74,14 @@ impl Pipeline {
             }
         };
         if let Some(path) = &plan_file {
-            // A saved plan does not suit a file that has changed since, so it knows each by its content too.
+            // The saved plan identifies each input by its name and its hash, so a file that has changed since is
+            // planned anew.
             let keys = names
                 .iter()
                 .zip(&contents)
                 .map(|(name, content)| [name, &content.hash.to_le_bytes()[..]].concat());
             let keys: Vec<_> = keys.collect();
-            plan = saved_or_save(path, plan, &keys.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
+            plan = resume_or_save(path, plan, &keys.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
         }
         let is_sketched = !contents.is_empty();
         if is_sketched {
@@ -89,18 +90,18 @@ impl Pipeline {
         }
         let schedule = Schedule::new(self.destination.clone(), plan, &names, replace, |_| false)?;
         // The inputs' bytes and warnings have been reported once, if they were sketched.
-        let unrepeated = move |event| match event {
+        let without_repeats = move |event| match event {
             Event::Read { .. } | Event::Split { .. } | Event::Warning { .. } if is_sketched => {}
             event => observer(event),
         };
-        let context = TaskContext::local(self.budget, self.spill_dir.clone(), Arc::new(unrepeated));
+        let context = TaskContext::local(self.budget, self.spill_dir.clone(), Arc::new(without_repeats));
         run_tasks(schedule, inputs, &context, |_| Vec::new())?;
         Ok(plan_file.map_or(Ok(()), |path| std::fs::remove_file(&path).during("delete", &path))?)
     }
 }
 
 /// The plan that an interrupted job left at `path`, if it has all the inputs that `new` has. Otherwise saves `new`.
-fn saved_or_save(path: &Path, new: JobPlan, names: &[&[u8]]) -> Result<JobPlan> {
+fn resume_or_save(path: &Path, new: JobPlan, names: &[&[u8]]) -> Result<JobPlan> {
     if let Some(mut saved) = std::fs::read(path).ok().and_then(|bytes| JobPlan::from_bytes(&bytes, names)) {
         let wanted = new.inputs();
         saved

@@ -69,7 +69,7 @@ impl Schedule {
             replace,
         };
         let tasks: FxHashMap<_, _> = remaining.iter().map(|&task| (schedule.partition(task), task)).collect();
-        // Later tasks go first here, so that a task's priority is final before its ancestor's takes it in.
+        // Later tasks go first here, so that a task's priority is final before it is added to its ancestor's.
         for &task in remaining.iter().rev() {
             let ancestors = schedule.lineage(task)?.into_iter().rev().skip(1);
             let priority = schedule.priorities[task];

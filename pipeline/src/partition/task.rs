@@ -28,7 +28,7 @@ pub struct TaskContext {
     pub executor: Option<Arc<dyn Executor>>,
     /// Setting this stops the task, with [`Error::Cancelled`](crate::Error::Cancelled).
     pub is_cancelled: Arc<AtomicBool>,
-    /// Hears of the task's progress.
+    /// Receives the events of the task's progress.
     pub observer: Observer,
 }
 

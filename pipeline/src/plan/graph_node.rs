@@ -1,7 +1,7 @@
 //! A chunk's node in the nearest-neighbour graph that [`relatives`](super::relatives) searches.
 //!
 //! The node is stored as a list of numbers in the chunk's profile, in the field [`Profile::sketch`]: the
-//! signature, the count of rare fingerprints, the two numbers of the lineage, and then the relatives.
+//! signature, the count of rare fingerprints, the two numbers of the chain, and then the relatives.
 
 use histone_archive::Profile;
 
@@ -9,9 +9,9 @@ use histone_archive::Profile;
 /// random subsample, from which the chunk's likeness to another is estimated.
 pub(super) const SIGNATURE_LEN: usize = 32;
 
-/// Where a bundle stands in a chain of bundles that copy from one another. See [`lineage`](super::lineage).
+/// Where a bundle stands in a chain of bundles that copy from one another. See [`chain`](super::chain).
 #[derive(Clone, Copy, Default)]
-pub(super) struct Lineage {
+pub(super) struct Chain {
     /// How many links of the chain have been counted since its start.
     pub(super) steps: u32,
     /// The id of the chunk that started the chain. The bundle copies from no earlier chunk.
@@ -24,7 +24,7 @@ pub(super) struct GraphNode<'a> {
     /// How many of the chunk's fingerprints were new to the index, or are its markers. `None` if the node has
     /// only a signature.
     pub(super) rare_count: Option<u32>,
-    pub(super) lineage: Lineage,
+    pub(super) chain: Chain,
     /// The ids of its nearest earlier relatives, nearest first. These are the graph's edges.
     pub(super) relatives: &'a [u32],
 }
@@ -36,17 +36,17 @@ impl<'a> GraphNode<'a> {
             [rare_count, steps, start, ref relatives @ ..] => Self {
                 signature,
                 rare_count: Some(rare_count),
-                lineage: Lineage { steps: steps.min(u32::MAX - 1), start },
+                chain: Chain { steps: steps.min(u32::MAX - 1), start },
                 relatives,
             },
-            _ => Self { signature, rare_count: None, lineage: Lineage::default(), relatives: &[] },
+            _ => Self { signature, rare_count: None, chain: Chain::default(), relatives: &[] },
         }
     }
 
-    /// The node as it is stored. A signature that is short is stored alone, unless the chunk has a lineage.
+    /// The node as it is stored. A signature that is short is stored alone, unless the chunk is in a chain.
     /// Then the signature is repeated to its full length, so that the other fields are in their usual places.
     pub(super) fn to_numbers(&self) -> Vec<u32> {
-        let Self { signature, rare_count, lineage: Lineage { steps, start }, relatives } = *self;
+        let Self { signature, rare_count, chain: Chain { steps, start }, relatives } = *self;
         if signature.is_empty() || (signature.len() < SIGNATURE_LEN && steps == 0 && start == 0) {
             return signature.into();
         }

@@ -5,7 +5,7 @@ use histone_archive::{ChunkId, ChunkPosition, Profile};
 use histone_codec::Level;
 use rustc_hash::FxHashMap;
 
-use super::graph_node::Lineage;
+use super::graph_node::Chain;
 use super::relatives::{self, Relative};
 use super::{Fingerprints, History, Role, Target};
 
@@ -33,7 +33,7 @@ pub(super) struct Matches {
     pub(super) unseen: Vec<u32>,
     /// The target's relatives, nearest first.
     pub(super) relatives: Vec<Relative>,
-    pub(super) lineage: Lineage,
+    pub(super) chain: Chain,
 }
 
 impl Matches {
@@ -67,22 +67,22 @@ impl Matches {
             .map(|(chunk, hits)| Ok(Candidate { chunk, profile: history.profile(chunk)?, hits }));
         let mut candidates: Vec<_> = candidates.collect::<Result<_, _>>()?;
         candidates.sort_unstable_by_key(|candidate| candidate.chunk);
-        let lineage = match target.role {
-            Role::Bundle(first_bases) => Lineage::of(target.id, fingerprints, first_bases, &candidates),
-            Role::Part(_) => Lineage::default(),
+        let chain = match target.role {
+            Role::Bundle(first_bases) => Chain::of(target.id, fingerprints, first_bases, &candidates),
+            Role::Part(_) => Chain::default(),
         };
-        // A bundle may not copy from chunks before the start of its lineage. Fingerprints found in those
+        // A bundle may not copy from chunks before the start of its chain. Fingerprints found in those
         // chunks count as unseen, so that they are indexed again and later bundles find them within the
-        // lineage.
-        let before_start = candidates.partition_point(|candidate| candidate.chunk.get() < lineage.start);
+        // chain.
+        let before_start = candidates.partition_point(|candidate| candidate.chunk.get() < chain.start);
         unseen.extend(
             candidates.drain(..before_start).flat_map(|candidate| candidate.hits).map(|hit| hit.fingerprint),
         );
         unseen.sort_unstable();
         let relatives = match target.role.seeks_relatives() {
-            true => relatives::find(fingerprints, &candidates, &marked, lineage.start, level, history)?,
+            true => relatives::find(fingerprints, &candidates, &marked, chain.start, level, history)?,
             false => Vec::new(),
         };
-        Ok(Self { candidates, unseen, relatives, lineage })
+        Ok(Self { candidates, unseen, relatives, chain })
     }
 }

@@ -139,7 +139,7 @@ pub(super) fn find<H: History>(
 pub(super) fn node_and_entries(
     id: ChunkId,
     fingerprints: &Fingerprints,
-    &Matches { ref unseen, ref relatives, lineage, .. }: &Matches,
+    &Matches { ref unseen, ref relatives, chain, .. }: &Matches,
 ) -> (Vec<u32>, Entries) {
     let entry = |&index: &u32| {
         (fingerprints.get(index).0, ChunkPosition { chunk: id, at: fingerprints.get(index).1 })
@@ -163,7 +163,7 @@ pub(super) fn node_and_entries(
     let (signature, rare_count) =
         (&fingerprints.short[..SIGNATURE_LEN.min(fingerprints.len())], Some(entries.len() as u32));
     let recorded: Vec<_> = near.iter().map(|relative| relative.chunk.get()).collect();
-    let node = GraphNode { signature, rare_count, lineage, relatives: &recorded }.to_numbers();
+    let node = GraphNode { signature, rare_count, chain, relatives: &recorded }.to_numbers();
     // Half of a chunk's slots are for links to chunks whose very nearest relative it is, so that weaker links
     // cannot overwrite those.
     let slot = |rank: usize| id.get() % (BACK_LINKS / 2) + BACK_LINKS / 2 * u32::from(rank > 0);

@@ -49,7 +49,7 @@ pub(super) fn choose<'a>(
             relative.difference.missing.iter().filter(|&&index| missing[index as usize])
         };
         let gain = |relative| missing_count - still_missing(relative).count();
-        // A distant relative is worth taking whole if the ranges around its hits would cover it anyway.
+        // A relative that is not near is worth taking whole if the ranges around its hits would cover it anyway.
         let is_worth_it = |relative: &'a Relative| {
             let bases = relative.profile.bases as usize;
             remaining >= bases / 2

@@ -16,7 +16,7 @@ const ENOUGH_BYTES: usize = 5;
 pub(super) enum Evidence {
     Confirms,
     Refutes,
-    /// The damage has taken the checksum too.
+    /// The checksum is too damaged to tell.
     None,
 }
 

@@ -116,7 +116,7 @@ fn spec_of(Sample { name, file_name, settings, .. }: &Sample) -> SampleSpec {
     SampleSpec { name: name.clone(), file_name: file_name.clone(), settings: *settings }
 }
 
-/// Replaces the members of each complete bundle with one stand-in sample, whose only chunk is the bundle
+/// Replaces the members of each complete bundle with one placeholder sample, whose only chunk is the bundle
 /// itself. Returns the new list of samples, and the members that were replaced.
 fn with_whole_bundles(from: &Reader, all: &[Sample]) -> Result<(Vec<Sample>, Members)> {
     let (mut rest, mut samples, mut members) = (all, Vec::new(), Members::default());
@@ -210,8 +210,8 @@ impl Copier<'_> {
         (self.observer)(Event::Read { file_bytes: summary.input_bytes });
         (self.observer)(Event::Split { input_bytes: summary.input_bytes });
         let entry = self.from.chunk(old_id)?;
-        // No verbatim chunk needs such a chunk as its source, so it can be treated as new input and may join
-        // a bundle.
+        // No verbatim chunk copies from a bundle's member, and there are no verbatim chunks if all are coded again.
+        // In those cases the chunk can be treated as new input, and may join a bundle.
         let may_join_bundle = entry.member.is_some() || self.recoding == Recoding::All;
         let is_kept = !may_join_bundle && !self.from.catalog().is_stand_in(old_id);
         let work = match self.new_sources(&entry).filter(|_| is_kept) {

@@ -22,7 +22,7 @@ use crate::{Budget, Error, Event, Observer, Result, export};
 /// samples in no partition go first, since those samples are listed first and can copy only from earlier ones.
 /// Partitions keep the order in which they are then met.
 ///
-/// `open` opens the archive with an index, so that only one need be open at a time.
+/// `open(n)` opens archive number `n`, so that only one need be open at a time.
 pub fn merge<E: From<Error>>(
     count: usize,
     open: impl Fn(usize) -> Result<Reader, E>,
@@ -88,14 +88,14 @@ fn append(
     )?;
     // The names under which unwanted copies are committed, to be removed at the end. No user's name has a NUL.
     let (unwanted_prefix, mut unwanted) = (b"\0unwanted ", Vec::new());
-    let named: Observer = {
+    let without_unwanted: Observer = {
         let observer = observer.clone();
         Arc::new(move |event| match event {
             Event::Committed { name } if name.starts_with(unwanted_prefix) => {}
             event => observer(event),
         })
     };
-    let mut mover = Mover::new(archive, draft, &named);
+    let mut mover = Mover::new(archive, draft, &without_unwanted);
     for (index, listed) in partitions.all().iter().enumerate() {
         let mut samples = partitions.samples(index).peekable();
         while let Some((mut coded, is_whole)) = archive.next_coded(&mut samples)? {
@@ -122,9 +122,9 @@ fn append(
                 if merged.find(&sample.name)?.content != archive.find(&sample.name)?.content {
                     return Ok(Some(sample.name.clone()));
                 }
-                let stand_in = [&unwanted_prefix[..], unwanted.len().to_string().as_bytes()].concat();
-                observer(Event::Unchanged { name: std::mem::replace(&mut sample.name, stand_in.clone()) });
-                unwanted.push(stand_in);
+                let placeholder = [&unwanted_prefix[..], unwanted.len().to_string().as_bytes()].concat();
+                observer(Event::Unchanged { name: std::mem::replace(&mut sample.name, placeholder.clone()) });
+                unwanted.push(placeholder);
             }
             mover.push(coded, listed.partition.id)?;
         }
@@ -135,7 +135,7 @@ fn append(
 }
 
 /// If the `earlier` samples of the same names are the same files, cut into the same chunks, gives each stored chunk
-/// of `coded` with its twin in `merged`. Twins have the same bases, however they were coded.
+/// of `coded` with its *twin*, the chunk of `merged` that has the same bases, however it was coded.
 fn same_chunks(
     coded: &CodedSamples,
     archive: &Reader,

@@ -8,7 +8,7 @@
 use histone_archive::ChunkId;
 
 use super::Fingerprints;
-use super::graph_node::{GraphNode, Lineage};
+use super::graph_node::{Chain, GraphNode};
 use super::matches::Candidate;
 
 /// A chain is cut after this many steps. Fewer make reads faster and the archive larger. A step goes back to
@@ -20,8 +20,8 @@ const MAX_STEPS: u32 = 10;
 /// read.
 const SHORT_STEP: u32 = 1 << 14;
 
-impl Lineage {
-    /// The lineage of the bundle `id`. It is judged by the bundle's first member, which has about
+impl Chain {
+    /// The chain of the bundle `id`. It is judged by the bundle's first member, which has about
     /// `first_bases` bases. The `candidates` must be oldest first.
     pub(super) fn of(
         id: ChunkId,
@@ -29,15 +29,15 @@ impl Lineage {
         first_bases: u32,
         candidates: &[Candidate],
     ) -> Self {
-        let lineage = |candidate: &Candidate| GraphNode::of(&candidate.profile).lineage;
-        let start = candidates.iter().map(|candidate| lineage(candidate).start).max().unwrap_or(0);
+        let chain = |candidate: &Candidate| GraphNode::of(&candidate.profile).chain;
+        let start = candidates.iter().map(|candidate| chain(candidate).start).max().unwrap_or(0);
         let matches_first_member = |candidate: &&Candidate| {
             candidate.hits.iter().any(|hit| fingerprints.get(hit.fingerprint).1 < first_bases)
         };
         let newest =
             candidates.iter().rfind(matches_first_member).filter(|candidate| candidate.chunk.get() >= start);
         match newest.map_or(0, |candidate| {
-            lineage(candidate).steps + u32::from(id.get().abs_diff(candidate.chunk.get()) <= SHORT_STEP)
+            chain(candidate).steps + u32::from(id.get().abs_diff(candidate.chunk.get()) <= SHORT_STEP)
         }) {
             MAX_STEPS.. => Self { steps: 0, start: id.get() },
             steps => Self { steps, start },
