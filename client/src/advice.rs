@@ -2,7 +2,7 @@
 
 use histone_archive::Reader;
 use histone_pipeline::SampleInput;
-use histone_pipeline::internal::Grouping;
+use histone_pipeline::internal::{Grouping, UNPARTITIONED_WARNING};
 use histone_storage::printable_path;
 
 use crate::{Options, Result};
@@ -29,11 +29,7 @@ pub(crate) fn on_partitions(
             if partitions.samples(0).next().is_some()
                 && (partitions.is_partitioned() || options.grouping != Grouping::AsArchive) =>
         {
-            options.warn(&format!(
-                "{}: the new samples will share no sequence with those that are in no partition; \
-                 `histone compact --recode --partition` groups them all together",
-                printable_path(archive.path())
-            ));
+            options.warn(&format!("{}: {UNPARTITIONED_WARNING}", printable_path(archive.path())));
         }
         (Grouping::AsArchive, Some((_, partitions))) if partitions.is_partitioned() => {}
         (Grouping::AsArchive, _) => {

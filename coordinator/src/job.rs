@@ -14,6 +14,7 @@
 //! are. With the spool or the list, these are enough to resume the job after a restart.
 
 mod control;
+mod digest;
 mod error;
 mod in_place;
 mod input_list;

@@ -55,7 +55,8 @@ pub mod internal {
     };
     pub use crate::partition::{
         Base, BaseCache, BaseList, CodedPartition, Grouping, JobOptions, JobPlan, PLAN_FILE, PlannedTask,
-        Schedule, Sketched, TaskContext, code_partition, run_tasks, sketch_all, sketch_input,
+        Schedule, Sketched, TaskContext, UNPARTITIONED_WARNING, code_partition, run_tasks, sketch_all,
+        sketch_input,
     };
     pub use crate::plan::Fingerprints;
     pub use crate::repair::{Mending, Original, Supplies, mend};

@@ -25,7 +25,7 @@ mod tests;
 pub(crate) use base::BaseChunk;
 pub use base::{Base, BaseCache, BaseList};
 pub use plan::{JobPlan, PlannedTask};
-pub use run::{Grouping, JobOptions, PLAN_FILE, run_tasks};
+pub use run::{Grouping, JobOptions, PLAN_FILE, UNPARTITIONED_WARNING, run_tasks};
 pub use schedule::Schedule;
 pub use sketch::{Sketched, sketch_all, sketch_input};
 pub use task::{CodedPartition, TaskContext, code_partition};

@@ -20,7 +20,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use histone_jobs::notes;
-use histone_pipeline::internal::{JobPlan, Schedule, Sketched};
+use histone_pipeline::internal::{JobPlan, Schedule, Sketched, UNPARTITIONED_WARNING};
 use histone_proto::internal::v1::{JobStage, NoticeKind};
 use histone_sequence::ContentDigest;
 
@@ -98,9 +98,7 @@ impl<'a> Run<'a> {
         let contents = sketched.iter().map(|sketched| sketched.content).collect();
         let archive = self.jobs.reader();
         if archive.partitions()?.samples(0).next().is_some() {
-            let warning = "the new samples will share no sequence with those that are in no partition; \
-                           `histone compact --recode --partition` groups them all together";
-            self.job.status.notify(NoticeKind::Warning, b"the store".into(), warning.into());
+            self.job.status.notify(NoticeKind::Warning, b"the store".into(), UNPARTITIONED_WARNING.into());
         }
         let plan = JobPlan::new(&archive, names, sketched, status.replace, size, &observer)?;
         let saved = SavedPlan { plan, contents };

@@ -17,6 +17,10 @@ use crate::{Error, Event, Observer, Pipeline, Result, SampleInput};
 /// The file, in a store's folder, that has the plan of an `add` that has not ended.
 pub const PLAN_FILE: &str = "partition-plan";
 
+/// The warning for a partitioned job on an archive that has samples in no partition.
+pub const UNPARTITIONED_WARNING: &str = "the new samples will share no sequence with those that are in no partition; \
+     `histone compact --recode --partition` groups them all together";
+
 /// How a job's samples are divided into partitions.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub enum Grouping {

@@ -9,7 +9,7 @@ use histone_sequence::ContentDigest;
 use histone_storage::AtomicFile;
 use histone_storage::frame::FrameLayout;
 
-use crate::job::{Job, JobError};
+use crate::job::{Job, JobError, digest};
 
 const LAYOUT: FrameLayout = FrameLayout::LengthThenChecksum;
 
@@ -45,23 +45,15 @@ impl SavedPlan {
     }
 
     fn to_bytes(&self, names: &[&[u8]]) -> Vec<u8> {
-        let mut contents = Vec::new();
-        for content in &self.contents {
-            contents.extend(content.bytes.to_le_bytes());
-            contents.extend(content.hash.to_le_bytes());
-        }
+        let contents: Vec<_> = self.contents.iter().flat_map(digest::to_bytes).collect();
         [LAYOUT.encode(&contents, 0), self.plan.to_bytes(names)].concat()
     }
 
     fn parse(mut bytes: &[u8], names: &[&[u8]]) -> Option<Self> {
         let available = bytes.len() as u64;
         let contents = LAYOUT.read(&mut bytes, 0, available).ok()??;
-        let content = |entry: &[u8]| {
-            let (bytes, hash) = entry.split_first_chunk()?;
-            let hash = u128::from_le_bytes(hash.try_into().ok()?);
-            Some(ContentDigest { bytes: u64::from_le_bytes(*bytes), hash })
-        };
-        let contents: Vec<_> = contents.chunks(8 + 16).map(content).collect::<Option<_>>()?;
+        let contents: Vec<_> =
+            contents.chunks(digest::BYTES).map(digest::from_bytes).collect::<Option<_>>()?;
         let plan = JobPlan::from_bytes(bytes, names).filter(|_| contents.len() == names.len())?;
         Some(Self { plan, contents })
     }

@@ -6,8 +6,10 @@ use std::io::{self, Read, Write};
 use histone_codec::chunk::Settings;
 use histone_pipeline::SampleSpec;
 use histone_pipeline::internal::Step;
-use histone_sequence::{ContentDigest, Piece, varint};
+use histone_sequence::{Piece, varint};
 use histone_storage::frame::FrameLayout;
+
+use crate::job::digest;
 
 const BEGIN: u8 = 1;
 const PIECE: u8 = 2;
@@ -45,7 +47,7 @@ pub(super) fn encode(step: &Step<Piece>) -> Entry {
             (BEGIN, body)
         }
         Step::Piece(piece) => (PIECE, piece.to_bytes()),
-        Step::End(content) => (END, [&content.bytes.to_le_bytes()[..], &content.hash.to_le_bytes()].concat()),
+        Step::End(content) => (END, digest::to_bytes(content)),
     };
     Entry { kind, checksum: FrameLayout::checksum(&body, kind.into()), body }
 }
@@ -74,17 +76,15 @@ fn parse(kind: u8, body: &[u8]) -> Option<Step<Piece>> {
             }))
         }
         PIECE => Piece::from_bytes(body).ok().map(Step::Piece),
-        END => {
-            let (bytes, hash) = body.split_first_chunk()?;
-            let hash = u128::from_le_bytes(hash.try_into().ok()?);
-            Some(Step::End(ContentDigest { bytes: u64::from_le_bytes(*bytes), hash }))
-        }
+        END => digest::from_bytes(body).map(Step::End),
         _ => None,
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use histone_sequence::ContentDigest;
+
     use super::*;
 
     #[test]
