@@ -3,14 +3,17 @@
 //! This crate is a part of `histone`, which is the one for programs to use. The file `tests/v1.txt` lists
 //! what the protocol's clients can depend on.
 //!
-//! [`v1`] is generated from the `.proto` files in this crate's `histone/v1` folder. A coordinator serves six
+//! [`v1`] is generated from the `.proto` files in this crate's `histone/v1` folder. A coordinator serves these
 //! services:
 //!
 //! - `JobService` adds and removes samples.
 //! - `InPlaceService` adds samples whose files the workers read themselves.
 //! - `ArchiveService` lists and reads samples.
 //! - `RegionService` reads regions, with more options than `ArchiveService` has.
-//! - `UpkeepService` codes every sample again.
+//! - `SearchService` finds genes, primers and the nearest genomes.
+//! - `TableService` reads and sets metadata, renames samples, and gives their statistics.
+//! - `HistoryService` lists what has happened to the samples, and brings removed ones back.
+//! - `UpkeepService` codes every sample again, and sets the parity.
 //! - `WorkerService` assigns tasks to workers.
 //!
 //! [`transport`] sets up the connections. A piece or a chunk can be larger than a gRPC message, so it is cut

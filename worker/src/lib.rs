@@ -10,7 +10,7 @@
 //!
 //! A worker keeps nothing but caches and temporary files, so it can be started and stopped at any time.
 
-mod bases;
+mod base_store;
 mod cache;
 mod drain;
 mod error;

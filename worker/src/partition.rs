@@ -17,7 +17,7 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Code;
 
-use crate::bases::Bases;
+use crate::base_store::BaseStore;
 use crate::error::LeaseError;
 use crate::input::Inputs;
 use crate::watchdog::Pulse;
@@ -28,7 +28,7 @@ const MALFORMED_PARTITION: LeaseError = LeaseError::Malformed("a partition that 
 pub(crate) struct Partitions {
     /// The threads and memory, of which each partition gets some shares.
     pub(crate) budget: Budget,
-    pub(crate) bases: Bases,
+    pub(crate) base_store: BaseStore,
 }
 
 /// A partition that is ready to run.
@@ -65,9 +65,9 @@ impl PartitionLease {
             TaskContext { is_cancelled: has_ended, ..TaskContext::local(self.budget, temp_dir(), observer) };
 
         pulse.doing("preparing its base");
-        let Partitions { budget, bases: kept } = &*self.partitions;
+        let Partitions { budget, base_store } = &*self.partitions;
         let key = hash_from_bytes(&task.base_key).ok_or(MALFORMED_PARTITION)?;
-        let base = kept.get(key, *budget, &context.temp_dir, || self.fetch_base(&context, pulse))?;
+        let base = base_store.get(key, *budget, &context.temp_dir, || self.fetch_base(&context, pulse))?;
         pulse.doing("reading and coding its inputs");
         let coded = code_partition(&base, inputs, &context)?;
         drop(base);

@@ -105,7 +105,7 @@ pub async fn serve(options: Options) -> Result<(), Error> {
     let endpoint = transport::endpoint(url, &options.credentials)?;
     let slots = options.slots.max(1);
     let budget = Budget::new(slots, options.coding_bytes);
-    let partitions = Arc::new(Partitions { budget, bases: Default::default() });
+    let partitions = Arc::new(Partitions { budget, base_store: Default::default() });
     // Fetching takes a fraction of the time of coding, so a few prefetched leases keep every thread busy.
     let capacity =
         Room { slots: slots as u32, prefetch: slots.div_ceil(4) as u32, shares: budget.shares() as u32 };

@@ -139,7 +139,7 @@ impl Session {
                 live.send(Request::Room(capacity));
                 idle = if live.leases.lock().is_empty() { idle + heartbeat } else { Duration::ZERO };
                 if idle >= KEEP_BASES {
-                    partitions.bases.clear();
+                    partitions.base_store.clear();
                 }
             }
             // The worker is draining, so it reports no capacity. The coordinator then closes the call once it

@@ -19,7 +19,7 @@ pub(crate) const STALL_TIMEOUT: Duration = Duration::from_secs(15 * 60);
 /// How many times the pulse is checked within the timeout.
 const CHECKS: u32 = 15;
 
-/// How the work shows that it is making progress. Clones share their state.
+/// The handle by which the work shows that it is making progress. Clones share their state.
 #[derive(Clone, Default)]
 pub(crate) struct Pulse {
     has_beaten: Arc<AtomicBool>,

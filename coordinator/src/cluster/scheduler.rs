@@ -351,7 +351,7 @@ impl<T> Scheduler<T> {
         self.next_lease = self.next_lease.wrapping_add(1);
         let is_partition = self.assigned[&batch].batch.footprint.is_partition;
         let shares = if is_partition { self.shares_for_partition(worker) } else { 0 };
-        let assigned = self.assigned.get_mut(&batch).expect("only a lent task gets a lease");
+        let assigned = self.assigned.get_mut(&batch).expect("only an assigned batch gets a lease");
         assigned.leases.push(id);
         let chosen = self.workers.get_mut(&worker).expect("a chosen worker has joined");
         chosen.take(id, &assigned.batch.footprint);

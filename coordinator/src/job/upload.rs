@@ -182,7 +182,7 @@ fn split(
         splitter.finish()
     };
     let SampleEnd { content_hash: expected, compressed_md5 } =
-        body.end.ok_or_else(|| sample_error(&name, "its bytes go on past the end of its packed data"))?;
+        body.end.ok_or_else(|| sample_error(&name, "its bytes go on past the end of its compressed data"))?;
     if !expected.is_empty() && expected != hash_to_bytes(content.hash) {
         return Err(sample_error(&name, "what arrived does not match its hash; send it again"));
     }

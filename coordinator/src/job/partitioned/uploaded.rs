@@ -34,7 +34,7 @@ impl Run<'_> {
     /// Reads the whole upload. Returns its samples and, unless the job has a plan already, their sketches.
     fn receive(&self, mut steps: impl Feed) -> Result<(Vec<SampleInput>, Vec<Sketched>), JobError> {
         let (job, pieces) = (self.job, PieceFile::new(&self.jobs.spool_dir)?);
-        let (has_plan, unheard) = (job.plan_path().exists(), Arc::new(drop) as Observer);
+        let (has_plan, silent) = (job.plan_path().exists(), Arc::new(drop) as Observer);
         let (mut inputs, mut sketched, mut open) = (Vec::new(), Vec::new(), None);
         loop {
             job.check_halt()?;
@@ -47,7 +47,7 @@ impl Run<'_> {
                     let input =
                         || SampleInput::from_pieces(spec.clone(), pieces.clone(), ranges.clone(), content);
                     if !has_plan {
-                        sketched.push(sketch_input(input(), &unheard, |_| job.check_halt())?);
+                        sketched.push(sketch_input(input(), &silent, |_| job.check_halt())?);
                         self.progress.add_sketch();
                     }
                     inputs.push(input());

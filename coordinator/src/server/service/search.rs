@@ -21,6 +21,7 @@ impl SearchEndpoint {
     pub(crate) const MAX_REQUEST_BYTES: usize = 256 << 20;
 }
 
+/// The samples that a request names, or `None` if it is for all.
 fn chosen(reader: &Reader, names: Option<SampleNames>) -> Result<Option<Vec<Sample>>, Status> {
     let found = names.map(|SampleNames { names }| names.iter().map(|name| reader.find(name)).collect());
     found.transpose().map_err(status)

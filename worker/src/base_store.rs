@@ -18,13 +18,13 @@ const KEPT_BYTES: u64 = 2 << 30;
 /// A decoded base is large, so only those in use and the latest are kept. The coded form that was fetched is small,
 /// so many of those are kept, and a worker that comes back to a species need not fetch its base again.
 #[derive(Default)]
-pub(crate) struct Bases {
+pub(crate) struct BaseStore {
     decoded: BaseCache,
-    /// Each file after its base's key, the most recently used first.
+    /// Each base's key and its file, the most recently used first.
     fetched: Mutex<VecDeque<(u128, OpenFile)>>,
 }
 
-impl Bases {
+impl BaseStore {
     /// The base with this `key`. `fetch` is called for its file unless that is kept.
     pub(crate) fn get(
         &self,
@@ -72,7 +72,7 @@ mod tests {
 
     #[test]
     fn the_files_that_were_used_longest_ago_make_room() {
-        let bases = Bases::default();
+        let bases = BaseStore::default();
         for (key, bytes) in [(1, 1), (2, KEPT_BYTES / 2), (3, 1), (4, KEPT_BYTES / 2 - 1)] {
             let file = OpenFile::temporary(&std::env::temp_dir()).unwrap();
             file.file.set_len(bytes).unwrap();
