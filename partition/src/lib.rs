@@ -7,7 +7,7 @@
 //! 2. [`assign`] sorts the sketches into species, orders each species so that relatives are neighbours, and cuts that
 //!    order into [`Assignment`]s. No step compares all pairs.
 //! 3. A few samples of each partition are its *landmarks*. An archive keeps their shortened sketches, so that
-//!    [`assign`] can later send a new sample to the partition of its relatives.
+//!    a [`Router`] can later find the partition of a new sample's relatives.
 //!
 //! This crate is a part of `histone`, which is the one for programs to use. It offers nothing to others.
 //!
@@ -26,16 +26,18 @@
 
 #![doc(hidden)]
 
+mod assign;
 mod landmark;
 mod order;
-mod route;
+mod router;
 #[doc(hidden)]
 pub mod simulate;
 mod sketch;
 mod species;
 mod tree;
 
+pub use assign::{Existing, assign};
 pub use landmark::{marks_species, take_over};
-pub use route::{Existing, assign, rank};
+pub use router::Router;
 pub use sketch::{Sketch, Sketcher};
 pub use tree::{Assignment, Target};

@@ -10,7 +10,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use histone_partition::{Existing, Sketch, Sketcher, rank};
+use histone_partition::{Router, Sketch, Sketcher};
 use histone_reader::internal::{Decoded, Marks, Output, Partitions, Screen};
 use histone_reader::{Decoding, Error, Reader, Sample};
 use histone_sequence::{Bases, Format, Splitter, reverse_complement};
@@ -221,12 +221,10 @@ pub fn nearest(
 ) -> Result<(Vec<Ranking>, Outcome), Error> {
     let partitions =
         reader.partitions().ok().filter(|partitions| samples.is_none() && partitions.is_partitioned());
+    let router = partitions.as_ref().map(router_of);
+    let route_of = |genome| route(partitions.as_ref()?, router.as_ref()?, genome, count);
     // Genomes that lead to the same partitions are compared in the same passes.
-    let mut routes: Vec<_> = (0..genomes.len())
-        .map(|index| {
-            (partitions.as_ref().and_then(|partitions| route(partitions, &genomes[index], count)), index)
-        })
-        .collect();
+    let mut routes: Vec<_> = genomes.iter().map(route_of).zip(0..genomes.len()).collect();
     routes.sort_unstable();
     let (mut rankings, mut outcome) =
         (vec![Vec::new(); genomes.len()], Outcome { passed_over: 0, damage: None });
@@ -254,22 +252,17 @@ pub fn nearest(
     Ok((rankings, outcome))
 }
 
+fn router_of(partitions: &Partitions) -> Router {
+    let all = partitions.all().iter().enumerate();
+    Router::new(all.map(|(index, listed)| (partitions.parent(index), listed.partition.landmark_sketches())))
+}
+
 /// The partitions to read for a genome, with their ancestors and the samples that are in none. It is `None` if no
 /// landmark is near, and then all are read.
-fn route(partitions: &Partitions, genome: &Genome, count: usize) -> Option<BTreeSet<usize>> {
+fn route(partitions: &Partitions, router: &Router, genome: &Genome, count: usize) -> Option<BTreeSet<usize>> {
     let all = partitions.all();
-    let landmarks =
-        all.iter().map(|listed| listed.partition.landmarks.iter().flat_map(|landmark| &landmark.sketch));
-    let landmarks: Vec<Vec<u8>> = landmarks.map(|bytes| bytes.copied().collect()).collect();
-    let existing = all.iter().zip(&landmarks).enumerate().map(|(index, (listed, landmarks))| Existing {
-        parent: partitions.parent(index),
-        samples: listed.samples,
-        bases: listed.input_bytes,
-        landmarks,
-        is_closed: false,
-    });
     let (mut opened, mut bytes, mut samples) = (BTreeSet::new(), 0u64, 0);
-    for index in rank(&Sketch::from_bytes(&genome.grouping_sketch)?, &Vec::from_iter(existing)) {
+    for index in router.rank(&Sketch::from_bytes(&genome.grouping_sketch)?) {
         if bytes >= OPENED_BYTES && samples >= count {
             break;
         }

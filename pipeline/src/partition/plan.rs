@@ -159,20 +159,15 @@ fn assign_among<'a>(
             is_used[parent] |= is_used[index];
         }
     }
-    let landmarks = partitions.all().iter().zip(is_used).map(|(listed, is_used)| {
-        let landmarks = listed.partition.landmarks.iter().filter(|_| is_used);
-        landmarks.flat_map(|landmark| &landmark.sketch).copied().collect::<Vec<_>>()
-    });
-    let landmarks: Vec<_> = landmarks.collect();
     // A landmark is erased once its partition has no sample of its name. So a sample that takes the name of a
     // removed or replaced one must go elsewhere, or the old sample's landmark would stay for ever.
     let names: FxHashSet<_> = names.map(Landmark::hash).collect();
     let existing =
-        partitions.all().iter().zip(&landmarks).enumerate().map(|(index, (listed, landmarks))| Existing {
+        partitions.all().iter().zip(is_used).enumerate().map(|(index, (listed, is_used))| Existing {
             parent: partitions.parent(index),
             samples: listed.samples,
             bases: listed.input_bytes,
-            landmarks,
+            landmarks: if is_used { listed.partition.landmark_sketches() } else { Vec::new() },
             is_closed: listed.partition.landmarks.iter().any(|landmark| names.contains(&landmark.sample)),
         });
     assign(sketches, &existing.collect::<Vec<_>>(), size)

@@ -49,6 +49,11 @@ pub struct Partition {
 }
 
 impl Partition {
+    /// The sketches of its landmarks, end to end, as grouping takes them.
+    pub fn landmark_sketches(&self) -> Vec<u8> {
+        self.landmarks.iter().flat_map(|landmark| &landmark.sketch).copied().collect()
+    }
+
     pub fn write(&self, out: &mut Vec<u8>) {
         out.extend(self.id.0.to_le_bytes());
         out.push(self.parent.is_some().into());

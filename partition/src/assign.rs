@@ -1,18 +1,14 @@
 //! Sends new samples to the partitions that hold their relatives, and makes new partitions of the rest.
 
-use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
 
-use crate::landmark::{Landmarks, fold};
-use crate::sketch::distance;
 use crate::tree::{Builder, Size};
-use crate::{Assignment, Sketch, Target};
+use crate::{Assignment, Router, Sketch, Target};
 
 /// A partition that an archive has.
-pub struct Existing<'a> {
+pub struct Existing {
     /// The index of its parent, which comes before it.
     pub parent: Option<usize>,
     /// How many samples it has.
@@ -20,7 +16,7 @@ pub struct Existing<'a> {
     /// The sum of their sizes.
     pub bases: u64,
     /// The landmarks of its [`Assignment`], end to end.
-    pub landmarks: &'a [u8],
+    pub landmarks: Vec<u8>,
     /// Whether it must take no sample. Those that would go to it go to a new child.
     pub is_closed: bool,
 }
@@ -32,8 +28,13 @@ pub fn assign(sketches: &[Sketch], existing: &[Existing], size: Option<u64>) -> 
     let sizes =
         sketches.iter().map(|sketch| sketch.bases).chain(existing.iter().map(|partition| partition.bases));
     let size = Size::new(size, sizes.fold(0, u64::saturating_add));
-    let router = Router::new(existing, size);
-    let routes: Vec<_> = sketches.par_iter().map(|sketch| router.route(sketch)).collect();
+    let router = Router::new(existing.iter().map(|partition| (partition.parent, &partition.landmarks)));
+    let is_full = |partition: &Existing| {
+        let average = partition.bases / partition.samples.max(1) as u64;
+        is_overfull(size, partition.samples + 1, partition.bases.saturating_add(average))
+    };
+    let is_full: Vec<_> = existing.iter().map(is_full).collect();
+    let routes: Vec<_> = sketches.par_iter().map(|sketch| router.route(sketch, &is_full)).collect();
     let mut routed = BTreeMap::<_, Vec<u32>>::new();
     (0..).zip(routes).for_each(|(sample, partition)| routed.entry(partition).or_default().push(sample));
 
@@ -51,7 +52,7 @@ pub fn assign(sketches: &[Sketch], existing: &[Existing], size: Option<u64>) -> 
             partition.samples + samples.len(),
             partition.bases.saturating_add(builder.bases(&samples)),
         ) {
-            // They go beside a partition that has representatives above it, and else below it.
+            // They make new children of the full partition's parent, or of that partition if it has no parent.
             builder.group(&samples, Some(Target::Existing(partition.parent.unwrap_or(index))));
         } else {
             builder.extend(index, samples);
@@ -60,117 +61,16 @@ pub fn assign(sketches: &[Sketch], existing: &[Existing], size: Option<u64>) -> 
     builder.assignments
 }
 
-/// The `existing` partitions that hold relatives of a sample, the likeliest to have its nearest first.
-pub fn rank(sketch: &Sketch, existing: &[Existing]) -> Vec<usize> {
-    let mut candidates = Router::new(existing, Size::new(None, 0)).candidates(sketch);
-    candidates.sort_unstable();
-    candidates.into_iter().map(|candidate| candidate.partition).collect()
-}
-
-/// A partition that a sample may belong to. The likelier of two sorts first.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Candidate {
-    /// The sample's share of the landmark of the partition's species, in 32nds.
-    share: Reverse<usize>,
-    /// The distance to the nearest of the partition's lineage landmarks.
-    nearest: Option<u32>,
-    partition: usize,
-}
-
 /// A partition may grow to over twice its size. Past that, decoding it for each addition would take too long.
 fn is_overfull(size: Size, samples: usize, bases: u64) -> bool {
     size.partitions(samples, bases) > 2
-}
-
-struct Router {
-    landmarks: Vec<Landmarks>,
-    /// For each hash, the species landmarks that have it, as indexes into `species`.
-    species_of_hash: FxHashMap<u32, Vec<u32>>,
-    /// For each species landmark, its partition and its count of hashes.
-    species: Vec<(usize, usize)>,
-    /// For each partition, its descendants that are parts of the same species.
-    lineages: Vec<Vec<usize>>,
-    is_full: Vec<bool>,
-}
-
-impl Router {
-    fn new(existing: &[Existing], size: Size) -> Self {
-        let landmarks: Vec<_> =
-            existing.iter().map(|partition| Landmarks::read(partition.landmarks)).collect();
-        let (mut species_of_hash, mut species) = (FxHashMap::<_, Vec<_>>::default(), Vec::new());
-        // For each partition, the nearest of itself and its ancestors that is home to a species.
-        let (mut homes, mut lineages) = (Vec::new(), vec![Vec::new(); existing.len()]);
-        for (index, (partition, landmarks)) in existing.iter().zip(&landmarks).enumerate() {
-            for hashes in &landmarks.species {
-                hashes
-                    .iter()
-                    .for_each(|&hash| species_of_hash.entry(hash).or_default().push(species.len() as u32));
-                species.push((index, hashes.len()));
-            }
-            let inherited = partition.parent.and_then(|parent| *homes.get(parent)?);
-            let home: Option<usize> = (!landmarks.species.is_empty()).then_some(index).or(inherited);
-            if let (Some(home), [_, ..]) = (home, &landmarks.lineages[..]) {
-                lineages[home].push(index);
-            }
-            homes.push(home);
-        }
-        let is_full = |partition: &Existing| {
-            let average = partition.bases / partition.samples.max(1) as u64;
-            is_overfull(size, partition.samples + 1, partition.bases.saturating_add(average))
-        };
-        Self {
-            landmarks,
-            species_of_hash,
-            species,
-            lineages,
-            is_full: existing.iter().map(is_full).collect(),
-        }
-    }
-
-    /// The partition that has the sample's nearest relatives, if any has even distant ones.
-    fn route(&self, sketch: &Sketch) -> Option<usize> {
-        let candidates = self.candidates(sketch).into_iter();
-        candidates
-            .map(|candidate| (self.is_full[candidate.partition], candidate))
-            .min()
-            .map(|best| best.1.partition)
-    }
-
-    fn candidates(&self, sketch: &Sketch) -> Vec<Candidate> {
-        let voters = sketch.signature.iter().filter_map(|hash| self.species_of_hash.get(hash));
-        let mut votes: Vec<_> = voters.flatten().copied().collect();
-        votes.sort_unstable();
-        // Each home, with the sample's share of its landmark in 32nds. One hash of many may be chance or a plasmid.
-        let shares = votes.chunk_by(|a, b| a == b).filter_map(|run| {
-            let (home, hashes) = self.species[run[0] as usize];
-            (run.len() >= 2 || hashes < 8).then_some((home, 32 * run.len() / hashes))
-        });
-        let shares: Vec<_> = shares.collect();
-        let best = shares.iter().map(|&(_, share)| share).max().unwrap_or(0);
-        // A species has several homes once it has outgrown its first.
-        let homes = shares.into_iter().filter(|&(_, share)| 2 * share >= best);
-        let folded = fold(&sketch.odd);
-        let candidates = homes.flat_map(|(home, share)| {
-            let parts = &self.lineages[home];
-            parts
-                .iter()
-                .copied()
-                .chain(parts.is_empty().then_some(home))
-                .map(move |partition| (partition, share))
-        });
-        let describe = |(partition, share): (usize, usize)| {
-            let nearest =
-                self.landmarks[partition].lineages.iter().map(|other| distance(other, &folded)).min();
-            Candidate { share: Reverse(share), nearest, partition }
-        };
-        candidates.map(describe).collect()
-    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::simulate::collection;
+    use crate::sketch::distance;
 
     /// The species that the simulation gave the samples of a partition.
     fn species_of(assignment: &Assignment, truth: &[usize]) -> Vec<usize> {
@@ -237,15 +137,11 @@ mod tests {
         let (sketches, truth) = collection(2100, 12, 4);
         let (old, new) = sketches.split_at(2000);
         let first = assign(old, &[], Some(200 << 20));
-        let landmarks: Vec<Vec<u8>> = first
-            .iter()
-            .map(|made| made.landmarks.iter().flat_map(|(_, bytes)| bytes.clone()).collect())
-            .collect();
-        let existing = first.iter().zip(&landmarks).map(|(made, landmarks)| Existing {
+        let existing = first.iter().map(|made| Existing {
             parent: made.parent.map(|(Target::New(parent) | Target::Existing(parent))| parent),
             samples: made.samples.len(),
             bases: made.bases,
-            landmarks,
+            landmarks: made.landmarks.iter().flat_map(|(_, bytes)| bytes.clone()).collect(),
             is_closed: false,
         });
         let existing: Vec<_> = existing.collect();
