@@ -5,10 +5,9 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use crate::gapped::are_alike;
 use crate::hit::Match;
 
-/// The matches that no better match of another query is [alike](are_alike).
+/// The matches whose [locus](Match::is_same_locus) has no better match of another query.
 ///
 /// The better has the higher product of identity and coverage, then more matching bases, and then the earlier query.
 pub(crate) fn best(matches: &[Match], due: Range<usize>) -> impl Iterator<Item = Match> {
@@ -18,7 +17,7 @@ pub(crate) fn best(matches: &[Match], due: Range<usize>) -> impl Iterator<Item =
         let near = matches[matches.partition_point(|other| other.start + longest <= found.start)..].iter();
         let mut near = near.take_while(|other| other.start < found.end);
         !near.any(|other| {
-            other.query() != found.query() && are_alike(other, found) && merit(other) > merit(found)
+            other.query() != found.query() && other.is_same_locus(found) && merit(other) > merit(found)
         })
     })
 }

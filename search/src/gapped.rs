@@ -145,7 +145,7 @@ impl Gapped {
             let is_hit =
                 alignment.identity() >= self.min_identity && alignment.coverage() >= self.min_coverage;
             // A seed that lies outside a hit can still lead to much the same alignment.
-            let is_known = |&(other, was_hit): &(Match, bool)| was_hit && are_alike(&other, &alignment);
+            let is_known = |&(other, was_hit): &(Match, bool)| was_hit && other.is_same_locus(&alignment);
             found.extend((is_hit && !earlier.iter().any(is_known)).then_some(alignment));
             earlier.push((alignment, is_hit));
         }
@@ -214,9 +214,4 @@ fn has_seed(alignment: &Match, is_hit: bool, at: u64, in_pattern: u32) -> bool {
         && (is_hit
             || (at - alignment.start).abs_diff((in_pattern - alignment.pattern_start).into())
                 <= u64::from(alignment.gaps))
-}
-
-/// Whether two matches share more than half of the shorter.
-pub(crate) fn are_alike(a: &Match, b: &Match) -> bool {
-    2 * a.end.min(b.end).saturating_sub(a.start.max(b.start)) > (a.end - a.start).min(b.end - b.start)
 }

@@ -98,6 +98,12 @@ impl Match {
         self.start..self.end
     }
 
+    /// Whether the two share more than half of the shorter.
+    pub(crate) fn is_same_locus(&self, other: &Self) -> bool {
+        let shared = self.end.min(other.end).saturating_sub(self.start.max(other.start));
+        2 * shared > (self.end - self.start).min(other.end - other.start)
+    }
+
     pub(crate) fn query(&self) -> u32 {
         self.pattern / 2
     }

@@ -4,30 +4,26 @@
 //! Only the query is sketched: the 21-mers with the smallest hashes are taken from it. They are marked in the archive,
 //! and the share that a sample has estimates how many 21-mers the two have in common.
 
+mod genome;
+
 use std::collections::BTreeSet;
-use std::io::Read;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use histone_partition::{Router, Sketch, Sketcher};
+use histone_partition::{Router, Sketch};
 use histone_reader::internal::{Decoded, Marks, Output, Partitions, Screen};
 use histone_reader::{Decoding, Error, Reader, Sample};
-use histone_sequence::{Bases, Format, Splitter, reverse_complement};
+use histone_sequence::Bases;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
-use crate::query::{BadQuery, each_record, unreadable};
-use crate::search::{Kinds, Outcome, marking};
-use crate::window::{Bitmap, first, is_gap, normalize, windows};
-
-const K: usize = 21;
-
-/// A sketch takes one 21-mer in this many, within the two bounds. The upper one tells apart bacteria that differ in
-/// about one base in 100,000.
-const BASES_PER_KMER: usize = 16;
-const MIN_KMERS: usize = 1024;
-const MAX_KMERS: usize = 16_384;
+pub use self::genome::Genome;
+use self::genome::{BASES_PER_KMER, K, MAX_KMERS, hash, other_strand};
+use crate::outcome::{Kinds, Outcome};
+use crate::search::marking;
+use crate::tables::Bitmap;
+use crate::window::first;
 
 /// The genomes that are compared in one pass over the samples have at most this many distinct 21-mers in their sketches.
 const KMERS_PER_PASS: usize = 4 * MAX_KMERS;
@@ -35,17 +31,6 @@ const KMERS_PER_PASS: usize = 4 * MAX_KMERS;
 /// Partitions are opened, the likeliest first, until they have this many bytes of files. That is some hundreds of
 /// bacteria, which take about half a second.
 const OPENED_BYTES: u64 = 2 << 30;
-
-/// A genome to find neighbours for.
-#[derive(Clone)]
-pub struct Genome {
-    /// The number of its bases.
-    pub bases: u64,
-    /// Its sketch: 21-mers at two bits a base, each on the strand that gives the smaller number.
-    pub kmers: Vec<u64>,
-    /// The sketch by which partitions are found, as bytes.
-    pub grouping_sketch: Vec<u8>,
-}
 
 #[derive(Clone, Debug)]
 pub struct Neighbour {
@@ -58,72 +43,6 @@ pub struct Neighbour {
 
 /// A genome's neighbours, the nearest first.
 pub type Ranking = Vec<Neighbour>;
-
-fn other_strand(kmer: u64) -> u64 {
-    reverse_complement(kmer) >> (64 - 2 * K)
-}
-
-/// Mixes a 21-mer, so that no two have the same hash and the high bits are even.
-#[inline(always)]
-fn hash(kmer: u64) -> u64 {
-    kmer.wrapping_mul(0x9e37_79b9_7f4a_7c15)
-}
-
-impl Genome {
-    /// Sketches a sequence file.
-    pub fn read(file: impl Read) -> Result<Self, BadQuery> {
-        let (mut grouping, mut bases, mut smallest, mut limit) =
-            (Sketcher::default(), 0, Vec::new(), u64::MAX);
-        let keep = |smallest: &mut Vec<(u64, u64)>, count: usize| {
-            smallest.sort_unstable();
-            smallest.dedup();
-            smallest.truncate(count);
-        };
-        for piece in Splitter::new(file, 8 << 20) {
-            let piece = piece.map_err(unreadable)?;
-            if piece.summary.format == Format::Protein {
-                return Err(BadQuery("it looks like protein; give the genome's DNA or RNA".into()));
-            }
-            grouping.add(&piece);
-            bases += piece.bases.len();
-            each_record(&piece, |_, text| {
-                let mut text = Vec::from_iter(text.iter().copied().filter(|&symbol| !is_gap(symbol)));
-                normalize(&mut text, b'N');
-                for window in windows(&text, K, 0).filter(|window| window.unknown == 0) {
-                    let kmer = window.bases.min(other_strand(window.bases));
-                    // The constant keeps a run of A from being in every sketch.
-                    let order = hash(hash(kmer ^ 0x2545_f491_4f6c_dd1d).rotate_left(32));
-                    smallest.extend((order <= limit).then_some((order, kmer)));
-                    if smallest.len() == 4 * MAX_KMERS {
-                        keep(&mut smallest, MAX_KMERS);
-                        limit = smallest.get(MAX_KMERS - 1).map_or(limit, |last| last.0);
-                    }
-                }
-            })?;
-        }
-        keep(&mut smallest, (bases / BASES_PER_KMER).clamp(MIN_KMERS, MAX_KMERS));
-        if smallest.is_empty() {
-            return Err(BadQuery(format!(
-                "it has no {K} bases in a row; give a genome, or use `histone search --mismatches K` for a short sequence"
-            )));
-        }
-        let kmers = smallest.into_iter().map(|(_, kmer)| kmer).collect();
-        Ok(Self { bases: bases as u64, kmers, grouping_sketch: grouping.finish().to_bytes() })
-    }
-
-    /// Whether [`read`](Self::read) could have made it.
-    pub fn is_valid(&self) -> bool {
-        self.bases > 0
-            && (1..=MAX_KMERS).contains(&self.kmers.len())
-            && self.kmers.iter().all(|&kmer| kmer <= first(K))
-    }
-
-    /// Mash's estimate, for a sample of `bases` that has the share `shared` of the sketch.
-    fn identity(&self, shared: f64, bases: u64) -> f64 {
-        let dice = 2.0 * shared * self.bases as f64 / (self.bases as f64 + bases as f64);
-        (100.0 + 100.0 * dice.ln() / K as f64).clamp(0.0, 100.0)
-    }
-}
 
 /// The 21-mers of some sketches.
 struct Kmers {

@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use tempfile::SpooledTempFile;
 
 use crate::hit::{Finding, Hit};
-use crate::search::Kinds;
+use crate::outcome::Kinds;
 
 type Each<'a> = dyn FnMut(Finding) -> io::Result<()> + 'a;
 

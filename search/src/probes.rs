@@ -14,8 +14,9 @@ use histone_sequence::Bases;
 use histone_sequence::cpu::vectorized;
 
 use crate::hit::Match;
+use crate::tables::{Bitmap, Buckets};
 use crate::text::SampleText;
-use crate::window::{Bitmap, Buckets, LOW_BITS, Window, code, first, windows};
+use crate::window::{LOW_BITS, Window, code, first, windows};
 
 const MAX_WINDOW: usize = 29;
 const MAX_GRAM: usize = 9;

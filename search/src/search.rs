@@ -6,12 +6,12 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use histone_reader::internal::{During, Output, Screen};
 use histone_reader::{Decoding, Error, Reader, Sample};
-use histone_sequence::Format;
 use parking_lot::Mutex;
 
 use crate::gapped::{self, Gapped};
 use crate::hit::Finding;
 use crate::order::{Hits, Queue, Spool};
+use crate::outcome::Outcome;
 use crate::probes::Probes;
 use crate::query::{BadQuery, Method, Request};
 use crate::sample::SampleSearch;
@@ -35,51 +35,6 @@ pub struct Search {
     pub(crate) reach: u64,
     /// The furthest apart that two matches start, if one bears on whether the other is reported.
     pub(crate) context: u64,
-}
-
-/// How a search ended.
-pub struct Outcome<E = Error> {
-    /// How many samples are not nucleotide sequence.
-    pub passed_over: u64,
-    /// The error that names the samples that could not be read, if there are any.
-    pub damage: Option<E>,
-}
-
-impl Outcome {
-    /// The same, with another type of error.
-    pub fn convert<E: From<Error>>(self) -> Outcome<E> {
-        Outcome { passed_over: self.passed_over, damage: self.damage.map(E::from) }
-    }
-
-    pub(crate) fn of(result: Result<(), Error>, passed_over: u64) -> Result<Self, Error> {
-        match result {
-            Err(damage @ Error::Damaged { .. }) => Ok(Self { passed_over, damage: Some(damage) }),
-            result => result.map(|()| Self { passed_over, damage: None }),
-        }
-    }
-}
-
-/// The kinds of chunk that a sample has.
-#[derive(Default)]
-pub(crate) struct Kinds {
-    nucleotide: bool,
-    protein: bool,
-    opaque: bool,
-}
-
-impl Kinds {
-    pub(crate) fn note(&mut self, format: Format) {
-        match format {
-            Format::Protein => self.protein = true,
-            Format::Opaque => self.opaque = true,
-            _ => self.nucleotide = true,
-        }
-    }
-
-    /// Text beside the sequence, such as a GFF file's features, does not count.
-    pub(crate) fn is_passed_over(&self) -> bool {
-        self.protein || self.opaque && !self.nucleotide
-    }
 }
 
 /// The settings for decoding with the marks of `screen`.

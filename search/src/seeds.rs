@@ -9,7 +9,8 @@ use histone_reader::internal::{Marks, Screen};
 use histone_sequence::Bases;
 use histone_sequence::cpu::vectorized;
 
-use crate::window::{Bitmap, Buckets, LOW_BITS, Window, first, nonzero, windows};
+use crate::tables::{Bitmap, Buckets};
+use crate::window::{LOW_BITS, Window, first, nonzero, windows};
 
 const SEED: usize = 11;
 const FLANK: usize = 10;
