@@ -22,7 +22,7 @@ const X_DROP: i32 = 120;
 /// The same for [`ungapped_score`].
 const UNGAPPED_X_DROP: i32 = 20;
 
-/// Between two runs of matches, so few mismatches cost less than the two gaps that could avoid them.
+/// Between two runs of matches, up to this many mismatches cost less than the two gaps that could avoid them.
 const CLOSE_MISMATCHES: usize = 3;
 
 /// After a mismatch, this many matches show that the alignment is still on its diagonal.
@@ -59,6 +59,7 @@ impl Extension {
     }
 }
 
+/// Aligns the start of `pattern` with the start of `text`, for as long as they are similar.
 pub(crate) fn extend(pattern: &[u8], text: &[u8]) -> Extension {
     let (mut done, mut is_close) = (Extension::default(), true);
     loop {
@@ -68,12 +69,12 @@ pub(crate) fn extend(pattern: &[u8], text: &[u8]) -> Extension {
             break;
         }
         let step = |len: usize| with_gaps(&pattern[..pattern.len().min(len)], &text[..text.len().min(len)]);
-        let is_across = |short: &Extension| {
+        let has_crossed_gap = |short: &Extension| {
             short.pattern.max(short.text) == SHORT_STEP
                 && short.matches() + CLOSE_MISMATCHES >= short.pattern.min(short.text)
         };
         if let Some(short) =
-            (is_close && pattern.len() > 2 * SHORT_STEP).then(|| step(SHORT_STEP)).filter(is_across)
+            (is_close && pattern.len() > 2 * SHORT_STEP).then(|| step(SHORT_STEP)).filter(has_crossed_gap)
         {
             done.add(short);
             continue;
@@ -97,6 +98,7 @@ pub(crate) fn extend(pattern: &[u8], text: &[u8]) -> Extension {
     done
 }
 
+/// The part of an extension that plainly needs no gap.
 fn along_diagonal(pattern: &[u8], text: &[u8]) -> Extension {
     let run = |from: usize| {
         let (pattern, text) = (pattern.get(from..).unwrap_or_default(), text.get(from..).unwrap_or_default());

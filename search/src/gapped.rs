@@ -15,7 +15,7 @@ use xxhash_rust::xxh3::xxh3_128;
 use crate::align::{UNKNOWN, extend, ungapped_score};
 use crate::hit::Match;
 use crate::seeds::Seeds;
-use crate::text::{SampleText, Ungapped, within};
+use crate::text::{Degapped, SampleText, within};
 use crate::window::normalize;
 
 /// A pattern longer than this is first aligned only near the seed, since most seeds lead no further.
@@ -103,7 +103,7 @@ impl Gapped {
         aligned: &mut Aligned,
         found: &mut Vec<Match>,
     ) {
-        let (mut seeded, mut text) = (Ungapped::default(), Ungapped::default());
+        let (mut seeded, mut text) = (Degapped::default(), Degapped::default());
         seeded.read(sample, stretch.clone());
         let anchors = self.anchors.get(xxh3_128(&seeded.bases), || {
             let anchors = self.anchors_in(&seeded.bases);

@@ -4,6 +4,7 @@
 //! It runs only on new sequence and around edits, since the reader carries marks through the pointers. Then the
 //! text around the marks is searched properly.
 //!
+//! - `query` checks the queries, and turns each into two *patterns*, one for each strand.
 //! - `seeds` is the screen of a search with gaps, and `gapped` and `align` are its second step.
 //! - `probes` has both steps of a search with only mismatches, which also finds primers.
 //! - `sample` takes one sample through the second step, `text` holds its chunks meanwhile, `choose` decides which

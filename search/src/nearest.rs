@@ -20,10 +20,10 @@ use rustc_hash::FxHashMap;
 
 pub use self::genome::Genome;
 use self::genome::{BASES_PER_KMER, K, MAX_KMERS, hash, other_strand};
-use crate::outcome::{Kinds, Outcome};
-use crate::search::marking;
+use crate::outcome::{Formats, Outcome};
+use crate::search::with_screen;
 use crate::tables::Bitmap;
-use crate::window::first;
+use crate::window::mask_of;
 
 /// The genomes that are compared in one pass over the samples have at most this many distinct 21-mers in their sketches.
 const KMERS_PER_PASS: usize = 4 * MAX_KMERS;
@@ -46,7 +46,7 @@ pub type Ranking = Vec<Neighbour>;
 
 /// The 21-mers of some sketches.
 struct Kmers {
-    /// The high bits of the hashes of both strands. They answer for most windows.
+    /// The high bits of the hashes of both strands. They rule out most windows.
     present: Bitmap,
     /// A number for each 21-mer, under both its strands.
     numbers: FxHashMap<u64, u32>,
@@ -79,7 +79,7 @@ impl Kmers {
     /// The number of the 21-mer at `start`, if it has one.
     #[inline(always)]
     fn at(&self, bases: &Bases, start: usize) -> Option<u32> {
-        let kmer = bases.short_word(start) & first(K);
+        let kmer = bases.short_word(start) & mask_of(K);
         if self.present.contains(Self::slot(kmer)) { self.numbers.get(&kmer).copied() } else { None }
     }
 }
@@ -108,16 +108,16 @@ struct Tally {
     bases: u64,
     /// Its last 20 bases, for the 21-mers that cross into the next chunk.
     tail: Bases,
-    kinds: Kinds,
+    formats: Formats,
 }
 
 impl Tally {
     fn add(&mut self, kmers: &Kmers, Decoded { summary, bases, marks, .. }: &Decoded) {
-        self.kinds.note(summary.format);
+        self.formats.note(summary.format);
         self.bases += bases.len() as u64;
         let mut note = |bases: &Bases, starts: Range<usize>| {
             for start in starts {
-                if let Some(&number) = kmers.numbers.get(&(bases.short_word(start) & first(K))) {
+                if let Some(&number) = kmers.numbers.get(&(bases.short_word(start) & mask_of(K))) {
                     self.found.insert(number as usize);
                 }
             }
@@ -210,18 +210,18 @@ impl Pass<'_> {
         decoding: &Decoding,
         rankings: &mut [Ranking],
     ) -> Result<Outcome, Error> {
-        let (decoding, passed_over) = (marking(decoding, self.kmers.clone()), AtomicU64::new(0));
+        let (decoding, passed_over) = (with_screen(decoding, self.kmers.clone()), AtomicU64::new(0));
         let rankings = Mutex::new(rankings);
         let read = reader.in_batches(samples, |samples| {
             let found = || Bitmap::new(self.kmers.count as usize);
             let open =
-                |_| Ok(Tally { found: found(), bases: 0, tail: Bases::new(), kinds: Kinds::default() });
+                |_| Ok(Tally { found: found(), bases: 0, tail: Bases::new(), formats: Formats::default() });
             let add = |tally: &mut Tally, _, chunk: Decoded| {
                 decoding.check_wanted().map(|()| tally.add(&self.kmers, &chunk))
             };
             reader.decode_each_as(Output::Bases, samples, &decoding, open, add, |tally, number| {
-                let Some(Tally { found, bases, kinds, .. }) = tally else { return Ok(()) };
-                passed_over.fetch_add(kinds.is_passed_over().into(), Relaxed);
+                let Some(Tally { found, bases, formats, .. }) = tally else { return Ok(()) };
+                passed_over.fetch_add(formats.is_passed_over().into(), Relaxed);
                 for (index, numbers) in &self.queries {
                     let shared = numbers.iter().filter(|&&number| found.contains(number as usize)).count();
                     if shared > 0 {

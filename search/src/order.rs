@@ -1,6 +1,6 @@
 //! Passes on the samples' hits in the order of the samples, though they are searched side by side.
 //!
-//! Hits that must wait go to a [`Spool`], which is a temporary file once it is large.
+//! Hits that must wait go to a [`Backlog`], which is a temporary file once it is large.
 
 use std::collections::BTreeMap;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -13,31 +13,32 @@ use parking_lot::Mutex;
 use tempfile::SpooledTempFile;
 
 use crate::hit::{Finding, Hit};
-use crate::outcome::Kinds;
+use crate::outcome::Formats;
 
 type Each<'a> = dyn FnMut(Finding) -> io::Result<()> + 'a;
 
-/// A sample's hits go to the spool in blocks of about this size.
+/// A sample's hits go to the backlog in blocks of about this size.
 const BLOCK_BYTES: usize = 256 << 10;
 
-const SPOOL_MEMORY: usize = 16 << 20;
+const BACKLOG_MEMORY: usize = 16 << 20;
 
-pub(crate) struct Spool(Mutex<SpoolState>);
+/// The blocks of hits that wait for an earlier sample.
+pub(crate) struct Backlog(Mutex<BacklogState>);
 
-struct SpoolState {
+struct BacklogState {
     file: SpooledTempFile,
     len: u64,
     /// How many blocks have yet to be taken. When none has, the space is used again.
     blocks: usize,
 }
 
-impl Spool {
+impl Backlog {
     pub(crate) fn new(folder: &Path) -> Self {
-        Self(SpoolState { file: SpooledTempFile::new_in(SPOOL_MEMORY, folder), len: 0, blocks: 0 }.into())
+        Self(BacklogState { file: SpooledTempFile::new_in(BACKLOG_MEMORY, folder), len: 0, blocks: 0 }.into())
     }
 
     fn put(&self, block: &[u8]) -> io::Result<Range<u64>> {
-        let SpoolState { file, len, blocks } = &mut *self.0.lock();
+        let BacklogState { file, len, blocks } = &mut *self.0.lock();
         let start = file.seek(SeekFrom::Start(*len))?;
         file.write_all(block)?;
         (*len, *blocks) = (start + block.len() as u64, *blocks + 1);
@@ -45,7 +46,7 @@ impl Spool {
     }
 
     fn take(&self, range: Range<u64>) -> io::Result<Vec<u8>> {
-        let SpoolState { file, len, blocks } = &mut *self.0.lock();
+        let BacklogState { file, len, blocks } = &mut *self.0.lock();
         let mut block = vec![0; (range.end - range.start) as usize];
         file.seek(SeekFrom::Start(range.start))?;
         file.read_exact(&mut block)?;
@@ -58,42 +59,43 @@ impl Spool {
 /// The hits of one sample.
 #[derive(Default)]
 pub(crate) struct Hits {
-    spooled: Vec<Range<u64>>,
-    /// Those that follow the spooled ones. Each comes after the start of its record in the sample.
+    /// Where its full blocks are in the [`Backlog`].
+    backlogged: Vec<Range<u64>>,
+    /// The hits since the last block, as bytes. Before each is the position in the sample at which its record starts.
     latest: Vec<u8>,
     /// The lengths of the records that span chunks, by their starts. They are not known until after some of their hits.
     lengths: BTreeMap<u64, u64>,
-    pub(crate) kinds: Kinds,
+    pub(crate) formats: Formats,
     /// Whether the sample's name has been passed on.
     is_named: bool,
 }
 
 impl Hits {
     /// Returns whether that filled a block.
-    pub(crate) fn push(&mut self, hit: &Hit, record_start: u64, spool: &Spool) -> io::Result<bool> {
+    pub(crate) fn push(&mut self, hit: &Hit, record_start: u64, backlog: &Backlog) -> io::Result<bool> {
         varint::write(&mut self.latest, record_start);
         hit.write(&mut self.latest);
-        if self.latest.len() < BLOCK_BYTES { Ok(false) } else { self.put_away(spool).map(|()| true) }
+        if self.latest.len() < BLOCK_BYTES { Ok(false) } else { self.move_to_backlog(backlog).map(|()| true) }
     }
 
     pub(crate) fn note_length(&mut self, record: &Range<u64>) {
         self.lengths.insert(record.start, record.end - record.start);
     }
 
-    fn put_away(&mut self, spool: &Spool) -> io::Result<()> {
+    fn move_to_backlog(&mut self, backlog: &Backlog) -> io::Result<()> {
         if !self.latest.is_empty() {
-            self.spooled.push(spool.put(&std::mem::take(&mut self.latest))?);
+            self.backlogged.push(backlog.put(&std::mem::take(&mut self.latest))?);
         }
         Ok(())
     }
 
     /// Passes on the hits so far, after the sample's name if they are its first.
-    fn pass_on(&mut self, sample: &[u8], spool: &Spool, each: &mut Each) -> io::Result<()> {
+    fn pass_on(&mut self, sample: &[u8], backlog: &Backlog, each: &mut Each) -> io::Result<()> {
         if !std::mem::replace(&mut self.is_named, true) {
             each(Finding::Sample(sample))?;
         }
         let (mut hit, latest) = (Hit::default(), std::mem::take(&mut self.latest));
-        for block in self.spooled.drain(..).map(|range| spool.take(range)).chain([Ok(latest)]) {
+        for block in self.backlogged.drain(..).map(|range| backlog.take(range)).chain([Ok(latest)]) {
             let mut rest = &block?[..];
             while let Some(record_start) = varint::read(&mut rest) {
                 hit.read(&mut rest).ok_or(io::ErrorKind::InvalidData)?;
@@ -119,10 +121,10 @@ impl Queue {
         &self,
         (number, hits): (usize, &mut Hits),
         samples: &[Sample],
-        spool: &Spool,
+        backlog: &Backlog,
         each: &mut Each,
     ) -> io::Result<()> {
-        if number == self.next { hits.pass_on(&samples[number].name, spool, each) } else { Ok(()) }
+        if number == self.next { hits.pass_on(&samples[number].name, backlog, each) } else { Ok(()) }
     }
 
     /// Takes the last hits of the sample with this `number`, and passes on all whose turn has come.
@@ -130,13 +132,13 @@ impl Queue {
         &mut self,
         (number, mut hits): (usize, Option<Hits>),
         samples: &[Sample],
-        spool: &Spool,
+        backlog: &Backlog,
         each: &mut Each,
     ) -> io::Result<()> {
-        hits.iter_mut().filter(|_| number != self.next).try_for_each(|hits| hits.put_away(spool))?;
+        hits.iter_mut().filter(|_| number != self.next).try_for_each(|hits| hits.move_to_backlog(backlog))?;
         self.waiting.insert(number, hits);
         while let Some(hits) = self.waiting.remove(&self.next) {
-            hits.map_or(Ok(()), |mut hits| hits.pass_on(&samples[self.next].name, spool, each))?;
+            hits.map_or(Ok(()), |mut hits| hits.pass_on(&samples[self.next].name, backlog, each))?;
             self.next += 1;
         }
         Ok(())

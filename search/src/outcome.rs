@@ -25,15 +25,15 @@ impl Outcome {
     }
 }
 
-/// The kinds of chunk that a sample has.
+/// Which formats a sample's chunks have.
 #[derive(Default)]
-pub(crate) struct Kinds {
+pub(crate) struct Formats {
     nucleotide: bool,
     protein: bool,
     opaque: bool,
 }
 
-impl Kinds {
+impl Formats {
     pub(crate) fn note(&mut self, format: Format) {
         match format {
             Format::Protein => self.protein = true,
@@ -42,7 +42,7 @@ impl Kinds {
         }
     }
 
-    /// Text beside the sequence, such as a GFF file's features, does not count.
+    /// Whether the sample is reported as not searched. Text beside the sequence, such as a GFF file's features, does not count.
     pub(crate) fn is_passed_over(&self) -> bool {
         self.protein || self.opaque && !self.nucleotide
     }

@@ -1,6 +1,6 @@
 //! A search with only mismatches, which misses nothing.
 //!
-//! It uses the pigeonhole principle twice, in the form known as the q-gram lemma. A long pattern is cut into n
+//! A *q-gram* is q bases in a row. The search uses the pigeonhole principle twice, as the q-gram lemma does. A long pattern is cut into n
 //! *probes* that each fit a window, and if the pattern has K mismatches, one probe has at most K / n. A probe with k
 //! mismatches has one of its first k + 1 q-grams exact, so a table of those q-grams leads to it.
 //!
@@ -16,7 +16,7 @@ use histone_sequence::cpu::vectorized;
 use crate::hit::Match;
 use crate::tables::{Bitmap, Buckets};
 use crate::text::SampleText;
-use crate::window::{LOW_BITS, Window, code, first, windows};
+use crate::window::{LOW_BITS, Window, code, mask_of, windows};
 
 const MAX_WINDOW: usize = 29;
 const MAX_GRAM: usize = 9;
@@ -144,7 +144,7 @@ impl Probes {
             }
         };
         for (place, at) in self.places.iter().enumerate() {
-            let key = place << (2 * self.gram) | (window >> (2 * at) & first(self.gram)) as usize;
+            let key = place << (2 * self.gram) | (window >> (2 * at) & mask_of(self.gram)) as usize;
             if self.present.contains(key) {
                 test(self.index.get(key));
             }

@@ -52,16 +52,26 @@ pub struct Request {
 }
 
 impl Request {
-    /// Fails if the search cannot be made.
+    /// Fails if the search cannot be made. A client asks this before it opens an archive or sends the request.
     pub fn check(&self) -> Result<(), BadQuery> {
-        self.patterns().map(drop)
+        self.sequences().map(drop)
     }
 
     /// The *patterns* to look for, in upper case: each query's sequence and then its reverse complement. A pair of
     /// primers has four, those of the forward primer first.
     pub(crate) fn patterns(&self) -> Result<Vec<Vec<u8>>, BadQuery> {
+        let both_strands = |forward: Vec<u8>| {
+            let mut reverse = forward.clone();
+            reverse_complement(&mut reverse);
+            [forward, reverse]
+        };
+        Ok(self.sequences()?.into_iter().flat_map(both_strands).collect())
+    }
+
+    /// Each query's sequence, or its two primers, checked and [cleaned](Self::cleaned).
+    fn sequences(&self) -> Result<Vec<Vec<u8>>, BadQuery> {
         self.check_limits()?;
-        let mut patterns = Vec::new();
+        let mut sequences = Vec::new();
         for query in &self.queries {
             let name = printable(&query.name);
             let parts = match self.method {
@@ -72,16 +82,13 @@ impl Request {
                 _ => vec![(format!("the query '{name}'"), &query.sequence)],
             };
             for (what, text) in parts {
-                let forward = self.cleaned(text).map_err(|fault| BadQuery(format!("{what} {fault}")))?;
-                let mut reverse = forward.clone();
-                reverse_complement(&mut reverse);
-                patterns.extend([forward, reverse]);
+                sequences.push(self.cleaned(text).map_err(|fault| BadQuery(format!("{what} {fault}")))?);
             }
         }
-        if patterns.iter().map(Vec::len).sum::<usize>() > 2 * MAX_QUERY_BASES {
+        if sequences.iter().map(Vec::len).sum::<usize>() > MAX_QUERY_BASES {
             return Err(too_long());
         }
-        Ok(patterns)
+        Ok(sequences)
     }
 
     fn check_limits(&self) -> Result<(), BadQuery> {

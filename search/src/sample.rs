@@ -14,7 +14,7 @@ use histone_sequence::region::reverse_complement;
 use crate::choose::{best, products};
 use crate::gapped::Aligned;
 use crate::hit::{Hit, Match};
-use crate::order::{Hits, Spool};
+use crate::order::{Backlog, Hits};
 use crate::query::Method;
 use crate::search::{Finder, Search};
 use crate::text::{SampleText, within};
@@ -30,7 +30,7 @@ const MATCHES_BETWEEN_REPORTS: usize = 4096;
 
 pub(crate) struct SampleSearch<'a> {
     search: &'a Search,
-    spool: &'a Spool,
+    backlog: &'a Backlog,
     text: SampleText,
     /// In order, and not yet searched.
     stretches: VecDeque<Range<u64>>,
@@ -46,14 +46,14 @@ pub(crate) struct SampleSearch<'a> {
 type PassEarly<'a> = dyn Fn(&mut Hits) -> io::Result<()> + Sync + 'a;
 
 impl<'a> SampleSearch<'a> {
-    pub(crate) fn new(search: &'a Search, spool: &'a Spool) -> Self {
+    pub(crate) fn new(search: &'a Search, backlog: &'a Backlog) -> Self {
         let (text, stretches, aligned, matches, hits) = Default::default();
-        Self { search, spool, text, stretches, aligned, matches, decided: 0, hits, pass_early: None }
+        Self { search, backlog, text, stretches, aligned, matches, decided: 0, hits, pass_early: None }
     }
 
     /// Takes the next chunk, and notes its stretches.
     pub(crate) fn push(&mut self, chunk: &Decoded) -> histone_sequence::Result<()> {
-        self.hits.kinds.note(chunk.summary.format);
+        self.hits.formats.note(chunk.summary.format);
         if chunk.summary.format == Format::Opaque {
             return Ok(());
         }
@@ -193,7 +193,7 @@ impl<'a> SampleSearch<'a> {
             gaps,
             sequence,
         };
-        let is_full = self.hits.push(&hit, record.range.start, self.spool)?;
+        let is_full = self.hits.push(&hit, record.range.start, self.backlog)?;
         self.pass_early.filter(|_| is_full).map_or(Ok(()), |pass_early| pass_early(&mut self.hits))
     }
 }

@@ -10,20 +10,22 @@ use parking_lot::Mutex;
 
 use crate::gapped::{self, Gapped};
 use crate::hit::Finding;
-use crate::order::{Hits, Queue, Spool};
+use crate::order::{Backlog, Hits, Queue};
 use crate::outcome::Outcome;
 use crate::probes::Probes;
 use crate::query::{BadQuery, Method, Request};
 use crate::sample::SampleSearch;
 
-/// The most bytes of decoded bases that a search keeps in memory. It leaves room for the queries' index.
+/// The most bytes of decoded bases that a search keeps in memory. The queries' index needs memory too.
 const MAX_BASES_MEMORY: usize = 192 << 20;
 
+/// The second step, which finds the matches around the marks.
 pub(crate) enum Finder {
     Gapped(Box<Gapped>),
     Probes(Arc<Probes>),
 }
 
+/// Queries that have been checked and indexed.
 pub struct Search {
     pub(crate) method: Method,
     pub(crate) finder: Finder,
@@ -38,7 +40,7 @@ pub struct Search {
 }
 
 /// The settings for decoding with the marks of `screen`.
-pub(crate) fn marking(decoding: &Decoding, screen: Arc<dyn Screen>) -> Decoding {
+pub(crate) fn with_screen(decoding: &Decoding, screen: Arc<dyn Screen>) -> Decoding {
     let mut decoding = decoding.clone();
     (decoding.screen, decoding.memory) = (Some(screen), decoding.memory.min(MAX_BASES_MEMORY));
     decoding
@@ -78,10 +80,10 @@ impl Search {
         decoding: &Decoding,
         each: &mut (dyn FnMut(Finding) -> Result<(), E> + Send),
     ) -> Result<Outcome, E> {
-        let (decoding, passed_over) = (marking(decoding, self.screen.clone()), AtomicU64::new(0));
+        let (decoding, passed_over) = (with_screen(decoding, self.screen.clone()), AtomicU64::new(0));
         let (folder, mut failure) = (decoding.spill_dir.clone().unwrap_or_else(std::env::temp_dir), None);
         let searched = reader.in_batches(samples, |samples| {
-            let spool = Spool::new(&folder);
+            let backlog = Backlog::new(&folder);
             let pass_on = |finding: Finding| {
                 failure = failure.take().or_else(|| each(finding).err());
                 // The caller gets `failure`, and not this error.
@@ -92,11 +94,11 @@ impl Search {
                 Output::Streams,
                 samples,
                 &decoding,
-                |number| Ok((number, SampleSearch::new(self, &spool))),
+                |number| Ok((number, SampleSearch::new(self, &backlog))),
                 |(number, search), id, chunk| {
                     decoding.check_wanted()?;
                     // The text so far is searched only now, so that a sample of one chunk is searched in one go.
-                    search.advance().during(SPOOLING, &folder)?;
+                    search.advance().during(KEEPING_HITS, &folder)?;
                     search
                         .push(&chunk)
                         .map_err(|why| reader.damaged_chunk(id, why).affecting(&samples[*number].name))
@@ -104,18 +106,18 @@ impl Search {
                 |sink, number| {
                     let pass_early = |hits: &mut Hits| {
                         let (queue, pass_on) = &mut *output.lock();
-                        queue.pass_early((number, hits), samples, &spool, pass_on)
+                        queue.pass_early((number, hits), samples, &backlog, pass_on)
                     };
                     let hits = sink
                         .map(|(_, search)| search.finish(&pass_early))
                         .transpose()
-                        .during(SPOOLING, &folder)?;
+                        .during(KEEPING_HITS, &folder)?;
                     passed_over.fetch_add(
-                        hits.as_ref().is_some_and(|hits| hits.kinds.is_passed_over()).into(),
+                        hits.as_ref().is_some_and(|hits| hits.formats.is_passed_over()).into(),
                         Relaxed,
                     );
                     let (queue, pass_on) = &mut *output.lock();
-                    queue.finish((number, hits), samples, &spool, pass_on).during(SPOOLING, &folder)
+                    queue.finish((number, hits), samples, &backlog, pass_on).during(KEEPING_HITS, &folder)
                 },
             )
         });
@@ -123,4 +125,4 @@ impl Search {
     }
 }
 
-const SPOOLING: &str = "keep hits in a temporary file in";
+const KEEPING_HITS: &str = "keep hits in a temporary file in";

@@ -10,7 +10,7 @@ use histone_sequence::Bases;
 use histone_sequence::cpu::vectorized;
 
 use crate::tables::{Bitmap, Buckets};
-use crate::window::{LOW_BITS, Window, first, nonzero, windows};
+use crate::window::{LOW_BITS, Window, mask_of, nonzero, windows};
 
 const SEED: usize = 11;
 const FLANK: usize = 10;
@@ -20,7 +20,7 @@ const WINDOW: usize = SEED + 2 * FLANK;
 const MAX_REPEATS: u8 = 8;
 
 fn seed_of(window: u64) -> usize {
-    (window >> (2 * FLANK) & first(SEED)) as usize
+    (window >> (2 * FLANK) & mask_of(SEED)) as usize
 }
 
 /// A window of a pattern, with the two flanks where the window has them. The seed's bits are not needed, so they say
@@ -29,12 +29,12 @@ fn seed_of(window: u64) -> usize {
 struct Flanks(u64);
 
 impl Flanks {
-    const LOW: u64 = LOW_BITS & first(FLANK);
+    const LOW: u64 = LOW_BITS & mask_of(FLANK);
     const HIGH_SHIFT: usize = 2 * (FLANK + SEED);
 
     fn of(window: Window) -> Self {
         let known = (!window.unknown & Self::LOW) | (!window.unknown >> Self::HIGH_SHIFT & Self::LOW) << 1;
-        Self(window.bases & !(first(SEED) << (2 * FLANK)) | known << (2 * FLANK))
+        Self(window.bases & !(mask_of(SEED) << (2 * FLANK)) | known << (2 * FLANK))
     }
 
     /// Whether they match those of a sample's window. Of 20 known bases 6 may differ, and of 10 only 1.
@@ -56,7 +56,7 @@ struct Entry {
 }
 
 pub(crate) struct Seeds {
-    /// Small enough for the processor's cache, it answers for most windows.
+    /// The seeds that any pattern has. It fits the processor's cache, and rules out most windows.
     present: Bitmap,
     /// For each seed, its distinct flanks. The alleles of a gene share most of them.
     flanks: Buckets<Flanks>,
@@ -68,9 +68,9 @@ pub(crate) struct Seeds {
 impl Seeds {
     /// `patterns` must be normalized.
     pub(crate) fn new(patterns: &[Vec<u8>]) -> Self {
-        let ends =
+        let starts =
             patterns.iter().scan(0, |end, pattern| Some(std::mem::replace(end, *end + pattern.len() as u32)));
-        let starts: Vec<_> = ends.collect();
+        let starts: Vec<_> = starts.collect();
         let entries = Buckets::new(1 << (2 * SEED), |add| {
             let mut repeats = vec![0u8; 1 << (2 * SEED)];
             for (pattern, &start) in patterns.iter().zip(&starts) {
@@ -141,7 +141,7 @@ impl Screen for Seeds {
                 let mut found: [(usize, &[Flanks]); BATCH] = [(0, &[]); BATCH];
                 for batch in starts.clone().step_by(BATCH) {
                     let (seed_at, mut count) =
-                        (|start| (bases.short_word(start + FLANK) & first(SEED)) as usize, 0);
+                        (|start| (bases.short_word(start + FLANK) & mask_of(SEED)) as usize, 0);
                     for start in batch..starts.end.min(batch + BATCH) {
                         found[count % BATCH].0 = start;
                         count += usize::from(self.present.contains(seed_at(start)));

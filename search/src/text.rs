@@ -94,14 +94,14 @@ impl SampleText {
 
 /// A range of a sample as [`SampleText::read_bases`] gives it, but without the gaps that a row of an alignment has.
 #[derive(Default)]
-pub(crate) struct Ungapped {
+pub(crate) struct Degapped {
     pub(crate) bases: Vec<u8>,
     start: u64,
     /// How far from `start` each base lies. It is empty if there is no gap.
     offsets: Vec<u32>,
 }
 
-impl Ungapped {
+impl Degapped {
     /// Returns whether the range has any gap.
     pub(crate) fn read(&mut self, sample: &SampleText, range: Range<u64>) -> bool {
         self.start = range.start;

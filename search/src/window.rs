@@ -3,8 +3,8 @@
 /// The low bit of each base in a word.
 pub(crate) const LOW_BITS: u64 = 0x5555_5555_5555_5555;
 
-/// The bits of the first `bases` bases of a word.
-pub(crate) const fn first(bases: usize) -> u64 {
+/// A mask of the first `bases` bases of a word.
+pub(crate) const fn mask_of(bases: usize) -> u64 {
     (1 << (2 * bases)) - 1
 }
 
@@ -61,7 +61,7 @@ pub(crate) struct Window {
 /// The windows of `len` bases of a [normalized](normalize) text, that overhang each of its ends by at most `overhang`.
 #[inline(always)]
 pub(crate) fn windows(text: &[u8], len: usize, overhang: usize) -> impl Iterator<Item = Window> {
-    let mut window = Window { start: -(len as isize), bases: 0, unknown: LOW_BITS & first(len) };
+    let mut window = Window { start: -(len as isize), bases: 0, unknown: LOW_BITS & mask_of(len) };
     let all = (0..text.len() + overhang).map(move |at| {
         let (code, top) = (text.get(at).copied().and_then(code), 2 * (len - 1));
         window = Window {

@@ -6,7 +6,7 @@ use histone_partition::Sketcher;
 use histone_sequence::{Format, Splitter, reverse_complement};
 
 use crate::query::{BadQuery, each_record, unreadable};
-use crate::window::{first, is_gap, normalize, windows};
+use crate::window::{is_gap, mask_of, normalize, windows};
 
 pub(super) const K: usize = 21;
 
@@ -83,7 +83,7 @@ impl Genome {
     pub fn is_valid(&self) -> bool {
         self.bases > 0
             && (1..=MAX_KMERS).contains(&self.kmers.len())
-            && self.kmers.iter().all(|&kmer| kmer <= first(K))
+            && self.kmers.iter().all(|&kmer| kmer <= mask_of(K))
     }
 
     /// Mash's estimate, for a sample of `bases` that has the share `shared` of the sketch.
