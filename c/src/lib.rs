@@ -48,13 +48,13 @@ pub unsafe extern "C" fn histone_close(archive: *mut HistoneArchive) {
 /// The number of samples.
 #[unsafe(no_mangle)]
 pub extern "C" fn histone_sample_count(archive: Option<&HistoneArchive>) -> i64 {
-    guarded(-1, || Ok(open(archive)?.samples()?.len() as i64))
+    guarded(-1, || Ok(non_null(archive)?.samples()?.len() as i64))
 }
 
 /// The name of a sample, in the archive's order. It lasts until the archive is closed.
 #[unsafe(no_mangle)]
 pub extern "C" fn histone_sample_name(archive: Option<&HistoneArchive>, index: i64) -> *const c_char {
-    guarded(null(), || open(archive)?.samples()?.get(index, "sample"))
+    guarded(null(), || non_null(archive)?.samples()?.get(index, "sample"))
 }
 
 /// The number of a sample's records.
@@ -64,7 +64,7 @@ pub unsafe extern "C" fn histone_record_count(
     sample: *const c_char,
 ) -> i64 {
     // SAFETY: the caller passes a string or NULL.
-    guarded(-1, || Ok(open(archive)?.records(unsafe { text(sample) }?)?.len() as i64))
+    guarded(-1, || Ok(non_null(archive)?.records(unsafe { text(sample) }?)?.len() as i64))
 }
 
 /// The name of a record, which is the first word of its header. It lasts until the archive is closed.
@@ -75,7 +75,7 @@ pub unsafe extern "C" fn histone_record_name(
     index: i64,
 ) -> *const c_char {
     // SAFETY: the caller passes a string or NULL.
-    guarded(null(), || open(archive)?.records(unsafe { text(sample) }?)?.get(index, "record"))
+    guarded(null(), || non_null(archive)?.records(unsafe { text(sample) }?)?.get(index, "record"))
 }
 
 /// The number of residues in a record.
@@ -88,7 +88,7 @@ pub unsafe extern "C" fn histone_record_length(
     guarded(-1, || {
         // SAFETY: the caller passes strings or NULL.
         let (sample, record) = unsafe { (text(sample)?, text(record)?) };
-        Ok(open(archive)?.inner.record_len(sample, record)? as i64)
+        Ok(non_null(archive)?.inner.record_len(sample, record)? as i64)
     })
 }
 
@@ -115,7 +115,7 @@ pub unsafe extern "C" fn histone_fetch(
         let (sample, record) = unsafe { (text(sample)?, text(record)?) };
         // No more is decoded than shows that the buffer is too small.
         let range = start as u64..(end as u64).min((start as u64).saturating_add(capacity as u64));
-        let residues = open(archive)?.inner.residues(sample, record, range)?;
+        let residues = non_null(archive)?.inner.residues(sample, record, range)?;
         if residues.len() >= capacity {
             return Err(
                 format!("the region and a NUL byte do not fit in a buffer of {capacity} bytes").into()
@@ -130,6 +130,6 @@ pub unsafe extern "C" fn histone_fetch(
     })
 }
 
-fn open(archive: Option<&HistoneArchive>) -> Result<&HistoneArchive, Failure> {
+fn non_null(archive: Option<&HistoneArchive>) -> Result<&HistoneArchive, Failure> {
     archive.ok_or_else(|| "the archive is NULL".into())
 }

@@ -55,11 +55,11 @@ impl Mender {
     /// Calls `attempt` on each other version of the file, until it gives `Some`. `attempt` must verify what it
     /// reads.
     pub fn retry<T>(&self, attempt: impl FnMut(&dyn RandomAccess) -> Option<T>) -> Option<T> {
-        self.find(attempt).inspect(|_| self.report())
+        self.retry_quietly(attempt).inspect(|_| self.report())
     }
 
     /// Like [`retry`](Self::retry), but does not [report](Self::report) a success.
-    pub fn find<T>(&self, attempt: impl FnMut(&dyn RandomAccess) -> Option<T>) -> Option<T> {
+    pub fn retry_quietly<T>(&self, attempt: impl FnMut(&dyn RandomAccess) -> Option<T>) -> Option<T> {
         let Versions { parity, copies } = self.versions.get_or_init(&self.find);
         let parity = parity.iter().map(|parity| &**parity as &dyn RandomAccess);
         parity.chain(copies.iter().map(|copy| &**copy as _)).find_map(attempt)

@@ -12,21 +12,21 @@ use crate::Layout;
 use crate::layout::{CHECKSUM_BYTES, Code};
 use crate::table::{Checksum, PAGE_SHARDS, Page, checksum, recovery_checksum};
 
-/// How much memory the rebuilt shards may take, and how much the pages of the table.
+/// The memory for caching the rebuilt shards, and that for the pages of the table.
 const REBUILT_BYTES: usize = 64 << 20;
 const TABLE_BYTES: usize = 4 << 20;
 
-/// A file that has the data or the parity.
+/// Where the data, or the parity, lies in one file.
 #[derive(Clone)]
-struct Source {
+struct Placement {
     file: Arc<dyn RandomAccess>,
-    /// The offset at which they were written.
+    /// The offset at which it was written.
     start: u64,
     /// How many bytes the file has lost. What came after the loss now lies earlier by this much.
     missing: u64,
 }
 
-impl Source {
+impl Placement {
     /// The offsets in the file at which the byte that was written at `offset` may be.
     fn offsets(&self, offset: u64) -> impl Iterator<Item = u64> + use<> {
         let written = self.start + offset;
@@ -39,12 +39,17 @@ impl Source {
     }
 }
 
-/// The `len` bytes at `offset` in the first of `sources` where they can be read and are accepted.
-fn read_any(sources: &[Source], offset: u64, len: usize, accept: impl Fn(&[u8]) -> bool) -> Option<Vec<u8>> {
-    let read = |source: &Source| {
-        source.offsets(offset).find_map(|at| source.read(at, len).filter(|bytes| accept(bytes)))
+/// The `len` bytes at `offset` in the first of `placements` where they can be read and are accepted.
+fn read_any(
+    placements: &[Placement],
+    offset: u64,
+    len: usize,
+    accept: impl Fn(&[u8]) -> bool,
+) -> Option<Vec<u8>> {
+    let read = |placement: &Placement| {
+        placement.offsets(offset).find_map(|at| placement.read(at, len).filter(|bytes| accept(bytes)))
     };
-    sources.iter().find_map(read)
+    placements.iter().find_map(read)
 }
 
 /// Data and its parity, either of which may be damaged.
@@ -54,8 +59,8 @@ fn read_any(sources: &[Source], offset: u64, len: usize, accept: impl Fn(&[u8]) 
 pub struct Parity {
     layout: Layout,
     /// The file itself comes first in each of these, and then any copies of it.
-    data: Vec<Source>,
-    parity: Vec<Source>,
+    data: Vec<Placement>,
+    parity: Vec<Placement>,
     pages: Mutex<ByteCache<u64, Arc<[Checksum]>>>,
     rebuilt: Mutex<Rebuilt>,
 }
@@ -67,7 +72,7 @@ struct Rebuilt {
 }
 
 impl Parity {
-    fn new(layout: Layout, data: Vec<Source>, parity: Vec<Source>) -> Self {
+    fn new(layout: Layout, data: Vec<Placement>, parity: Vec<Placement>) -> Self {
         let rebuilt = Rebuilt { shards: ByteCache::new(REBUILT_BYTES), lost_stripes: HashSet::new() };
         Self { layout, data, parity, pages: ByteCache::new(TABLE_BYTES).into(), rebuilt: rebuilt.into() }
     }
@@ -86,15 +91,15 @@ impl Parity {
         };
         let found: Vec<_> = files.iter().map(find).collect();
         let (layout, _) = *found.iter().flatten().next()?;
-        let sources = |start| {
+        let placements = |start| {
             let missing = found.iter().map(|found| found.map_or(0, |(_, missing)| missing));
             files
                 .iter()
                 .zip(missing)
-                .map(|(file, missing)| Source { file: file.clone(), start, missing })
+                .map(|(file, missing)| Placement { file: file.clone(), start, missing })
                 .collect()
         };
-        Some(Self::new(layout, sources(0), sources(layout.data_bytes())))
+        Some(Self::new(layout, placements(0), placements(layout.data_bytes())))
     }
 
     /// The parity of `data` that is in a file of its own. It may cover only the start of `data`.
@@ -102,9 +107,12 @@ impl Parity {
         let accept = |at: u64, page: Page| Some((page.layout, page.offset().checked_sub(at)?));
         let (layout, missing) =
             Page::search(&*parity, accept).or_else(|| accept(0, Page::read(&*parity, 0)?))?;
-        let data =
-            Source { missing: layout.data_bytes().saturating_sub(data.size().ok()?), start: 0, file: data };
-        Some(Self::new(layout, vec![data], vec![Source { file: parity, start: 0, missing }]))
+        let data = Placement {
+            missing: layout.data_bytes().saturating_sub(data.size().ok()?),
+            start: 0,
+            file: data,
+        };
+        Some(Self::new(layout, vec![data], vec![Placement { file: parity, start: 0, missing }]))
     }
 
     /// Its shape.
@@ -114,7 +122,8 @@ impl Parity {
 
     /// Whether every byte of the data and of the parity is as it was written. It reads all of both, in order.
     pub fn is_intact(&self) -> bool {
-        let (layout, own) = (&self.layout, |sources: &[Source]| Source { missing: 0, ..sources[0].clone() });
+        let (layout, own) =
+            (&self.layout, |placements: &[Placement]| Placement { missing: 0, ..placements[0].clone() });
         let (data, parity) = ([own(&self.data)], [own(&self.parity)]);
         let is_page_intact = |number| {
             let [first, second] = [0, 1].map(|table| self.read_page(&parity, table, number));
@@ -128,13 +137,13 @@ impl Parity {
             && (0..layout.recovery_count()).all(|number| self.read_recovery(&parity, number).is_some())
     }
 
-    fn read_page(&self, sources: &[Source], table: u64, number: u64) -> Option<Vec<Checksum>> {
+    fn read_page(&self, placements: &[Placement], table: u64, number: u64) -> Option<Vec<Checksum>> {
         let is_wanted = |page: &Page| (page.layout, page.table, page.number) == (self.layout, table, number);
-        let read = |source: &Source| {
-            let mut offsets = source.offsets(self.layout.page_at(table, number));
-            offsets.find_map(|at| Page::read(&*source.file, at).filter(is_wanted))
+        let read = |placement: &Placement| {
+            let mut offsets = placement.offsets(self.layout.page_at(table, number));
+            offsets.find_map(|at| Page::read(&*placement.file, at).filter(is_wanted))
         };
-        sources.iter().find_map(read).map(|page| page.checksums)
+        placements.iter().find_map(read).map(|page| page.checksums)
     }
 
     /// A data shard's checksum, or `None` if its page is damaged in both tables.
@@ -152,17 +161,22 @@ impl Parity {
     }
 
     /// A data shard that has the `expected` checksum, or any that can be read if that is `None`.
-    fn read_shard(&self, sources: &[Source], shard: u64, expected: Option<Checksum>) -> Option<Vec<u8>> {
+    fn read_shard(
+        &self,
+        placements: &[Placement],
+        shard: u64,
+        expected: Option<Checksum>,
+    ) -> Option<Vec<u8>> {
         let range = self.layout.shard_range(shard);
         let accept = |bytes: &[u8]| expected.is_none_or(|expected| expected == checksum(bytes, shard));
-        read_any(sources, range.start, (range.end - range.start) as usize, accept)
+        read_any(placements, range.start, (range.end - range.start) as usize, accept)
     }
 
-    fn read_recovery(&self, sources: &[Source], number: u64) -> Option<Vec<u8>> {
+    fn read_recovery(&self, placements: &[Placement], number: u64) -> Option<Vec<u8>> {
         let len = self.layout.code.shard_bytes;
         let accept = |bytes: &[u8]| bytes[len..] == recovery_checksum(&self.layout, &bytes[..len], number);
         let mut bytes =
-            read_any(sources, self.layout.recovery_at(number), len + CHECKSUM_BYTES as usize, accept)?;
+            read_any(placements, self.layout.recovery_at(number), len + CHECKSUM_BYTES as usize, accept)?;
         bytes.truncate(len);
         Some(bytes)
     }
@@ -197,12 +211,12 @@ impl Parity {
         let Code { shard_bytes, data_shards, recovery_shards, .. } = layout.code;
         let mut decoder = ReedSolomonDecoder::new(data_shards, recovery_shards, shard_bytes).ok()?;
         for (row, shard) in layout.in_stripe(stripe, data_shards).enumerate() {
-            let is_stored = shard < layout.shards();
-            match if is_stored {
-                self.read_shard(&self.data, shard, self.checksum(shard))
-            } else {
-                Some(Vec::new())
-            } {
+            let read = match shard < layout.shards() {
+                true => self.read_shard(&self.data, shard, self.checksum(shard)),
+                // A shard past the end of the data is all zeros.
+                false => Some(Vec::new()),
+            };
+            match read {
                 Some(mut bytes) => {
                     bytes.resize(shard_bytes, 0);
                     decoder.add_original_shard(row, bytes).ok()?;

@@ -51,8 +51,9 @@ pub(crate) fn open(
         Err(error) => error,
     };
     let mender = parity::mender(&file, &copies, None);
-    let front =
-        mender.find(|version| read::Front::read(version, &read_start(version).ok()?).ok()?).ok_or(error)?;
+    let front = mender
+        .retry_quietly(|version| read::Front::read(version, &read_start(version).ok()?).ok()?)
+        .ok_or(error)?;
     let sealed = read::Sealed::new(file, copies, front, Vec::new(), file_bytes);
     sealed.mender(0).inspect(|mender| mender.report());
     Ok(Arc::new(sealed))

@@ -12,7 +12,7 @@ use crate::kernels::leading;
 
 /// A crash or a download leaves NUL bytes in whole blocks of at least twice this size. Looking at one byte in
 /// this many finds those at almost no cost.
-const HOLE_STEP: usize = 256;
+const NUL_RUN_STEP: usize = 256;
 /// A line of a title with at least this many bases, and little else, is sequence that no record has.
 const LINE_OF_BASES: usize = 32;
 /// How many bytes at the end of a sequence line are kept, to judge the next line by.
@@ -20,8 +20,8 @@ const TAIL: usize = 32;
 
 /// Whether `line` has a long run of NUL bytes.
 #[inline]
-pub(super) fn has_hole(line: &[u8]) -> bool {
-    line.len() >= HOLE_STEP && line.iter().step_by(HOLE_STEP).any(|&byte| byte == 0)
+pub(super) fn has_nul_run(line: &[u8]) -> bool {
+    line.len() >= NUL_RUN_STEP && line.iter().step_by(NUL_RUN_STEP).any(|&byte| byte == 0)
 }
 
 /// Whether compressed data starts with `text`.
@@ -35,7 +35,7 @@ pub(super) fn compressed_in(line: &[u8]) -> Option<usize> {
 }
 
 /// The warning about `text`, on line number `line`, if the cause of what is foreign in it can be named.
-pub(super) fn named_cause(text: &[u8], line: u64) -> Option<Warning> {
+pub(super) fn known_cause(text: &[u8], line: u64) -> Option<Warning> {
     if text.contains(&0) {
         Some(Warning::NulBytes { line })
     } else if text.windows(2).any(|pair| pair == b"\x1b[") {
@@ -60,7 +60,7 @@ pub(super) fn in_sequence(text: &[u8], line: u64) -> Option<Warning> {
     let is_text = |word: &[u8]| {
         !is_position(word) && word.iter().any(|byte| byte.is_ascii_graphic() && !is_sequence(byte))
     };
-    named_cause(text, line)
+    known_cause(text, line)
         .or_else(|| words(text).any(is_text).then(|| Warning::TextInSequence { line, text: excerpt(text) }))
         .or_else(|| (!text.utf8_chunks().all(is_plain)).then_some(Warning::BytesInSequence { line }))
 }
@@ -102,7 +102,7 @@ pub(super) fn in_title(title: &[u8], has_entries: bool) -> Option<Warning> {
             || (is_sequence && is_bases && bases >= LINE_OF_BASES)
             || content == b"+"
             || (has_entries && annotated::starts_residues(content));
-        named_cause(content, line).or(is_lost.then_some(Warning::SequenceInTitle { line }))
+        known_cause(content, line).or(is_lost.then_some(Warning::SequenceInTitle { line }))
     })
 }
 

@@ -196,7 +196,7 @@ impl Scanner {
             }
             line = line.whole_header(text);
         }
-        if foreign::has_hole(line.content)
+        if foreign::has_nul_run(line.content)
             && self.part != RecordPart::Compressed
             && foreign::compressed_in(line.content).is_none()
         {
@@ -282,8 +282,8 @@ impl Scanner {
         }
         self.start_record(if is_read { Kind::Read } else { Kind::Fasta }, header, builder);
         if memchr::memchr2(0, 0x1b, header).is_some()
-            && !foreign::has_hole(line.content)
-            && let Some(warning) = foreign::named_cause(header, self.line_number())
+            && !foreign::has_nul_run(line.content)
+            && let Some(warning) = foreign::known_cause(header, self.line_number())
         {
             self.warn_once(warning);
         }
@@ -335,7 +335,7 @@ impl Scanner {
             match foreign::compressed_in(text) {
                 Some(at) => self.start_compressed(&text[at..], builder),
                 None => self.warn_once(
-                    foreign::named_cause(text, line)
+                    foreign::known_cause(text, line)
                         .unwrap_or_else(|| Warning::TextBetweenRecords { line, text: excerpt(text) }),
                 ),
             }

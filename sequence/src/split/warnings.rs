@@ -159,7 +159,7 @@ impl Warnings {
         }
     }
 
-    /// Adds a warning that must be shown. If there is no room for it, it takes the place of the latest.
+    /// Adds a warning that must be shown. If the list is full, it takes the place of the latest.
     pub(super) fn push_urgent(&mut self, warning: Warning) {
         if self.first.len() == MAX_WARNINGS {
             self.first.pop();

@@ -18,16 +18,17 @@ use reqwest::redirect::Policy;
 use super::failure::{Failure, find};
 use super::key::Key;
 use super::network::{Http, PerProcess};
-use super::retry::{Patience, Retries};
+use super::retry::{Retries, RetryTimeout};
 use super::transport::{OnlySign, Signed, Transport};
 use super::variables::Variables;
 
 /// How often one request may lead to other [`Settings`]: once for each of their fields.
 const MAX_ADJUSTMENTS: usize = 3;
 
-pub(super) trait Store: ObjectStore + MultipartStore {}
+/// What `object_store` offers for all three clouds.
+pub(super) trait BucketApi: ObjectStore + MultipartStore {}
 
-impl<T: ObjectStore + MultipartStore> Store for T {}
+impl<T: ObjectStore + MultipartStore> BucketApi for T {}
 
 /// How the requests to a bucket are made.
 #[derive(Clone, PartialEq, Eq)]
@@ -40,7 +41,7 @@ struct Settings {
 
 struct Client {
     settings: Settings,
-    store: Box<dyn Store>,
+    store: Box<dyn BucketApi>,
     http: Http,
 }
 
@@ -87,7 +88,7 @@ impl Client {
                 let builder = builder
                     .with_credentials(credentials)
                     .with_http_connector(Transport::Bucket(http.clone()));
-                Box::new(builder.build()?) as Box<dyn Store>
+                Box::new(builder.build()?) as Box<dyn BucketApi>
             }};
         }
         let in_region = |builder| settings.region.iter().fold(builder, AmazonS3Builder::with_region);
@@ -139,8 +140,8 @@ impl Bucket {
         self.client.lock().clone()
     }
 
-    pub(super) fn patience(&self) -> Patience {
-        self.client().http.patience
+    pub(super) fn retry_timeout(&self) -> RetryTimeout {
+        self.client().http.retry_timeout
     }
 
     /// Changes the client if a request that the `failed` one made could succeed with other settings, and
@@ -178,9 +179,9 @@ impl Bucket {
     /// Makes a request by way of `object_store`, and retries it. Each attempt is signed anew.
     pub(super) async fn call<T>(
         &self,
-        request: impl AsyncFn(&dyn Store) -> object_store::Result<T>,
+        request: impl AsyncFn(&dyn BucketApi) -> object_store::Result<T>,
     ) -> Result<T, Failure> {
-        let (mut retries, mut adjustments) = (Retries::new(self.patience()), 0);
+        let (mut retries, mut adjustments) = (Retries::new(self.retry_timeout()), 0);
         loop {
             let client = self.client();
             match request(&*client.store).await.map_err(Failure::from) {

@@ -20,8 +20,8 @@ use xxhash_rust::xxh3::Xxh3;
 use super::bucket::Bucket;
 use super::failure::Failure;
 use super::network::{Http, changed, receive, redirects};
-use super::reply::{Extent, Head, Reply, other_bytes};
-use super::retry::{Patience, Retries};
+use super::reply::{BodyRange, Head, Reply, other_bytes};
+use super::retry::{Retries, RetryTimeout};
 use super::{Address, AllowedPrefixes};
 
 /// An object, and the client with which to read it.
@@ -44,10 +44,10 @@ impl Object {
         }
     }
 
-    fn patience(&self) -> Patience {
+    fn retry_timeout(&self) -> RetryTimeout {
         match self {
-            Self::OnWeb(http, _) => http.patience,
-            Self::InBucket(bucket, _) => bucket.patience(),
+            Self::OnWeb(http, _) => http.retry_timeout,
+            Self::InBucket(bucket, _) => bucket.retry_timeout(),
         }
     }
 
@@ -132,7 +132,7 @@ impl Download {
     /// The next bytes, of which there is at least one, or `None` at the end. Each call has its own retries,
     /// so a long download can survive any number of separate interruptions.
     pub(super) async fn next(&mut self) -> Result<Option<Bytes>, Failure> {
-        let mut retries = Retries::new(self.object.patience());
+        let mut retries = Retries::new(self.object.retry_timeout());
         loop {
             match self.advance().await {
                 Ok(bytes) => return Ok(bytes),
@@ -208,15 +208,16 @@ impl Download {
             reply => Reply::new(reply?)?,
         };
         let head = &reply.head;
-        if reply.offset > self.position || matches!(head.extent, Extent::Until(end) if end <= self.position) {
+        if reply.offset > self.position || matches!(head.range, BodyRange::Until(end) if end <= self.position)
+        {
             return Err(other_bytes());
         }
         match self.first.as_ref().filter(|_| has_given) {
             None => {
-                let needs_replay = match head.extent {
-                    Extent::Until(_) => false,
-                    Extent::Whole => head.validators.is_empty(),
-                    Extent::UntilClosed => true,
+                let needs_replay = match head.range {
+                    BodyRange::Until(_) => false,
+                    BodyRange::Whole => head.validators.is_empty(),
+                    BodyRange::UntilClosed => true,
                 };
                 self.replay = (self.start == 0 && needs_replay).then(Box::default);
                 self.first = Some(head.clone());
@@ -238,7 +239,7 @@ impl Download {
     fn wanted(&mut self, reply: &mut Reply, mut part: Bytes) -> Result<Bytes, Failure> {
         let early = (self.position - reply.offset).min(part.len() as u64);
         reply.offset += part.len() as u64;
-        if matches!(reply.head.extent, Extent::Until(end) if reply.offset > end) {
+        if matches!(reply.head.range, BodyRange::Until(end) if reply.offset > end) {
             return Err(other_bytes());
         }
         let skipped = part.split_to(early as usize);
@@ -257,20 +258,20 @@ impl Download {
         Ok(part)
     }
 
-    /// Decides what the orderly end of a reply means. `is_fruitless` is set if the reply gave nothing new.
-    fn reply_ended(&mut self, reply: &Reply, is_fruitless: bool) -> Result<(), Failure> {
-        let is_end_of_object = match reply.head.extent {
-            Extent::Until(_) => false,
-            Extent::Whole => true,
+    /// Decides what the orderly end of a reply means. `gave_nothing` is set if the reply gave nothing new.
+    fn reply_ended(&mut self, reply: &Reply, gave_nothing: bool) -> Result<(), Failure> {
+        let is_end_of_object = match reply.head.range {
+            BodyRange::Until(_) => false,
+            BodyRange::Whole => true,
             // The end is believed once a second reply has ended at the same place.
-            Extent::UntilClosed => self.closed_at.replace(reply.offset) == Some(reply.offset),
+            BodyRange::UntilClosed => self.closed_at.replace(reply.offset) == Some(reply.offset),
         };
         let is_early = self.size().is_some_and(|size| reply.offset < size)
             || (self.position > self.start && reply.offset < self.position);
         match (is_end_of_object, is_early) {
             (true, false) => self.end = self.position,
-            (true, true) if reply.head.extent == Extent::Whole => return Err(changed().into()),
-            _ if is_fruitless => return Err(Failure::cut_short()),
+            (true, true) if reply.head.range == BodyRange::Whole => return Err(changed().into()),
+            _ if gave_nothing => return Err(Failure::cut_short()),
             _ => {}
         }
         Ok(())

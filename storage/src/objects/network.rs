@@ -20,7 +20,7 @@ use tokio::time::timeout;
 
 use super::failure::Failure;
 use super::refusal::Refusal;
-use super::retry::{Patience, STALL_TIMEOUT};
+use super::retry::{RetryTimeout, STALL_TIMEOUT};
 use super::{Address, AllowedPrefixes};
 
 /// This is less than [`STALL_TIMEOUT`], so that a server that cannot be reached is told from a silent one.
@@ -128,7 +128,7 @@ pub(super) fn redirects(allowed: &AllowedPrefixes) -> Policy {
 #[derive(Clone, Debug)]
 pub(super) struct Http {
     client: reqwest::Client,
-    pub(super) patience: Patience,
+    pub(super) retry_timeout: RetryTimeout,
 }
 
 impl Http {
@@ -156,7 +156,10 @@ impl Http {
             .redirect(redirects)
             .referer(false)
             .connect_timeout(CONNECT_TIMEOUT);
-        Ok(Self { client: client.build().map_err(io::Error::other)?, patience: Patience::from_env()? })
+        Ok(Self {
+            client: client.build().map_err(io::Error::other)?,
+            retry_timeout: RetryTimeout::from_env()?,
+        })
     }
 
     /// Makes one attempt at `request`, and returns once the head of a successful reply has arrived. A GET has

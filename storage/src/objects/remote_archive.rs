@@ -8,7 +8,7 @@ use super::failure::Failure;
 use super::network::wait;
 use super::ranges::{Server, Version};
 use super::remote_file::{FIRST_FETCH_BYTES, RemoteFile};
-use super::reply::{Extent, Head};
+use super::reply::{BodyRange, Head};
 use super::{Address, AllowedPrefixes};
 
 /// A sealed file at a URL, opened in the way that its server allows.
@@ -32,7 +32,7 @@ impl RemoteArchive {
         if start.trim_ascii_start().starts_with(b"<") || (download.is_html() && !start.starts_with(b"\x89")) {
             return Err(Failure::web_page().into());
         }
-        let Some(Head { extent: Extent::Until(_), size: Some(size), validators, .. }) =
+        let Some(Head { range: BodyRange::Until(_), size: Some(size), validators, .. }) =
             download.head().cloned()
         else {
             download.extend_to_end();

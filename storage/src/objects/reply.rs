@@ -46,8 +46,9 @@ impl PartialEq for Validators {
     }
 }
 
+/// The part of the object that a reply's body has.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Extent {
+pub(super) enum BodyRange {
     /// A range of the object, which ends at this offset.
     Until(u64),
     /// The whole object. Its length is stated or its last chunk is marked, so a cut would be noticed.
@@ -58,7 +59,7 @@ pub(super) enum Extent {
 
 #[derive(Clone)]
 pub(super) struct Head {
-    pub(super) extent: Extent,
+    pub(super) range: BodyRange,
     /// The size of the whole object, if it is stated.
     pub(super) size: Option<u64>,
     pub(super) validators: Validators,
@@ -89,19 +90,19 @@ impl Reply {
     pub(super) fn new(reply: HttpResponse) -> Result<Self, Failure> {
         let (headers, is_partial) = (reply.headers(), reply.status() == StatusCode::PARTIAL_CONTENT);
         let length = header(headers, "content-length").parse().ok();
-        let (offset, extent, size) = match content_range(header(headers, "content-range")) {
+        let (offset, range, size) = match content_range(header(headers, "content-range")) {
             // Some servers send a range with the status 200.
             Some((start, end, size)) if is_partial || length.is_none_or(|length| length == end - start) => {
-                (start, Extent::Until(end), size)
+                (start, BodyRange::Until(end), size)
             }
             None if is_partial => return Err(other_bytes()),
             _ if header(headers, "transfer-encoding").to_ascii_lowercase().ends_with("chunked") => {
-                (0, Extent::Whole, None)
+                (0, BodyRange::Whole, None)
             }
-            _ => (0, if length.is_some() { Extent::Whole } else { Extent::UntilClosed }, length),
+            _ => (0, if length.is_some() { BodyRange::Whole } else { BodyRange::UntilClosed }, length),
         };
         let is_html = header(headers, "content-type").starts_with("text/html");
-        let head = Head { extent, size, validators: Validators::of(headers), is_html };
+        let head = Head { range, size, validators: Validators::of(headers), is_html };
         Ok(Self { head, offset, body: reply.into_body().bytes_stream() })
     }
 }

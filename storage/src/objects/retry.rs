@@ -15,14 +15,14 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 /// How long to try a server that has never answered. Its address is probably wrong, and a user is waiting.
 const FIRST_CONTACT: Duration = Duration::from_secs(6);
 
-/// A server's `Retry-After` is heeded if it is at most this many times the [`Patience`].
+/// A server's `Retry-After` is heeded if it is at most this many times the [`RetryTimeout`].
 const LONGEST_RETRY_AFTER: u32 = 5;
 
 /// How long to keep trying a request that fails.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Patience(Duration);
+pub(super) struct RetryTimeout(Duration);
 
-impl Patience {
+impl RetryTimeout {
     pub(super) const VARIABLE: &str = "HISTONE_RETRY_SECONDS";
     const DEFAULT: Self = Self(Duration::from_secs(60));
 
@@ -39,7 +39,7 @@ impl Patience {
 
 /// The attempts at one request.
 pub(super) struct Retries {
-    patience: Duration,
+    timeout: Duration,
     /// The time that the pauses and the failed attempts have taken.
     spent: Duration,
     backoff: Duration,
@@ -47,8 +47,8 @@ pub(super) struct Retries {
 }
 
 impl Retries {
-    pub(super) fn new(Patience(patience): Patience) -> Self {
-        Self { patience, spent: Duration::ZERO, backoff: FIRST_PAUSE, attempt_start: Instant::now() }
+    pub(super) fn new(RetryTimeout(timeout): RetryTimeout) -> Self {
+        Self { timeout, spent: Duration::ZERO, backoff: FIRST_PAUSE, attempt_start: Instant::now() }
     }
 
     /// Waits until it is time for the next attempt, or returns `failure` if there is to be none.
@@ -63,9 +63,9 @@ impl Retries {
     fn next_pause(&mut self, failure: &Failure, took: Duration) -> Option<Duration> {
         // A slow upload that fails near its end must not use up all the time at once.
         self.spent += took.min(STALL_TIMEOUT);
-        let limit = if failure.is_first_contact() { self.patience.min(FIRST_CONTACT) } else { self.patience };
+        let limit = if failure.is_first_contact() { self.timeout.min(FIRST_CONTACT) } else { self.timeout };
         let asked = failure.refusal().and_then(|refusal| refusal.retry_after).unwrap_or_default();
-        if !failure.is_transient() || self.spent >= limit || asked > self.patience * LONGEST_RETRY_AFTER {
+        if !failure.is_transient() || self.spent >= limit || asked > self.timeout * LONGEST_RETRY_AFTER {
             return None;
         }
         let pause = self.backoff.max(asked);
@@ -81,7 +81,7 @@ mod tests {
 
     /// The pauses in seconds, if every attempt fails with `failure` after `took` seconds.
     fn pauses(failure: Failure, took: u64) -> Vec<f64> {
-        let mut retries = Retries::new(Patience::DEFAULT);
+        let mut retries = Retries::new(RetryTimeout::DEFAULT);
         std::iter::from_fn(|| retries.next_pause(&failure, Duration::from_secs(took)))
             .map(|pause| pause.as_millis() as f64 / 1000.0)
             .collect()

@@ -108,7 +108,7 @@ impl Upload {
     }
 
     /// Starts a multipart upload and cancels it, which needs the right to write but changes no object. A
-    /// failure that is not a denial proves nothing, since some servers have no such uploads.
+    /// failure that is not a denial shows nothing, since some servers have no such uploads.
     async fn check_writable(&self) -> Result<(), Failure> {
         match self.start_parts().await {
             Ok(id) => self.cancel_parts(&id).await,
@@ -215,7 +215,7 @@ fn keep(file: &mut File) -> io::Result<PathBuf> {
         let own = format!("/proc/self/fd/{}", file.as_raw_fd());
         Ok(rustix::fs::linkat(CWD, own, CWD, path, AtFlags::SYMLINK_FOLLOW)?)
     };
-    // A link needs no more room, but not every system can make one.
+    // A link needs no more disk space, but not every system can make one.
     if let Ok(linked) = names.make_in(&folder, link) {
         return Ok(linked.keep()?.1);
     }

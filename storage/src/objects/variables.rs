@@ -5,7 +5,7 @@ use std::io;
 
 use reqwest::Url;
 
-use super::retry::Patience;
+use super::retry::RetryTimeout;
 
 /// The variables that matter to one cloud, as they were at some moment. An empty one counts as not set.
 #[derive(Clone, PartialEq, Eq)]
@@ -38,21 +38,21 @@ const ENDPOINTS: [&str; 8] = [
     "AWS_METADATA_ENDPOINT",
     "GOOGLE_BASE_URL",
     "AZURE_ENDPOINT",
-    ENDPOINT,
+    AZURE_ENDPOINT,
 ];
 
-const ACCOUNT: &str = "AZURE_STORAGE_ACCOUNT_NAME";
-const KEY: &str = "AZURE_STORAGE_ACCOUNT_KEY";
-const SAS: &str = "AZURE_STORAGE_SAS_TOKEN";
-const ENDPOINT: &str = "AZURE_STORAGE_ENDPOINT";
+const AZURE_ACCOUNT: &str = "AZURE_STORAGE_ACCOUNT_NAME";
+const AZURE_KEY: &str = "AZURE_STORAGE_ACCOUNT_KEY";
+const AZURE_SAS: &str = "AZURE_STORAGE_SAS_TOKEN";
+const AZURE_ENDPOINT: &str = "AZURE_STORAGE_ENDPOINT";
 
 /// Names that other programs use, each with the name that `object_store` knows. The latter wins.
 const ALIASES: [(&str, &str); 5] = [
     ("SERVICE_ACCOUNT", "GOOGLE_SERVICE_ACCOUNT"),
     ("IDENTITY_ENDPOINT", "AZURE_IDENTITY_ENDPOINT"),
-    ("AZURE_STORAGE_ACCOUNT", ACCOUNT),
+    ("AZURE_STORAGE_ACCOUNT", AZURE_ACCOUNT),
     ("AZURE_STORAGE_KEY", "AZURE_STORAGE_ACCESS_KEY"),
-    ("AZURE_STORAGE_SERVICE_ENDPOINT", ENDPOINT),
+    ("AZURE_STORAGE_SERVICE_ENDPOINT", AZURE_ENDPOINT),
 ];
 
 impl Variables {
@@ -69,7 +69,7 @@ impl Variables {
         let all = all.map(|(name, value)| (name, value.trim().to_owned()));
         let mut all: BTreeMap<_, _> = all.filter(|(_, value)| !value.is_empty()).collect();
         if let Some(text) = all.remove("AZURE_STORAGE_CONNECTION_STRING")
-            && !all.contains_key(ACCOUNT)
+            && !all.contains_key(AZURE_ACCOUNT)
         {
             // As with Azure's own command, the account and the key that are set beside it are ignored.
             all.retain(|name, _| name != "AZURE_STORAGE_ACCOUNT" && name != "AZURE_STORAGE_KEY");
@@ -87,7 +87,7 @@ impl Variables {
         };
         all.retain(|name, _| {
             name.starts_with(prefix)
-                || name == Patience::VARIABLE
+                || name == RetryTimeout::VARIABLE
                 || name.to_ascii_lowercase().ends_with("_proxy")
         });
         for (name, value) in all.iter_mut().filter(|(name, _)| ENDPOINTS.contains(&name.as_str())) {
@@ -96,7 +96,10 @@ impl Variables {
                 url.ok_or_else(|| io::Error::other(format!("{name} must start with https:// or http://")))?;
             *value = url.as_str().trim_end_matches('/').into();
         }
-        if scheme == "az" && !all.contains_key(ACCOUNT) && !all.contains_key("AZURE_STORAGE_USE_EMULATOR") {
+        if scheme == "az"
+            && !all.contains_key(AZURE_ACCOUNT)
+            && !all.contains_key("AZURE_STORAGE_USE_EMULATOR")
+        {
             return Err(io::Error::other("set AZURE_STORAGE_ACCOUNT or AZURE_STORAGE_CONNECTION_STRING"));
         }
         Ok(Self(all))
@@ -133,10 +136,10 @@ fn connection_string(text: &str) -> impl Iterator<Item = (String, String)> {
         ))
     });
     [
-        (ACCOUNT, account.map(String::from)),
-        (ENDPOINT, endpoint),
-        (KEY, field("AccountKey").map(String::from)),
-        (SAS, field("SharedAccessSignature").map(String::from)),
+        (AZURE_ACCOUNT, account.map(String::from)),
+        (AZURE_ENDPOINT, endpoint),
+        (AZURE_KEY, field("AccountKey").map(String::from)),
+        (AZURE_SAS, field("SharedAccessSignature").map(String::from)),
         ("AZURE_STORAGE_USE_EMULATOR", field("UseDevelopmentStorage").map(String::from)),
     ]
     .into_iter()

@@ -29,10 +29,10 @@ use crate::{
 /// Fewer bases than this cannot pay for two models.
 const MIN_BASES: usize = 1 << 13;
 
-/// Training reads *samples* of this many bases, evenly spaced in the dictionary.
-const SAMPLE_BASES: usize = 1 << 14;
+/// Training reads stretches of this many bases, evenly spaced in the dictionary.
+const STRETCH_BASES: usize = 1 << 14;
 
-/// The most samples that each round of training reads.
+/// The most stretches that each round of training reads.
 const ROUNDS: [usize; 3] = [4, 6, 16];
 
 /// Training goes on only if its second round saves one part in this many.
@@ -45,14 +45,14 @@ pub(in crate::chunk) struct Model {
     outside: TripletModel,
 }
 
-/// A block, sorted into its genes and the rest.
-struct SortedBlock {
+/// A block, split into its genes and the rest.
+struct SplitBlock {
     frames: Frames,
     codons: Vec<u8>,
     outside: Vec<u8>,
 }
 
-impl SortedBlock {
+impl SplitBlock {
     fn new(block: &Bases, frames: Frames) -> Self {
         let (mut genes, mut outside, mut at) = (Bases::with_capacity(block.len()), Bases::new(), 0);
         for (gene, strand) in frames.genes() {
@@ -66,11 +66,11 @@ impl SortedBlock {
 
     /// Finds the frames of `len` bases of `dictionary` from each of the `starts`.
     fn each(dictionary: &Bases, starts: Vec<usize>, len: usize, costs: &Costs) -> Vec<Self> {
-        let sort = |start: usize| {
+        let split = |start: usize| {
             let block = dictionary.slice(start..dictionary.len().min(start + len));
             Self::new(&block, Frames::find(&block, costs))
         };
-        starts.into_par_iter().with_min_len(TABLE_BLOCK / len).map(sort).collect()
+        starts.into_par_iter().with_min_len(TABLE_BLOCK / len).map(split).collect()
     }
 }
 
@@ -101,17 +101,17 @@ fn first_costs() -> Costs {
     Costs::new(&(0..PAIRS).map(|pair| costs[pair >> 6]).collect::<Vec<_>>(), &[96; PAIRS])
 }
 
-/// Codes `dictionary`, and returns the model and the blocks. Returns `None` if samples of it show too few genes.
+/// Codes `dictionary`, and returns the model and the blocks. Returns `None` if stretches of it show too few genes.
 pub(super) fn encode(dictionary: &Bases) -> Option<(Model, Vec<Vec<u8>>)> {
     if dictionary.len() < MIN_BASES {
         return None;
     }
     let mut costs = first_costs();
     for (round, most) in ROUNDS.into_iter().enumerate() {
-        let samples = most.min(dictionary.len().div_ceil(SAMPLE_BASES));
-        let spacing = SAMPLE_BASES.max(dictionary.len() / samples);
-        let starts = (0..samples).map(|sample| sample * spacing).collect();
-        let blocks = SortedBlock::each(dictionary, starts, SAMPLE_BASES, &costs);
+        let stretches = most.min(dictionary.len().div_ceil(STRETCH_BASES));
+        let spacing = STRETCH_BASES.max(dictionary.len() / stretches);
+        let starts = (0..stretches).map(|index| index * spacing).collect();
+        let blocks = SplitBlock::each(dictionary, starts, STRETCH_BASES, &costs);
         let (model, cost) = Model::fit(&blocks);
         if round == 1 && !has_genes(&blocks, cost) {
             return None;
@@ -119,7 +119,7 @@ pub(super) fn encode(dictionary: &Bases) -> Option<(Model, Vec<Vec<u8>>)> {
         costs = Costs::new(&model.codons.costs(), &model.outside.costs());
     }
     let starts = (0..dictionary.len()).step_by(TABLE_BLOCK).collect();
-    let blocks = SortedBlock::each(dictionary, starts, TABLE_BLOCK, &costs);
+    let blocks = SplitBlock::each(dictionary, starts, TABLE_BLOCK, &costs);
     let (model, _) = Model::fit(&blocks);
     let tables = model.tables();
     Some((model, blocks.par_iter().map(|block| tables.encode(block)).collect()))
@@ -127,7 +127,7 @@ pub(super) fn encode(dictionary: &Bases) -> Option<(Model, Vec<Vec<u8>>)> {
 
 /// Whether the frames of these blocks pay, given that the blocks `cost` so much with them. They are compared
 /// with one model of all the triplets.
-fn has_genes(blocks: &[SortedBlock], cost: u64) -> bool {
+fn has_genes(blocks: &[SplitBlock], cost: u64) -> bool {
     let (mut counts, mut frames_bytes) = (PairCounts::new(), 0);
     for block in blocks {
         counts.add(&block.outside);
@@ -145,8 +145,8 @@ fn has_genes(blocks: &[SortedBlock], cost: u64) -> bool {
 
 impl Model {
     /// Returns the model that codes these blocks smallest, and that size in the units of [`crate::cost`].
-    fn fit(blocks: &[SortedBlock]) -> (Self, u64) {
-        let fit = |triplets: fn(&SortedBlock) -> &[u8]| {
+    fn fit(blocks: &[SplitBlock]) -> (Self, u64) {
+        let fit = |triplets: fn(&SplitBlock) -> &[u8]| {
             let mut counts = PairCounts::new();
             blocks.iter().for_each(|block| counts.add(triplets(block)));
             TripletModel::fit(&counts)
@@ -176,7 +176,7 @@ pub(in crate::chunk) struct Tables {
 }
 
 impl Tables {
-    fn encode(&self, block: &SortedBlock) -> Vec<u8> {
+    fn encode(&self, block: &SplitBlock) -> Vec<u8> {
         let mut coded = Vec::new();
         for part in [block.frames.encode(), self.codons.encode(&block.codons)] {
             varint::write(&mut coded, part.len() as u64);
@@ -186,7 +186,7 @@ impl Tables {
         coded
     }
 
-    fn decode_sorted(&self, mut coded: &[u8], len: usize) -> Result<SortedBlock> {
+    fn decode_split(&self, mut coded: &[u8], len: usize) -> Result<SplitBlock> {
         let mut part = || {
             let len = varint::read(&mut coded).and_then(|len| usize::try_from(len).ok());
             len.and_then(|len| coded.split_off(..len)).ok_or(Error::Damaged("a block of genes is cut short"))
@@ -196,12 +196,12 @@ impl Tables {
         let (mut codons, mut outside) = (vec![0; in_genes / 3], vec![0; (len - in_genes).div_ceil(3)]);
         self.codons.decode(coded_codons, &mut codons)?;
         self.outside.decode(coded, &mut outside)?;
-        Ok(SortedBlock { frames, codons, outside })
+        Ok(SplitBlock { frames, codons, outside })
     }
 
     /// Decodes a block of `len` bases.
     pub(super) fn decode(&self, coded: &[u8], len: usize) -> Result<Bases> {
-        let SortedBlock { frames, codons, outside } = self.decode_sorted(coded, len)?;
+        let SplitBlock { frames, codons, outside } = self.decode_split(coded, len)?;
         let (genes, outside) = (to_bases(codons), to_bases(outside));
         let (mut block, mut in_genes) = (Bases::with_capacity(len), 0);
         for (gene, strand) in frames.genes() {
@@ -215,7 +215,7 @@ impl Tables {
 
     /// The cost in bits of the triplet that each of a block's `len` bases is in. For reports only.
     pub(super) fn prices(&self, coded: &[u8], len: usize) -> Result<Vec<f32>> {
-        let SortedBlock { frames, codons, outside } = self.decode_sorted(coded, len)?;
+        let SplitBlock { frames, codons, outside } = self.decode_split(coded, len)?;
         let [mut codons, mut outside] = [self.codons.prices(&codons), self.outside.prices(&outside)]
             .map(|prices| prices.into_iter().flat_map(|price| [price; 3]));
         let mut prices = Vec::with_capacity(len);
