@@ -24,7 +24,7 @@ impl NewSample {
     /// bytes](Location::NOWHERE) and copies from the bundle. The first member also lists the bundle's own
     /// chunk, before that one.
     fn is_member(&self) -> bool {
-        self.chunks.last().is_some_and(|chunk| chunk.location == Location::NOWHERE)
+        self.chunks.last().is_some_and(|chunk| !chunk.is_stored())
     }
 }
 

@@ -6,7 +6,9 @@ use histone_reader::internal::metadata::Change;
 use histone_reader::internal::{NameFilter, Partition, PartitionId, RecordTable};
 use histone_sequence::ContentDigest;
 
-use crate::{ChunkId, ChunkPosition, FingerprintIndex, Location, Profile, Reader, Result, Sample};
+use crate::{
+    ChunkEntry, ChunkId, ChunkPosition, FingerprintIndex, Location, Profile, Reader, Result, Sample,
+};
 
 /// A coded chunk that has been appended and awaits its sample's commit.
 #[derive(Clone, Debug)]
@@ -23,6 +25,18 @@ pub struct NewChunk {
     /// Its entries for the fingerprint index. [`Destination::commit_indexed`] ignores these, and takes the
     /// entries from a [`FingerprintIndex`].
     pub entries: Vec<(Fingerprint, ChunkPosition)>,
+}
+
+impl NewChunk {
+    /// A chunk that is copied from another archive. It adds nothing to the index.
+    pub(crate) fn copied(id: ChunkId, ChunkEntry { location, depth, sources, .. }: ChunkEntry) -> Self {
+        Self { id, location, sources, profile: Profile::of_depth(depth), entries: Vec::new() }
+    }
+
+    /// Whether it has bytes of its own. The chunk of a bundle's member has none.
+    pub(crate) fn is_stored(&self) -> bool {
+        self.location != Location::NOWHERE
+    }
 }
 
 /// A sample to commit.

@@ -22,3 +22,10 @@ pub struct Profile {
     /// nearest relatives. The archive stores these numbers without interpreting them.
     pub sketch: Vec<u32>,
 }
+
+impl Profile {
+    /// The profile of a chunk that this archive's planner has not seen, and so will not choose as a relative.
+    pub(crate) fn of_depth(depth: u8) -> Self {
+        Self { depth, ..Self::default() }
+    }
+}

@@ -259,7 +259,7 @@ impl Destination for Store {
         // These chunks were planned elsewhere, so their graph nodes would name other chunks than this
         // store's.
         for (.., profile) in rows.iter_mut().flat_map(|row| &mut row.chunks) {
-            *profile = Profile { depth: profile.depth, ..Profile::default() };
+            *profile = Profile::of_depth(profile.depth);
         }
         self.0.commit(Commit { added: samples, rows, partition, notes, ..Commit::default() })
     }

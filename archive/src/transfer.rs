@@ -41,10 +41,7 @@ impl CodedSamples {
 
     /// The chunks that have bytes of their own, which a member's chunk has not.
     pub fn stored_chunks(&self) -> impl Iterator<Item = &NewChunk> {
-        self.samples
-            .iter()
-            .flat_map(|sample| &sample.chunks)
-            .filter(|chunk| chunk.location != Location::NOWHERE)
+        self.samples.iter().flat_map(|sample| &sample.chunks).filter(|chunk| chunk.is_stored())
     }
 
     /// Writes the samples for another process: one frame that describes them, and then their chunks from `pack`.
@@ -57,11 +54,12 @@ impl CodedSamples {
             [&filter.0, &records.0].into_iter().for_each(|bytes| varint::write_bytes(&mut table, bytes));
             write_numbers(&mut table, [new.chunks.len() as u64]);
             for chunk in &new.chunks {
-                // A member's chunk goes without its source, since its row would then need a name too.
-                let is_member = chunk.location == Location::NOWHERE;
+                // A member's bundle is written apart from its row. A row that had the bundle as its source would
+                // also need the member's name.
+                let is_member = !chunk.is_stored();
                 let sources = if is_member { Vec::new() } else { chunk.sources.clone() };
-                let source = chunk.sources.first().filter(|_| is_member).map_or(0, |bundle| bundle.get());
-                write_numbers(&mut table, [chunk.id.get(), source].map(u64::from));
+                let bundle = chunk.sources.first().filter(|_| is_member).map_or(0, |bundle| bundle.get());
+                write_numbers(&mut table, [chunk.id.get(), bundle].map(u64::from));
                 write_chunk(
                     &mut table,
                     &ChunkEntry::new(chunk.location, chunk.profile.depth, sources),
@@ -77,20 +75,14 @@ impl CodedSamples {
         let (table, mut offset) = read_table(file)?;
         let mut chunk = |fields: &mut Fields| {
             let [id, bundle] = [fields.number()?, fields.number()?].map(ChunkId::new);
-            let (ChunkEntry { mut location, depth, mut sources, .. }, _) = read_chunk(fields)?;
-            if location == Location::NOWHERE {
-                sources = vec![bundle];
+            let mut chunk = NewChunk::copied(id, read_chunk(fields)?.0);
+            if chunk.is_stored() {
+                chunk.location = Location { pack: 0, offset, len: chunk.location.len };
+                offset = chunk.location.end();
             } else {
-                location = Location { pack: 0, offset, len: location.len };
-                offset = location.end();
+                chunk.sources = vec![bundle];
             }
-            Some(NewChunk {
-                id,
-                location,
-                sources,
-                profile: Profile { depth, ..Profile::default() },
-                entries: Vec::new(),
-            })
+            Some(chunk)
         };
         let sample = |fields: &mut Fields| {
             let Sample { name, file_name, content, settings, .. } = Sample::read_head(fields)?;
@@ -165,16 +157,7 @@ impl Reader {
             for (index, sample) in group.into_iter().enumerate() {
                 let file_name = file_name_to_copy(&sample);
                 let Sample { name, content, settings, chunks, filter, table, .. } = sample;
-                let chunk = |id| {
-                    let ChunkEntry { location, depth, sources, .. } = self.chunk(id)?;
-                    Ok(NewChunk {
-                        id,
-                        location,
-                        sources,
-                        profile: Profile { depth, ..Profile::default() },
-                        entries: Vec::new(),
-                    })
-                };
+                let chunk = |id| Ok(NewChunk::copied(id, self.chunk(id)?));
                 let chunks = bundle
                     .filter(|_| index == 0)
                     .into_iter()
@@ -206,7 +189,7 @@ impl ChunkMap {
     ) -> Result<()> {
         for mut sample in coded.samples {
             for chunk in &mut sample.chunks {
-                let is_stored = chunk.location != Location::NOWHERE;
+                let is_stored = chunk.is_stored();
                 if is_stored {
                     chunk.location =
                         destination.append(&read(chunk).map_err(|error| error.affecting(&sample.name))?)?;
@@ -219,7 +202,7 @@ impl ChunkMap {
                 }
                 let old_id = std::mem::replace(&mut chunk.id, destination.reserve()?);
                 // The planner's knowledge of a chunk is in terms of the old ids.
-                chunk.profile = Profile { depth: chunk.profile.depth, ..Profile::default() };
+                chunk.profile = Profile::of_depth(chunk.profile.depth);
                 if is_stored {
                     self.0.insert(old_id, (chunk.id, chunk.profile.depth));
                 }

@@ -153,8 +153,7 @@ impl Parity {
             let read = [0, 1].into_iter().find_map(|table| self.read_page(&self.parity, table, number));
             let (checksums, bytes) =
                 (Arc::from(read.unwrap_or_default()), (PAGE_SHARDS * CHECKSUM_BYTES) as usize);
-            pages.evict_for(bytes);
-            pages.put(number, Arc::clone(&checksums), bytes);
+            pages.put_evicting(number, Arc::clone(&checksums), bytes);
             checksums
         });
         checksums.get((shard % PAGE_SHARDS) as usize).copied()

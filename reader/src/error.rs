@@ -105,6 +105,21 @@ impl Error {
         }
     }
 
+    /// Damage to parity, or to the bytes that it covers, which only a repair mends.
+    #[doc(hidden)]
+    pub fn parity_mismatch(path: &Path, reason: &str) -> Self {
+        Self::Repairable { path: path.into(), reason: reason.into(), remedy: "`histone repair` will mend it" }
+    }
+
+    /// Damage to a sealed file's header or catalog, which loses no sample.
+    pub(crate) fn repairable_catalog(path: &Path, reason: &str) -> Self {
+        Self::Repairable {
+            path: path.into(),
+            reason: reason.into(),
+            remedy: "`histone repair` will mend it, or `histone export` writes a whole copy",
+        }
+    }
+
     #[doc(hidden)]
     pub fn cut_short(path: &Path) -> Self {
         Self::damaged(path, "the file is cut short")

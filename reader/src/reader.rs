@@ -142,7 +142,7 @@ impl Reader {
         let listing = self.catalog.clone().listing()?;
         let shown_in = |page| {
             let mut samples = listing.page_samples(page);
-            samples.retain(|sample| sample.as_ref().map_or(true, |sample| self.view.shows(&sample.name)));
+            samples.retain(|sample| self.view.shows_listed(sample));
             samples.shrink_to_fit();
             samples
         };
@@ -161,7 +161,7 @@ impl Reader {
     pub fn iter_samples(&self) -> Result<impl Iterator<Item = Result<Sample>> + Send + use<>> {
         let (listing, view) = (self.catalog.clone().listing()?, self.view.clone());
         let samples = (0..listing.page_count()).flat_map(move |number| listing.page_samples(number));
-        Ok(samples.filter(move |sample| sample.as_ref().map_or(true, |sample| view.shows(&sample.name))))
+        Ok(samples.filter(move |sample| view.shows_listed(sample)))
     }
 
     /// Calls `each` for every sample whose entry is intact, [unhashed](Self::unhashed). Returns an error that

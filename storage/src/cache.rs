@@ -30,6 +30,12 @@ impl<K: Hash + Eq, V: Clone> ByteCache<K, V> {
         self.bytes -= self.values.put(key, (value, size)).map_or(0, |(_, counted)| counted);
     }
 
+    /// [Evicts](Self::evict_for) what is needed for a value of `size` bytes to fit, and then inserts it.
+    pub fn put_evicting(&mut self, key: K, value: V, size: usize) {
+        self.evict_for(size);
+        self.put(key, value, size);
+    }
+
     /// Forgets a value.
     pub fn remove(&mut self, key: &K) {
         self.bytes -= self.values.pop(key).map_or(0, |(_, counted)| counted);

@@ -202,11 +202,6 @@ impl Generation {
         pending.state.index.delete_unused_runs(self.index_context())
     }
 
-    /// Commits the totals alone, which a new generation needs in order to open.
-    pub(super) fn commit_nothing(&self) -> Result<()> {
-        self.finish(&mut self.begin()?)
-    }
-
     /// Commits those of `partitions` that the store lacks, with no samples yet.
     pub(super) fn declare(&self, partitions: &[Partition]) -> Result<()> {
         let mut pending = self.begin()?;

@@ -15,7 +15,7 @@ use histone_reader::internal::{Catalog, During, missing_chunk};
 use parking_lot::{Mutex, RwLock};
 
 use super::bundles::{Bundles, Directory, Member};
-use super::database::{Database, NOTES};
+use super::database::{Changes, Database, NOTES};
 use super::folder::{self, Folder, Unwritable};
 use super::history::Recorder;
 use super::index::IndexContext;
@@ -84,7 +84,8 @@ impl Generation {
         folder::check_space(&folder.path, 0)?;
         fs::create_dir(&path).during("create", &path)?;
         let generation = Self::new(Database::open(&path)?, State::default(), folder, number);
-        generation.commit_nothing()?;
+        // Any commit writes the totals, which a generation needs in order to open.
+        generation.commit_rows(Changes::new())?;
         Ok(generation)
     }
 
@@ -192,7 +193,7 @@ impl Generation {
     /// A chunk's row never changes once it is there, so reading it need not wait for a commit.
     pub(super) fn chunk_row(&self, id: ChunkId) -> Result<(ChunkEntry, Profile)> {
         if let Some(member) = self.member_with_chunk(id) {
-            let profile = Profile { depth: member.depth(), ..Profile::default() };
+            let profile = Profile::of_depth(member.depth());
             return Ok((self.bundles.chunk(&self.database, &member)?, profile));
         }
         let row = || self.database.or_from_log(|| rows::chunk(&self.database, id));

@@ -22,8 +22,6 @@ use crate::{Error, Note, Result, Store};
 /// The key of the note that has the store's share of parity, if one was chosen.
 const SHARE_NOTE: &[u8] = b"parity";
 
-const REMEDY: &str = "`histone repair` will mend it";
-
 fn find(pack: Arc<OpenFile>) -> Option<Parity> {
     let file = OpenFile::open(&pack.path.with_extension("parity")).ok()?;
     Parity::beside(pack, Arc::new(file))
@@ -75,8 +73,8 @@ impl Generation {
             let is_weaker =
                 |old: &Parity| layout.is_none_or(|new| new.longest_burst() < old.layout().longest_burst());
             if old.as_ref().is_some_and(|old| is_weaker(old) && !old.is_intact()) {
-                let reason = "some of its bytes have changed, so it keeps the parity that it has".into();
-                return Err(Error::Repairable { path: pack.path.clone(), reason, remedy: REMEDY });
+                let reason = "some of its bytes have changed, so it keeps the parity that it has";
+                return Err(Error::parity_mismatch(&pack.path, reason));
             }
             match (layout, &old) {
                 (Some(layout), Some(old)) if layout == *old.layout() => continue,
@@ -129,8 +127,8 @@ impl Generation {
             // A writer may make the first parity file meanwhile, so its existence is settled first.
             let is_damaged = path.exists() && !find(pack.clone()).is_some_and(|parity| parity.is_intact());
             if is_damaged && path.exists() {
-                let reason = "some of its bytes, or of its parity's, are cut or changed".into();
-                return Err(Error::Repairable { path: pack.path.clone(), reason, remedy: REMEDY });
+                let reason = "some of its bytes, or of its parity's, are cut or changed";
+                return Err(Error::parity_mismatch(&pack.path, reason));
             }
         }
         Ok(())

@@ -133,7 +133,7 @@ impl Partitions {
     pub fn samples(&self, index: usize) -> impl Iterator<Item = Result<Sample>> + Send + use<> {
         let (listing, view) = (self.listing.clone(), self.view.clone());
         let samples = self.all[index].pages.clone().flat_map(move |page| listing.page_samples(page));
-        samples.filter(move |sample| sample.as_ref().map_or(true, |sample| view.shows(&sample.name)))
+        samples.filter(move |sample| view.shows_listed(sample))
     }
 }
 

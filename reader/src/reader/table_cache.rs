@@ -74,9 +74,7 @@ impl TableCache {
         }
         let (table, size) = make().map(|(table, size)| (Arc::new(table), size + OVERHEAD))?;
         self.newest.lock().insert(TypeId::of::<T>(), (id, table.clone()));
-        let cache = &mut *self.cache.lock();
-        cache.evict_for(size);
-        cache.put((TypeId::of::<T>(), id), table.clone(), size);
+        self.cache.lock().put_evicting((TypeId::of::<T>(), id), table.clone(), size);
         Ok(table)
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::table_cache::TableCache;
-use crate::{Reader, Result};
+use crate::{Reader, Result, Sample};
 
 /// Which samples a reader shows.
 #[derive(Clone, Default)]
@@ -18,6 +18,11 @@ pub(crate) struct View {
 impl View {
     pub(crate) fn shows(&self, name: &[u8]) -> bool {
         !self.hidden.contains(name) && self.only.as_ref().is_none_or(|only| only.contains(name))
+    }
+
+    /// Whether an item of a listing is shown. An error always is, since it may stand for a sample that is.
+    pub(crate) fn shows_listed(&self, listed: &Result<Sample>) -> bool {
+        listed.as_ref().map_or(true, |sample| self.shows(&sample.name))
     }
 }
 

@@ -104,9 +104,8 @@ impl Reader {
             return Ok(matches);
         }
         let matches = Arc::new(wanted.matches_in(&*self.names_by(extent, is_whole)?));
-        let (cache, size) = (&mut *wanted.matches.lock(), OVERHEAD + size_of_val(&matches.records[..]));
-        cache.evict_for(size);
-        cache.put((extent.id, is_whole), matches.clone(), size);
+        let size = OVERHEAD + size_of_val(&matches.records[..]);
+        wanted.matches.lock().put_evicting((extent.id, is_whole), matches.clone(), size);
         Ok(matches)
     }
 }

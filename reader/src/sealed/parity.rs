@@ -41,9 +41,5 @@ pub(super) fn check(file: &dyn RandomAccess, mender: &Mender, sealed_bytes: u64)
         None if size <= sealed_bytes => return Ok(()),
         None => "other bytes follow its end, which are not parity that can be read",
     };
-    Err(Error::Repairable {
-        path: path.into(),
-        reason: reason.into(),
-        remedy: "`histone repair` will mend it",
-    })
+    Err(Error::parity_mismatch(path, reason))
 }

@@ -150,6 +150,10 @@ impl Sealed {
         (start + entry.bytes.start..start + entry.bytes.end, entry.samples.start)
     }
 
+    fn extension_index(&self, tag: u32) -> Option<usize> {
+        self.extensions.iter().position(|extension| extension.tag == tag)
+    }
+
     fn extension_part(&self, index: usize) -> Part {
         (
             self.extensions_end(index)..self.extensions_end(index + 1),
@@ -191,7 +195,7 @@ impl Sealed {
 
     /// The table of partitions, or `None` if it is damaged beyond repair.
     fn read_partitions(&self) -> Result<Option<Vec<ListedPartition>>> {
-        let Some(index) = self.extensions.iter().position(|extension| extension.tag == PARTITIONS_TAG) else {
+        let Some(index) = self.extension_index(PARTITIONS_TAG) else {
             return Ok(Some(Vec::new()));
         };
         Ok(self
@@ -207,8 +211,7 @@ impl Sealed {
         let page =
             bytes.and_then(|(bytes, is_repaired)| Page::read(&bytes, entry, self.catalog_end(), is_repaired));
         let (page, pages) = (Arc::new(page.ok_or_else(|| self.damaged_page())?), &mut *self.pages.lock());
-        pages.evict_for(page.heap_bytes());
-        pages.put(number, page.clone(), page.heap_bytes());
+        pages.put_evicting(number, page.clone(), page.heap_bytes());
         Ok(page)
     }
 
@@ -365,7 +368,7 @@ impl Catalog for Sealed {
     }
 
     fn metadata(&self, wanted: Wanted) -> Result<StoredMetadata> {
-        let Some(index) = self.extensions.iter().position(|extension| extension.tag == METADATA_TAG) else {
+        let Some(index) = self.extension_index(METADATA_TAG) else {
             return Ok(StoredMetadata::InOrder(Vec::new()));
         };
         let part = self.read_part(self.extension_part(index))?;
@@ -438,11 +441,7 @@ impl Catalog for Sealed {
             return Err(Error::damaged(self.path(), "other bytes follow its end"));
         }
         if is_repaired {
-            return Err(Error::Repairable {
-                path: self.path().into(),
-                reason: "its header or its catalog has changed".into(),
-                remedy: "`histone repair` will mend it, or `histone export` writes a whole copy",
-            });
+            return Err(Error::repairable_catalog(self.path(), "its header or its catalog has changed"));
         }
         Ok(())
     }

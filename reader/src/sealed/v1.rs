@@ -274,11 +274,9 @@ impl Catalog for Sealed {
         match self.file_bytes.cmp(&(self.catalog_end + self.header.chunk_bytes)) {
             Ordering::Less => Err(Error::cut_short(self.path())),
             Ordering::Greater => Err(Error::damaged(self.path(), "other bytes follow its end")),
-            Ordering::Equal if self.is_repaired => Err(Error::Repairable {
-                path: self.path().into(),
-                reason: "a byte of its header has changed".into(),
-                remedy: "`histone repair` will mend it, or `histone export` writes a whole copy",
-            }),
+            Ordering::Equal if self.is_repaired => {
+                Err(Error::repairable_catalog(self.path(), "a byte of its header has changed"))
+            }
             Ordering::Equal if self.tables_intact()? => Ok(()),
             Ordering::Equal => Err(self.damaged_tables()),
         }
