@@ -44,29 +44,32 @@ impl Reader {
     }
 }
 
-struct EditedListing(Arc<Edited>, Arc<dyn Listing>);
+struct EditedListing {
+    edited: Arc<Edited>,
+    original: Arc<dyn Listing>,
+}
 
 impl Listing for EditedListing {
     fn page_count(&self) -> usize {
-        self.1.page_count()
+        self.original.page_count()
     }
 
     fn page_samples(&self, number: usize) -> Vec<Result<Sample>> {
-        let edit = |sample: Sample| self.0.entries.get(&sample.name).cloned().unwrap_or(sample);
-        self.1.page_samples(number).into_iter().map(|sample| sample.map(edit)).collect()
+        let edit = |sample: Sample| self.edited.entries.get(&sample.name).cloned().unwrap_or(sample);
+        self.original.page_samples(number).into_iter().map(|sample| sample.map(edit)).collect()
     }
 
     fn partitions(&self) -> Result<Vec<ListedPartition>> {
-        let mut all = self.1.partitions()?;
-        move_landmarks(all.iter_mut().map(|listed| &mut listed.partition), &self.0.renames);
+        let mut all = self.original.partitions()?;
+        move_landmarks(all.iter_mut().map(|listed| &mut listed.partition), &self.edited.renames);
         Ok(all)
     }
 }
 
 impl Catalog for Edited {
     fn listing(self: Arc<Self>) -> Result<Arc<dyn Listing>> {
-        let listing = self.archive.clone().listing()?;
-        Ok(Arc::new(EditedListing(self, listing)))
+        let original = self.archive.clone().listing()?;
+        Ok(Arc::new(EditedListing { edited: self, original }))
     }
 
     fn sample(&self, name: &[u8]) -> Result<Option<Sample>> {

@@ -20,7 +20,7 @@ struct Patch {
     /// The chunk's entry, with its place in the temporary file.
     entry: ChunkEntry,
     /// Where the damaged bytes are, if these are the very bytes that were written there. `None` for a stand-in.
-    home: Option<Location>,
+    overwrites: Option<Location>,
 }
 
 /// An archive, and the chunks that take the place of its damaged ones.
@@ -54,10 +54,16 @@ impl Patches {
         )
     }
 
-    fn insert(&self, id: ChunkId, home: Option<Location>, mut entry: ChunkEntry, coded: &[u8]) -> Result<()> {
+    fn insert(
+        &self,
+        id: ChunkId,
+        overwrites: Option<Location>,
+        mut entry: ChunkEntry,
+        coded: &[u8],
+    ) -> Result<()> {
         let patches = &mut *self.patches.lock();
         entry.location = crate::pack::append(&self.file, PATCH_FILE, self.file.size()?, coded)?;
-        patches.insert(id, Patch { entry, home });
+        patches.insert(id, Patch { entry, overwrites });
         Ok(())
     }
 
@@ -68,14 +74,14 @@ impl Patches {
 
     /// Whether there are stand-ins. They do not fit where the damaged chunks are, so the archive must be rewritten.
     pub fn has_stand_ins(&self) -> bool {
-        self.patches.lock().values().any(|patch| patch.home.is_none())
+        self.patches.lock().values().any(|patch| patch.overwrites.is_none())
     }
 
     /// Calls `each` with every mended chunk and its place in the archive.
     pub fn each_mended(&self, mut each: impl FnMut(Location, &[u8]) -> Result<()>) -> Result<()> {
-        for Patch { entry, home } in self.patches.lock().values() {
-            if let Some(home) = home {
-                each(*home, &crate::transfer::read_from(&*self.file, entry.location)?)?;
+        for Patch { entry, overwrites } in self.patches.lock().values() {
+            if let Some(location) = overwrites {
+                each(*location, &crate::transfer::read_from(&*self.file, entry.location)?)?;
             }
         }
         Ok(())
@@ -102,7 +108,7 @@ impl Catalog for Patches {
     }
 
     fn is_stand_in(&self, id: ChunkId) -> bool {
-        self.patches.lock().get(&id).is_some_and(|patch| patch.home.is_none())
+        self.patches.lock().get(&id).is_some_and(|patch| patch.overwrites.is_none())
     }
 
     fn path(&self) -> &Path {

@@ -40,8 +40,8 @@ pub(crate) fn write_bundle_page(members: Vec<Sample>, bundle: Location) -> Vec<u
     page::write(&[Group { samples: members, chunks, is_bundle: true, first_id: 0 }], VERSION)
 }
 
-/// The extension for `metadata`, if it has any column. `names` are those of the samples that were sealed, which a
-/// commit to a store may have made others than the table has.
+/// The extension for `metadata`, if it has any column. It has a row for each of `names`, the samples that were
+/// sealed. Those differ from the table's own if a store has had a commit since the table was read.
 fn coded_metadata(metadata: Metadata, names: Texts) -> Option<Vec<u8>> {
     let (Metadata { samples, columns }, mut coded) = (metadata.for_samples(names), Vec::new());
     crate::metadata::write_columns(&mut coded, samples.len(), &columns);

@@ -31,7 +31,7 @@ pub(crate) use self::cache::ParsedChunk;
 use self::cache::{CACHE_BYTES, ChunkCache};
 pub use self::info::Info;
 pub use self::lazy::is_intact;
-use self::lazy::{LazyBytes, fetch_mended};
+use self::lazy::{LazyBytes, fetch_or_mend};
 pub(crate) use self::lazy::{chunk_at, records_of};
 pub use self::records::Record;
 use self::table_cache::TableCache;
@@ -229,7 +229,7 @@ impl Reader {
     ) -> Result<Chunk<&'a [u8]>> {
         match &entry.member {
             Some(member) => *buffer = self.member_chunk(entry, member)?,
-            None => fetch_mended(&*self.catalog, entry.location, buffer)?,
+            None => fetch_or_mend(&*self.catalog, entry.location, buffer)?,
         }
         self.parse(id, entry, &buffer[..])
     }

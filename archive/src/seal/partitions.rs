@@ -12,16 +12,17 @@ use crate::Sample;
 #[derive(Default)]
 pub struct Survivors {
     /// For each partition that was left out, the parent that its children get.
-    heirs: FxHashMap<PartitionId, Option<PartitionId>>,
+    new_parents: FxHashMap<PartitionId, Option<PartitionId>>,
 }
 
 impl Survivors {
     /// Takes the next partition, and the [hashes](Landmark::hash) of its samples' names. Parents must come first.
     pub fn keep(&mut self, partition: &Partition, names: &FxHashSet<u32>) -> Option<Partition> {
-        let parent =
-            partition.parent.and_then(|parent| self.heirs.get(&parent).copied().unwrap_or(Some(parent)));
+        let parent = partition
+            .parent
+            .and_then(|parent| self.new_parents.get(&parent).copied().unwrap_or(Some(parent)));
         if names.is_empty() {
-            self.heirs.insert(partition.id, parent);
+            self.new_parents.insert(partition.id, parent);
             return None;
         }
         let landmarks = partition.landmarks.iter().filter(|landmark| names.contains(&landmark.sample));

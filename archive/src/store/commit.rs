@@ -93,11 +93,11 @@ impl Generation {
         };
         let mut actions: Vec<_> = removed.iter().map(|name| (Action::Removed, &name[..])).collect();
         actions.extend(added.iter().filter_map(|sample| Some((action(sample)?, &sample.name[..]))));
-        self.record(&actions, &mut pending.changes)?;
+        self.record_actions(&actions, &mut pending.changes)?;
         if !removed.is_empty() {
-            self.follow_samples(&Change::Hide(removed.into()), &mut pending.changes)?;
+            self.append_metadata_if_any(&Change::Hide(removed.into()), &mut pending.changes)?;
         }
-        // A sample that gives way to the same content is not worth bringing back.
+        // A sample that is replaced by the same content is not kept for an undo.
         let changed: FxHashSet<_> = actions.iter().map(|&(_, name)| name).collect();
         for found in displaced {
             if changed.contains(&found.sample.name[..]) {

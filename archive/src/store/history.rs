@@ -69,7 +69,7 @@ pub struct HistoryEntry {
 }
 
 impl HistoryEntry {
-    /// An entry for the present time, with no source.
+    /// An entry for the present time, with no path and no MD5.
     pub(super) fn now(action: Action, sample: &[u8]) -> Self {
         let time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
         Self {
@@ -111,7 +111,7 @@ impl Provenances {
 /// Makes the rows of the history.
 #[derive(Default)]
 pub(super) struct Recorder {
-    /// Set while a compaction fills the generation, since copying a sample is no news.
+    /// Set while a compaction fills the generation, since the samples that it copies are not being added.
     pub(super) is_paused: AtomicBool,
     jobs: Mutex<Vec<Weak<Provenances>>>,
     /// The number of the next row, once it has been needed.
@@ -120,7 +120,7 @@ pub(super) struct Recorder {
 
 impl Generation {
     /// Adds to a commit's `changes` the row that says what happens to these samples.
-    pub(super) fn record(&self, actions: &[(Action, &[u8])], changes: &mut Changes) -> Result<()> {
+    pub(super) fn record_actions(&self, actions: &[(Action, &[u8])], changes: &mut Changes) -> Result<()> {
         let jobs: Vec<_> = self.history.jobs.lock().iter().filter_map(Weak::upgrade).collect();
         let entry = |&(action, name): &(Action, &[u8])| {
             let found = jobs.iter().rev().find_map(|job| job.0.lock().get(name).cloned());
@@ -160,7 +160,7 @@ impl Generation {
             .unwrap_or_default())
     }
 
-    /// Gives `next` this generation's history, without the names, paths and sums of the samples that `next` lacks.
+    /// Gives `next` this generation's history, without the names, paths and MD5s of the samples that `next` lacks.
     pub(super) fn pass_history_to(&self, next: &Self) -> Result<()> {
         let mut changes = Changes::new();
         for number in self.history_rows()? {

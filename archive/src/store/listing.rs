@@ -1,8 +1,8 @@
 //! A *listing*: the samples that a store had at one moment, which can be read page by page while commits go
 //! on.
 //!
-//! A listing keeps only ranges of sample numbers. They are divided into *sections*: first the samples that
-//! are in no partition, and then each partition's. Each section starts a new page.
+//! A listing keeps only ranges of sample numbers. They fall into *divisions*: first the samples that
+//! are in no partition, and then each partition's. Each division starts a new page.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -24,25 +24,25 @@ const LOST_SAMPLES: u64 = u64::MAX - 1;
 
 pub(super) struct StoreListing {
     generation: Arc<Generation>,
-    /// In the order of their pages. A partition to which nothing was ever committed has no section.
-    sections: Vec<Section>,
+    /// In the order of their pages. A partition to which nothing was ever committed has no division.
+    divisions: Vec<Division>,
     /// How many partitions had been declared, or `None` if damage has lost which samples are in them.
     partitions: Option<u64>,
     removed: Arc<RemovedSamples>,
 }
 
 #[derive(Default)]
-struct Section {
+struct Division {
     /// The position of the partition, or `None` for the samples that are in no partition.
     partition: Option<u64>,
     pages: Range<usize>,
-    /// Ranges of sample numbers, each after the count of the section's samples that come before it.
+    /// Ranges of sample numbers, each after the count of the division's samples that come before it.
     numbers: Vec<(usize, Range<u64>)>,
     samples: usize,
     input_bytes: u64,
 }
 
-impl Section {
+impl Division {
     /// Appends the numbers that are both in `wanted` and in one of the sorted ranges `present`.
     fn extend(&mut self, wanted: Range<u64>, present: &[Range<u64>]) {
         let first = present.partition_point(|range| range.end <= wanted.start);
@@ -58,7 +58,7 @@ impl Section {
         }
     }
 
-    /// The numbers of the samples on one of the section's pages.
+    /// The numbers of the samples on one of the division's pages.
     fn page(&self, page: usize) -> impl Iterator<Item = u64> {
         let skipped = (page - self.pages.start) * LISTING_PAGE_SAMPLES;
         let ranges = &self.numbers[self.numbers.partition_point(|&(before, _)| before <= skipped) - 1..];
@@ -99,26 +99,26 @@ fn present_numbers(generation: &Generation, state: &State) -> Result<Vec<Range<u
 }
 
 /// Divides the `present` numbers among the partitions, and numbers the pages.
-fn sections(present: &[Range<u64>], spans: &[Span], has_lost_some: bool) -> Vec<Section> {
-    let (mut unpartitioned, mut partitioned) = (Section::default(), BTreeMap::<_, Section>::new());
+fn divisions(present: &[Range<u64>], spans: &[Span], has_lost_some: bool) -> Vec<Division> {
+    let (mut unpartitioned, mut partitioned) = (Division::default(), BTreeMap::<_, Division>::new());
     let mut end = 0;
     for span in spans {
         unpartitioned.extend(end..span.numbers.start, present);
-        let section = partitioned.entry(span.partition).or_default();
-        section.partition = Some(span.partition);
-        section.extend(span.numbers.clone(), present);
-        section.input_bytes = section.input_bytes.saturating_add(span.input_bytes);
+        let division = partitioned.entry(span.partition).or_default();
+        division.partition = Some(span.partition);
+        division.extend(span.numbers.clone(), present);
+        division.input_bytes = division.input_bytes.saturating_add(span.input_bytes);
         end = span.numbers.end;
     }
     unpartitioned.extend(end..LOST_SAMPLES, present);
     unpartitioned.push(LOST_SAMPLES..LOST_SAMPLES + u64::from(has_lost_some));
-    let mut sections: Vec<_> = [unpartitioned].into_iter().chain(partitioned.into_values()).collect();
+    let mut divisions: Vec<_> = [unpartitioned].into_iter().chain(partitioned.into_values()).collect();
     let mut page = 0;
-    for section in &mut sections {
-        section.pages = page..page + section.samples.div_ceil(LISTING_PAGE_SAMPLES);
-        page = section.pages.end;
+    for division in &mut divisions {
+        division.pages = page..page + division.samples.div_ceil(LISTING_PAGE_SAMPLES);
+        page = division.pages.end;
     }
-    sections
+    divisions
 }
 
 impl StoreListing {
@@ -130,13 +130,13 @@ impl StoreListing {
             Ok(spans) => (spans, Some(state.counts.partitions)),
             Err(error) => error.into_damage().map(|_| (Vec::new(), None))?,
         };
-        let (sections, removed) =
-            (sections(&present, &spans, count(&present) != state.samples), Arc::default());
+        let (divisions, removed) =
+            (divisions(&present, &spans, count(&present) != state.samples), Arc::default());
         let mut listings = generation.listings.lock();
         listings.retain(|listing| listing.strong_count() > 0);
         listings.push(Arc::downgrade(&removed));
         drop((listings, state));
-        Ok(Self { generation, sections, partitions, removed })
+        Ok(Self { generation, divisions, partitions, removed })
     }
 
     fn sample(&self, number: u64) -> Result<Sample> {
@@ -156,12 +156,17 @@ impl StoreListing {
 
 impl Listing for StoreListing {
     fn page_count(&self) -> usize {
-        self.sections.last().map_or(0, |section| section.pages.end)
+        self.divisions.last().map_or(0, |division| division.pages.end)
     }
 
     fn page_samples(&self, page: usize) -> Vec<Result<Sample>> {
-        let section = self.sections.get(self.sections.partition_point(|section| section.pages.end <= page));
-        section.into_iter().flat_map(|section| section.page(page)).map(|number| self.sample(number)).collect()
+        let division =
+            self.divisions.get(self.divisions.partition_point(|division| division.pages.end <= page));
+        division
+            .into_iter()
+            .flat_map(|division| division.page(page))
+            .map(|number| self.sample(number))
+            .collect()
     }
 
     fn partitions(&self) -> Result<Vec<ListedPartition>> {
@@ -172,9 +177,10 @@ impl Listing for StoreListing {
         }
         let _state = self.generation.state.read();
         let declared = database.or_from_log(|| partitions::declared(database, count))?;
-        let (mut sections, mut end) = (self.sections[1..].iter().peekable(), self.sections[0].pages.end);
-        let listed = |(position, partition)| match sections.next_if(|next| next.partition == Some(position)) {
-            Some(&Section { ref pages, samples, input_bytes, .. }) => {
+        let (mut divisions, mut end) = (self.divisions[1..].iter().peekable(), self.divisions[0].pages.end);
+        let listed = |(position, partition)| match divisions.next_if(|next| next.partition == Some(position))
+        {
+            Some(&Division { ref pages, samples, input_bytes, .. }) => {
                 end = pages.end;
                 ListedPartition { partition, pages: pages.clone(), samples, input_bytes }
             }

@@ -13,20 +13,29 @@ use super::rows::numbered_key;
 use crate::Result;
 use crate::metadata::write_columns;
 
+/// The first byte of a row, which says what kind of [`Change`] it is.
+const SET: u8 = 0;
+const DROP: u8 = 1;
+const HIDE: u8 = 2;
+const UNHIDE: u8 = 3;
+const RENAME: u8 = 4;
+
 /// The row for a change. Coding a table runs on rayon's pool, so that must not be done during a commit.
 pub(super) fn row_of(change: &Change) -> Vec<u8> {
     let (kind, names): (u8, Vec<_>) = match change {
         Change::Set(Metadata { samples, columns }) => {
-            let (mut row, mut names) = (vec![0], ColumnBuilder::new(b""));
+            let (mut row, mut names) = (vec![SET], ColumnBuilder::new(b""));
             samples.iter().for_each(|name| names.push(name));
             write_columns(&mut row, samples.len(), &[names.finish()]);
             write_columns(&mut row, samples.len(), columns);
             return row;
         }
-        Change::Drop(headings) => (1, headings.iter().collect()),
-        Change::Hide(names) => (2, names.iter().collect()),
-        Change::Unhide(names) => (3, names.iter().collect()),
-        Change::Rename(renames) => (4, renames.iter().flat_map(|Rename { old, new }| [old, new]).collect()),
+        Change::Drop(headings) => (DROP, headings.iter().collect()),
+        Change::Hide(names) => (HIDE, names.iter().collect()),
+        Change::Unhide(names) => (UNHIDE, names.iter().collect()),
+        Change::Rename(renames) => {
+            (RENAME, renames.iter().flat_map(|Rename { old, new }| [old, new]).collect())
+        }
     };
     let mut row = vec![kind];
     write_numbers(&mut row, [names.len() as u64]);
@@ -36,7 +45,7 @@ pub(super) fn row_of(change: &Change) -> Vec<u8> {
 
 fn read_change(fields: &mut Fields, wanted: Wanted) -> Option<Change> {
     let [kind] = fields.array()?;
-    if kind == 0 {
+    if kind == SET {
         let ((rows, names), (count, columns)) =
             (read_columns(fields, Wanted::All)?, read_columns(fields, wanted)?);
         let names = names.first().filter(|_| rows == count)?;
@@ -48,10 +57,10 @@ fn read_change(fields: &mut Fields, wanted: Wanted) -> Option<Change> {
     let names = fields.list(|fields| fields.bytes().map(Vec::from))?;
     let rename = |[old, new]: &[Vec<u8>; 2]| Rename { old: old.clone(), new: new.clone() };
     match kind {
-        1 => Some(Change::Drop(names)),
-        2 => Some(Change::Hide(names)),
-        3 => Some(Change::Unhide(names)),
-        4 => Some(Change::Rename(names.as_chunks().0.iter().map(rename).collect())),
+        DROP => Some(Change::Drop(names)),
+        HIDE => Some(Change::Hide(names)),
+        UNHIDE => Some(Change::Unhide(names)),
+        RENAME => Some(Change::Rename(names.as_chunks().0.iter().map(rename).collect())),
         _ => None,
     }
 }
@@ -73,8 +82,8 @@ impl Generation {
         self.folder.upgrade()
     }
 
-    /// Adds to a commit's `changes` that samples have gone or come back, if there is metadata to follow them.
-    pub(super) fn follow_samples(&self, change: &Change, changes: &mut Changes) -> Result<()> {
+    /// Adds to a commit's `changes` the hiding or unhiding of samples' rows, unless the store has no metadata.
+    pub(super) fn append_metadata_if_any(&self, change: &Change, changes: &mut Changes) -> Result<()> {
         if self.metadata_changes()? == 0 { Ok(()) } else { self.append_metadata(row_of(change), changes) }
     }
 

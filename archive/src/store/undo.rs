@@ -104,8 +104,8 @@ impl Generation {
             put(&mut pending.changes, name, &versions);
         }
         let actions: Vec<_> = names.iter().map(|name| (Action::Restored, &name[..])).collect();
-        self.record(&actions, &mut pending.changes)?;
-        self.follow_samples(&Change::Unhide(names.into()), &mut pending.changes)?;
+        self.record_actions(&actions, &mut pending.changes)?;
+        self.append_metadata_if_any(&Change::Unhide(names.into()), &mut pending.changes)?;
         self.finish(&mut pending)?;
         self.edits.fetch_add(1, Relaxed);
         Ok(())

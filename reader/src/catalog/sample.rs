@@ -70,7 +70,8 @@ impl Sample {
         self.coded_name.as_ref().unwrap_or(&self.name)
     }
 
-    /// Takes the filter that its bundle gives this member. That speaks of the coded name, so a renamed member gets none.
+    /// Takes the filter that its bundle gives this member. A member with a coded name gets none,
+    /// since that filter was made for its old name.
     #[doc(hidden)]
     pub fn set_member_filter(&mut self, filter: NameFilter) {
         self.filter = if self.coded_name.is_some() { NameFilter::default() } else { filter };

@@ -22,8 +22,8 @@ use super::{DecodedChunk, Decoding, Marks};
 use crate::spill::SourceBases;
 use crate::{ChunkId, Error, Reader, Result, Sample};
 
-/// The most text of the members in one turn. It is about that of a full chunk.
-const MAX_TURN_BYTES: u64 = 10 << 20;
+/// The most text of the members in one group. It is about that of a full chunk.
+const MAX_GROUP_BYTES: u64 = 10 << 20;
 
 /// What the caller wants of each chunk: only its bases, or its streams or its text too.
 #[derive(Clone, Copy, PartialEq)]
@@ -129,14 +129,14 @@ pub(super) fn run<E: From<Error> + Send>(
     let (signals, pool) = (signals.collect(), SourcePool::new(decoding));
     let decoder = Decoder { reader, samples, decoding, output, units, signals, pool, stopped: false.into() };
 
-    let (turns, failure) = (Mutex::new(turns(&decoder.units)), Mutex::new(None));
+    let (groups, failure) = (Mutex::new(groups(&decoder.units)), Mutex::new(None));
     let work = || {
         let mut buffers = Buffers::default();
         while !decoder.stopped.load(Ordering::SeqCst) {
-            let Some(turn) = turns.lock().next() else { break };
+            let Some(group) = groups.lock().next() else { break };
             let wake = |signals| WakeOnDrop { signals, stopped: &decoder.stopped };
-            let mut wakes = decoder.signals[turn.clone()].iter().map(wake).collect();
-            if let Err(error) = decoder.run_turn(turn, &mut wakes, &mut buffers, &deliver) {
+            let mut wakes = decoder.signals[group.clone()].iter().map(wake).collect();
+            if let Err(error) = decoder.run_group(group, &mut wakes, &mut buffers, &deliver) {
                 failure.lock().get_or_insert(error);
                 decoder.stopped.store(true, Ordering::SeqCst);
             }
@@ -152,14 +152,14 @@ pub(super) fn run<E: From<Error> + Send>(
     failure.into_inner().map_or(Ok(()), Err)
 }
 
-/// Cuts the units into *turns*, each of which one thread takes: a unit, and the members of bundles after it.
-fn turns(units: &[Unit]) -> impl Iterator<Item = Range<usize>> {
+/// Cuts the units into *groups*, each of which one thread takes: a unit, and the members of bundles after it.
+fn groups(units: &[Unit]) -> impl Iterator<Item = Range<usize>> {
     let mut start = 0;
     std::iter::from_fn(move || {
         let mut bytes = 0u64;
         let fits = |more: &u64| {
             bytes = bytes.saturating_add(*more);
-            bytes <= MAX_TURN_BYTES
+            bytes <= MAX_GROUP_BYTES
         };
         let members = units
             .get(start + 1..)?
@@ -174,24 +174,25 @@ fn turns(units: &[Unit]) -> impl Iterator<Item = Range<usize>> {
 }
 
 impl Decoder<'_> {
-    /// Decodes the units of a turn, and delivers each as soon as all before it are delivered. `wakes` has an
+    /// Decodes the units of a group, and delivers each as soon as all before it are delivered. `wakes` has an
     /// element for each unit, which is dropped when that unit is done.
-    fn run_turn<E: From<Error>>(
+    fn run_group<E: From<Error>>(
         &self,
-        turn: Range<usize>,
+        group: Range<usize>,
         wakes: &mut VecDeque<WakeOnDrop>,
         buffers: &mut Buffers,
         deliver: impl Fn(usize, Result<DecodedChunk<Decoded>>) -> Result<(), E>,
     ) -> Result<(), E> {
         let mut waiting = VecDeque::new();
-        for index in turn.clone().take_while(|_| !self.stopped.load(Ordering::SeqCst)) {
+        for index in group.clone().take_while(|_| !self.stopped.load(Ordering::SeqCst)) {
             if waiting.is_empty() {
                 buffers.text.clear();
             }
             waiting.push_back((index, self.run_unit(index, buffers)?));
             let is_due = |waiting: usize| {
                 let after = self.units[waiting].delivery.as_ref().and_then(|delivery| delivery.after);
-                index + 1 == turn.end || after.is_none_or(|unit| self.signals[unit].delivered.get().is_some())
+                index + 1 == group.end
+                    || after.is_none_or(|unit| self.signals[unit].delivered.get().is_some())
             };
             while waiting.front().is_some_and(|&(index, _)| is_due(index)) {
                 let (index, outcome) = waiting.pop_front().expect("there is one");

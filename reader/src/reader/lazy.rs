@@ -116,7 +116,7 @@ pub fn is_intact(coded: &[u8]) -> bool {
 
 /// Replaces the contents of `bytes` with all the coded bytes of the chunk at `location`. If they are damaged beyond
 /// mending they are given as they are, since the sections that the caller needs may be intact.
-pub(crate) fn fetch_mended(catalog: &dyn Catalog, location: Location, bytes: &mut Vec<u8>) -> Result<()> {
+pub(crate) fn fetch_or_mend(catalog: &dyn Catalog, location: Location, bytes: &mut Vec<u8>) -> Result<()> {
     let fetched = fetch_whole(&*catalog.pack_file(location.pack)?, location, bytes);
     let Some(mender) = catalog.mender(location.pack).filter(|_| fetched.is_err() || !is_intact(bytes)) else {
         return fetched;

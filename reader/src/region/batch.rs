@@ -2,7 +2,7 @@
 //!
 //! First all the regions are located, with the help of [`WantedNames`]. Then they are decoded in the order in
 //! which they are stored, so that each chunk's symbols, qualities and blocks are needed only for a moment.
-//! Their text is *held* in memory until it is their turn. If it would not all fit, the batch is cut into
+//! Their text waits in memory until it is their turn. If it would not all fit, the batch is cut into
 //! *groups* that do, and each of those takes a pass.
 
 use std::borrow::Borrow;
@@ -38,7 +38,7 @@ impl Reader {
         })
     }
 
-    /// The bytes that a batch may use, first for what it notes about names and then for the text that it holds.
+    /// The bytes that a batch may use, first for what it notes about names and then for the text that waits.
     fn batch_bytes(&self) -> usize {
         (self.tables.budget() / 2).max(MIN_BATCH_BYTES)
     }
@@ -54,7 +54,7 @@ impl Reader {
         let with_names = wanted.map(|wanted| Self { wanted: Some(wanted), ..self.clone() });
         let (mut answers, mut samples) = (VecDeque::with_capacity(batch.len()), FxHashMap::default());
         for (region, reverse) in batch {
-            let mut outcome = with_names.as_ref().unwrap_or(self).search(region.borrow(), options);
+            let mut outcome = with_names.as_ref().unwrap_or(self).locate_or_skip(region.borrow(), options);
             // A search may read its own copy of the sample's entry, which is long if the sample is large.
             if let Ok(Outcome::Found(found)) = &mut outcome {
                 let shared = samples.entry(found.sample.name.clone()).or_insert_with(|| found.sample.clone());
@@ -69,7 +69,7 @@ impl Reader {
                 reverse: *reverse,
                 with_qualities,
                 with_description: options.descriptions,
-                held: None,
+                early_text: None,
             });
             if has_failed {
                 break;
@@ -78,12 +78,12 @@ impl Reader {
         answers
     }
 
-    /// Takes as many answers from the front of `answers` as can be held at once, and decodes them.
+    /// Takes as many answers from the front of `answers` as fit in memory at once, and decodes them.
     fn next_group<'a>(&self, answers: &mut VecDeque<Answer<'a>>) -> Vec<Answer<'a>> {
         let (limit, mut bytes) = (self.batch_bytes() as u64, 0);
-        // A region that is not held is decoded when its turn comes. Without qualities, a long region costs
-        // more than its chunk's tables do, so holding it would gain little.
-        let held_bytes = |answer: &Answer| {
+        // A region that gets `None` here is decoded when its turn comes. Without qualities, a long region costs
+        // more than its chunk's tables do, so decoding it early would gain little.
+        let early_bytes = |answer: &Answer| {
             let residues = &answer.found()?.residues;
             match residues.end - residues.start {
                 len if answer.with_qualities => Some(len.saturating_mul(2)).filter(|&bytes| bytes <= limit),
@@ -91,13 +91,13 @@ impl Reader {
             }
         };
         let fits = |answer: &&Answer| {
-            bytes += held_bytes(answer).unwrap_or(0);
+            bytes += early_bytes(answer).unwrap_or(0);
             bytes <= limit
         };
         let len = answers.iter().take_while(fits).count();
         let mut group: Vec<_> = answers.drain(..len).collect();
         let position = |(index, answer): (usize, &Answer)| {
-            let found = held_bytes(answer).and(answer.found())?;
+            let found = early_bytes(answer).and(answer.found())?;
             Some((found.sample.chunks.first().copied(), found.residues.start, index))
         };
         let mut order: Vec<_> = group.iter().enumerate().filter_map(position).collect();
@@ -106,7 +106,7 @@ impl Reader {
             // A region that fails here fails again in its turn, so no later one is needed.
             let mut first_failed = group.len();
             for (.., index) in order {
-                if index < first_failed && group[index].hold().is_err() {
+                if index < first_failed && group[index].decode_early().is_err() {
                     first_failed = index;
                 }
             }

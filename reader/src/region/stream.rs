@@ -58,7 +58,7 @@ pub struct Answer<'a> {
     pub(super) with_qualities: bool,
     pub(super) with_description: bool,
     /// The region's text, if it was decoded before its turn.
-    pub(super) held: Option<Held>,
+    pub(super) early_text: Option<EarlyText>,
 }
 
 /// What the search for a region gave, if the request can go on.
@@ -71,7 +71,7 @@ pub(super) enum Outcome {
 /// The descriptions of a chunk's records.
 struct Descriptions(Texts);
 
-pub(super) struct Held {
+pub(super) struct EarlyText {
     residues: Vec<u8>,
     qualities: Vec<u8>,
 }
@@ -79,13 +79,13 @@ pub(super) struct Held {
 impl Answer<'_> {
     /// Calls `each` with the parts of the answer in order.
     pub fn stream<E: From<Error>>(self, mut each: impl FnMut(RegionPart) -> Result<(), E>) -> Result<(), E> {
-        let Self { reader, outcome, reverse, with_qualities, with_description, held } = self;
+        let Self { reader, outcome, reverse, with_qualities, with_description, early_text } = self;
         let found = match outcome? {
             Outcome::Found(found) => found,
             Outcome::Missing(why) => return each(RegionPart::Missing(&why)),
         };
-        let (residues, qualities) = match held {
-            Some(Held { residues, qualities }) => (Some(residues), qualities),
+        let (residues, qualities) = match early_text {
+            Some(EarlyText { residues, qualities }) => (Some(residues), qualities),
             None if with_qualities => (None, reader.qualities(&found, reverse)?),
             None => (None, Vec::new()),
         };
@@ -119,7 +119,7 @@ impl Answer<'_> {
     }
 
     /// Decodes the region's text now, and keeps it for [`stream`](Self::stream).
-    pub(super) fn hold(&mut self) -> Result<()> {
+    pub(super) fn decode_early(&mut self) -> Result<()> {
         let Some(found) = self.found() else { return Ok(()) };
         let qualities =
             self.with_qualities.then(|| self.reader.qualities(found, self.reverse)).transpose()?;
@@ -128,14 +128,14 @@ impl Answer<'_> {
             residues.extend_from_slice(more);
             Ok::<_, Error>(())
         })?;
-        self.held = Some(Held { residues, qualities: qualities.unwrap_or_default() });
+        self.early_text = Some(EarlyText { residues, qualities: qualities.unwrap_or_default() });
         Ok(())
     }
 }
 
 impl Reader {
     /// Locates a region as `options` say.
-    pub(super) fn search(&self, region: &Region, options: &RegionOptions) -> Result<Outcome> {
+    pub(super) fn locate_or_skip(&self, region: &Region, options: &RegionOptions) -> Result<Outcome> {
         if !options.skips_missing {
             return self.locate(region, options.sample).map(Outcome::Found);
         }
