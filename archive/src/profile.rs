@@ -24,7 +24,7 @@ pub struct Profile {
 }
 
 impl Profile {
-    /// The profile of a chunk that this archive's planner has not seen, and so will not choose as a relative.
+    /// A profile with only a depth, for a chunk that has no node in this archive's graph.
     pub(crate) fn of_depth(depth: u8) -> Self {
         Self { depth, ..Self::default() }
     }

@@ -38,21 +38,22 @@ const ENDPOINTS: [&str; 8] = [
     "AWS_METADATA_ENDPOINT",
     "GOOGLE_BASE_URL",
     "AZURE_ENDPOINT",
-    AZURE_ENDPOINT,
+    ENDPOINT,
 ];
 
-const AZURE_ACCOUNT: &str = "AZURE_STORAGE_ACCOUNT_NAME";
-const AZURE_KEY: &str = "AZURE_STORAGE_ACCOUNT_KEY";
-const AZURE_SAS: &str = "AZURE_STORAGE_SAS_TOKEN";
-const AZURE_ENDPOINT: &str = "AZURE_STORAGE_ENDPOINT";
+// Azure's variables that a connection string can stand for.
+const ACCOUNT: &str = "AZURE_STORAGE_ACCOUNT_NAME";
+const KEY: &str = "AZURE_STORAGE_ACCOUNT_KEY";
+const SAS: &str = "AZURE_STORAGE_SAS_TOKEN";
+const ENDPOINT: &str = "AZURE_STORAGE_ENDPOINT";
 
 /// Names that other programs use, each with the name that `object_store` knows. The latter wins.
 const ALIASES: [(&str, &str); 5] = [
     ("SERVICE_ACCOUNT", "GOOGLE_SERVICE_ACCOUNT"),
     ("IDENTITY_ENDPOINT", "AZURE_IDENTITY_ENDPOINT"),
-    ("AZURE_STORAGE_ACCOUNT", AZURE_ACCOUNT),
+    ("AZURE_STORAGE_ACCOUNT", ACCOUNT),
     ("AZURE_STORAGE_KEY", "AZURE_STORAGE_ACCESS_KEY"),
-    ("AZURE_STORAGE_SERVICE_ENDPOINT", AZURE_ENDPOINT),
+    ("AZURE_STORAGE_SERVICE_ENDPOINT", ENDPOINT),
 ];
 
 impl Variables {
@@ -69,7 +70,7 @@ impl Variables {
         let all = all.map(|(name, value)| (name, value.trim().to_owned()));
         let mut all: BTreeMap<_, _> = all.filter(|(_, value)| !value.is_empty()).collect();
         if let Some(text) = all.remove("AZURE_STORAGE_CONNECTION_STRING")
-            && !all.contains_key(AZURE_ACCOUNT)
+            && !all.contains_key(ACCOUNT)
         {
             // As with Azure's own command, the account and the key that are set beside it are ignored.
             all.retain(|name, _| name != "AZURE_STORAGE_ACCOUNT" && name != "AZURE_STORAGE_KEY");
@@ -96,10 +97,7 @@ impl Variables {
                 url.ok_or_else(|| io::Error::other(format!("{name} must start with https:// or http://")))?;
             *value = url.as_str().trim_end_matches('/').into();
         }
-        if scheme == "az"
-            && !all.contains_key(AZURE_ACCOUNT)
-            && !all.contains_key("AZURE_STORAGE_USE_EMULATOR")
-        {
+        if scheme == "az" && !all.contains_key(ACCOUNT) && !all.contains_key("AZURE_STORAGE_USE_EMULATOR") {
             return Err(io::Error::other("set AZURE_STORAGE_ACCOUNT or AZURE_STORAGE_CONNECTION_STRING"));
         }
         Ok(Self(all))
@@ -136,10 +134,10 @@ fn connection_string(text: &str) -> impl Iterator<Item = (String, String)> {
         ))
     });
     [
-        (AZURE_ACCOUNT, account.map(String::from)),
-        (AZURE_ENDPOINT, endpoint),
-        (AZURE_KEY, field("AccountKey").map(String::from)),
-        (AZURE_SAS, field("SharedAccessSignature").map(String::from)),
+        (ACCOUNT, account.map(String::from)),
+        (ENDPOINT, endpoint),
+        (KEY, field("AccountKey").map(String::from)),
+        (SAS, field("SharedAccessSignature").map(String::from)),
         ("AZURE_STORAGE_USE_EMULATOR", field("UseDevelopmentStorage").map(String::from)),
     ]
     .into_iter()
