@@ -3,6 +3,7 @@
 //! A commit writes its entries as one compressed [`row`], so the history is always in step with the samples.
 
 mod row;
+pub(super) mod versions;
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock, Weak};
@@ -47,7 +48,7 @@ impl Action {
 
     /// Whether an entry with this action says where its sample came from.
     pub fn has_source(self) -> bool {
-        matches!(self, Self::Added | Self::Replaced | Self::Named)
+        matches!(self, Self::Added | Self::Replaced | Self::Restored | Self::Named)
     }
 }
 

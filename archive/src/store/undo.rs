@@ -10,10 +10,12 @@ use histone_reader::internal::metadata::Change;
 use histone_reader::internal::{Catalog, Fields, RecordTable, write_numbers};
 use histone_sequence::varint::write_bytes;
 use histone_storage::printable;
+use rustc_hash::FxHashMap;
 
 use super::database::{Changes, UNDO};
 use super::generation::Generation;
-use super::history::{Action, name_hash};
+use super::history::versions::Versions;
+use super::history::{Action, HistoryEntry, name_hash};
 use super::names::Found;
 use crate::rows::{read_sample, write_sample};
 use crate::{Error, Result, Sample, Store};
@@ -84,10 +86,18 @@ impl Generation {
         Ok(samples)
     }
 
-    fn undo(&self, names: &[Vec<u8>]) -> Result<()> {
+    fn undo(&self, names: &[Vec<u8>], history: &FxHashMap<u128, Versions>) -> Result<()> {
         let (mut pending, displaced) = self.begin_with_current(names)?;
+        let mut entries = Vec::new();
         for (name, current) in names.iter().zip(displaced) {
             let mut versions = self.earlier_versions(&key(name))?;
+            let mut entry = HistoryEntry::now(Action::Restored, name);
+            if let Some(origin) =
+                history.get(&entry.name_hash).and_then(|known| known.next_restored(versions.len()))
+            {
+                (entry.path, entry.md5) = (origin.path.clone(), origin.md5);
+            }
+            entries.push(entry);
             let Some(restored) = versions.pop() else {
                 let reason = format!(
                     "it has no earlier version of {} to bring back; only a sample that was removed or replaced since \
@@ -103,8 +113,7 @@ impl Generation {
             pending.restore(restored);
             put(&mut pending.changes, name, &versions);
         }
-        let actions: Vec<_> = names.iter().map(|name| (Action::Restored, &name[..])).collect();
-        self.record_actions(&actions, &mut pending.changes)?;
+        self.record_entries(&entries, &mut pending.changes)?;
         self.append_metadata_if_any(&Change::Unhide(names.into()), &mut pending.changes)?;
         self.finish(&mut pending)?;
         self.edits.fetch_add(1, Relaxed);
@@ -119,6 +128,7 @@ impl Store {
         let mut names = names.to_vec();
         names.sort();
         names.dedup();
-        self.0.undo(&names)
+        // A damaged history must not keep a sample from coming back.
+        self.0.undo(&names, &self.versions_of(&names).unwrap_or_default())
     }
 }

@@ -78,3 +78,20 @@ fn tiny_samples_come_back_to_their_places_in_their_partitions() {
         sandbox.script("$0 decompress s -c").as_bytes() == sandbox.feed("decompress - -c", &whole).stdout
     );
 }
+
+#[test]
+fn a_sample_that_comes_back_has_the_path_that_it_came_from() {
+    let sandbox = three_relatives();
+    let undo_to = |file: &str| {
+        sandbox.ok("undo s x");
+        assert!(sandbox.ok("decompress s x -c") == sandbox.read(file));
+        let last = history(&sandbox, "s x").pop().unwrap();
+        assert!(last.starts_with("restored\tx\t") && last.ends_with(&format!("/{file}\t")), "{last}");
+    };
+    sandbox.script("for file in a b c; do $0 add s $file.fa --name x --replace; done");
+    ["b.fa", "a.fa", "c.fa", "b.fa"].into_iter().for_each(undo_to);
+    sandbox.script("$0 compact s; $0 add s a.fa --name x --replace");
+    ["b.fa", "a.fa", "b.fa"].into_iter().for_each(undo_to);
+    sandbox.ok("remove s x");
+    ["b.fa", "a.fa"].into_iter().for_each(undo_to);
+}
