@@ -24,12 +24,7 @@ impl<'a> HistoryPaths<'a> {
     fn all(&mut self) -> Result<&HashMap<u128, Vec<u8>>> {
         if self.by_name_hash.is_none() {
             let mut stored_paths = HashMap::new();
-            self.archive.backend.history(false, &mut |entry| {
-                if entry.action.has_source() {
-                    stored_paths.insert(entry.name_hash, entry.path);
-                }
-                Ok(())
-            })?;
+            self.archive.each_source(|entry| _ = stored_paths.insert(entry.name_hash, entry.path))?;
             self.by_name_hash = Some(stored_paths);
         }
         Ok(self.by_name_hash.get_or_insert_default())
@@ -50,6 +45,21 @@ impl Archive {
         let reason = "a sealed file has no history, so that its bytes depend on its samples alone; only a store keeps one";
         let has_history = with_caller_errors(each, |each| self.backend.history(false, each))?;
         if has_history { Ok(()) } else { Err(Error::new(ErrorKind::InvalidInput, reason).into()) }
+    }
+
+    /// Calls `each` with the entries of the history that say where a sample came from. There are none for a reader's
+    /// token, which may not see the history.
+    pub(super) fn each_source(&self, mut each: impl FnMut(HistoryEntry)) -> Result<()> {
+        let listed = self.backend.history(false, &mut |entry| {
+            if entry.action.has_source() {
+                each(entry);
+            }
+            Ok(())
+        });
+        match listed {
+            Err(error) if error.kind() == ErrorKind::PermissionDenied && self.coordinator().is_ok() => Ok(()),
+            listed => listed.map(drop),
+        }
     }
 
     /// Brings back the sample that was last removed or replaced under each name: all of them, or none.

@@ -76,6 +76,7 @@ fn each_token_does_its_part_and_none_is_ever_printed() {
     let mut submit = sandbox.command(&format!("submit {url} a.fa"));
     succeeded(submit.env("HISTONE_TOKEN", format!("full{SECRET}")).output().unwrap());
     assert!(sandbox.ok(&format!("decompress {url} a -c --token-file reader")) == sandbox.read("a.fa"));
+    sandbox.ok(&format!("verify {url} --token-file reader --against a.fa"));
 
     let join = format!("worker --coordinator {url}");
     for (line, why) in [
