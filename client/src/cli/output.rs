@@ -1,5 +1,6 @@
 //! What the verbs print: data on standard output or in a file, and progress on standard error.
 
+pub(super) mod aligned;
 mod alleles;
 pub(super) mod compressed;
 pub(super) mod escape;

@@ -1,9 +1,11 @@
-//! Prints a table row by row: as TSV with a heading line, or as a JSON array of objects.
+//! Prints a table row by row: as TSV with a heading line, as aligned columns on a terminal, or as a JSON array of objects.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 
+use histone_storage::printable;
 use serde_json::Value;
 
+use super::aligned::AlignedRows;
 use super::escape::{cell, escape_json_controls, json_text};
 use super::stdout::stdout;
 use crate::{Error, Result};
@@ -15,6 +17,8 @@ pub(crate) struct Table {
     are_numbers: Vec<bool>,
     is_json: bool,
     has_started: bool,
+    /// Set once text has started on a terminal.
+    aligned: Option<AlignedRows>,
     out: BufWriter<Box<dyn Write + Send>>,
 }
 
@@ -26,6 +30,7 @@ impl Table {
             headings,
             is_json,
             has_started: false,
+            aligned: None,
             out: stdout(),
         }
     }
@@ -41,7 +46,7 @@ impl Table {
         let is_first = !self.has_started;
         self.start().map_err(Error::output)?;
         if !self.is_json {
-            return write_line(&mut self.out, cells).map_err(Error::output);
+            return self.line(cells).map_err(Error::output);
         }
         let field = |((heading, &is_number), text): ((&Vec<u8>, &bool), &[u8])| {
             let value = match json_text(text) {
@@ -61,6 +66,7 @@ impl Table {
     pub(crate) fn finish(mut self) -> Result<()> {
         let end = if self.is_json { "\n]\n" } else { "" };
         self.start()
+            .and_then(|()| self.write_pending())
             .and_then(|()| self.out.write_all(end.as_bytes()))
             .and_then(|()| self.out.flush())
             .map_err(Error::output)
@@ -70,8 +76,31 @@ impl Table {
         match (std::mem::replace(&mut self.has_started, true), self.is_json) {
             (true, _) => Ok(()),
             (false, true) => write!(self.out, "["),
-            (false, false) => write_line(&mut self.out, &self.headings),
+            (false, false) => {
+                self.aligned = io::stdout().is_terminal().then(|| AlignedRows::new(self.are_numbers.clone()));
+                self.line(self.headings.clone())
+            }
         }
+    }
+
+    fn line(&mut self, cells: impl IntoIterator<Item = impl AsRef<[u8]>>) -> io::Result<()> {
+        match &mut self.aligned {
+            Some(aligned) => {
+                aligned.push(cells.into_iter().map(|cell| printable(cell.as_ref())).collect(), &mut self.out)
+            }
+            None => write_line(&mut self.out, cells),
+        }
+    }
+
+    fn write_pending(&mut self) -> io::Result<()> {
+        self.aligned.as_mut().map_or(Ok(()), |aligned| aligned.write(&mut self.out))
+    }
+}
+
+/// If an error ends the table, the pending rows are still printed.
+impl Drop for Table {
+    fn drop(&mut self) {
+        let _ = self.write_pending();
     }
 }
 

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 
 use crate::cli::flags::archive::open_archive;
 use crate::cli::flags::selection::SelectionFlags;
+use crate::cli::output::aligned::AlignedRows;
 use crate::cli::output::escape::{cell, escape_json_controls, json_text};
 use crate::cli::output::meter::samples;
 use crate::cli::output::stdout::stdout;
@@ -54,7 +55,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     let mut listing = Listing {
         out: stdout(),
         json: args.json,
-        aligned: (io::stdout().is_terminal() && !args.json).then(AlignedRows::default),
+        aligned: (io::stdout().is_terminal() && !args.json).then(aligned_rows),
         rows: 0,
     };
     let damage = match &args.sample {
@@ -92,6 +93,11 @@ fn note_removed(archive: &Archive) {
         // Losing a note is no reason to fail.
         let _ = writeln!(io::stderr(), "histone: {bytes} of {removed} removed stay until `histone compact`");
     }
+}
+
+/// The columns are a name, two numbers and a file name.
+fn aligned_rows() -> AlignedRows {
+    AlignedRows::new(vec![false, true, true, false])
 }
 
 /// Prints rows as JSON, tab-separated text or aligned columns. It streams them, since a sample may have
@@ -172,39 +178,6 @@ impl<W: Write> Drop for Listing<W> {
     }
 }
 
-/// Buffers rows so that their columns can be padded to one width. The first column is aligned left. The
-/// second and third are numbers and are aligned right, and a fourth is not padded.
-#[derive(Default)]
-struct AlignedRows {
-    pending: Vec<Vec<String>>,
-    widths: [usize; 3],
-}
-
-impl AlignedRows {
-    /// The rows that are aligned together. More keeps the widths steadier, and delays the output.
-    const MAX_PENDING: usize = 1000;
-
-    fn push(&mut self, row: Vec<String>, out: &mut impl Write) -> io::Result<()> {
-        self.widths.iter_mut().zip(&row).for_each(|(width, cell)| *width = cell.chars().count().max(*width));
-        self.pending.push(row);
-        if self.pending.len() < Self::MAX_PENDING { Ok(()) } else { self.write(out) }
-    }
-
-    fn write(&mut self, out: &mut impl Write) -> io::Result<()> {
-        // One very long name must not push every other row off the screen.
-        let widths = self.widths.map(|width| width.min(60));
-        for row in self.pending.drain(..) {
-            let padded = |(index, cell): (usize, &String)| match (index, widths.get(index)) {
-                (0, Some(width)) => format!("{cell:<width$}"),
-                (_, Some(width)) => format!("{cell:>width$}"),
-                (_, None) => cell.clone(),
-            };
-            writeln!(out, "{}", row.iter().enumerate().map(padded).collect::<Vec<_>>().join("  "))?;
-        }
-        Ok(())
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -212,8 +185,7 @@ mod tests {
     #[test]
     fn on_a_terminal_the_columns_line_up_under_their_headings() {
         let mut out = Vec::new();
-        let mut listing =
-            Listing { out: &mut out, json: false, aligned: Some(AlignedRows::default()), rows: 0 };
+        let mut listing = Listing { out: &mut out, json: false, aligned: Some(aligned_rows()), rows: 0 };
         listing.headings(&["record", "length"]).unwrap();
         listing.row(&[b"chromosome", b"12"]).unwrap();
         listing.finish().unwrap();
@@ -223,8 +195,7 @@ mod tests {
     #[test]
     fn the_rows_of_a_table_that_is_not_finished_are_shown() {
         let mut out = Vec::new();
-        let mut listing =
-            Listing { out: &mut out, json: false, aligned: Some(AlignedRows::default()), rows: 0 };
+        let mut listing = Listing { out: &mut out, json: false, aligned: Some(aligned_rows()), rows: 0 };
         listing.row(&[b"c", b"12"]).unwrap();
         drop(listing);
         assert_eq!(out, b"c  12\n");
