@@ -22,7 +22,7 @@ pub enum Error {
     )]
     Held(String),
     /// Two archives that are merged have different samples of one name.
-    #[error("{} and {} hold different samples named '{name}'; remove it from one of them, or add it there under another name", archives[0], archives[1])]
+    #[error("{} and {} hold different samples named '{name}'; rename it in one of them, or remove it", archives[0], archives[1])]
     #[doc(hidden)]
     Clash { name: String, archives: [String; 2] },
     /// The archive could not be read or written.

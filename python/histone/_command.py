@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import itertools
 import os
 import signal
 import subprocess
@@ -58,4 +59,5 @@ def compress(
         warnings.warn(warning.removeprefix("warning: "), stacklevel=2)
         lines.remove(warning)
     if ended.returncode:
-        raise Error(lines[0] if lines else f"compressing ended with {ended.returncode}")
+        # A blank line parts a message from the command's usage.
+        raise Error("\n".join(itertools.takewhile(bool, lines)) or f"compressing ended with {ended.returncode}")

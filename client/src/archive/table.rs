@@ -6,7 +6,7 @@ use histone_archive::internal::metadata::{Change, Column, Editor, Metadata, Rena
 
 use crate::backend::EachStats;
 use crate::input::stored_names::NamedByPath;
-use crate::{Archive, Options, Result, Sample};
+use crate::{Archive, Error, Options, Result, Sample};
 
 impl Archive {
     /// The metadata, with a row for each of `samples`, or for every sample if that is `None`.
@@ -108,12 +108,13 @@ impl Archive {
         options: &Options,
         each: &mut EachStats,
     ) -> Result<()> {
-        let mut damage = None;
+        let mut damage = Vec::new();
         let unlisted = self.in_batches(samples, options, |batch| {
-            damage = damage.take().or(self.backend.stats(batch, options, each)?);
+            damage.extend(self.backend.stats(batch, options, each)?);
             Ok(())
         })?;
-        damage.or(unlisted).map_or(Ok(()), Err)
+        damage.extend(unlisted);
+        Error::all(damage).map_or(Ok(()), Err)
     }
 }
 

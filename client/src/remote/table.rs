@@ -80,7 +80,7 @@ impl Remote {
 
     /// Returns the error for the samples that are damaged, if any are.
     pub(super) fn get_stats(&self, samples: &[Sample], each: &mut EachStats) -> Result<Option<Error>> {
-        let mut damage = None;
+        let mut damage = Vec::new();
         for samples in batch_names(samples.iter().map(|sample| &sample.name[..])) {
             let counted = self.stream(
                 self.table().get_stats(GetStatsRequest { samples }),
@@ -92,9 +92,9 @@ impl Remote {
                     )
                 },
             );
-            damage = damage.or(damage_of(counted)?);
+            damage.extend(damage_of(counted)?);
         }
-        Ok(damage)
+        Ok(Error::all(damage))
     }
 }
 

@@ -29,6 +29,10 @@ fn every_kind_of_archive_gives_hits_products_and_neighbours() {
         assert_eq!(sandbox.warnings(&search).matches("1 sample is not nucleotide").count(), 1);
         let matrix = sandbox.text(&format!("{search} --format matrix"));
         assert_eq!(matrix, "sample\tquery\ng0\t1\ng1\t1\np\t0\ng2\t1\ng3\t1\n");
+        let gene = &text[..100];
+        sandbox.write("namesakes.fa", format!(">a\n{gene}\n>a\n{gene}\n>a#2\n{gene}\n"));
+        let matrix = sandbox.text(&format!("search {archive} namesakes.fa --match g0 --format matrix"));
+        assert!(matrix.starts_with("sample\ta\ta#2\ta#2#2\n"), "{matrix}");
         assert_eq!(
             sandbox.text(&format!("{search} --match g0 --format paf")),
             "query\t1000\t0\t1000\t-\tchr1@g0\t300000\t1000\t2000\t1000\t1000\t255\tNM:i:0\n"

@@ -65,6 +65,15 @@ fn an_empty_or_unclear_selection_never_means_all() {
     sandbox.fails("list a.hst --where town=Lima", &["town", "lineage, number, date"]);
     sandbox.fails("remove a.hst --where date<2022-01-01", &["v1", "ambiguous"]);
     assert_eq!(sandbox.samples("a.hst --where date<2022-01-01 --where lineage!=L1"), ["v0"]);
+    for line in [
+        "mount - mnt --samples-from -",
+        "metadata a.hst --set - --samples-from -",
+        "verify - --samplesheet -",
+    ] {
+        let output = sandbox.feed(line, b"");
+        assert!(String::from_utf8_lossy(&output.stderr).contains("read only once"), "{line}");
+    }
+    sandbox.fails("search v0.fa a.hst", &["a.hst", "name the archive first"]);
     sandbox.fails("export a.hst --match v1 -f -o a.hst", &["both an input and the output"]);
     assert_eq!(sandbox.samples("a.hst").len(), 3);
 }

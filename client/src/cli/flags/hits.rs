@@ -58,9 +58,10 @@ impl HitFlags {
             // These tables would be ambiguous if two queries, or a query and the matrix's first column, had one name.
             let mut counts = HashMap::from([(b"sample".to_vec(), u32::from(self.format == Format::Matrix))]);
             for Query { name, .. } in &mut queries {
-                let count = counts.entry(name.clone()).or_default();
-                *count += 1;
-                if *count > 1 {
+                // A numbered name may be taken too.
+                while let count @ 2.. =
+                    *counts.entry(name.clone()).and_modify(|count| *count += 1).or_insert(1)
+                {
                     name.extend(format!("#{count}").bytes());
                 }
             }

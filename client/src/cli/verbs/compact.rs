@@ -51,7 +51,8 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
         let [before, after] = [compaction.bytes_before, compaction.bytes_after].map(DecimalBytes);
         meter.close(|| format!("{before} compacted to {after}"));
     } else {
-        meter.note("histone: the archive is compact already");
+        let parity = if options.parity.is_some() { ", and now has that parity" } else { "" };
+        meter.note(format!("histone: the archive is compact already{parity}"));
     }
     Ok(())
 }

@@ -56,6 +56,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
+    args.selection.check_stdin(&args.archive, args.set.as_slice())?;
     let (options, meter) = common.options("Writing");
     if let Some(path) = &args.set {
         let table = read_table(path, &options)?;
@@ -82,7 +83,6 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
         return Ok(());
     }
     meter.hide_bar();
-    args.selection.check_stdin(&args.archive, &[])?;
     let archive = open_archive(&args.archive, common)?;
     let metadata = archive.metadata(args.selection.select(&archive, &[], &options)?.as_deref())?;
     let columns = metadata.visible_columns();

@@ -50,6 +50,7 @@ pub(crate) fn run(
     Args { archive, folder, allow_other, selection }: Args,
     common: &Common,
 ) -> Result<(), Failure> {
+    selection.check_stdin(&archive, &[])?;
     let failed = |cause| Failure::file("mount on", &folder, cause);
     let target =
         folder.canonicalize().and_then(|target| target.read_dir().map(|_| target)).map_err(failed)?;

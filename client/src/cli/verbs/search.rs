@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use histone_reader::internal::sealed::MAGIC;
 use histone_search::{Method, Query, read_queries};
 
 use crate::cli::flags::hits::HitFlags;
@@ -95,6 +96,10 @@ fn queries_in(path: &Path) -> Result<Vec<Query>, Failure> {
     // probably meant one query for each line, so it is refused.
     let mut start = Vec::new();
     file.by_ref().take(128).read_to_end(&mut start).map_err(|cause| Failure::file("read", path, cause))?;
+    if start.starts_with(MAGIC) {
+        let advice = "it is an archive; name the archive first, and then the queries";
+        return Err(Failure::new(format!("{}: {advice}", histone_storage::printable_path(path))));
+    }
     let mut lines = start.split(|&byte| byte == b'\n');
     if [lines.next(), lines.next()]
         .iter()

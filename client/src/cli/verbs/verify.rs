@@ -103,7 +103,8 @@ struct Findings {
 
 pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     let (mut options, meter) = common.options("Verifying");
-    args.selection.check_stdin(&args.archive, args.files_from.as_slice())?;
+    args.selection
+        .check_stdin(&args.archive, &[args.files_from.as_slice(), args.samplesheet.as_slice()].concat())?;
     let mut originals = originals(&args, &mut options)?;
     if args.selection.is_given() && !originals.is_empty() {
         return Err(Failure::Usage(
