@@ -105,6 +105,13 @@ impl Archive {
         Ok(names.len() as u64)
     }
 
+    /// Whether removing `names`, which are all in the archive, would erase every sample for good.
+    pub(crate) fn would_be_lost_whole(&self, names: &[&[u8]]) -> bool {
+        let count = names.iter().collect::<HashSet<_>>().len() as u64;
+        !self.keeps_removed()
+            && self.backend.reader().is_some_and(|reader| reader.catalog().revision().1 == count)
+    }
+
     /// Whether removed and replaced samples stay on the disk until [`compact`](Self::compact). They do in a
     /// store, and not in a sealed file.
     pub fn keeps_removed(&self) -> bool {

@@ -73,6 +73,7 @@ fn an_empty_or_unclear_selection_never_means_all() {
         let output = sandbox.feed(line, b"");
         assert!(String::from_utf8_lossy(&output.stderr).contains("read only once"), "{line}");
     }
+    sandbox.fails("remove a.hst --where lineage!=L9", &["takes every sample", "no undo"]);
     sandbox.fails("search v0.fa a.hst", &["a.hst", "name the archive first"]);
     sandbox.fails("export a.hst --match v1 -f -o a.hst", &["both an input and the output"]);
     assert_eq!(sandbox.samples("a.hst").len(), 3);

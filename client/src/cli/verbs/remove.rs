@@ -44,6 +44,12 @@ pub(crate) fn run(args: Args, common: &Common) -> Result<(), Failure> {
     let mut archive = open_archive_to_change(&args.archive, common)?;
     let chosen = args.selection.select_some(&archive, &args.samples, &options)?.unwrap_or_default();
     let names: Vec<_> = chosen.iter().map(Sample::name).collect();
+    // A pattern or a condition can take more than was meant, and a sealed file has no undo.
+    if args.samples.is_empty() && !names.is_empty() && archive.would_be_lost_whole(&names) {
+        return Err(Failure::new(
+            "the selection takes every sample, and a sealed file has no undo; if that is meant, delete the file".into(),
+        ));
+    }
     let removed = archive.remove(&names, &options)?;
     meter.close(|| format!("{} removed", samples(removed)));
     if removed > 0 && archive.keeps_removed() {
