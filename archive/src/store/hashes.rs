@@ -7,6 +7,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use histone_parity::Mender;
 use histone_reader::internal::{Catalog, Listing, Revision};
 use histone_storage::RandomAccess;
 use rustc_hash::FxHashMap;
@@ -116,6 +117,10 @@ impl Catalog for WithNewChunks {
 
     fn pack_file(&self, number: u32) -> Result<Arc<dyn RandomAccess>> {
         self.generation.pack_file(number)
+    }
+
+    fn mender(&self, pack: u32) -> Option<Arc<Mender>> {
+        self.generation.mender(pack)
     }
 
     fn stored_bytes(&self) -> Result<u64> {
