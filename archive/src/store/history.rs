@@ -47,7 +47,7 @@ impl Action {
     }
 
     /// Whether an entry with this action says where its sample came from.
-    pub fn has_source(self) -> bool {
+    pub fn has_provenance(self) -> bool {
         matches!(self, Self::Added | Self::Replaced | Self::Restored | Self::Named)
     }
 }
@@ -125,7 +125,7 @@ impl Generation {
         let jobs: Vec<_> = self.history.jobs.lock().iter().filter_map(Weak::upgrade).collect();
         let entry = |&(action, name): &(Action, &[u8])| {
             let found = jobs.iter().rev().find_map(|job| job.0.lock().get(name).cloned());
-            let from = found.filter(|_| action.has_source()).unwrap_or_default();
+            let from = found.filter(|_| action.has_provenance()).unwrap_or_default();
             HistoryEntry {
                 path: from.path.clone(),
                 md5: from.md5.get().copied(),

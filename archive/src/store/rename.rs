@@ -63,7 +63,7 @@ impl Store {
         let mut named: FxHashMap<_, _> = renames.iter().map(named).collect();
         for entry in self.history(false)? {
             let entry = entry?;
-            if let Some(new) = named.get_mut(&entry.name_hash).filter(|_| entry.action.has_source()) {
+            if let Some(new) = named.get_mut(&entry.name_hash).filter(|_| entry.action.has_provenance()) {
                 (new.path, new.md5) = (entry.path, entry.md5);
             }
         }

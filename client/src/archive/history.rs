@@ -24,7 +24,7 @@ impl<'a> HistoryPaths<'a> {
     fn all(&mut self) -> Result<&HashMap<u128, Vec<u8>>> {
         if self.by_name_hash.is_none() {
             let mut stored_paths = HashMap::new();
-            self.archive.each_source(|entry| _ = stored_paths.insert(entry.name_hash, entry.path))?;
+            self.archive.each_provenance(|entry| _ = stored_paths.insert(entry.name_hash, entry.path))?;
             self.by_name_hash = Some(stored_paths);
         }
         Ok(self.by_name_hash.get_or_insert_default())
@@ -49,9 +49,9 @@ impl Archive {
 
     /// Calls `each` with the entries of the history that say where a sample came from. There are none for a reader's
     /// token, which may not see the history.
-    pub(super) fn each_source(&self, mut each: impl FnMut(HistoryEntry)) -> Result<()> {
+    pub(super) fn each_provenance(&self, mut each: impl FnMut(HistoryEntry)) -> Result<()> {
         let listed = self.backend.history(false, &mut |entry| {
-            if entry.action.has_source() {
+            if entry.action.has_provenance() {
                 each(entry);
             }
             Ok(())

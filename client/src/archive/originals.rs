@@ -36,7 +36,7 @@ impl Archive {
 
         // A sample may have been given any name, which only a store's history can tell.
         let mut by_path = HashMap::new();
-        self.each_source(|entry| _ = by_path.insert(entry.path, entry.sample))?;
+        self.each_provenance(|entry| _ = by_path.insert(entry.path, entry.sample))?;
         by_path.remove(&[][..]);
         let own: Vec<_> = inputs.iter().map(Input::name).collect();
         let (mut stored_paths, mut claimed) =

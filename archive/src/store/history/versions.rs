@@ -34,7 +34,7 @@ impl Versions {
             }
             Action::Added | Action::Renamed | Action::Named => {}
         }
-        self.current = entry.action.has_source().then_some(entry);
+        self.current = entry.action.has_provenance().then_some(entry);
     }
 
     /// The version that an undo brings back, if the store has `kept` earlier ones. The history may tell of more, since
