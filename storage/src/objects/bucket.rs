@@ -16,7 +16,7 @@ use parking_lot::Mutex;
 use reqwest::redirect::Policy;
 
 use super::failure::{Failure, find};
-use super::key::Key;
+use super::key::{Key, unescaped};
 use super::network::{Http, PerProcess};
 use super::retry::{Retries, RetryTimeout};
 use super::transport::{OnlySign, Signed, Transport};
@@ -164,8 +164,21 @@ impl Bucket {
         Ok(true)
     }
 
-    /// Makes one attempt to get an object or a `range` of it.
+    /// Makes one attempt to get an object or a `range` of it. If there is no such object, its key is tried [`unescaped`].
     pub(super) async fn get(&self, path: &Path, range: Option<GetRange>) -> Result<HttpResponse, Failure> {
+        // S3 says that access is denied, and not that an object is missing, to those who may not list the bucket.
+        let is_missing =
+            |failure: &Failure| matches!(failure.kind(), ErrorKind::NotFound | ErrorKind::PermissionDenied);
+        match (self.get_exactly(path, range.clone()).await, unescaped(path)) {
+            (Err(failure), Some(other)) if is_missing(&failure) => self
+                .get_exactly(&other, range)
+                .await
+                .map_err(|later| if is_missing(&later) { failure } else { later }),
+            (reply, _) => reply,
+        }
+    }
+
+    async fn get_exactly(&self, path: &Path, range: Option<GetRange>) -> Result<HttpResponse, Failure> {
         let mut adjustments = 0..MAX_ADJUSTMENTS;
         loop {
             let client = self.client();

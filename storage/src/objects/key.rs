@@ -4,6 +4,7 @@
 use std::io;
 
 use object_store::path::{Path, PathPart};
+use percent_encoding::percent_decode_str;
 
 use super::address::{BAD_START, HAS_PASSWORD, refused};
 
@@ -34,6 +35,12 @@ fn path_of(key: &str) -> io::Result<Path> {
         refused("a key cannot start with a slash, have a control character, or have . or .. as a part")
     })?;
     Ok(parts.into_iter().fold(Path::ROOT, |path, part| path.join(part)))
+}
+
+/// The path that 0.1.0 took `path` for, if that is another. It read `%23` as `#`, and told its users to write that.
+pub(super) fn unescaped(path: &Path) -> Option<Path> {
+    let key = percent_decode_str(path.as_ref()).decode_utf8().ok()?;
+    path_of(&key).ok().filter(|other| other != path)
 }
 
 impl Key {
@@ -92,6 +99,13 @@ impl Key {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn unescaping_cannot_leave_a_prefix() {
+        let of = |key| unescaped(&path_of(key).unwrap()).map(|path| path.to_string());
+        assert_eq!(of("in/run%231").unwrap(), "in/run#1");
+        assert_eq!(["in/50%", "in/%2E%2E/x", "in/..%2Fx"].map(of), [None, None, None]);
+    }
 
     #[test]
     fn a_key_is_taken_literally_or_refused() {

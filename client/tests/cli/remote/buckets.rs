@@ -237,6 +237,11 @@ fn keys_are_sent_as_they_are_written() {
         sandbox.write("x.hst", bucket.object(&format!("/lab/{sent}.hst")));
         assert_eq!(sandbox.samples("x.hst"), [key.rsplit('/').next().unwrap()]);
     }
+    // No object has this key as it is written, so it is read as 0.1.0 read it.
+    assert!(
+        succeeded(bucket.run(&sandbox, "decompress s3://lab/run%231/why%3F.hst -c")) == sandbox.read("a.fa")
+    );
+    failed(bucket.run(&sandbox, "list s3://lab/run%232.hst"), &["run%232.hst", "404"]);
     let output = bucket.run(&sandbox, "list s3://lab/a.hst?X-Amz-Signature=sesame");
     assert!(!String::from_utf8_lossy(&output.stderr).contains("sesame"));
     failed(output, &["s3://lab/a.hst", "https://"]);
