@@ -101,7 +101,7 @@ impl Generation {
             let Some(restored) = versions.pop() else {
                 let reason = format!(
                     "it has no earlier version of {} to bring back; only a sample that was removed or replaced since \
-                     the last compaction has one, and `histone history` lists those",
+                     the last compaction, by release 0.1.1 or later, has one, and `histone history` lists those",
                     printable(name)
                 );
                 return Err(Error::invalid(self.path(), reason));
