@@ -11,7 +11,7 @@ use std::sync::{Arc, LazyLock};
 use histone_archive::{Destination, Draft, Reader};
 use histone_codec::chunk::Chunk;
 use histone_fuzz::{archives, files, is_small, stores, write_seeds_if_asked};
-use histone_partition::{Existing, Sketch, Target, assign, marks_species, rank, take_over};
+use histone_partition::{Existing, Router, Sketch, Target, assign, marks_species, take_over};
 use histone_pipeline::internal::{
     Grouping, JobOptions, JobPlan, Schedule, Sketched, TaskContext, merge, run_tasks, sketch_input,
 };
@@ -52,18 +52,19 @@ fn check_grouping(fields: &mut Fields) -> Option<()> {
             samples,
             is_closed,
             bases: fields.number()?,
-            landmarks: fields.bytes()?,
+            landmarks: fields.bytes()?.into(),
         });
     }
+    let router = Router::new(existing.iter().map(|partition| (partition.parent, &partition.landmarks)));
     // A sketch is large, so each stands for several samples that differ a little.
     let mut sketches = Vec::new();
     while let Some(([copies], bytes)) = fields.array().zip(fields.bytes()) {
         let (sketch, mut bytes) = (Sketch::from_bytes(bytes)?, bytes.to_vec());
         assert_eq!(Sketch::from_bytes(&sketch.to_bytes()).unwrap(), sketch);
-        _ = rank(&sketch, &existing);
+        assert!(router.rank(&sketch).iter().all(|&index| index < existing.len()));
         _ = existing
             .first()
-            .map(|first| (marks_species(first.landmarks), take_over(first.landmarks, &sketch)));
+            .map(|first| (marks_species(&first.landmarks), take_over(&first.landmarks, &sketch)));
         for copy in 0..=usize::from(copies) {
             sketches.push(Sketch::from_bytes(&bytes).unwrap());
             bytes[20 + copy * 37 % 480] ^= 1;

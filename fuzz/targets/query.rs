@@ -26,22 +26,22 @@ mod selection {
     /// Checks that opposite operators never agree, and that no cell is on both sides of a bound.
     pub fn check(text: &str, cell: &[u8]) {
         if let Ok(condition) = text.parse::<Condition>()
-            && condition.judge(cell) == Verdict::Unclear
+            && condition.evaluate(cell) == Verdict::Unclear
         {
             condition.unclear(b"sample", cell);
         }
         if let Ok(text) = str::from_utf8(cell) {
-            assert_eq!(Condition::equal("x", text).judge(cell), Verdict::Holds);
+            assert_eq!(Condition::equal("x", text).evaluate(cell), Verdict::Holds);
         }
         let Some((heading, bound)) = text.split_once('=') else { return };
-        let judge = |sign| {
+        let evaluate = |sign| {
             let condition = format!("{heading} {sign} {bound}").parse::<Condition>().ok()?;
-            (condition.heading() == heading.trim().as_bytes()).then(|| condition.judge(cell))
+            (condition.heading() == heading.trim().as_bytes()).then(|| condition.evaluate(cell))
         };
-        let [Some(equal), Some(other)] = ["=", "!="].map(judge) else { return };
+        let [Some(equal), Some(other)] = ["=", "!="].map(evaluate) else { return };
         assert_eq!(equal == other, equal == Verdict::Unclear);
         let [less, at_most, at_least, greater] =
-            ["<", "<=", ">=", ">"].map(|sign| judge(sign) == Some(Verdict::Holds));
+            ["<", "<=", ">=", ">"].map(|sign| evaluate(sign) == Some(Verdict::Holds));
         assert!(!less || at_most && !at_least);
         assert!(!greater || at_least && !at_most);
     }

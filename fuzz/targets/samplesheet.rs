@@ -8,6 +8,7 @@
 // The client crate does not export these modules, so they are compiled in from their source files.
 #[path = "../../client/src"]
 mod client {
+    pub mod hex;
     pub mod samplesheet;
     pub mod sheet;
 }
@@ -19,6 +20,7 @@ extern crate self as histone_storage;
 use std::collections::HashSet;
 use std::path::Path;
 
+use client::hex;
 use client::samplesheet::{self, Row, Samplesheet};
 use client::sheet::{self, Headings, Sheet};
 use histone_archive::internal::metadata::{Column, is_same_heading};
