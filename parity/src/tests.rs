@@ -2,6 +2,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use histone_storage::{Error, RandomAccess, Result};
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{Layout, Parity, Share, Sink, extend, write};
 
@@ -96,6 +97,15 @@ fn the_longest_burst_is_mended_across_stripes_and_a_longer_one_is_not() {
         damaged[start..start + len].iter_mut().for_each(|byte| *byte ^= 0xff);
         assert_eq!(mended(&[&damaged]).unwrap() == data, is_mended);
     }
+}
+
+/// No golden archive is large enough for two stripes. If this hash changes, stored parity can no longer be used.
+#[test]
+fn two_stripes_have_the_bytes_of_format_3() {
+    let data: Vec<_> = (0..33u64 << 17).flat_map(|word| xxh3_64(&word.to_le_bytes()).to_le_bytes()).collect();
+    let layout = usual(data.len());
+    assert_eq!(layout.code.stripes, 2);
+    assert_eq!(xxh3_64(&parity_of(&data, layout)), 4_048_250_202_122_121_972);
 }
 
 #[test]
