@@ -64,7 +64,9 @@ impl Tokens {
             Some(_) if full => Ok(()),
             Some(Audience::Readers) if reader => Ok(()),
             Some(Audience::Workers) if worker => Ok(()),
-            Some(_) if reader => Err(Status::permission_denied("a reader's token can only read samples; this needs the full token")),
+            Some(_) if reader => Err(Status::permission_denied(
+                "a reader's token can only read samples; this needs the full token",
+            )),
             Some(_) => Err(Status::permission_denied("a worker's token can only take tasks")),
         }
     }
