@@ -4,7 +4,7 @@
 //! may copy from: a few representatives of its species. This crate only decides; it does no I/O.
 //!
 //! 1. A [`Sketcher`] reduces each sample to a [`Sketch`] of about a kilobyte.
-//! 2. [`assign`] sorts the sketches into species, orders each species so that relatives are neighbours, and cuts that
+//! 2. [`assign()`] sorts the sketches into species, orders each species so that relatives are neighbours, and cuts that
 //!    order into [`Assignment`]s. No step compares all pairs.
 //! 3. A few samples of each partition are its *landmarks*. An archive keeps their shortened sketches, so that
 //!    a [`Router`] can later find the partition of a new sample's relatives.
