@@ -88,7 +88,5 @@ def test_each_failure_has_its_own_exception(folder, web, tmp_path):
     (tmp_path / "cut.fa.gz").write_bytes(bytes([0x1F, 0x8B, 8, 0, 0, 0, 0, 0, 0, 3]))
     with pytest.raises(histone.Error, match="cut short"):
         histone.compress([tmp_path / "cut.fa.gz"], tmp_path / "x.hst")
-    for name in ["one", "two"]:
-        (tmp_path / f"{name}.hst").write_bytes((folder / "g.hst").read_bytes())
-    with pytest.raises(histone.Error, match=r"(?s)one\.hst.*two\.hst"):
-        histone.compress([tmp_path / "one.hst", tmp_path / "two.hst"], tmp_path / "x.hst")
+    with pytest.raises(histone.Error, match=r"(?s)2 problems.*is a folder.*is a folder"):
+        histone.compress([folder, tmp_path], tmp_path / "x.hst")
